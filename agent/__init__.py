@@ -1,0 +1,1 @@
+"""One agent: its state machine, and the process around it."""

@@ -1,0 +1,151 @@
+"""A scenario, resolved: every default filled in, the graph built, agents numbered in its order.
+
+A plan is plain, checked data. The run record stores it as JSON, so a field is never renamed and
+a new field needs a default.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+LinkKind = Literal["belief", "oracle", "coordinator"]
+FaultKind = Literal[
+    "drop", "delay", "duplicate", "corrupt", "partition",
+    "crash", "freeze",
+    "silent", "stuck", "lie",
+]  # fmt: skip
+
+MAX_AGENTS = 100_000
+MAX_CELLS = 100_000
+MIN_CELLS = 8
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where the target may lie. A list's values are its positions, 0 to len(labels) - 1."""
+
+    space: Literal["real", "log", "integer", "list"] = "real"
+    low: float = 0.0
+    high: float = 1.0
+    labels: tuple[str, ...] = ()
+    max_cells: int = 512
+    rates: Literal["shared", "per-agent"] = "shared"  # how unknown error rates are learnt
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Piece k, from breaks[k - 1] to breaks[k], holds mass[k]; low and high close the ends."""
+
+    breaks: tuple[float, ...] = ()
+    mass: tuple[float, ...] = (1.0,)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where an agent's answers come from."""
+
+    kind: Literal["simulated", "command", "python", "prompt"] = "simulated"
+    false_yes: float = 0.0  # the simulated sensor's true rates
+    false_no: float = 0.0
+    command: tuple[str, ...] = ()
+    python: str = ""
+    reverse: bool = False
+    timeout: float = 3600.0  # seconds for one real answer
+
+
+@dataclass(frozen=True)
+class AgentPlan:
+    """One agent, and its row of the matrix A."""
+
+    id: str
+    error: float | None  # the rate that the agent assumes; None is "unknown"
+    self_reliance: float  # A[i][i]; 1 where the agent hears nobody
+    hears: tuple[int, ...]  # in-neighbours, ascending
+    weights: tuple[float, ...]  # A[i][j] for each j in hears
+    prior: Prior = Prior()
+    source: Source = Source()
+    oracle: int = 0  # index in Plan.oracles
+    position: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Stop:
+    """When the run ends."""
+
+    rounds: int = 200
+    tolerance: float | None = None
+    confidence: float = 0.95
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Every deadline, in seconds."""
+
+    grace: float = 0.05  # for a message that is known to have been sent
+    timeout: float = 3.0  # of silence, before an agent or an oracle counts as dead
+    patience: float = 30.0  # for a lost coordinator to return, or any agent when all are dead
+    startup: float = 300.0  # for the other roles to appear
+
+    @classmethod
+    def for_size(cls, agents: int) -> "Timing":
+        """Defaults that leave room for this many processes to share a small machine."""
+        timeout = max(cls.timeout, 0.03 * agents)
+        return cls(max(cls.grace, 0.001 * agents), timeout, max(cls.patience, 4 * timeout))
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One injected fault; docs/faults.md says which fields each kind reads."""
+
+    kind: FaultKind
+    agents: tuple[int, ...] | None = None  # None is all
+    from_round: int = 1
+    to_round: int | None = None
+    probability: float = 1.0
+    links: tuple[LinkKind, ...] = ("belief",)
+    direction: Literal["both", "in", "out"] = "both"  # seen from `agents`
+    burst: float | None = None  # mean length of the bad state, in which `probability` is spent
+    loss_good: float = 0.0
+    loss_bad: float = 1.0
+    seconds: float | None = None  # a delay, or how long a process is down
+    jitter: float = 0.0
+    process: Literal["agent", "oracle", "coordinator"] = "agent"
+    answer: bool = True  # what a stuck sensor says
+
+    def active(self, round: int) -> bool:
+        return self.from_round <= round and (self.to_round is None or round <= self.to_round)
+
+    def covers(self, agent: int) -> bool:
+        return self.agents is None or agent in self.agents
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that decides a run."""
+
+    agents: tuple[AgentPlan, ...]
+    seed: int = 1
+    rule: str = "linear"
+    search: Search = Search()
+    stop: Stop = Stop()
+    timing: Timing = Timing()
+    faults: tuple[Fault, ...] = ()
+    target: float | None = None  # set exactly when some source is simulated
+    oracles: tuple[str, ...] = ("oracle",)  # the names of the oracle services
+    parallel: int | None = None  # real answers that one oracle measures at once
+    folder: str = "."  # where commands run, and where "module:name" is looked for first
+    warnings: tuple[str, ...] = ()
+    scenario: dict[str, Any] = field(default_factory=dict)  # as the user wrote it
+
+    @cached_property
+    def listeners(self) -> tuple[tuple[int, ...], ...]:
+        """Each agent's out-neighbours, ascending."""
+        result: list[list[int]] = [[] for _ in self.agents]
+        for speaker, listener in self.links():
+            result[speaker].append(listener)
+        return tuple(map(tuple, result))
+
+    def links(self) -> Iterator[tuple[int, int]]:
+        """Every (speaker, listener) pair."""
+        return ((j, i) for i, agent in enumerate(self.agents) for j in agent.hears)

@@ -1,0 +1,1 @@
+"""The coordinator: barrier, membership, stopping and recording."""

@@ -1,0 +1,1 @@
+"""The in-process simulator, Monte Carlo studies, plots and reports."""

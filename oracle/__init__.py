@@ -1,0 +1,1 @@
+"""The answering service and its sources of answers."""
