@@ -1,0 +1,213 @@
+"""A belief: a piecewise-constant density on an adaptive grid.
+
+Cell k is (edges[k], edges[k + 1]] and holds mass[k]. Edges rise strictly; masses are positive and
+sum to 1. Beliefs are immutable. Masses are kept cell by cell, never as a running sum, so a far
+tail keeps its full relative precision and a misled agent can recover.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+MIN_MASS = 1e-250  # no cell is ever ruled out, and no sum meets a denormal
+MIN_WIDTH = 1e-305  # keeps densities finite next to zero, where floats are closest
+_LOG_MIN_MASS = math.log(MIN_MASS)
+_PAD = np.zeros(1)
+
+
+class Belief:
+    """A probability distribution for the target. Build one with `flat` or `from_cells`."""
+
+    __slots__ = ("_cumulative", "edges", "mass", "widths")
+
+    def __init__(self, edges: Floats, mass: Floats) -> None:
+        """Take arrays that already keep the rules above, unchecked and uncopied."""
+        self.edges = edges
+        self.mass = mass
+        self.widths: Floats = edges[1:] - edges[:-1]
+        self._cumulative: Floats | None = None
+
+    @classmethod
+    def flat(cls, low: float, high: float) -> Self:
+        return cls.from_cells([low, high], [1.0])
+
+    @classmethod
+    def from_cells(cls, edges: ArrayLike, mass: ArrayLike) -> Self:
+        """The belief with n + 1 `edges` and n masses in proportion to `mass`."""
+        edges, mass = np.array(edges, dtype=float), np.array(mass, dtype=float)
+        if mass.ndim != 1 or edges.shape != (len(mass) + 1,):
+            raise ValueError("a belief needs one more edge than it has masses")
+        if not (np.isfinite(edges).all() and (np.diff(edges) >= MIN_WIDTH).all()):
+            raise ValueError("a belief's edges must be finite and rise strictly")
+        if not ((mass >= 0).all() and 0 < mass.sum() < math.inf):
+            raise ValueError("a belief's masses must be finite, not negative and not all zero")
+        return cls(edges, normalized(mass))
+
+    def __len__(self) -> int:
+        return len(self.mass)
+
+    def __repr__(self) -> str:
+        return f"<Belief of {len(self)} cells, median {self.median():.6g}>"
+
+    @property
+    def density(self) -> Floats:
+        return self.mass / self.widths
+
+    @property
+    def cumulative(self) -> Floats:
+        """The mass at or below each cell's upper edge."""
+        if self._cumulative is None:
+            self._cumulative = self.mass.cumsum()
+        return self._cumulative
+
+    def cdf(self, x: float) -> float:
+        """The probability that the target is at or below x."""
+        cell = int(self.edges.searchsorted(x)) - 1
+        if not 0 <= cell < len(self.mass):
+            return float(cell >= 0)
+        below = self.cumulative.item(cell - 1) if cell else 0.0
+        return below + self.mass.item(cell) * (x - self.edges.item(cell)) / self.widths.item(cell)
+
+    def quantile(self, level: float) -> float:
+        """The point with mass `level` at or below it."""
+        cumulative = self.cumulative
+        cell = min(int(cumulative.searchsorted(level)), len(cumulative) - 1)
+        below = cumulative.item(cell - 1) if cell else 0.0
+        left, right = self.edges.item(cell), self.edges.item(cell + 1)
+        return min(left + (right - left) * ((level - below) / self.mass.item(cell)), right)
+
+    def median(self) -> float:
+        return self.quantile(0.5)
+
+    def mean(self) -> float:
+        # Summing offsets from the median keeps the error below the belief's own width.
+        centre = self.median()
+        offsets = self.edges - centre
+        return centre + 0.5 * float(((offsets[:-1] + offsets[1:]) * self.mass).sum())
+
+    def interval(self, confidence: float) -> tuple[float, float]:
+        """The central interval that holds mass `confidence`."""
+        tail = (1 - confidence) / 2
+        return self.quantile(tail), self.quantile(1 - tail)
+
+    def entropy(self) -> float:
+        """Differential entropy, in bits."""
+        return -float((self.mass * np.log2(self.density)).sum())
+
+    def observe(self, query: float, answer: bool | None, error: float) -> "Belief":
+        """Bayes' rule for an answer to "is the target <= query?", wrong at the rate `error`."""
+        cell = int(self.edges.searchsorted(query)) - 1
+        if answer is None or not 0 <= cell < len(self.mass):
+            return self
+        edges, left, right = self.edges, self.edges.item(cell), self.edges.item(cell + 1)
+        if min(query - left, right - query) < MIN_WIDTH:
+            mass, cut = self.mass.copy(), cell + (right - query < query - left)
+        else:
+            cut, density = cell + 1, self.mass.item(cell) / (right - left)
+            edges = np.concatenate((edges[:cut], (query,), edges[cut:]))
+            mass = np.concatenate((self.mass[:cut], self.mass[cell:]))
+            mass[cell], mass[cut] = density * (query - left), density * (right - query)
+        if not 0 < cut < len(mass):
+            return self
+        mass[:cut] *= 1 - error if answer else error
+        mass[cut:] *= error if answer else 1 - error
+        return Belief(edges, normalized(mass))
+
+    def observe_all(self, queries: Floats, answers: NDArray[np.bool_], errors: Floats) -> "Belief":
+        """`observe` for many answers at once, in logarithms."""
+        fine = self.refined(queries)
+        odds = np.log((1 - errors) / np.maximum(errors, MIN_MASS))
+        # Each answer is a step in the log likelihood at its query: down for yes, up for no.
+        steps = np.bincount(
+            fine.edges.searchsorted(queries), np.where(answers, -odds, odds), len(fine.edges)
+        )
+        return from_log_mass(fine.edges, np.log(fine.mass) + steps.cumsum()[: len(fine)])
+
+    def refined(self, points: Floats) -> "Belief":
+        """The same distribution, with edges also at `points`, which lie within its range."""
+        edges = np.concatenate((self.edges, points))
+        edges.sort()
+        edges = edges[np.concatenate(((True,), edges[1:] - edges[:-1] >= MIN_WIDTH))]
+        edges[-1] = self.edges[-1]
+        mass = self.density[self.edges.searchsorted(edges[1:]) - 1] * (edges[1:] - edges[:-1])
+        return Belief(edges, np.maximum(mass, MIN_MASS, out=mass))
+
+    def merged(self, max_cells: int) -> "Belief":
+        """At most `max_cells` cells. The mass on either side of each edge that stays is kept."""
+        belief = self
+        while (excess := len(belief.mass) - max_cells) > 0:
+            # Going a little under the limit saves a merge in most of the following rounds.
+            keep = _edges_to_keep(belief, excess + excess // 2 + max_cells // 8)
+            belief = Belief(belief.edges[keep], np.add.reduceat(belief.mass, keep[:-1]))
+        return belief
+
+
+def normalized(mass: Floats) -> Floats:
+    """Scale `mass`, in place, to sum to 1."""
+    mass /= mass.sum()
+    return np.maximum(mass, MIN_MASS, out=mass)
+
+
+def from_log_mass(edges: Floats, log_mass: Floats) -> Belief:
+    """The belief whose masses are in proportion to exp(`log_mass`)."""
+    return Belief(edges, normalized(np.exp(np.maximum(log_mass - log_mass.max(), _LOG_MIN_MASS))))
+
+
+def align(beliefs: Sequence[Belief]) -> tuple[Floats, Floats]:
+    """The union of the beliefs' edges, shape (n + 1,), and their densities on it, shape (k, n)."""
+    # One sort gives both the union and each old edge's place in it. Each density is then
+    # repeated over the new cells that its old cell covers.
+    every = np.concatenate([belief.edges for belief in beliefs])
+    order = every.argsort(kind="stable")
+    ordered = every[order]
+    is_new = np.empty(len(every), dtype=bool)
+    is_new[0] = True
+    np.greater_equal(ordered[1:] - ordered[:-1], MIN_WIDTH, out=is_new[1:])
+    place = np.empty_like(order)
+    place[order] = is_new.cumsum()
+    covered = np.maximum(place[1:] - place[:-1], 0)  # nothing between one belief and the next
+    padded = [part for belief in beliefs for part in (belief.density, _PAD)]
+    densities = np.concatenate(padded[:-1]).repeat(covered)
+    edges = ordered[is_new]
+    edges[-1] = ordered[-1]
+    return edges, densities.reshape(len(beliefs), -1)
+
+
+def mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Belief:
+    """The weighted arithmetic mean of the densities."""
+    if len(beliefs) == 1:
+        return beliefs[0]
+    edges, densities = align(beliefs)
+    return Belief(edges, normalized(np.dot(weights, densities) * (edges[1:] - edges[:-1])))
+
+
+def geometric_mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Belief:
+    """The weighted geometric mean of the densities."""
+    if len(beliefs) == 1:
+        return beliefs[0]
+    edges, densities = align(beliefs)
+    return from_log_mass(edges, np.dot(weights, np.log(densities)) + np.log(np.diff(edges)))
+
+
+def _edges_to_keep(belief: Belief, candidates: int) -> NDArray[np.intp]:
+    """All edges but those of the cheapest `candidates` that can go without two being adjacent.
+
+    Merging two cells costs the symmetric Kullback-Leibler divergence that it causes. That is
+    divided by the root of the tail's mass, or the tails would collapse into one cell each.
+    """
+    mass, widths, density = belief.mass, belief.widths, belief.density
+    log_density = np.log(density)
+    cost = widths[1:] / (widths[1:] + widths[:-1]) * widths[:-1]
+    cost *= density[1:] - density[:-1]
+    cost *= log_density[1:] - log_density[:-1]
+    cost /= np.sqrt(np.minimum(belief.cumulative[1:], mass[::-1].cumsum()[:0:-1]))
+    rank = min(candidates, 3 * len(cost) // 4)
+    drop = np.zeros(len(mass) + 1, dtype=bool)
+    drop[1:-1] = cost <= np.partition(cost, rank)[rank]
+    drop[1:-1:2] &= ~(drop[:-2:2] | drop[2::2])
+    return (~drop).nonzero()[0]

@@ -1,0 +1,103 @@
+"""Each role's share of a plan. An agent's share holds neither the target nor the seed behind it."""
+
+from dataclasses import dataclass, replace
+
+from bisectnet.draws import derive
+from bisectnet.plan import AgentPlan, Fault, Plan, Search, Source, Timing
+
+# Every process has a node number: agents count up from 0, and the others down from -1.
+COORDINATOR = -1
+
+
+def oracle_node(service: int) -> int:
+    """The node of the oracle service with this index. The function is its own inverse."""
+    return -2 - service
+
+
+def node_name(plan: Plan, node: int) -> str:
+    if node >= 0:
+        return f"agent {plan.agents[node].id}"
+    if node == COORDINATOR:
+        return "coordinator"
+    service = plan.oracles[oracle_node(node)]
+    return service if service == "oracle" else f"oracle {service}"
+
+
+@dataclass(frozen=True)
+class Common:
+    """What every role knows."""
+
+    fingerprint: int  # roles whose fingerprints differ were given different scenarios
+    seed: int  # derived from the scenario's, for rules and link faults
+    size: int
+    rule: str
+    unknown_rates: bool  # some agent's error is "unknown"
+    search: Search
+    confidence: float
+    timing: Timing
+    faults: tuple[Fault, ...]
+    folder: str
+
+
+@dataclass(frozen=True)
+class AgentConfig:
+    common: Common
+    index: int
+    agent: AgentPlan
+    listeners: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Client:
+    """An agent, as the oracle that answers it knows it."""
+
+    index: int
+    id: str
+    source: Source
+
+
+@dataclass(frozen=True)
+class OracleConfig:
+    common: Common
+    service: int
+    name: str
+    seed: int
+    target: float | None
+    clients: tuple[Client, ...]
+    parallel: int | None
+
+
+def common_config(plan: Plan) -> Common:
+    seed = derive(plan.seed, "public")
+    rows = [(a.id, a.error, a.self_reliance, a.hears, a.prior, a.oracle) for a in plan.agents]
+    return Common(
+        fingerprint=derive(seed, repr((plan.rule, plan.search, plan.stop.confidence, rows))),
+        seed=seed,
+        size=len(plan.agents),
+        rule=plan.rule,
+        unknown_rates=any(agent.error is None for agent in plan.agents),
+        search=plan.search,
+        confidence=plan.stop.confidence,
+        timing=plan.timing,
+        faults=plan.faults,
+        folder=plan.folder,
+    )
+
+
+def agent_configs(plan: Plan) -> list[AgentConfig]:
+    common = common_config(plan)
+    return [
+        AgentConfig(common, index, replace(agent, source=Source()), plan.listeners[index])
+        for index, agent in enumerate(plan.agents)
+    ]
+
+
+def oracle_configs(plan: Plan) -> list[OracleConfig]:
+    common = common_config(plan)
+    clients: list[list[Client]] = [[] for _ in plan.oracles]
+    for index, agent in enumerate(plan.agents):
+        clients[agent.oracle].append(Client(index, agent.id, agent.source))
+    return [
+        OracleConfig(common, k, name, plan.seed, plan.target, tuple(clients[k]), plan.parallel)
+        for k, name in enumerate(plan.oracles)
+    ]

@@ -1,0 +1,78 @@
+"""The driver that runs one role on real sockets and the real clock."""
+
+import logging
+import time
+from collections.abc import Iterable
+
+from bisectnet.endpoint import Arrival, Endpoint, Output, Transmit
+from bisectnet.errors import BisectnetError
+from bisectnet.machine import Connect, Exit, Failed, Log, Started, Subscribed
+from bisectnet.sockets import Sockets
+
+_logger = logging.getLogger("bisectnet")
+
+_LONGEST_WAIT_SECONDS = 60.0
+_OVERDUE_READS = 64
+
+
+class Departure(BisectnetError):
+    """This process leaves the run, which can go on without it."""
+
+
+def new_incarnation() -> int:
+    return time.time_ns()
+
+
+def drive(endpoint: Endpoint, sockets: Sockets) -> None:
+    """Run until the role exits. An error is passed on to the coordinator, then raised."""
+    if (descriptor := endpoint.worker.fileno()) is not None:
+        sockets.watch(descriptor)
+    try:
+        _loop(endpoint, sockets)
+    except Departure:
+        raise
+    except BisectnetError as error:
+        _carry_out(endpoint.handle(Failed(str(error)), time.monotonic()), sockets)
+        raise
+    finally:
+        endpoint.worker.close()
+
+
+def _loop(endpoint: Endpoint, sockets: Sockets) -> None:
+    running = _carry_out(endpoint.handle(Started(), time.monotonic()), sockets)
+    overdue = 0
+    while running:
+        deadline = endpoint.deadline
+        arrived = sockets.wait(min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT_SECONDS))
+        now = time.monotonic()
+        for item in arrived:
+            if isinstance(item, Arrival):
+                outputs = endpoint.receive(item, now)
+            elif isinstance(item, Subscribed):
+                outputs = endpoint.handle(item, now)
+            else:
+                outputs = endpoint.handle_all(endpoint.worker.collect(wait=False), now)
+            if outputs and not _carry_out(outputs, sockets):
+                return
+        # What arrived while this process waited for the CPU is read before any timer fires,
+        # but a flood does not hold the timers off for ever.
+        overdue = overdue + 1 if now >= deadline else 0
+        if overdue and (not arrived or overdue > _OVERDUE_READS):
+            running, overdue = _carry_out(endpoint.tick(now), sockets), 0
+
+
+def _carry_out(outputs: Iterable[Output], sockets: Sockets) -> bool:
+    """False once the role has finished."""
+    for output in outputs:
+        if isinstance(output, Transmit):
+            sockets.send(output)
+        elif isinstance(output, Connect):
+            if not sockets.connect(output):
+                _logger.warning("cannot connect to %r", output.address)
+        elif isinstance(output, Log):
+            _logger.warning(output.text)
+        elif isinstance(output, Exit):
+            if output.reason:
+                raise Departure(output.reason)
+            return False
+    return True

@@ -1,0 +1,178 @@
+"""The transport's edge: everything between a state machine and the bytes of a driver.
+
+It encodes and decodes, counts and drops what must not reach the machine, and injects link faults.
+Each link is injected at the end that always knows the round: a belief link at its listener, an
+oracle link at its agent, and a coordinator link at the coordinator.
+"""
+
+import heapq
+import itertools
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from bisectnet import messages, wire
+from bisectnet.config import COORDINATOR, Common
+from bisectnet.errors import BisectnetError
+from bisectnet.faults.links import LinkFaults
+from bisectnet.machine import (
+    Connect,
+    Event,
+    Exit,
+    Job,
+    Log,
+    Machine,
+    Received,
+    Route,
+    Send,
+    Tick,
+    Worker,
+)
+from bisectnet.messages import Hello, Message, Refusal, Report, Share
+from bisectnet.plan import LinkKind
+
+MAX_DELAYED_FRAMES = 10_000
+
+
+class Transmit(NamedTuple):
+    link: LinkKind
+    to: int
+    frame: bytes
+    route: Route
+
+
+class Arrival(NamedTuple):
+    link: LinkKind
+    frame: bytes
+    peer: int | None  # the sender, where the transport knows it
+    route: Route = ()
+
+
+Output = Transmit | Connect | Log | Exit
+
+
+class Endpoint:
+    """One role as both drivers see it: frames and time in, frames and a deadline out."""
+
+    def __init__(self, machine: Machine, common: Common, worker: Worker | None = None) -> None:
+        self.machine = machine
+        self.worker = worker or Worker()
+        self.decode: Callable[[bytes], Message] = wire.decode
+        self.delayed: list[tuple[float, int, Transmit | Arrival]] = []
+        self._order = itertools.count()
+        self._rule = common.rule
+        links: tuple[LinkKind, ...] = ("belief", "oracle") if machine.node >= 0 else ()
+        self._faults = {
+            link: faults
+            for link in (("coordinator",) if machine.node == COORDINATOR else links)
+            if (faults := LinkFaults(common.faults, link, common.seed, machine.counts))
+        }
+        self._warned: set[str] = set()
+        self._encoded: tuple[Send, bytes] | None = None
+        self._reported: tuple[int, bytes] = 0, b""
+        self._shared_bytes = 0
+
+    @property
+    def deadline(self) -> float:
+        deadline = self.machine.deadline
+        return min(deadline, self.delayed[0][0]) if self.delayed else deadline
+
+    def handle(self, event: Event, now: float) -> list[Output]:
+        out: list[Output] = []
+        for instruction in self.machine.handle(event, now):
+            if type(instruction) is Send:
+                link, to = instruction.link, instruction.to
+                transmit = Transmit(link, to, self._encode(instruction), instruction.route)
+                if link in self._faults and link != "belief":
+                    out += self._inject(transmit, self.machine.node, to, self.machine.round, now)
+                else:
+                    out.append(transmit)
+            elif isinstance(instruction, Job):
+                out += self.handle_all(self.worker.perform(instruction), now)
+            elif not isinstance(instruction, Send):
+                out.append(instruction)
+        return out
+
+    def handle_all(self, events: Iterable[Event], now: float) -> list[Output]:
+        return [output for event in events for output in self.handle(event, now)]
+
+    def tick(self, now: float) -> list[Output]:
+        out: list[Output] = []
+        while self.delayed and self.delayed[0][0] <= now:
+            out += self._release(heapq.heappop(self.delayed)[2], now)
+        return out + self.handle(Tick(), now) if now >= self.machine.deadline else out
+
+    def receive(self, arrival: Arrival, now: float, inject: bool = True) -> list[Output]:
+        try:
+            message = self.decode(arrival.frame)
+            self._admit(message, arrival)
+        except wire.Rejected as rejected:
+            return self._reject(rejected.reason, arrival.link, warn=inject)
+        if inject and arrival.link in self._faults:
+            round = message.round if arrival.link == "belief" else self.machine.round
+            return self._inject(arrival, message.sender, self.machine.node, round, now)
+        return self.handle(Received(message, arrival.route), now)
+
+    def _admit(self, message: Message, arrival: Arrival) -> None:
+        kind = type(message.body)
+        if arrival.peer is not None and message.sender != arrival.peer:
+            raise wire.Rejected("impostor")
+        if _LINK_OF.get(kind, "coordinator") != arrival.link:
+            raise wire.Rejected("unexpected")
+        if message.run != self.machine.run and kind is not Hello and kind is not Refusal:
+            joining = not self.machine.run and arrival.link == "coordinator"
+            if not joining:
+                raise wire.Rejected("foreign")
+
+    def _reject(self, reason: str, link: LinkKind, warn: bool) -> list[Output]:
+        self.machine.counts[f"rejected.{reason}"] += 1
+        if not warn or reason in self._warned or (reason == "foreign" and not self.machine.run):
+            return []
+        self._warned.add(reason)
+        return [Log(f"dropped a message on a {link} link ({reason}); any more are only counted")]
+
+    def _inject(
+        self, item: Transmit | Arrival, source: int, sink: int, round: int, now: float
+    ) -> list[Output]:
+        out: list[Output] = []
+        for delay, frame in self._faults[item.link].fate(item.frame, source, sink, round):
+            copy = item._replace(frame=frame)
+            if not delay:
+                out += self._release(copy, now)
+            elif len(self.delayed) < MAX_DELAYED_FRAMES:
+                heapq.heappush(self.delayed, (now + delay, next(self._order), copy))
+        return out
+
+    def _release(self, item: Transmit | Arrival, now: float) -> list[Output]:
+        return [item] if isinstance(item, Transmit) else self.receive(item, now, inject=False)
+
+    def _encode(self, send: Send) -> bytes:
+        body = send.body
+        if isinstance(body, Report):
+            # The edge adds what only it knows, once, so that a repeated report is the same.
+            if self._reported[0] != send.round:
+                counts = self.machine.counts
+                report = body._replace(sent_bytes=self._shared_bytes, counts=dict(counts))
+                self._reported = send.round, self._frame(send.round, report)
+                counts.clear()
+            return self._reported[1]
+        if not (self._encoded and self._encoded[0].body is body):  # one body goes to many agents
+            self._encoded = send, self._frame(send.round, body)
+        if type(body) is Share:
+            self._shared_bytes = len(self._encoded[1])
+        return self._encoded[1]
+
+    def _frame(self, round: int, body: messages.Body) -> bytes:
+        machine = self.machine
+        try:
+            return wire.encode(Message(machine.run, machine.node, machine.incarnation, round, body))
+        except (TypeError, ValueError, OverflowError) as error:
+            what = "publish()" if isinstance(body, Share) else "findings()"
+            raise BisectnetError(f'rule "{self._rule}": cannot send {what}: {error}') from error
+
+
+_LINK_OF: dict[type, LinkKind] = {
+    Share: "belief",
+    messages.Ask: "oracle",
+    messages.Answer: "oracle",
+    messages.Pending: "oracle",
+}

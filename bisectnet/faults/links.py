@@ -1,0 +1,91 @@
+"""Link faults: what becomes of one frame on its way from one node to another.
+
+A belief's fate depends on its link and round alone, so it is the same under both drivers. On the
+other links the protocol repeats itself until it is heard, and each attempt gets a draw of its own.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from bisectnet.draws import uniform
+from bisectnet.plan import Fault, LinkKind
+
+LINK_FAULTS = ("drop", "delay", "duplicate", "corrupt", "partition")
+
+
+class LinkFaults:
+    """The faults of one kind of link, at the one end that injects them."""
+
+    def __init__(
+        self, faults: Sequence[Fault], link: LinkKind, seed: int, counts: Counter[str]
+    ) -> None:
+        self._faults = [
+            (k, fault)
+            for k, fault in enumerate(faults)
+            if fault.kind in LINK_FAULTS and link in fault.links
+        ]
+        self._link = link
+        self._seed = seed
+        self._counts = counts
+        self._attempts: Counter[tuple[int, int]] = Counter()
+        self._chains: dict[tuple[int, int, int], tuple[int, bool]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._faults)
+
+    def fate(self, frame: bytes, source: int, sink: int, round: int) -> list[tuple[float, bytes]]:
+        """The copies that arrive, each with its delay in seconds."""
+        step = round
+        if self._link != "belief":
+            self._attempts[source, sink] += 1
+            step = self._attempts[source, sink]
+        delay, copies = 0.0, 1
+        for k, fault in self._faults:
+            if not (fault.active(round) and _on_link(fault, source, sink)):
+                continue
+            chance = fault.probability
+            if fault.burst is not None:
+                bad = self._in_burst(k, fault, source, sink, step)
+                chance = fault.loss_bad if bad else fault.loss_good
+            if uniform(self._seed, self._link, k, source, sink, step) >= chance:
+                continue
+            self._counts[f"injected.{fault.kind}"] += 1
+            amount = uniform(self._seed, "amount", k, source, sink, step)
+            if fault.kind == "delay":
+                delay += (fault.seconds or 0.0) + amount * fault.jitter
+            elif fault.kind == "duplicate":
+                copies += 1
+            elif fault.kind == "corrupt":
+                frame = _flip(frame, int(amount * 8 * len(frame)))
+            else:
+                return []
+        return [(delay, frame)] * copies
+
+    def _in_burst(self, k: int, fault: Fault, source: int, sink: int, step: int) -> bool:
+        """The state of the link's Gilbert-Elliott chain, which starts in its steady state."""
+        assert fault.burst is not None
+        share, recover = fault.probability, 1 / fault.burst
+        if share == 1:
+            return True
+        relapse = recover * share / (1 - share)
+        reached, bad = self._chains.get((k, source, sink), (-1, False))
+        if step < reached:
+            reached = -1
+        for at in range(reached + 1, step + 1):
+            chance = share if at == 0 else 1 - recover if bad else relapse
+            bad = uniform(self._seed, "burst", k, source, sink, at) < chance
+        self._chains[k, source, sink] = step, bad
+        return bad
+
+
+def _on_link(fault: Fault, source: int, sink: int) -> bool:
+    leaves, enters = (node >= 0 and fault.covers(node) for node in (source, sink))
+    if fault.kind == "partition" and leaves == enters:
+        return False
+    return (leaves and fault.direction != "in") or (enters and fault.direction != "out")
+
+
+def _flip(frame: bytes, bit: int) -> bytes:
+    damaged = bytearray(frame)
+    damaged[bit // 8] ^= 1 << bit % 8
+    return bytes(damaged)

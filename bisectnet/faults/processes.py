@@ -1,0 +1,71 @@
+"""Process faults: which process is killed, stopped or brought back before which round.
+
+They strike between rounds, while the coordinator waits, so that a run repeats exactly.
+"""
+
+from collections import defaultdict
+from typing import Literal, NamedTuple
+
+from bisectnet.config import COORDINATOR, oracle_node
+from bisectnet.plan import Fault, Plan
+
+COORDINATOR_DOWN_SECONDS = 1.0  # no rounds pass without it, so `to_round` cannot be its measure
+
+
+class Action(NamedTuple):
+    verb: Literal["kill", "restart", "freeze", "thaw"]
+    node: int
+    after_seconds: float = 0.0
+
+
+class ProcessFaults:
+    """Hands out each action once, although a restarted coordinator prepares its round again."""
+
+    def __init__(self, plan: Plan, recorded: int) -> None:
+        """`recorded` rounds are past: only outages that go on beyond them are set up again."""
+        self._due: dict[int, list[Action]] = defaultdict(list)
+        for fault in plan.faults:
+            if fault.kind in ("crash", "freeze"):
+                for node in _victims(plan, fault):
+                    self._schedule(fault, node, recorded)
+
+    def __bool__(self) -> bool:
+        return bool(self._due)
+
+    def before(self, round: int) -> list[Action]:
+        """What to do now, with recoveries first so that one outage may follow another."""
+        actions = self._due.pop(round, [])
+        return sorted(actions, key=lambda a: (a.after_seconds, a.verb in ("kill", "freeze")))
+
+    def _schedule(self, fault: Fault, node: int, recorded: int) -> None:
+        crash = fault.kind == "crash"
+        down = Action("kill" if crash else "freeze", node)
+        up = Action("restart" if crash else "thaw", node)
+        seconds = fault.seconds
+        if node == COORDINATOR and seconds is None and (fault.to_round or not crash):
+            seconds = COORDINATOR_DOWN_SECONDS
+        first = max(fault.from_round, recorded + 1)
+        if recorded and fault.from_round <= recorded + 1:
+            once = seconds is not None or node == COORDINATOR
+            if once or not fault.active(first):
+                return
+        self._due[first].append(down)
+        if seconds is not None:
+            self._due[first].append(up._replace(after_seconds=max(seconds, 1e-3)))
+        elif fault.to_round is not None:
+            self._due[fault.to_round + 1].append(up)
+
+
+def _victims(plan: Plan, fault: Fault) -> list[int]:
+    if fault.process == "coordinator":
+        return [COORDINATOR]
+    agents = range(len(plan.agents)) if fault.agents is None else fault.agents
+    if fault.process == "oracle":
+        return sorted({oracle_node(plan.agents[agent].oracle) for agent in agents})
+    return list(agents)
+
+
+def returning(actions: list[Action]) -> tuple[int, ...]:
+    """The nodes that these actions bring back at once, for which the round should wait."""
+    now = {action.node: action.verb for action in actions if not action.after_seconds}
+    return tuple(node for node, verb in now.items() if verb in ("restart", "thaw"))

@@ -1,0 +1,28 @@
+"""Sensor faults: what becomes of an answer after it has been measured."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from bisectnet.draws import uniform
+from bisectnet.messages import Answer
+from bisectnet.plan import Fault
+
+
+def distort(
+    answer: Answer, faults: Sequence[Fault], seed: int, agent: int, round: int, counts: Counter[str]
+) -> Answer:
+    for k, fault in enumerate(faults):
+        if (
+            fault.kind in ("silent", "stuck", "lie")
+            and fault.active(round)
+            and fault.covers(agent)
+            and uniform(seed, "sensor", k, agent, round) < fault.probability
+        ):
+            counts[f"injected.{fault.kind}"] += 1
+            if fault.kind == "silent":
+                answer = Answer(None, untestable=False)
+            elif fault.kind == "stuck":
+                answer = Answer(fault.answer, untestable=False)
+            elif answer.answer is not None:
+                answer = Answer(not answer.answer, untestable=False)
+    return answer

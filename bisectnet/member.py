@@ -1,0 +1,115 @@
+"""The half of a state machine that agents and oracles share: belonging to a run.
+
+A member says Hello until it is welcomed, and again whenever the coordinator has been quiet for a
+heartbeat. That one habit also rejoins it to a restarted coordinator.
+"""
+
+from collections import Counter
+
+from bisectnet.config import COORDINATOR, Common
+from bisectnet.machine import (
+    Connect,
+    Event,
+    Exit,
+    Failed,
+    Instruction,
+    Received,
+    Send,
+    Started,
+)
+from bisectnet.messages import (
+    Alive,
+    Body,
+    Bye,
+    Failure,
+    Hello,
+    Message,
+    Probe,
+    Refusal,
+    Stop,
+    Welcome,
+)
+
+HEARTBEATS_PER_TIMEOUT = 4
+
+
+class Member:
+    """Subclasses add their own work in `on`, `on_message` and `deadline`."""
+
+    def __init__(self, common: Common, node: int, incarnation: int, address: str) -> None:
+        self.node = node
+        self.incarnation = incarnation
+        self.run = 0
+        self.round = 0
+        self.counts: Counter[str] = Counter()
+        self.timing = common.timing
+        self.heartbeat = common.timing.timeout / HEARTBEATS_PER_TIMEOUT
+        self.ready = False
+        self._fingerprint = common.fingerprint
+        self._address = address
+        self._hello_at = 0.0
+        self._unanswered = 0  # counted, not timed: a pause of this process is no one's silence
+
+    @property
+    def deadline(self) -> float:
+        return self._hello_at
+
+    @property
+    def completed(self) -> int:
+        return 0
+
+    def handle(self, event: Event, now: float) -> list[Instruction]:
+        if type(event) is Received:
+            if event.message.sender == COORDINATOR:
+                self._hello_at, self._unanswered = now + self.heartbeat, 0
+                if (reply := self._on_coordinator(event.message)) is not None:
+                    return reply
+            return self.on_message(event, now)
+        if type(event) is Started:
+            self._hello_at = now + self.heartbeat
+            return [Connect("coordinator", COORDINATOR), self.hello()]
+        if type(event) is Failed:
+            return [self.tell(Failure(event.reason))] if self.run else []
+        return (self._beat(now) if now >= self._hello_at else []) + self.on(event, now)
+
+    def on_message(self, event: Received, now: float) -> list[Instruction]:
+        raise NotImplementedError
+
+    def on(self, event: Event, now: float) -> list[Instruction]:
+        raise NotImplementedError
+
+    def tell(self, body: Body) -> Send:
+        return Send("coordinator", COORDINATOR, self.round, body)
+
+    def hello(self) -> Send:
+        return self.tell(Hello(self._fingerprint, self._address, self.ready, self.completed))
+
+    def reject(self, reason: str) -> list[Instruction]:
+        self.counts[f"rejected.{reason}"] += 1
+        return []
+
+    def _on_coordinator(self, message: Message) -> list[Instruction] | None:
+        body = message.body
+        if type(body) is Welcome:
+            self.run = message.run
+        elif type(body) is Probe:
+            return [self.tell(Alive(body.token))]
+        elif type(body) is Stop:
+            self.run = message.run
+            return [self.tell(Bye(dict(self.counts))), Exit()]
+        elif type(body) is Refusal:
+            mine = body.incarnation == self.incarnation
+            return [Exit(f"refused by the coordinator: {body.reason}")] if mine else []
+        return None
+
+    def _beat(self, now: float) -> list[Instruction]:
+        self._hello_at = now + self.heartbeat
+        self._unanswered += 1
+        if self.run and self._unanswered * self.heartbeat > self.timing.patience:
+            return [Exit(f"the coordinator has been gone for {self.timing.patience:g} s")]
+        if self._unanswered * self.heartbeat > self.timing.startup:
+            problem = f"no coordinator answered within {self.timing.startup:g} s"
+            return [Exit(f"{problem}; check that it runs, and its address and keys")]
+        if self._unanswered % HEARTBEATS_PER_TIMEOUT == 0:  # the connection may be half open
+            return [Connect("coordinator", COORDINATOR), self.hello()]
+        return [self.hello()]

@@ -1,0 +1,149 @@
+"""Every message of the protocol. docs/protocol.md says when each is sent.
+
+All of them are safe to repeat, so a lost one is recovered by sending it again.
+"""
+
+from typing import Any, NamedTuple
+
+Past = tuple[tuple[int, float, bool | None, bool], ...]  # round, query, answer, untestable
+
+
+# From an agent or an oracle to the coordinator
+
+
+class Hello(NamedTuple):
+    """Joins the run, and shows life whenever the coordinator has been quiet."""
+
+    fingerprint: int
+    address: str  # where the sender's own socket is reached
+    ready: bool  # its links are up
+    completed: int  # the last round that it finished
+
+
+class Status(NamedTuple):
+    """The agent is still working on the round."""
+
+    published: bool
+
+
+class Report(NamedTuple):
+    """One agent's finished round. Queries and estimates are values of the search space."""
+
+    query: float
+    answer: bool | None
+    untestable: bool
+    median: float
+    mean: float
+    low: float
+    high: float
+    heard: tuple[int, ...]
+    rejoined: bool  # the first round of a restarted agent
+    sent_bytes: int  # the size of its belief message
+    counts: dict[str, int]  # messages rejected and faults injected since its last report
+    findings: dict[str, Any]
+
+
+class Alive(NamedTuple):
+    """The answer to a Probe."""
+
+    token: int
+
+
+class Failure(NamedTuple):
+    """The sender cannot go on, for a reason that ends the run."""
+
+    reason: str
+
+
+class Bye(NamedTuple):
+    """The answer to a Stop."""
+
+    counts: dict[str, int]
+
+
+# From the coordinator
+
+
+class Welcome(NamedTuple):
+    """The answer to a Hello: whom to connect to, as of one `epoch` of the membership."""
+
+    epoch: int  # 0 while the others are still gathering
+    peers: tuple[tuple[int, int, str], ...]  # node, incarnation, address
+    listeners: tuple[int, ...]  # the out-neighbours that are present
+    past: Past  # a restarted agent's own answers
+
+
+class Open(NamedTuple):
+    """Starts a round."""
+
+    epoch: int
+    absent: tuple[int, ...]  # agents not to wait for
+
+
+class Poll(NamedTuple):
+    """Asks for a Status, or for the Report again."""
+
+
+class Close(NamedTuple):
+    """Everyone has published: what has not arrived after the grace period is lost."""
+
+
+class Probe(NamedTuple):
+    """Asks for proof that messages pass both ways."""
+
+    token: int
+
+
+class Refusal(NamedTuple):
+    """This incarnation may not join."""
+
+    incarnation: int
+    reason: str
+
+
+class Stop(NamedTuple):
+    """The run is over."""
+
+    status: str
+
+
+# Between an agent and its oracle
+
+
+class Ask(NamedTuple):
+    """Is the target <= query?"""
+
+    query: float
+    retry: bool  # reply at once, if only with Pending
+
+
+class Answer(NamedTuple):
+    answer: bool | None
+    untestable: bool
+
+
+class Pending(NamedTuple):
+    """The measurement is under way."""
+
+
+# From an agent to its out-neighbours
+
+
+class Share(NamedTuple):
+    payload: Any  # whatever the rule published
+
+
+Body = (
+    Hello | Status | Report | Alive | Failure | Bye
+    | Welcome | Open | Poll | Close | Probe | Refusal | Stop
+    | Ask | Answer | Pending
+    | Share
+)  # fmt: skip
+
+
+class Message(NamedTuple):
+    run: int  # chosen by the coordinator; 0 until the sender has been welcomed
+    sender: int  # a node number
+    incarnation: int  # differs each time that the sender's process starts
+    round: int
+    body: Body

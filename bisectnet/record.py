@@ -1,0 +1,214 @@
+"""The run record, `run.sqlite`. Every other output derives from it; docs/outputs.md has the tables.
+
+Each round is one transaction, so a record cut off at any instant holds whole rounds only. A change
+to the tables needs a new FORMAT and a migration: every release opens every earlier record.
+"""
+
+import json
+import secrets
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from bisectnet import stored
+from bisectnet.errors import BisectnetError, InputError
+from bisectnet.messages import Past, Report
+from bisectnet.plan import Plan
+
+FORMAT = 1
+FILE_NAME = "run.sqlite"
+_APPLICATION_ID = int.from_bytes(b"BSCT")
+
+_TABLES = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE rounds (round INTEGER PRIMARY KEY, seconds REAL NOT NULL);
+CREATE TABLE steps (
+    round INTEGER, agent INTEGER, query REAL, answer INTEGER, untestable INTEGER,
+    median REAL, mean REAL, low REAL, high REAL,
+    heard TEXT, rejoined INTEGER, sent_bytes INTEGER, counts TEXT,
+    PRIMARY KEY (round, agent)
+) WITHOUT ROWID;
+CREATE TABLE findings (agent INTEGER PRIMARY KEY, findings TEXT NOT NULL);
+CREATE TABLE events (round INTEGER, kind TEXT, node INTEGER, detail TEXT)
+"""
+
+
+class TimelineEvent(NamedTuple):
+    round: int
+    kind: str
+    node: int
+    detail: str
+
+
+class Record:
+    """An open record. Use `create` or `open`, as a context manager."""
+
+    def __init__(self, connection: sqlite3.Connection, path: Path | str) -> None:
+        self.connection = connection
+        self._path = path
+
+    @classmethod
+    def create(cls, folder: Path | None, plan: Plan) -> Self:
+        """A new record in `folder`, or in memory. It appears on disk whole or not at all."""
+        draft = ":memory:" if folder is None else folder / f"{FILE_NAME}.new"
+        if isinstance(draft, Path):
+            draft.unlink(missing_ok=True)
+        with _writing(draft):
+            record = cls(sqlite3.connect(draft), draft)
+            record.connection.executescript(
+                f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
+                f"PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES}; COMMIT"
+            )
+        record.set(plan=stored.dumps(plan), run=secrets.randbits(62) + 1)
+        if isinstance(draft, Path):
+            record.connection.close()
+            record = cls.open(draft.rename(draft.with_name(FILE_NAME)).parent, write=True)
+        record.plan = plan
+        return record
+
+    @classmethod
+    def open(cls, folder: Path, write: bool = False) -> Self:
+        path = folder / FILE_NAME
+        if not path.is_file():
+            raise InputError(f"{folder} holds no {FILE_NAME}; name the folder of an earlier run")
+        try:
+            # Not read-only: SQLite may have a killed writer's log to recover.
+            connection = sqlite3.connect(path, timeout=30)
+            marks = [
+                connection.execute(f"PRAGMA {name}").fetchone()[0]
+                for name in ("application_id", "user_version")
+            ]
+        except sqlite3.Error as error:
+            raise InputError(f"{path} cannot be read ({error}); restore it from a copy") from error
+        if marks[0] != _APPLICATION_ID:
+            raise InputError(f"{path} is not a bisectnet record; name the folder of an earlier run")
+        if marks[1] > FORMAT:
+            raise InputError(f"{path} has format {marks[1]}, not {FORMAT}; upgrade bisectnet")
+        if write:
+            with _writing(path):
+                connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        return cls(connection, path)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.connection.close()
+        if isinstance(error, sqlite3.DatabaseError):
+            raise InputError(f"{self._path} is damaged ({error}); restore it from a copy") from error
+
+    def seal(self) -> None:
+        """Fold the log into the file, so that it can be copied alone and read anywhere."""
+        with suppress(sqlite3.OperationalError):  # a reader is attached; the record is sound anyway
+            self.connection.executescript("PRAGMA busy_timeout = 200; PRAGMA journal_mode = DELETE")
+
+    # Writing
+
+    def set(self, **values: Any) -> None:
+        with _writing(self._path), self.connection:
+            self.connection.executemany(
+                "REPLACE INTO meta VALUES (?, ?)", [(k, str(v)) for k, v in values.items()]
+            )
+
+    def add_round(self, round: int, reports: Mapping[int, Report], seconds: float) -> None:
+        steps = [
+            (
+                *(round, agent, *r[:7], " ".join(map(str, r.heard)), r.rejoined, r.sent_bytes),
+                json.dumps(r.counts) if r.counts else None,
+            )
+            for agent, r in sorted(reports.items())
+        ]
+        findings = [(agent, json.dumps(r.findings)) for agent, r in reports.items() if r.findings]
+        with _writing(self._path), self.connection as connection:
+            connection.execute("INSERT INTO rounds VALUES (?, ?)", (round, seconds))
+            connection.executemany(f"INSERT INTO steps VALUES ({', '.join('?' * 13)})", steps)
+            if findings or self._has_findings:
+                connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
+                connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
+                self._has_findings = True
+
+    def add_event(self, event: TimelineEvent) -> None:
+        with _writing(self._path), self.connection:
+            self.connection.execute("INSERT INTO events VALUES (?, ?, ?, ?)", event)
+
+    # Reading
+
+    def get(self, key: str) -> str | None:
+        row = self.connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        return row[0] if row else None
+
+    @cached_property
+    def plan(self) -> Plan:
+        try:
+            return stored.loads(Plan, self.get("plan") or "")
+        except ValueError as error:
+            raise InputError(f"{self._path} holds a damaged plan; restore it from a copy") from error
+
+    @property
+    def rounds(self) -> int:
+        """The last recorded round."""
+        return self.connection.execute("SELECT max(round) FROM rounds").fetchone()[0] or 0
+
+    def reports(self, round: int) -> dict[int, Report]:
+        """One round's reports by agent. Only the last round's carry findings."""
+        findings = self.findings() if round == self.rounds else {}
+        rows = self.connection.execute("SELECT * FROM steps WHERE round = ?", (round,))
+        return {row[1]: _report(row, findings.get(row[1], {})) for row in rows}
+
+    def last_report(self, agent: int) -> Report | None:
+        row = self.connection.execute(
+            "SELECT * FROM steps WHERE round IN (SELECT round FROM rounds) AND agent = ?"
+            " ORDER BY round DESC LIMIT 1",
+            (agent,),
+        ).fetchone()
+        return _report(row, {}) if row else None
+
+    def past(self, agent: int, limit: int = 100_000) -> Past:
+        """The agent's own latest answers, oldest first."""
+        rows = self.connection.execute(
+            "SELECT round, query, answer, untestable FROM steps"
+            " WHERE round IN (SELECT round FROM rounds) AND agent = ? ORDER BY round DESC LIMIT ?",
+            (agent, limit),
+        ).fetchall()
+        return tuple((t, x, _answer(y), bool(skip)) for t, x, y, skip in reversed(rows))
+
+    def findings(self) -> dict[int, dict[str, Any]]:
+        rows = self.connection.execute("SELECT * FROM findings")
+        return {agent: json.loads(text) for agent, text in rows}
+
+    def events(self) -> list[TimelineEvent]:
+        return list(map(TimelineEvent._make, self.connection.execute("SELECT * FROM events")))
+
+    @cached_property
+    def _has_findings(self) -> bool:
+        return bool(self.findings())
+
+
+def _answer(stored: int | None) -> bool | None:
+    return None if stored is None else bool(stored)
+
+
+def _report(row: tuple[Any, ...], findings: dict[str, Any]) -> Report:
+    _, _, query, answer, untestable, median, mean, low, high, heard, rejoined, sent, counts = row
+    return Report(
+        *(query, _answer(answer), bool(untestable), median, mean, low, high),
+        heard=tuple(map(int, heard.split())),
+        rejoined=bool(rejoined),
+        sent_bytes=sent,
+        counts=json.loads(counts) if counts else {},
+        findings=findings,
+    )
+
+
+@contextmanager
+def _writing(path: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        raise BisectnetError(
+            f"cannot write {path}: {error}. The finished rounds are kept;"
+            " make room on the disk, then use `bisectnet resume`"
+        ) from error

@@ -1,0 +1,94 @@
+"""The interface that every rule has, built in or plugged in."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from bisectnet.belief import Belief
+from bisectnet.space import Space
+
+
+class Observation(NamedTuple):
+    """An agent's own question in one round, and what came of it."""
+
+    round: int
+    query: float
+    answer: bool | None  # True is "target <= query"; None is no answer
+    untestable: bool = False  # the source said that it cannot tell at this query
+
+
+@dataclass(frozen=True)
+class RuleContext:
+    """What one agent knows from the start. Agents are numbered in the graph's order."""
+
+    index: int
+    size: int  # agents in the network
+    error: float | None  # the paper's epsilon_i; None is "unknown"
+    self_reliance: float  # the paper's a_ii
+    weights: Mapping[int, float]  # in-neighbour j -> a_ij
+    listeners: tuple[int, ...]  # out-neighbours
+    prior: Belief
+    space: Space
+    confidence: float
+    seed: int  # the same for every agent of a run
+
+
+class Rule(ABC):
+    """One agent's way of learning. Each round calls `query`, `publish`, then `update`.
+
+    A rule must be deterministic: a stopped run is resumed by calling it again with the recorded
+    answers. Most rules define `update` alone.
+    """
+
+    shares = True  # False opens no links between agents
+
+    def __init__(self, context: RuleContext) -> None:
+        self.context = context
+        self.belief = context.prior  # replaced, after each round, by what `update` returned
+
+    def query(self, round: int) -> float:
+        """The point to ask about."""
+        return self.belief.median()
+
+    def publish(self, own: Observation) -> Any:
+        """This round's message: a Belief, or data that msgpack can carry, with Beliefs in it."""
+        return self.belief
+
+    def parse(self, payload: Any, round: int) -> Any:
+        """Check a neighbour's message and return it as `update` wants it.
+
+        Raise ValueError to have it counted and dropped. This must not change the rule's state.
+        """
+        if not isinstance(payload, Belief):
+            raise ValueError("not a belief")
+        theirs, ours = payload.edges, self.belief.edges
+        if theirs[0] != ours[0] or theirs[-1] != ours[-1]:
+            raise ValueError("a belief over another range")
+        return payload
+
+    @abstractmethod
+    def update(self, own: Observation, heard: Mapping[int, Any]) -> Belief:
+        """The new belief, given the messages of the in-neighbours that were `heard` this round."""
+
+    def rejoin(self, past: Sequence[Observation]) -> Belief:
+        """The belief to restart from after a crash, given the agent's own recorded answers."""
+        for own in past:
+            self.belief = self.bayes(own).merged(self.context.space.search.max_cells)
+        return self.belief
+
+    def findings(self) -> dict[str, Any]:
+        """Plain data for the agent's entry in the summary. docs/rules.md has the special keys."""
+        return {}
+
+    def bayes(self, own: Observation) -> Belief:
+        """The current belief after Bayes' rule for the agent's own answer."""
+        if self.context.error is None:
+            raise ValueError('Rule.bayes needs a known error rate, not "unknown"')
+        return self.belief.observe(own.query, own.answer, self.context.error)
+
+    def weights(self, heard: Mapping[int, Any]) -> list[float]:
+        """This round's row of A: a_ii, which takes the weight of the unheard, then each a_ij."""
+        row = self.context.weights
+        unheard = sum(weight for j, weight in row.items() if j not in heard)
+        return [self.context.self_reliance + unheard, *(row[j] for j in heard)]

@@ -1,0 +1,102 @@
+"""A rule at work: the part of an agent that learns, with no thought of messages or time.
+
+Live agents, the simulator and replays of a record all drive their rule through this class.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from bisectnet import plugins
+from bisectnet.belief import Belief, mixture
+from bisectnet.config import AgentConfig
+from bisectnet.errors import BisectnetError
+from bisectnet.rules.base import Observation, RuleContext
+from bisectnet.rules.registry import BUILT_IN, rule_class
+from bisectnet.space import Estimate, space_of
+
+T = TypeVar("T")
+
+
+class Learner:
+    """Calls the rule in order, keeps its belief within `max_cells`, and explains its failures."""
+
+    def __init__(self, config: AgentConfig) -> None:
+        common, agent = config.common, config.agent
+        self._config = config
+        self.space = space_of(common.search)
+        self.completed = 0  # the last round that it finished
+        self._catching_up = False
+        context = RuleContext(
+            index=config.index,
+            size=common.size,
+            error=agent.error,
+            self_reliance=agent.self_reliance,
+            weights=dict(zip(agent.hears, agent.weights, strict=True)),
+            listeners=config.listeners,
+            prior=self.space.prior(agent.prior).merged(common.search.max_cells),
+            space=self.space,
+            confidence=common.confidence,
+            seed=common.seed,
+        )
+        self.rule = self._call(rule_class(common), context)
+
+    @property
+    def belief(self) -> Belief:
+        return self.rule.belief
+
+    def query(self, round: int) -> float:
+        query = self._call(lambda: float(self.rule.query(round)))
+        if not self.belief.edges[0] <= query <= self.belief.edges[-1]:
+            raise self.failure(f"query() returned {query}, outside the search range")
+        return self.space.askable(self.belief, query)
+
+    def publish(self, own: Observation) -> Any:
+        """The rule's message, or None if there is nothing worth hearing."""
+        payload = self._call(self.rule.publish, own)
+        return None if self._catching_up and isinstance(payload, Belief) else payload
+
+    def update(self, own: Observation, heard: Mapping[int, Any]) -> None:
+        heard = dict(sorted(heard.items()))  # sums must not depend on the order of arrival
+        if self._catching_up and heard and all(isinstance(m, Belief) for m in heard.values()):
+            self._adopt(mixture(list(heard.values()), [1.0] * len(heard)))
+        self._catching_up = False
+        self._adopt(self._call(self.rule.update, own, heard))
+        self.completed = own.round
+
+    def rejoin(self, past: Sequence[tuple[int, float, bool | None, bool]]) -> None:
+        """Restart from the agent's own recorded (round, value, answer, untestable).
+
+        Where beliefs are shared, the agent keeps its stale one to itself for a round and takes
+        its neighbours' in its place: mixing it in would set the whole network back.
+        """
+        own = [Observation(t, self.space.coordinate(x), y, skip) for t, x, y, skip in past]
+        self._adopt(self._call(self.rule.rejoin, own))
+        self._catching_up = True
+
+    def estimate(self) -> Estimate:
+        return self.space.estimate(self.belief, self._config.common.confidence)
+
+    def findings(self) -> dict[str, Any]:
+        return self._call(self.rule.findings)
+
+    def failure(self, problem: str) -> BisectnetError:
+        where = f"agent {self._config.agent.id}, round {self.completed + 1}"
+        return BisectnetError(f'rule "{self._config.common.rule}" failed in {where}: {problem}')
+
+    def _adopt(self, belief: Belief) -> None:
+        if self._config.common.rule not in BUILT_IN:
+            if not isinstance(belief, Belief):
+                raise self.failure(f"it returned {type(belief).__name__}, not a Belief")
+            checked = self._call(Belief.from_cells, belief.edges, belief.mass)
+            if tuple(belief.edges[[0, -1]]) != self.space.bounds():
+                raise self.failure("it returned a belief over another range")
+            if not (math.isclose(belief.mass.sum(), 1) and belief.mass.min() > 0):
+                belief = checked
+        self.rule.belief = belief.merged(self._config.common.search.max_cells)
+
+    def _call(self, method: Callable[..., T], *arguments: Any) -> T:
+        try:
+            return method(*arguments)
+        except Exception as error:
+            raise self.failure(plugins.describe(error)) from error

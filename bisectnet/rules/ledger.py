@@ -1,0 +1,133 @@
+"""Relay's bookkeeping: which answers an agent has, and which it owes its listeners.
+
+An answer is named by its origin and its round, which is its sequence number. For each origin a
+ring of `depth` slots holds the newest round seen in that slot. A slot only ever rises, so no
+answer is admitted twice, however it arrives, and memory is fixed.
+
+A message holds all that its sender learnt from some round `since` on, normally the current round.
+A listener that missed a round asks for an earlier `since`. A listener on a one-way link cannot
+ask, so its speaker repeats itself: every 4th round the last 8, every 16th the last 32, and so on.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bisectnet.rules.base import RuleContext
+
+Answers = NDArray[np.void]
+ANSWER = np.dtype(
+    [("origin", "<u4"), ("round", "<u4"), ("query", "<f8"), ("error", "<f8"), ("answer", "u1")]
+)
+NO, YES, UNTESTABLE = 0, 1, 2  # the field "answer"
+UNKNOWN = -1.0  # the field "error"
+
+MAX_MESSAGE_ANSWERS = 1 << 19  # 13 MB, below the wire's limit
+_ASK_WITHIN_ROUNDS = 3  # a speaker silent for longer is cut off, and a repair would be lost too
+
+
+def history_rounds(size: int) -> int:
+    """How many rounds of answers an agent keeps for repairs: about 3 MB, within 32 to 512."""
+    return min(max((1 << 17) // size, 32), 512)
+
+
+class Digest(NamedTuple):
+    """Relay's message."""
+
+    since: int
+    answers: bytes  # an array of ANSWER
+    asks: tuple[tuple[int, int], ...]  # (speaker, the round to repeat from)
+
+
+class Ledger:
+    """One agent's record of the answers that have reached it."""
+
+    def __init__(self, context: RuleContext) -> None:
+        self._context = context
+        self.depth = history_rounds(context.size)
+        self._newest = np.zeros(self.depth * context.size, dtype=np.uint32)
+        self._unpublished: list[bytes] = []
+        self._history: deque[tuple[int, bytes]] = deque(maxlen=self.depth)
+        self._complete = {j: 0 for j in context.listeners if j in context.weights}
+        self._last_heard: dict[int, int] = {}
+        self._one_way = len(self._complete) < len(context.listeners)
+        self._asked_since: int | None = None
+        self._sent_since = 0
+
+    def admit(self, batches: Iterable[bytes]) -> Answers:
+        """Note these answers, and return those not seen before, by round and then origin."""
+        answers = np.frombuffer(b"".join(batches), ANSWER)
+        rounds = answers["round"]
+        names = rounds * np.int64(self._context.size) + answers["origin"]
+        slots = names % len(self._newest)
+        unseen = (rounds > self._newest[slots]).nonzero()[0]
+        fresh = unseen[np.unique(names[unseen], return_index=True)[1]]
+        np.maximum.at(self._newest, slots[fresh], rounds[fresh])
+        news = answers.take(fresh)
+        self._unpublished.append(news.tobytes())
+        return news
+
+    def digest(self, round: int) -> Digest:
+        """This round's message."""
+        self._history.append((round, b"".join(self._unpublished)))
+        self._unpublished.clear()
+        since = min(self._asked_since or round, self._repeat_since(round))
+        self._asked_since, self._sent_since = None, since
+        parts = []
+        for published, answers in reversed(self._history):
+            if published < since:
+                break
+            parts.append(answers)
+        asks = tuple(
+            (j, complete + 1)
+            for j, complete in self._complete.items()
+            if complete < round - 1 and round - self._last_heard.get(j, -9) <= _ASK_WITHIN_ROUNDS
+        )
+        newest = b"".join(reversed(parts))[-MAX_MESSAGE_ANSWERS * ANSWER.itemsize :]
+        return Digest(since, newest, asks)
+
+    def receive(self, heard: Mapping[int, Digest], round: int) -> None:
+        """Note the gaps that these messages close, and the repairs that they ask for."""
+        for j, digest in heard.items():
+            self._last_heard[j] = round
+            if j in self._complete and digest.since <= self._complete[j] + 1:
+                self._complete[j] = round
+            for speaker, since in digest.asks:
+                # A request that crossed its own repair on the wire needs no second one.
+                if speaker == self._context.index and since < self._sent_since:
+                    self._asked_since = min(self._asked_since or since, since)
+
+    def parse(self, payload: Any, round: int) -> Digest:
+        """Check a neighbour's message; ValueError if no honest agent could have sent it."""
+        match payload:
+            case (int(since), bytes(data), [*asks]) if 0 < since <= round:
+                pass
+            case _:
+                raise ValueError("not a relay message")
+        for ask in asks:
+            match ask:
+                case (int(), int(first)) if 0 < first <= round:
+                    continue
+            raise ValueError("a bad request for repair")
+        answers = np.frombuffer(data, ANSWER)
+        low, high = self._context.prior.edges[[0, -1]]
+        queries, errors = answers["query"], answers["error"]
+        valid = (queries >= low) & (queries <= high) & (errors < 0.5)
+        valid &= (errors >= 0) | (errors == UNKNOWN)
+        valid &= answers["origin"] < self._context.size
+        valid &= answers["round"] <= round
+        valid &= answers["answer"] <= UNTESTABLE
+        if not valid.all():
+            raise ValueError("an impossible answer")
+        return Digest(since, data, tuple(asks))
+
+    def _repeat_since(self, round: int) -> int:
+        if not self._one_way or round % 4:
+            return round
+        period = 4
+        while round % (4 * period) == 0 and 2 * period < self.depth:
+            period *= 4
+        return max(round - 2 * period + 1, 1)

@@ -1,0 +1,58 @@
+"""Relay: pass on the answers themselves, and hold the exact posterior of all that have arrived."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bisectnet.belief import Belief
+from bisectnet.rules.base import Observation, Rule, RuleContext
+from bisectnet.rules.ledger import (
+    ANSWER,
+    UNKNOWN,
+    UNTESTABLE,
+    YES,
+    Answers,
+    Digest,
+    Ledger,
+)
+
+
+class Relay(Rule):
+    """Every answer floods the network, and each agent applies it exactly once."""
+
+    def __init__(self, context: RuleContext) -> None:
+        super().__init__(context)
+        self.ledger = Ledger(context)
+        self._own = b""
+
+    def publish(self, own: Observation) -> Digest:
+        self._own = self.ledger.admit([self._pack([own])]).tobytes()
+        return self.ledger.digest(own.round)
+
+    def parse(self, payload: Any, round: int) -> Digest:
+        return self.ledger.parse(payload, round)
+
+    def update(self, own: Observation, heard: Mapping[int, Digest]) -> Belief:
+        self.ledger.receive(heard, own.round)
+        news = self.ledger.admit(digest.answers for digest in heard.values())
+        return self.learn(np.frombuffer(news.tobytes() + self._own, ANSWER))
+
+    def rejoin(self, past: Sequence[Observation]) -> Belief:
+        return self.learn(self.ledger.admit([self._pack(past)]))
+
+    def learn(self, answers: Answers) -> Belief:
+        """The belief after `answers`, none of which it has met before."""
+        usable = (answers["answer"] != UNTESTABLE) & (answers["error"] != UNKNOWN)
+        answers = answers.compress(usable)
+        return self.belief.observe_all(answers["query"], answers["answer"] == YES, answers["error"])
+
+    def _pack(self, observations: Sequence[Observation]) -> bytes:
+        index = self.context.index
+        error = UNKNOWN if self.context.error is None else self.context.error
+        rows = [
+            (index, own.round, own.query, error, UNTESTABLE if own.untestable else own.answer)
+            for own in observations
+            if own.untestable or own.answer is not None
+        ]
+        return np.array(rows, ANSWER).tobytes()

@@ -1,0 +1,171 @@
+"""One role's ZeroMQ sockets. docs/protocol.md gives the reason for each option.
+
+Each role binds one socket: an agent an XPUB, the oracle and the coordinator a ROUTER. It connects
+one socket for each peer that it calls: a DEALER to the coordinator, a REQ to its oracle, a SUB to
+each in-neighbour. So the sender of a belief is known, and one bad link is rebuilt alone.
+"""
+
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from typing import Self
+
+import zmq
+
+from bisectnet import wire
+from bisectnet.curve import Guard, Keys, Socket
+from bisectnet.endpoint import Arrival, Transmit
+from bisectnet.errors import InputError
+from bisectnet.machine import Connect, Subscribed
+from bisectnet.plan import LinkKind
+
+QUEUE_MESSAGES = 16  # per peer and direction: all that a frozen peer can cost
+_LINGER_MS = 500
+_BATCH = 256
+
+_NAME_TOPIC = b"~"  # sorts after wire.TOPIC, so a subscriber's name arrives after its subscription
+_NUMERIC = re.compile(r"ipc://.*|tcp://(\d+(\.\d+){3}|\[.*\]):\d+")
+_CLIENT_TYPES = {"belief": zmq.SUB, "oracle": zmq.REQ, "coordinator": zmq.DEALER}
+# Plain integers: operations on pyzmq's flag enums cost more than a small send.
+_NOW, _MORE, _IN = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
+_HAS_MORE = int(zmq.RCVMORE)
+
+
+class Sockets:
+    """Create this after any fork: a context does not survive one."""
+
+    def __init__(
+        self, node: int, link: LinkKind, coordinator: str = "", keys: Keys | None = None
+    ) -> None:
+        """`link` is the kind that this role serves."""
+        self._node, self._link, self._coordinator = node, link, coordinator
+        # A name look-up blocks its I/O thread, so named peers get a thread of their own.
+        local = coordinator.startswith("ipc://") or not coordinator
+        self._context: zmq.Context[Socket] = zmq.Context(io_threads=1 if local else 2)
+        self._context.set(zmq.MAX_SOCKETS, self._context.get(zmq.SOCKET_LIMIT) // 8)
+        self._local = local
+        self._guard = Guard(self._context, keys) if keys else None
+        self._server = self._socket(zmq.XPUB if link == "belief" else zmq.ROUTER)
+        self._clients: dict[tuple[LinkKind, int], Socket] = {}
+        self._peer_of: dict[object, tuple[LinkKind, int]] = {}
+        self._watched: list[tuple[Socket | int, int]] = [(self._server, _IN)]
+        self.strangers = 0  # connections refused for their key
+        if self._guard:
+            self._watched.append((self._guard.socket, _IN))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for (link, _), socket in self._clients.items():
+            socket.close(_LINGER_MS if link == "coordinator" else 0)
+        self._server.close(_LINGER_MS if self._link == "coordinator" else 0)
+        self._context.destroy()
+
+    def bind(self, address: str, clients: Collection[int]) -> str:
+        """Serve `clients` at the address, and return it with any wildcard port filled in."""
+        server = self._server
+        server.backlog = 4096
+        server.ipv6 = "[" in address
+        if self._link == "belief":
+            server.xpub_verbose = 1
+        if self._guard:
+            self._guard.protect_server(server, clients)
+        try:
+            server.bind(address)
+        except zmq.ZMQError as error:
+            problem = zmq.strerror(error.errno)
+            raise InputError(f"cannot listen on {address}: {problem}; choose another") from error
+        return server.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def connect(self, connect: Connect) -> bool:
+        """False if the address is one that ZeroMQ cannot use."""
+        link, node, address = connect
+        address = self._coordinator if link == "coordinator" else address
+        if old := self._clients.pop((link, node), None):
+            self._watched.remove((old, _IN))
+            del self._peer_of[old]
+            old.close(0)
+        socket = self._socket(_CLIENT_TYPES[link], named=not _NUMERIC.fullmatch(address))
+        socket.ipv6 = "[" in address
+        if link == "belief":
+            socket.subscribe(wire.TOPIC)
+            socket.subscribe(b"%b%d" % (_NAME_TOPIC, self._node))
+        elif link == "oracle":
+            socket.req_relaxed = socket.req_correlate = 1
+        if self._guard:
+            self._guard.protect_client(socket, node)
+        try:
+            socket.connect(address)
+        except zmq.ZMQError:
+            socket.close(0)
+            return False
+        self._clients[link, node], self._peer_of[socket] = socket, (link, node)
+        self._watched.append((socket, _IN))
+        return True
+
+    def watch(self, descriptor: int) -> None:
+        """Have `wait` also end when this descriptor is readable."""
+        self._watched.append((descriptor, _IN))
+
+    def send(self, transmit: Transmit) -> None:
+        """Never blocks. What a full queue refuses is lost, and the protocol sends it again."""
+        link, to, frame, route = transmit
+        socket = self._server if link == self._link else self._clients.get((link, to))
+        if socket is not None:
+            try:
+                for part in route:
+                    socket.send(part, _MORE)
+                socket.send(frame, _NOW)
+            except zmq.Again:
+                pass
+
+    def wait(self, seconds: float) -> list[Arrival | Subscribed | int]:
+        """What arrives within this time: frames, subscriptions, and watched descriptors."""
+        arrived: list[Arrival | Subscribed | int] = []
+        for socket, _ in zmq.zmq_poll(self._watched, int(seconds * 1000 + 0.999)):
+            if peer := self._peer_of.get(socket):
+                with suppress(zmq.Again):  # a REQ discards a stale reply only as it is read
+                    arrived.append(Arrival(peer[0], _last_part(socket), peer[1]))
+            elif socket is self._server:
+                arrived += self._subscriptions() if self._link == "belief" else self._requests()
+            elif isinstance(socket, int):
+                arrived.append(socket)
+            elif self._guard:
+                self.strangers += not self._guard.answer()
+        return arrived
+
+    def _subscriptions(self) -> Iterator[Subscribed]:
+        if name := re.fullmatch(rb"\x01%b(\d{1,9})" % _NAME_TOPIC, _last_part(self._server)):
+            yield Subscribed(int(name[1]))
+
+    def _requests(self) -> Iterator[Arrival]:
+        server = self._server
+        for _ in range(_BATCH):
+            try:
+                part = server.recv(_NOW, copy=False)
+            except zmq.Again:
+                return
+            route = []
+            while part.more:
+                route.append(part.bytes)
+                part = server.recv(_NOW, copy=False)
+            peer = int(part["User-Id"]) if self._guard else None
+            yield Arrival(self._link, part.bytes, peer, tuple(route))
+
+    def _socket(self, kind: int, named: bool = False) -> Socket:
+        socket = self._context.socket(kind)
+        socket.linger = 0
+        socket.sndhwm = socket.rcvhwm = QUEUE_MESSAGES
+        socket.maxmsgsize = wire.MAX_FRAME_BYTES + 1024  # room for CURVE's own header
+        socket.reconnect_ivl = 50
+        socket.reconnect_ivl_max = 500
+        socket.affinity = 2 if named and not self._local else 1
+        return socket
+
+
+def _last_part(socket: Socket) -> bytes:
+    frame = socket.recv(_NOW)
+    while socket.get(_HAS_MORE):
+        frame = socket.recv(_NOW)
+    return frame

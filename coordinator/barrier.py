@@ -1,0 +1,61 @@
+"""One round's barrier: whose report is awaited, when to prod them, and when to give up.
+
+While reports keep arriving nothing else is sent. After a quiet spell the rest are polled. An agent
+that answers is alive however slow its oracle; one that stays silent for a timeout is dropped.
+"""
+
+from collections.abc import Iterable
+
+from bisectnet.member import HEARTBEATS_PER_TIMEOUT
+from bisectnet.messages import Open, Report
+from bisectnet.plan import Timing
+
+
+class Barrier:
+    def __init__(self, opening: Open, agents: Iterable[int], timing: Timing, now: float) -> None:
+        self.opening = opening
+        self.opened_at = now
+        self.waiting = set(agents)
+        self.reports: dict[int, Report] = {}
+        self.started: set[int] = set()  # known to have had the Open
+        self.closed = False
+        self.deadline = now + timing.grace
+        self._unpublished = set(self.waiting)
+        self._silence: dict[int, float] = {}  # summed, so that our own pause does not count
+        self._timing = timing
+        self._interval = timing.grace
+
+    def report(self, agent: int, report: Report, now: float) -> None:
+        self.reports[agent] = report
+        self.release(agent)
+        if self._interval == self._timing.grace:
+            self.deadline = now + self._interval
+
+    def status(self, agent: int, published: bool) -> None:
+        self.started.add(agent)
+        self._silence.pop(agent, None)
+        if published:
+            self._unpublished.discard(agent)
+
+    def release(self, agent: int) -> None:
+        self.waiting.discard(agent)
+        self._unpublished.discard(agent)
+
+    def close(self, now: float) -> bool:
+        """True, once, when all have published, so that those still waiting may stop."""
+        if self.closed or self._unpublished:
+            return False
+        self.closed = True
+        self._interval = 2 * self._timing.grace
+        self.deadline = now + self._interval
+        return True
+
+    def poll(self, now: float) -> list[int]:
+        """Start another interval, and return the agents that have been silent too long."""
+        for agent in self.waiting:
+            polled = agent in self._silence
+            self._silence[agent] = self._silence[agent] + self._interval if polled else 0.0
+        longest = self._timing.timeout / HEARTBEATS_PER_TIMEOUT / 3
+        self._interval = max(min(1.5 * self._interval, longest), 1.5 * self._timing.grace)
+        self.deadline = now + self._interval
+        return sorted(a for a in self.waiting if self._silence[a] >= self._timing.timeout)

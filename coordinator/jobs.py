@@ -1,0 +1,56 @@
+"""What the coordinator's state machine asks of its recorder, and hears back."""
+
+from dataclasses import dataclass
+
+from bisectnet.machine import Job, Outcome
+from bisectnet.messages import Past, Report
+from bisectnet.rounds import RunStatus
+
+
+@dataclass(frozen=True)
+class Prepare(Job):
+    """The round is about to open: this is where process faults strike."""
+
+    round: int
+    now: float
+
+
+@dataclass(frozen=True)
+class Prepared(Outcome):
+    returning: tuple[int, ...]  # nodes that were just brought back, and are worth waiting for
+
+
+@dataclass(frozen=True)
+class Store(Job):
+    round: int
+    reports: dict[int, Report]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Note(Job):
+    """Put an event on the run's timeline."""
+
+    round: int
+    kind: str
+    node: int
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Recall(Job):
+    """Look up a restarted agent's own answers."""
+
+    agent: int
+
+
+@dataclass(frozen=True)
+class Recalled(Outcome):
+    agent: int
+    past: Past
+
+
+@dataclass(frozen=True)
+class Conclude(Job):
+    status: RunStatus
+    reason: str

@@ -1,0 +1,79 @@
+"""The coordinator's worker: it writes the record and tells whoever is watching."""
+
+from collections.abc import Callable
+
+from bisectnet.config import common_config, node_name
+from bisectnet.endpoint import Endpoint
+from bisectnet.faults.processes import Action, returning
+from bisectnet.machine import Job, Outcome, Worker
+from bisectnet.record import Record, TimelineEvent
+from bisectnet.rounds import Progress, progress
+from bisectnet.space import space_of
+
+from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Store
+from .machine import Coordinator
+
+Watcher = Callable[[Progress | str], None]  # gets each round, and remarks for the user
+
+_REMARKS = {
+    "dropped": "stopped answering; going on without it",
+    "missing": "has not joined; going on without it",
+    "joined": "joined",
+    "returned": "is back",
+}
+
+
+class Recorder(Worker):
+    def __init__(
+        self,
+        record: Record,
+        watch: Watcher,
+        started_at: float,
+        due: Callable[[int], list[Action]] | None = None,
+        inject: Callable[[list[Action]], None] | None = None,
+    ) -> None:
+        """`due` gives the process faults before a round, and `inject` carries them out."""
+        self._record = record
+        self._watch = watch
+        self._started_at: float | None = started_at
+        self._due, self._inject = due, inject
+        self._discrete = space_of(record.plan.search).discrete
+
+    def perform(self, job: Job) -> list[Outcome]:
+        record = self._record
+        if isinstance(job, Store):
+            record.add_round(job.round, job.reports, job.seconds)
+            self._watch(progress(job.round, job.reports, self._discrete))
+        elif isinstance(job, Prepare):
+            return [self._prepare(job)]
+        elif isinstance(job, Recall):
+            return [Recalled(job.agent, record.past(job.agent))]
+        elif isinstance(job, Note):
+            record.add_event(TimelineEvent(job.round, job.kind, job.node, job.detail))
+            if remark := _REMARKS.get(job.kind):
+                self._watch(f"round {job.round}: {node_name(record.plan, job.node)} {remark}")
+        elif isinstance(job, Conclude):
+            record.set(status=job.status, reason=job.reason)
+        return []
+
+    def _prepare(self, job: Prepare) -> Prepared:
+        if self._started_at is not None and job.round == 1:
+            self._record.set(startup_seconds=job.now - self._started_at)
+        self._started_at = None
+        actions = self._due(job.round) if self._due else []
+        if actions and self._inject:
+            for action in actions:
+                detail = f"after {action.after_seconds:g} s" if action.after_seconds else ""
+                self._record.add_event(TimelineEvent(job.round, action.verb, action.node, detail))
+            self._inject(actions)
+        return Prepared(returning(actions))
+
+
+def coordinator_endpoint(record: Record, recorder: Recorder, incarnation: int) -> Endpoint:
+    """A coordinator that goes on from wherever the record ends."""
+    common, recorded = common_config(record.plan), record.rounds
+    run = int(record.get("run") or 0)
+    machine = Coordinator(
+        record.plan, common.fingerprint, run, incarnation, recorded, record.reports(recorded)
+    )
+    return Endpoint(machine, common, recorder)

@@ -1,0 +1,63 @@
+"""Membership: which incarnation holds each id, where it is, and whether it takes part.
+
+A second claimant to an id gets it once the holder has failed to answer a Probe for a timeout, and
+is refused as soon as the holder does answer. One that is newer and at the holder's own address is
+that process restarted, and gets the id at once.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bisectnet.config import oracle_node
+from bisectnet.machine import Route
+from bisectnet.messages import Past, Welcome
+from bisectnet.plan import Plan
+
+
+@dataclass
+class Claim:
+    incarnation: int
+    route: Route
+    since: float
+    contested: bool = False  # the holder has shown that it lives
+
+
+@dataclass
+class Seat:
+    incarnation: int
+    address: str
+    route: Route
+    state: Literal["joining", "live", "dropped"] = "joining"
+    claim: Claim | None = None
+
+
+class Roster:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.agents = range(len(plan.agents))
+        self.nodes = frozenset([*self.agents, *map(oracle_node, range(len(plan.oracles)))])
+        self.seats: dict[int, Seat] = {}
+        self.epoch = 0  # rises with every change of address, once the gathering is over
+
+    def is_live(self, node: int) -> bool:
+        return node in self.seats and self.seats[node].state == "live"
+
+    def welcome(self, node: int, past: Past = ()) -> Welcome:
+        if node < 0 or not self.epoch:
+            return Welcome(self.epoch, (), (), ())
+        agent, seats = self._plan.agents[node], self.seats
+        peers = [j for j in (*agent.hears, oracle_node(agent.oracle)) if j in seats]
+        listeners = [j for j in self._plan.listeners[node] if j in seats]
+        return Welcome(
+            self.epoch,
+            tuple((j, seats[j].incarnation, seats[j].address) for j in peers),
+            tuple(j for j in listeners if seats[j].state != "dropped"),
+            past,
+        )
+
+    def dependants(self, node: int) -> list[int]:
+        """The present agents that connect to this node."""
+        if node >= 0:
+            return [j for j in self._plan.listeners[node] if j in self.seats]
+        service = oracle_node(node)
+        return [j for j in self.seats if j >= 0 and self._plan.agents[j].oracle == service]

@@ -1,0 +1,51 @@
+"""Rebuilding every agent's belief from a record, which holds answers and no beliefs.
+
+The rules are deterministic, and the record says who heard whom, so the replay is exact to the bit.
+The exception is an agent that was heard in a round and died before reporting it: what it sent is
+not in the record, and the beliefs downstream of it are then close, not equal.
+"""
+
+from collections.abc import Iterator
+
+from bisectnet import wire
+from bisectnet.config import agent_configs
+from bisectnet.messages import Message, Report, Share
+from bisectnet.record import Record
+from bisectnet.rules.base import Observation
+from bisectnet.rules.learner import Learner
+
+
+class Replay:
+    """Iterate over it for the rounds; after each, `learners` hold the agents' beliefs."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._configs = agent_configs(record.plan)
+        self.learners = [Learner(config) for config in self._configs]
+        self.exact = True  # every median so far is the recorded one
+
+    def __iter__(self) -> Iterator[int]:
+        for round in range(1, self._record.rounds + 1):
+            self._play(round, self._record.reports(round))
+            yield round
+
+    def _play(self, round: int, reports: dict[int, Report]) -> None:
+        own, shared = {}, {}
+        for agent, report in reports.items():
+            if report.rejoined:
+                self.learners[agent] = Learner(self._configs[agent])
+                self.learners[agent].rejoin([p for p in self._record.past(agent) if p[0] < round])
+            learner = self.learners[agent]
+            query = learner.query(round)
+            if learner.space.value(query) != report.query:
+                query = learner.space.coordinate(report.query)
+            own[agent] = Observation(round, query, report.answer, report.untestable)
+            if learner.rule.shares:
+                # Through the codec, so that a rule meets its messages in the form that it did live.
+                frame = wire.encode(Message(0, agent, 0, round, Share(learner.publish(own[agent]))))
+                shared[agent] = wire.decode(frame).body[0]  # type: ignore[misc]
+        for agent, report in reports.items():
+            learner = self.learners[agent]
+            speakers = [j for j in report.heard if shared.get(j) is not None]
+            learner.update(own[agent], {j: learner.rule.parse(shared[j], round) for j in speakers})
+            self.exact &= learner.space.value(learner.belief.median()) == report.median

@@ -1,0 +1,204 @@
+"""The driver that runs every role in one process, on a virtual network and clock.
+
+The state machines, codec and fault injection are the production ones. Only the sockets, the clock
+and the signals are imitated.
+"""
+
+import heapq
+import itertools
+import logging
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from pathlib import Path
+
+from bisectnet import wire
+from bisectnet.agent.machine import Agent
+from bisectnet.config import COORDINATOR, agent_configs, node_name, oracle_configs, oracle_node
+from bisectnet.coordinator.recorder import Recorder, Watcher, coordinator_endpoint
+from bisectnet.endpoint import Arrival, Endpoint, Output, Transmit
+from bisectnet.errors import BisectnetError
+from bisectnet.faults.processes import Action, ProcessFaults
+from bisectnet.machine import Connect, Event, Exit, Log, Started, Subscribed
+from bisectnet.oracle.service import oracle_endpoint
+from bisectnet.record import Record
+from bisectnet.rules.learner import Learner
+
+_logger = logging.getLogger("bisectnet")
+
+_LATENCY_SECONDS = 1e-4
+_FROZEN_QUEUE_MESSAGES = 64
+
+
+class _Halted(Exception):
+    """The coordinator was killed in the middle of a step."""
+
+
+@dataclass
+class Node:
+    """One virtual process."""
+
+    endpoint: Endpoint
+    alarm: float = math.inf
+    frozen: deque[Arrival | Event] | None = None  # what has arrived since it was stopped
+    subscribers: set[int] = field(default_factory=set)
+
+
+class Simulation:
+    """Runs a record's plan to its end. Subclasses may override `observe` and `latency`."""
+
+    def __init__(
+        self,
+        record: Record,
+        folder: Path | None = None,
+        watch: Watcher = lambda news: None,
+        learners: Sequence[Learner] = (),
+    ) -> None:
+        """`folder` keeps real answers; `learners` continue a run that has rounds already."""
+        self.record, self.plan = record, record.plan
+        self.nodes: dict[int, Node] = {}
+        self.now = 0.0
+        self._folder, self._watch, self._learners = folder, watch, dict(enumerate(learners))
+        self._agents, self._oracles = agent_configs(self.plan), oracle_configs(self.plan)
+        self._faults = ProcessFaults(self.plan, record.rounds)
+        self._order = itertools.count(1)
+        self._timers: list[tuple[float, int, Callable[[], None]]] = []
+        self._in_flight: defaultdict[float, list[tuple[int, Arrival | Event]]] = defaultdict(list)
+        self._comebacks = 0
+        # All listeners of a belief get the same bytes, and beliefs are immutable.
+        self._decode = lru_cache(maxsize=1)(wire.decode)
+
+    def run(self) -> None:
+        oracles = [oracle_node(config.service) for config in self._oracles]
+        try:
+            for node in (COORDINATOR, *oracles, *range(len(self._agents))):
+                self.start(node)
+            while COORDINATOR in self.nodes or self._comebacks:
+                if self._timers[0][0] > self.now + 100 * _LATENCY_SECONDS:
+                    self._collect(oracles)
+                self.now, _, action = heapq.heappop(self._timers)
+                action()
+        finally:
+            for process in self.nodes.values():
+                process.endpoint.worker.close()
+        if not self.record.get("status"):
+            raise BisectnetError("the coordinator crashed for good; use `bisectnet resume` to go on")
+
+    def observe(self, node: int) -> None:
+        """Called after each step of a node."""
+
+    def latency(self) -> float:
+        return _LATENCY_SECONDS
+
+    def start(self, node: int) -> None:
+        incarnation, address = next(self._order) << 20, f"virtual://{node}"
+        if node == COORDINATOR:
+            recorder = Recorder(self.record, self._watch, 0.0, self._faults.before, self._inject)
+            endpoint = coordinator_endpoint(self.record, recorder, incarnation)
+        elif node < 0:
+            config = self._oracles[oracle_node(node)]
+            endpoint = oracle_endpoint(config, self._folder, incarnation, address)
+        else:
+            agent = Agent(self._agents[node], incarnation, address, self._learners.pop(node, None))
+            endpoint = Endpoint(agent, self._agents[node].common)
+        endpoint.decode = self._decode
+        self.nodes[node] = Node(endpoint)
+        self._post(node, Started())
+
+    def _at(self, time: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._timers, (time, next(self._order), action))
+
+    def _post(self, node: int, item: Arrival | Event) -> None:
+        time = self.now + self.latency()
+        if time not in self._in_flight:
+            self._at(time, self._deliver)
+        self._in_flight[time].append((node, item))
+
+    def _deliver(self) -> None:
+        for node, item in self._in_flight.pop(self.now):
+            if process := self.nodes.get(node):
+                self._step(node, process, item)
+
+    def _collect(self, oracles: list[int]) -> None:
+        """Real measurements take no virtual time: wait for them before the clock moves on."""
+        for node in oracles:
+            if process := self.nodes.get(node):
+                for outcome in process.endpoint.worker.collect(wait=True):
+                    self._post(node, outcome)
+
+    def _ring(self, node: int, process: Node) -> None:
+        if self.nodes.get(node) is process and process.alarm <= self.now:
+            process.alarm = math.inf
+            self._step(node, process, None)
+
+    def _step(self, node: int, process: Node, item: Arrival | Event | None) -> None:
+        endpoint = process.endpoint
+        if process.frozen is not None:
+            if item is not None and len(process.frozen) < _FROZEN_QUEUE_MESSAGES:
+                process.frozen.append(item)
+            return
+        try:
+            if isinstance(item, Arrival):
+                outputs = endpoint.receive(item, self.now)
+            else:
+                outputs = endpoint.tick(self.now) if item is None else endpoint.handle(item, self.now)
+        except _Halted:
+            return
+        for output in outputs:
+            self._carry_out(node, process, output)
+        if (deadline := endpoint.deadline) < process.alarm:
+            process.alarm = max(deadline, self.now + _LATENCY_SECONDS)
+            self._at(process.alarm, partial(self._ring, node, process))
+        self.observe(node)
+
+    def _carry_out(self, node: int, process: Node, output: Output) -> None:
+        if isinstance(output, Transmit):
+            arrival = Arrival(output.link, output.frame, node)
+            for to in process.subscribers if output.link == "belief" else (output.to,):
+                self._post(to, arrival)
+        elif isinstance(output, Connect):
+            if output.link == "belief" and output.node in self.nodes:
+                self.nodes[output.node].subscribers.add(node)
+                self._post(output.node, Subscribed(node))
+        elif isinstance(output, Log):
+            _logger.warning("%s: %s", node_name(self.plan, node), output.text)
+        elif isinstance(output, Exit):
+            self._kill(node)
+            if output.reason:
+                self._watch(f"{node_name(self.plan, node)} left: {output.reason}")
+
+    def _inject(self, actions: list[Action]) -> None:
+        for action in actions:
+            if action.after_seconds:
+                self._comebacks += action.node == COORDINATOR
+                self._at(self.now + action.after_seconds, partial(self._act, action))
+            else:
+                self._act(action)
+        if COORDINATOR not in self.nodes:
+            raise _Halted
+
+    def _act(self, action: Action) -> None:
+        node, process = action.node, self.nodes.get(action.node)
+        self._comebacks -= node == COORDINATOR and action.after_seconds > 0
+        if process is None:
+            if action.verb == "restart":
+                self.start(node)
+        elif action.verb == "kill":
+            self._kill(node)
+        elif action.verb == "freeze" and process.frozen is None:
+            process.frozen = deque()
+        elif action.verb == "thaw" and process.frozen is not None:
+            backlog, process.frozen = process.frozen, None
+            for item in backlog:
+                self._post(node, item)
+            process.alarm = self.now + 2 * _LATENCY_SECONDS
+            self._at(process.alarm, partial(self._ring, node, process))
+
+    def _kill(self, node: int) -> None:
+        if process := self.nodes.pop(node, None):
+            process.endpoint.worker.close()
+            for speaker in self.plan.agents[node].hears if node >= 0 else ():
+                if speaker in self.nodes:
+                    self.nodes[speaker].subscribers.discard(node)

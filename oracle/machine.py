@@ -1,0 +1,94 @@
+"""The oracle's state machine: one measurement per agent and round, however often it is asked.
+
+Simulated answers are a function of the seed, agent, round and query, and are given at once. Real
+ones are jobs for the oracle's worker, while the agent's newest request is held for the reply.
+"""
+
+from dataclasses import dataclass
+
+from bisectnet.config import OracleConfig, oracle_node
+from bisectnet.draws import uniform
+from bisectnet.faults.sensors import distort
+from bisectnet.machine import Event, Instruction, Job, Outcome, Received, Route, Send
+from bisectnet.member import Member
+from bisectnet.messages import Answer, Ask, Pending, Welcome
+from bisectnet.plan import Source
+
+
+@dataclass(frozen=True)
+class Measure(Job):
+    agent: int
+    round: int
+    query: float
+
+
+@dataclass(frozen=True)
+class Measured(Outcome):
+    job: Measure
+    answer: Answer
+
+
+@dataclass
+class _Case:
+    """An agent's latest question."""
+
+    job: Measure
+    route: Route
+    answer: Answer | None = None
+
+
+def simulated_answer(source: Source, seed: int, target: float, job: Measure) -> bool:
+    truth = target <= job.query
+    flip_rate = source.false_no if truth else source.false_yes
+    return truth != (uniform(seed, "answer", job.agent, job.round) < flip_rate)
+
+
+class Oracle(Member):
+    def __init__(self, config: OracleConfig, incarnation: int, address: str) -> None:
+        super().__init__(config.common, oracle_node(config.service), incarnation, address)
+        self._config = config
+        self._sources = {client.index: client.source for client in config.clients}
+        self._cases: dict[int, _Case] = {}
+
+    def on_message(self, event: Received, now: float) -> list[Instruction]:
+        message = event.message
+        body = message.body
+        if type(body) is Ask and message.sender in self._sources:
+            job = Measure(message.sender, message.round, body.query)
+            return self._on_ask(job, body.retry, event.route)
+        if type(body) is not Welcome:
+            return self.reject("unexpected")
+        if self.ready or not body.epoch:
+            return []
+        self.ready = True
+        return [self.hello()]
+
+    def on(self, event: Event, now: float) -> list[Instruction]:
+        if isinstance(event, Measured) and self._cases[event.job.agent].job == event.job:
+            return self._settle(self._cases[event.job.agent], event.answer)
+        return []
+
+    def _on_ask(self, job: Measure, retry: bool, route: Route) -> list[Instruction]:
+        config, case = self._config, self._cases.get(job.agent)
+        if not config.common.search.low <= job.query <= config.common.search.high:
+            return self.reject("invalid")
+        if case and job.round < case.job.round:
+            return self.reject("stale")
+        out: list[Instruction] = []
+        if not case or case.job != job:
+            case = self._cases[job.agent] = _Case(job, route)
+            source = self._sources[job.agent]
+            if source.kind == "simulated" and config.target is not None:
+                answer = simulated_answer(source, config.seed, config.target, job)
+                return self._settle(case, Answer(answer, untestable=False))
+            out.append(job)
+        case.route = route
+        reply = Pending() if retry and case.answer is None else case.answer
+        return out if reply is None else [Send("oracle", job.agent, job.round, reply, route), *out]
+
+    def _settle(self, case: _Case, answer: Answer) -> list[Instruction]:
+        job, config = case.job, self._config
+        case.answer = distort(
+            answer, config.common.faults, config.seed, job.agent, job.round, self.counts
+        )
+        return [Send("oracle", job.agent, job.round, case.answer, case.route)]

@@ -1,0 +1,17 @@
+"""An oracle on real sockets."""
+
+from pathlib import Path
+
+from bisectnet.config import OracleConfig, oracle_node
+from bisectnet.driver import drive, new_incarnation
+from bisectnet.place import Place
+from bisectnet.sockets import Sockets
+
+from .service import oracle_endpoint
+
+
+def serve_oracle(config: OracleConfig, place: Place, folder: Path | None) -> None:
+    """Answer questions until the run stops."""
+    with Sockets(oracle_node(config.service), "oracle", place.coordinator, place.keys) as sockets:
+        bound = sockets.bind(place.bind, [client.index for client in config.clients])
+        drive(oracle_endpoint(config, folder, new_incarnation(), place.advertised(bound)), sockets)
