@@ -1,0 +1,89 @@
+"""Generated graphs. Random ones are drawn again until they are connected."""
+
+import math
+import random
+from collections.abc import Callable
+
+import networkx as nx
+
+from bisectnet.errors import InputError
+from bisectnet.graph.build import check_size, from_pairs, within_radius
+
+PARAMETERS = {
+    "erdos-renyi": ("size", "p"),
+    "ring": ("size", "directed"),
+    "line": ("size", "directed"),
+    "star": ("size",),
+    "complete": ("size",),
+    "grid": ("size", "rows", "columns"),
+    "geometric": ("size", "radius"),
+    "small-world": ("size", "degree", "p"),
+}
+DEFAULT_SIZE = 10
+_MOST_TRIES = 1000
+_WORK = 3_000_000  # nodes and links drawn, over all tries
+
+
+def generate(
+    topology: str,
+    seed: int,
+    size: int | None = None,
+    p: float | None = None,
+    radius: float | None = None,
+    rows: int | None = None,
+    columns: int | None = None,
+    degree: int | None = None,
+    directed: bool = False,
+) -> nx.DiGraph:
+    if topology == "grid":
+        return _grid(size, rows, columns)
+    n, rng = size or DEFAULT_SIZE, random.Random(seed)
+    if topology == "erdos-renyi":
+        chance = min(2 * math.log(n + 1) / n, 1) if p is None else p
+        return _connected(
+            lambda: _named(nx.fast_gnp_random_graph(n, chance, rng)), n, n * (n - 1) * chance, "p"
+        )
+    if topology == "geometric":
+        reach = radius or math.sqrt(2 * math.log(n + 1) / (math.pi * n))
+        return _connected(
+            lambda: within_radius({str(k): (rng.random(), rng.random()) for k in range(n)}, reach),
+            *(n, n * n * min(math.pi * reach * reach, 1), "radius"),
+        )
+    if topology == "small-world":
+        k, rewire = degree or min(4, n), 0.1 if p is None else p
+        if degree and (degree % 2 or degree >= n):
+            raise InputError(f"degree = {degree}: give an even number below the size, {n}")
+        return _connected(
+            lambda: _named(nx.watts_strogatz_graph(n, k, rewire, rng)), n, n * k, "degree"
+        )
+    if topology == "complete":
+        check_size(n, n * (n - 1))
+        return _named(nx.complete_graph(n))
+    if topology == "star":
+        return _named(nx.star_graph(n - 1))
+    shape = nx.cycle_graph if topology == "ring" else nx.path_graph
+    return _named(shape(n, nx.DiGraph if directed else nx.Graph))
+
+
+def _grid(size: int | None, rows: int | None, columns: int | None) -> nx.DiGraph:
+    """Filled row by row, as nearly square as the size allows."""
+    if size and rows and columns and size != rows * columns:
+        raise InputError(f"size = {size} is not rows times columns; remove it")
+    n = size or ((rows or columns or 0) * (columns or rows or 0)) or DEFAULT_SIZE
+    check_size(n, 0)
+    width = columns or math.ceil(n / (rows or math.isqrt(n)))
+    return within_radius({str(k): (float(k % width), float(k // width)) for k in range(n)}, 1)
+
+
+def _connected(draw: Callable[[], nx.DiGraph], size: int, links: float, key: str) -> nx.DiGraph:
+    check_size(size, links)
+    tries = min(max(int(_WORK / (size + links)), 3), _MOST_TRIES)
+    for _ in range(tries):
+        if nx.is_strongly_connected(graph := draw()):
+            return graph
+    raise InputError(f"no connected graph came of {tries} tries; raise network.{key}")
+
+
+def _named(graph: nx.Graph) -> nx.DiGraph:
+    pairs = ((str(a), str(b)) for a, b in graph.edges())
+    return from_pairs(map(str, graph), pairs, graph.is_directed())

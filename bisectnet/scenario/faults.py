@@ -1,0 +1,55 @@
+"""The faults of a scenario: which keys each kind takes, and which it needs."""
+
+from collections.abc import Mapping
+
+from bisectnet.errors import InputError
+from bisectnet.plan import Fault
+from bisectnet.scenario.explain import suggestion
+from bisectnet.scenario.model import FaultTable
+
+_ALWAYS = ("kind", "agents", "from_round", "to_round")
+_LINK = ("probability", "links", "direction")
+_TAKES = {
+    "drop": (*_LINK, "burst", "loss_good", "loss_bad"),
+    "delay": (*_LINK, "seconds", "jitter"),
+    "duplicate": _LINK,
+    "corrupt": _LINK,
+    "partition": ("links", "direction"),
+    "crash": ("process", "seconds"),
+    "freeze": ("process", "seconds"),
+    "silent": ("probability",),
+    "stuck": ("probability", "answer"),
+    "lie": ("probability",),
+}
+_NEEDS = {"drop": "probability", "delay": "seconds", "partition": "agents"}
+
+
+def agent_index(name: str, indices: Mapping[str, int], key: str) -> int:
+    if name not in indices:
+        raise InputError(f'{key}: the network has no agent "{name}"; {suggestion(name, indices)}')
+    return indices[name]
+
+
+def resolve_fault(table: FaultTable, indices: Mapping[str, int], key: str) -> Fault:
+    kind, given = table.kind, table.model_dump(exclude_unset=True, exclude_none=True)
+    for name in given:
+        if name not in (*_ALWAYS, *_TAKES[kind]):
+            takes = ", ".join((*_ALWAYS[1:], *_TAKES[kind]))
+            raise InputError(f"{key}.{name}: a {kind} fault takes only {takes}; remove it")
+    if kind in _NEEDS and _NEEDS[kind] not in given:
+        raise InputError(f"{key}.{_NEEDS[kind]}: missing; a {kind} fault needs it")
+    if table.to_round is not None and table.to_round < table.from_round:
+        raise InputError(f"{key}.to_round: it must not be before from_round = {table.from_round}")
+    if kind in ("crash", "freeze") and table.seconds and table.to_round:
+        raise InputError(f"{key}: give to_round or seconds for the outage's end, not both")
+    if table.process == "coordinator" and table.agents:
+        raise InputError(f"{key}.agents: a fault of the coordinator names no agents; remove it")
+    if table.burst is None and given.keys() & {"loss_good", "loss_bad"}:
+        raise InputError(f"{key}.burst: missing; loss_good and loss_bad are for bursts")
+    if table.burst and table.burst / (table.burst + 1) < table.probability < 1:
+        least = table.probability / (1 - table.probability)
+        raise InputError(f"{key}.burst: at this probability it must be at least {least:.4g}")
+    if table.agents:
+        agents = {agent_index(name, indices, f"{key}.agents") for name in table.agents}
+        given["agents"] = tuple(sorted(agents))
+    return Fault(**given | {"links": tuple(table.links)})

@@ -1,0 +1,155 @@
+"""The shape of a scenario, and the range of each value by itself."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from bisectnet.plan import MAX_AGENTS, MAX_CELLS, MIN_CELLS, FaultKind, LinkKind
+
+MAX_ROUNDS = 10**9
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _error_rate(value: Any) -> Any:
+    if value != "unknown" and not (type(value) in (int, float) and 0 <= value < 0.5):
+        raise ValueError('give a rate from 0 to just under 0.5, or "unknown"')
+    return value
+
+
+def _two_rates(value: Any) -> Any:
+    return value if isinstance(value, list) else [value, value]
+
+
+def _prior(value: Any) -> Any:
+    return None if value == "flat" else value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Count = Annotated[Whole, Field(ge=1, le=MAX_AGENTS)]
+Round = Annotated[Whole, Field(ge=1, le=MAX_ROUNDS)]
+Name = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
+Chance = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Seconds = Annotated[float, Field(ge=0.001, le=1e9)]
+Topology = Literal[
+    "erdos-renyi", "ring", "line", "star", "complete", "grid", "geometric", "small-world"
+]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class SearchTable(Table):
+    space: Literal["real", "log", "integer", "list"] | None = None
+    low: float | None = None
+    high: float | None = None
+    labels: str | list[Name] | None = None
+    max_cells: Annotated[Whole, Field(ge=MIN_CELLS, le=MAX_CELLS)] = 512
+    rates: Literal["shared", "per-agent"] = "shared"
+
+
+class NetworkTable(Table):
+    topology: Topology | None = None
+    size: Count | None = None
+    p: Chance | None = None
+    radius: Positive | None = None
+    rows: Count | None = None
+    columns: Count | None = None
+    degree: Count | None = None
+    seed: Whole | None = None
+    file: str | None = None
+    positions: str | None = None
+    matrix: list[list[Chance]] | None = None
+    nodes: list[Name] | None = None
+    edges: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] | None = None
+    directed: bool | None = None
+    format: Literal["graphml", "gml", "json", "edges"] | None = None
+    encoding: str | None = None
+    header: bool | None = None
+
+
+class SourceTable(Table):
+    simulated: Literal[True] | None = None
+    command: Annotated[list[Name], Field(min_length=1)] | None = None
+    python: str | None = None
+    prompt: Literal[True] | None = None
+    reverse: bool | None = None
+    timeout: Seconds | None = None
+
+
+class OracleTable(SourceTable):
+    target: Any = None
+    parallel: Count | None = None
+
+
+class PriorTable(Table):
+    edges: list[float]
+    mass: list[Positive] | None = None
+    density: list[Positive] | None = None
+
+
+class AgentTable(Table):
+    error: Annotated[float | Literal["unknown"], BeforeValidator(_error_rate)] | None = None
+    true_error: (
+        Annotated[list[Chance], BeforeValidator(_two_rates), Field(min_length=2, max_length=2)]
+        | None
+    ) = None
+    self_reliance: Annotated[float, Field(gt=0, le=1)] | None = None
+    prior: Annotated[PriorTable | None, BeforeValidator(_prior)] = None
+    service: Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9-]{0,39}$")] | None = None
+    oracle: SourceTable | None = None
+
+
+class StopTable(Table):
+    rounds: Round = 200
+    tolerance: Annotated[float, Field(ge=0)] | None = None
+    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
+
+
+class TimingTable(Table):
+    grace: Seconds | None = None
+    timeout: Seconds | None = None
+    patience: Seconds | None = None
+    startup: Seconds | None = None
+
+
+class FaultTable(Table):
+    kind: FaultKind
+    agents: Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    from_round: Round = 1
+    to_round: Round | None = None
+    probability: Chance = 1.0
+    links: Annotated[list[LinkKind], BeforeValidator(_listed), Field(min_length=1)] = ["belief"]
+    direction: Literal["both", "in", "out"] = "both"
+    burst: Annotated[float, Field(ge=1)] | None = None
+    loss_good: Chance = 0.0
+    loss_bad: Chance = 1.0
+    seconds: Seconds | None = None
+    jitter: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+    process: Literal["agent", "oracle", "coordinator"] = "agent"
+    answer: bool = True
+
+
+class Scenario(Table):
+    seed: Annotated[Whole, Field(ge=-(2**63), lt=2**64)] = 1
+    rule: str = "linear"
+    search: SearchTable = SearchTable()
+    network: NetworkTable = NetworkTable()
+    defaults: AgentTable = AgentTable()
+    agents: dict[str, AgentTable] = {}
+    oracle: OracleTable = OracleTable()
+    stop: StopTable = StopTable()
+    timing: TimingTable = TimingTable()
+    faults: Annotated[list[FaultTable], Field(max_length=1000)] = []

@@ -1,0 +1,85 @@
+"""The search space of a scenario, and what must lie within it: the target and the priors."""
+
+import math
+from collections import Counter
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from bisectnet.errors import InputError
+from bisectnet.plan import Prior, Search
+from bisectnet.scenario.explain import suggestion
+from bisectnet.scenario.model import PriorTable, SearchTable
+from bisectnet.space import space_of
+from bisectnet.textfile import read_text
+
+_LARGEST_INTEGER = 2**52
+
+
+def resolve_search(table: SearchTable, folder: Path) -> Search:
+    if table.labels is not None or table.space == "list":
+        labels = _labels(table, folder)
+        return Search("list", 0.0, len(labels) - 1.0, labels, table.max_cells, table.rates)
+    space = table.space or "real"
+    low, high = (table.low or 0.0), 1.0 if table.high is None else table.high
+    if not low < high:
+        raise InputError(f"search.low = {low:g}: it must be below search.high = {high:g}")
+    if space == "log" and not (low > 0 and math.log(low) < math.log(high)):
+        raise InputError(f"search.low = {low:g}: a log search needs a low above 0, and below high")
+    for key, end in (("low", low), ("high", high)):
+        if space == "integer" and not (end.is_integer() and abs(end) <= _LARGEST_INTEGER):
+            raise InputError(f"search.{key} = {end!r}: give a whole number within +-2^52")
+    return Search(space, low, high, (), table.max_cells, table.rates)
+
+
+def _labels(table: SearchTable, folder: Path) -> tuple[str, ...]:
+    if table.labels is None:
+        raise InputError('search.labels: missing; space = "list" needs a file or a list of labels')
+    if table.space not in (None, "list") or table.low is not None or table.high is not None:
+        raise InputError("search.labels: the list is the range; remove low, high and space")
+    labels, where = table.labels, "search.labels"
+    if isinstance(labels, str):
+        where = f"search.labels: {labels}"
+        lines = map(str.strip, read_text(folder / labels, remedy="save it as UTF-8").split("\n"))
+        labels = [line for line in lines if line and not line.startswith("#")]
+    if len(labels) < 2:
+        raise InputError(f"{where}: give at least two labels, one on each line")
+    label, count = Counter(labels).most_common(1)[0]
+    if count > 1:
+        raise InputError(f'{where}: "{label}" appears {count} times; keep one')
+    return tuple(labels)
+
+
+def resolve_target(target: Any, search: Search) -> float:
+    if search.labels and isinstance(target, str):
+        if target not in search.labels:
+            raise InputError(f"oracle.target = {target!r}: {suggestion(target, search.labels)}")
+        return float(search.labels.index(target))
+    if type(target) not in (int, float) or not search.low <= target <= search.high:
+        span = f"from {search.low!r} to {search.high!r}"
+        raise InputError(f"oracle.target = {target!r}: give a number in the search range, {span}")
+    if space_of(search).discrete and target != int(target):
+        raise InputError(f"oracle.target = {target!r}: give a whole number")
+    return float(target)
+
+
+def resolve_prior(table: PriorTable | None, search: Search, key: str) -> Prior:
+    if table is None:
+        return Prior()
+    edges, given, space = table.edges, table.mass or table.density, space_of(search)
+    if not given or (table.mass and table.density) or len(given) != len(edges) - 1:
+        raise InputError(f"{key}: give `mass` or `density`, with one number fewer than `edges`")
+    if (edges[0], edges[-1]) != (search.low, search.high):
+        raise InputError(f"{key}.edges: begin with {search.low!r} and end with {search.high!r}")
+    if space.discrete and not all(edge.is_integer() for edge in edges):
+        raise InputError(f"{key}.edges: give whole numbers; each piece ends with its edge")
+    try:
+        axis = [space.bounds()[0], *map(space.coordinate, edges[1:])]
+        widths = [(b - a) / (axis[-1] - axis[0]) for a, b in pairwise(axis)]
+        scales = widths if table.density else [1.0] * len(widths)
+        mass = [part / max(given) * scale for part, scale in zip(given, scales, strict=True)]
+        prior = Prior(tuple(edges[1:-1]), tuple(mass))
+        space.prior(prior)
+    except (ValueError, OverflowError):
+        raise InputError(f"{key}.edges: they must rise strictly") from None
+    return prior
