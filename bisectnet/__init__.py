@@ -1,0 +1,53 @@
+"""Find an unknown value from noisy yes/no answers, with a network of agents.
+
+The names in `__all__` are the public API (docs/api.md). Every submodule is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bisectnet.belief import Belief, geometric_mixture, mixture
+    from bisectnet.deploy.api import check, resume, run, simulate
+    from bisectnet.errors import BisectnetError, InputError
+    from bisectnet.outputs import Result
+    from bisectnet.rounds import Progress
+    from bisectnet.rules.base import Observation, Rule, RuleContext
+
+__all__ = [
+    "Belief",
+    "BisectnetError",
+    "InputError",
+    "Observation",
+    "Progress",
+    "Result",
+    "Rule",
+    "RuleContext",
+    "check",
+    "geometric_mixture",
+    "mixture",
+    "resume",
+    "run",
+    "simulate",
+]
+
+# Loaded on first use, so that an agent or `--help` pays only for what it needs.
+_HOMES = {
+    "belief": ("Belief", "geometric_mixture", "mixture"),
+    "deploy.api": ("check", "resume", "run", "simulate"),
+    "errors": ("BisectnetError", "InputError"),
+    "outputs": ("Result",),
+    "rounds": ("Progress",),
+    "rules.base": ("Observation", "Rule", "RuleContext"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"bisectnet.{module}"), name)
+    raise AttributeError(f"module 'bisectnet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

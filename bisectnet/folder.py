@@ -22,7 +22,9 @@ def new_folder(out: str | os.PathLike[str] | None, stem: str = "run") -> Path:
         if out is None:
             return _fresh(folder / f"{stem}-{datetime.now():%Y%m%d-%H%M%S}")
     except OSError as error:
-        raise InputError(f"cannot create {folder}: {error.strerror}; choose another --out") from error
+        raise InputError(
+            f"cannot create {folder}: {error.strerror}; choose another --out"
+        ) from error
     if any((folder / name).exists() for name in _RESULT_FILES):
         raise InputError(
             f"{folder} already holds results; choose another --out,"

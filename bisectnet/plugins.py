@@ -25,7 +25,9 @@ def load(name: str, folder: str, key: str) -> Any:
             problem = f"importing {module_name!r} failed with {describe(error)}"
         raise InputError(f'{key} = "{name}": {problem}') from error
     if not hasattr(module, attribute):
-        raise InputError(f'{key} = "{name}": {module_name} defines no {attribute!r}; check the name')
+        raise InputError(
+            f'{key} = "{name}": {module_name} defines no {attribute!r}; check the name'
+        )
     return getattr(module, attribute)
 
 
@@ -33,6 +35,8 @@ def describe(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's code that it passed."""
     frames = traceback.extract_tb(error.__traceback__)
     ours = str(Path(__file__).parent)
-    theirs = [f for f in frames if not f.filename.startswith((ours, "<", sys.prefix, sys.base_prefix))]
+    theirs = [
+        f for f in frames if not f.filename.startswith((ours, "<", sys.prefix, sys.base_prefix))
+    ]
     place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
     return f"{type(error).__name__}: {error}{place}"

@@ -98,7 +98,9 @@ class Record:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.connection.close()
         if isinstance(error, sqlite3.DatabaseError):
-            raise InputError(f"{self._path} is damaged ({error}); restore it from a copy") from error
+            raise InputError(
+                f"{self._path} is damaged ({error}); restore it from a copy"
+            ) from error
 
     def seal(self) -> None:
         """Fold the log into the file, so that it can be copied alone and read anywhere."""
@@ -145,7 +147,9 @@ class Record:
         try:
             return stored.loads(Plan, self.get("plan") or "")
         except ValueError as error:
-            raise InputError(f"{self._path} holds a damaged plan; restore it from a copy") from error
+            raise InputError(
+                f"{self._path} holds a damaged plan; restore it from a copy"
+            ) from error
 
     @property
     def rounds(self) -> int:

@@ -79,7 +79,9 @@ def decode(frame: bytes) -> Message:
 
 def _pack_extension(value: object) -> object:
     if isinstance(value, Belief):
-        return msgpack.ExtType(_BELIEF, np.concatenate((value.edges, value.mass), dtype="<f8").tobytes())
+        return msgpack.ExtType(
+            _BELIEF, np.concatenate((value.edges, value.mass), dtype="<f8").tobytes()
+        )
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"msgpack cannot carry a {type(value).__name__}")

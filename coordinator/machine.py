@@ -245,7 +245,9 @@ class Coordinator:
         self.roster.seats[node] = seat
         if self.phase == "gathering":
             self._awaited.discard(node)
-            if self._under_way:  # the survivors of an earlier coordinator all call within a heartbeat
+            if (
+                self._under_way
+            ):  # the survivors of an earlier coordinator all call within a heartbeat
                 self._give_up_at = now + 2 * self._timing.timeout
             return []
         if self._barrier:

@@ -5,7 +5,7 @@ The exception is an agent that was heard in a round and died before reporting it
 not in the record, and the beliefs downstream of it are then close, not equal.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from bisectnet import wire
 from bisectnet.config import agent_configs
@@ -49,3 +49,15 @@ class Replay:
             speakers = [j for j in report.heard if shared.get(j) is not None]
             learner.update(own[agent], {j: learner.rule.parse(shared[j], round) for j in speakers})
             self.exact &= learner.space.value(learner.belief.median()) == report.median
+
+
+def restore(record: Record, say: Callable[[str], None]) -> list[Learner]:
+    """The agents as they were after the last recorded round; none if there is no such round."""
+    if not record.rounds:
+        return []
+    replay, total = Replay(record), record.rounds
+    stride = max(20_000 // len(replay.learners), 1)
+    for round in replay:
+        if round % stride == 1 or stride == 1:
+            say(f"rebuilding the agents' beliefs from the record: round {round} of {total}")
+    return replay.learners

@@ -84,7 +84,9 @@ class Simulation:
             for process in self.nodes.values():
                 process.endpoint.worker.close()
         if not self.record.get("status"):
-            raise BisectnetError("the coordinator crashed for good; use `bisectnet resume` to go on")
+            raise BisectnetError(
+                "the coordinator crashed for good; use `bisectnet resume` to go on"
+            )
 
     def observe(self, node: int) -> None:
         """Called after each step of a node."""
@@ -143,7 +145,9 @@ class Simulation:
             if isinstance(item, Arrival):
                 outputs = endpoint.receive(item, self.now)
             else:
-                outputs = endpoint.tick(self.now) if item is None else endpoint.handle(item, self.now)
+                outputs = (
+                    endpoint.tick(self.now) if item is None else endpoint.handle(item, self.now)
+                )
         except _Halted:
             return
         for output in outputs:

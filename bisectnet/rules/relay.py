@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bisectnet.belief import Belief
+from bisectnet.rules import spread
 from bisectnet.rules.base import Observation, Rule, RuleContext
 from bisectnet.rules.ledger import (
     ANSWER,
@@ -25,6 +26,22 @@ class Relay(Rule):
         super().__init__(context)
         self.ledger = Ledger(context)
         self._own = b""
+        self.news: Answers = np.empty(0, ANSWER)  # the others' answers of the last update
+
+    def query(self, round: int) -> float:
+        context, news = self.context, _usable(self.news)
+        assert context.error is not None
+        ages = np.int64(round) - news["round"]
+        level = spread.level(
+            self.belief,
+            context.index,
+            context.size,
+            context.error,
+            ages,
+            news["query"],
+            news["error"],
+        )
+        return self.belief.quantile(level)
 
     def publish(self, own: Observation) -> Digest:
         self._own = self.ledger.admit([self._pack([own])]).tobytes()
@@ -35,16 +52,15 @@ class Relay(Rule):
 
     def update(self, own: Observation, heard: Mapping[int, Digest]) -> Belief:
         self.ledger.receive(heard, own.round)
-        news = self.ledger.admit(digest.answers for digest in heard.values())
-        return self.learn(np.frombuffer(news.tobytes() + self._own, ANSWER))
+        self.news = self.ledger.admit(digest.answers for digest in heard.values())
+        return self.learn(np.frombuffer(self.news.tobytes() + self._own, ANSWER))
 
     def rejoin(self, past: Sequence[Observation]) -> Belief:
         return self.learn(self.ledger.admit([self._pack(past)]))
 
     def learn(self, answers: Answers) -> Belief:
         """The belief after `answers`, none of which it has met before."""
-        usable = (answers["answer"] != UNTESTABLE) & (answers["error"] != UNKNOWN)
-        answers = answers.compress(usable)
+        answers = _usable(answers)
         return self.belief.observe_all(answers["query"], answers["answer"] == YES, answers["error"])
 
     def _pack(self, observations: Sequence[Observation]) -> bytes:
@@ -56,3 +72,7 @@ class Relay(Rule):
             if own.untestable or own.answer is not None
         ]
         return np.array(rows, ANSWER).tobytes()
+
+
+def _usable(answers: Answers) -> Answers:
+    return answers.compress((answers["answer"] != UNTESTABLE) & (answers["error"] != UNKNOWN))

@@ -1,0 +1,66 @@
+"""Where a relay agent asks: near its median, but not where the others are already asking.
+
+Two shifts move the question, both in units of the belief's own mass. Agents that hear one another
+at once hold the same belief, so they fan out by rank. And the newest answers from far away show on
+which side the questions still in flight lie, so the agent leans the other way. An agent that is
+alone, or far more reliable than the rest, stays at its median.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bisectnet.belief import Belief, Floats
+
+LEAN = 0.5
+OLDEST_AGE = 32  # older answers, from repairs, count as this old
+LEAST_ERROR = 1e-6
+
+
+@cache
+def rank(index: int, size: int) -> float:
+    """The agent's place in [-1/2, 1/2]. A golden-ratio stride keeps neighbours' places apart."""
+    stride = max(1, int(0.381966 * size + 0.5))
+    while math.gcd(stride, size) != 1:
+        stride += 1
+    return index * stride % size / (size - 1) - 0.5
+
+
+def level(
+    belief: Belief,
+    index: int,
+    size: int,
+    error: float,
+    ages: NDArray[np.int64],
+    queries: Floats,
+    errors: Floats,
+) -> float:
+    """The quantile to ask about, given the others' answers that arrived in the last round.
+
+    An answer's age is 1 if it was asked in that round.
+    """
+    if size == 1 or not len(ages):
+        return 0.5
+    ages, errors = np.minimum(ages, OLDEST_AGE), np.maximum(errors, LEAST_ERROR)
+    precision = 1 / (errors * (1 - errors)) - 4
+    weights: list[float] = np.bincount(ages, precision, 2).tolist()
+    if (total := sum(weights)) <= 0:
+        return 0.5
+    cells = np.maximum(belief.edges.searchsorted(queries) - 1, 0)
+    offsets = belief.cumulative[cells] - 0.5
+    offsets -= belief.mass[cells] * ((belief.edges[cells + 1] - queries) / belief.widths[cells])
+    sides: list[float] = np.bincount(ages, precision * offsets * (1 - 4 * offsets**2), 2).tolist()
+    # Questions as old as those of one age are still in flight from all who are further away.
+    crowd = further = 0.0
+    for weight, side in zip(reversed(weights), reversed(sides), strict=True):
+        if weight > 0:
+            crowd += further * side / weight
+            further += weight / total
+    error = max(error, LEAST_ERROR)
+    own, others = 1 / (error * (1 - error)) - 4, (size - 1) * total / len(ages)
+    fan = (1 - 2 / (1 + math.sqrt(1 + others))) * weights[1] / total
+    shift = others / (others + own) * (fan * rank(index, size) - LEAN * crowd)
+    reach = 0.5 - min(0.05, 0.5 / size)
+    return 0.5 + min(max(shift, -reach), reach)

@@ -1,0 +1,154 @@
+"""The Python API: what the commands do, as functions. `bisectnet` exports these."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from bisectnet.config import agent_configs, oracle_configs
+from bisectnet.coordinator.recorder import Watcher
+from bisectnet.description import describe
+from bisectnet.errors import BisectnetError
+from bisectnet.folder import locked, new_folder
+from bisectnet.lab.replay import restore
+from bisectnet.lab.simulator import Simulation
+from bisectnet.oracle.service import check_sources
+from bisectnet.outputs import Result, write_outputs
+from bisectnet.plan import Plan
+from bisectnet.record import Record
+from bisectnet.rounds import Progress
+from bisectnet.rules.registry import rule_class
+from bisectnet.scenario import load_plan
+
+from .local import check_capacity, run_processes
+
+Scenario = str | os.PathLike[str] | Mapping[str, Any]
+Folder = str | os.PathLike[str]
+OnRound = Callable[[Progress], object]
+
+
+def run(
+    scenario: Scenario,
+    out: Folder | None = None,
+    *,
+    seed: int | None = None,
+    progress: OnRound | None = None,
+) -> Result:
+    """Run a scenario (a file, or a dict of the same shape) on real processes on this machine.
+
+    The files go to `out`, or to a new folder under ./runs. `progress` is called after each round.
+    Raises InputError before anything starts, and BisectnetError if the run fails.
+    """
+    return _or_raise(start(load_plan(scenario, seed=seed), out, _watcher(progress)))
+
+
+def simulate(
+    scenario: Scenario,
+    out: Folder | None = None,
+    *,
+    seed: int | None = None,
+    progress: OnRound | None = None,
+) -> Result:
+    """As `run`, with the same results, in this process on a virtual network."""
+    return _or_raise(start(load_plan(scenario, seed=seed), out, _watcher(progress), virtual=True))
+
+
+def resume(folder: Folder, *, progress: OnRound | None = None) -> Result:
+    """Finish the run that was stopped in `folder`."""
+    return _or_raise(carry_on(Path(folder), _watcher(progress)))
+
+
+def check(scenario: Scenario, *, seed: int | None = None) -> dict[str, Any]:
+    """Validate a scenario, and describe its graph and the rate that theory predicts."""
+    plan = load_plan(scenario, seed=seed)
+    check_code(plan)
+    return describe(plan)
+
+
+def check_code(plan: Plan) -> None:
+    """Raise InputError if the plan names a rule or a source of answers that cannot be had."""
+    rule_class(agent_configs(plan)[0].common)
+    for oracle in oracle_configs(plan):
+        check_sources(oracle)
+
+
+def start(
+    plan: Plan,
+    out: Folder | None,
+    watch: Watcher,
+    virtual: bool = False,
+    on_start: Callable[[Path], None] = lambda folder: None,
+) -> Result:
+    """A new run. Its failure or interruption is in the result, not raised."""
+    started_at = time.monotonic()
+    check_code(plan)
+    if not virtual:
+        check_capacity(plan)
+    with locked(folder := new_folder(out)):
+        new_folder(folder)  # again, now that no other run can be starting in it
+        with Record.create(folder, plan) as record:
+            record.set(driver="simulate" if virtual else "run")
+        on_start(folder)
+        return _execute(plan, folder, watch, virtual, started_at)
+
+
+def carry_on(folder: Path, watch: Watcher) -> Result:
+    """The rest of a stopped run, with the driver that began it."""
+    started_at = time.monotonic()
+    with locked(folder):
+        with Record.open(folder, write=True) as record:
+            plan, virtual = record.plan, record.get("driver") == "simulate"
+            if record.get("status") in ("converged", "round_limit"):
+                record.seal()
+                return write_outputs(record, folder)
+            check_code(plan)
+            if not virtual:
+                check_capacity(plan)
+            record.set(status="", reason="")
+        return _execute(plan, folder, watch, virtual, started_at)
+
+
+def _execute(plan: Plan, folder: Path, watch: Watcher, virtual: bool, started_at: float) -> Result:
+    failure = None
+    try:
+        if virtual:
+            with Record.open(folder, write=True) as record:
+                record.plan = plan
+                Simulation(record, folder, watch, restore(record, watch)).run()
+        else:
+            run_processes(plan, folder, watch, started_at)
+    except KeyboardInterrupt:
+        pass  # a record with no status is an interrupted run's
+    except BisectnetError as error:
+        failure = error
+    return conclude(plan, folder, failure)
+
+
+def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result:
+    """Close the record once nothing writes to it, and derive the other files."""
+    with Record.open(folder) as record:
+        record.plan = plan
+        try:
+            if failure and not record.get("status"):
+                record.set(status="failed", reason=failure)
+            record.seal()
+            return write_outputs(record, folder)
+        except BisectnetError as error:  # the disk is full: the first complaint is the clearer
+            raise (failure or error) from None
+
+
+def _watcher(progress: OnRound | None) -> Watcher:
+    def watch(news: Progress | str) -> None:
+        if progress and isinstance(news, Progress):
+            progress(news)
+
+    return watch
+
+
+def _or_raise(result: Result) -> Result:
+    if result.status == "interrupted":
+        raise KeyboardInterrupt(f"the finished rounds are in {result.folder}")
+    if result.status == "failed":
+        raise BisectnetError(result.summary["reason"])
+    return result

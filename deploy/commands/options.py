@@ -1,0 +1,32 @@
+"""The options that several commands share, and the way in which a run's command ends."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from bisectnet.outputs import Result
+    from bisectnet.plan import Plan
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML or JSON file.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of an earlier run.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where the files go. Default: a new folder under ./runs."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Overrides the scenario's seed.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
+
+
+def finish(plan: "Plan", result: "Result", as_json: bool, more: str = "") -> NoReturn:
+    """Print the outcome, followed by `more`, and exit with its code."""
+    from ..display import closing_words
+
+    words = "\n".join(filter(None, (closing_words(plan, result), more)))
+    print(words, file=sys.stderr if as_json or result.status == "failed" else sys.stdout)
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    raise typer.Exit(result.exit_code)

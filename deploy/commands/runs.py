@@ -1,0 +1,76 @@
+"""The commands that run a scenario on this machine."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import Json, Out, RunFolder, ScenarioFile, Seed, finish
+
+DEMO = Path(__file__).parent.parent / "demo.toml"
+
+
+def run(
+    scenario: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCENARIO]", help="A TOML or JSON file. Default: a demo."),
+    ] = None,
+    out: Out = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Run a scenario on real processes on this machine."""
+    _start(scenario or DEMO, out, seed, as_json, virtual=False)
+
+
+def simulate(
+    scenario: ScenarioFile, out: Out = None, seed: Seed = None, as_json: Json = False
+) -> None:
+    """Run the same logic in one process, on a virtual network."""
+    _start(scenario, out, seed, as_json, virtual=True)
+
+
+def resume(folder: RunFolder, as_json: Json = False) -> None:
+    """Continue a stopped run."""
+    from bisectnet.record import Record
+
+    from ..api import carry_on
+    from ..display import Display
+
+    with Record.open(folder) as record:
+        plan = record.plan
+    with Display(plan) as display, redirect_stdout(sys.stderr):
+        result = carry_on(folder, display)
+    finish(plan, result, as_json)
+
+
+def check(scenario: ScenarioFile, seed: Seed = None, as_json: Json = False) -> None:
+    """Validate a scenario; describe its graph and the rate that theory predicts."""
+    from bisectnet.description import as_text
+
+    from .. import api
+    from ..display import printable
+
+    with redirect_stdout(sys.stderr):
+        description = api.check(scenario, seed=seed)
+    for warning in description["warnings"]:
+        print(printable(f"warning: {warning}"), file=sys.stderr)
+    print(json.dumps(description, indent=2) if as_json else printable(as_text(description)))
+
+
+def _start(
+    scenario: Path, out: Path | None, seed: int | None, as_json: bool, virtual: bool
+) -> None:
+    from bisectnet.scenario import load_plan
+
+    from ..api import start
+    from ..display import Display
+
+    plan = load_plan(scenario, seed=seed)
+    # Whatever the user's own rule or function prints stays out of --json.
+    with Display(plan) as display, redirect_stdout(sys.stderr):
+        result = start(plan, out, display, virtual)
+    finish(plan, result, as_json)

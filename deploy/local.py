@@ -1,0 +1,91 @@
+"""The launcher's side of a local run: start the supervisor, pass on its news, and see it end."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from multiprocessing import Pipe
+from pathlib import Path
+
+import bisectnet
+from bisectnet.coordinator.recorder import Watcher
+from bisectnet.errors import BisectnetError, InputError
+from bisectnet.plan import Plan
+
+MAX_PROCESSES = 5000
+_ONE_THREAD = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_BOOT = (
+    "import sys; sys.path[:] = {path!r}; import bisectnet; bisectnet.__path__[:] = {package!r};"
+    " from bisectnet.deploy.supervisor import main; main()"
+)
+
+
+def check_capacity(plan: Plan) -> None:
+    """Refuse what this machine cannot run as processes, and make room for what it can."""
+    if len(plan.agents) > MAX_PROCESSES:
+        raise InputError(
+            f"network: {len(plan.agents)} agents are over the limit of {MAX_PROCESSES} processes"
+            " on one machine; use `bisectnet simulate`"
+        )
+    if plan.rule.startswith("__main__:"):
+        raise InputError(f'rule = "{plan.rule}": processes cannot import it; move it to a module')
+    reserve_descriptors(plan)
+
+
+def reserve_descriptors(plan: Plan) -> None:
+    """Raise the limit on open files: ZeroMQ runs out of them without a word."""
+    links = max(
+        2 * len(a.hears) + len(to) for a, to in zip(plan.agents, plan.listeners, strict=True)
+    )
+    needed = 128 + max(links, 2 * len(plan.agents))
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and hard < needed:
+        raise InputError(
+            f"this network needs {needed} open files in one process, and the limit is {hard};"
+            f" raise it with `ulimit -Hn {needed}` as root, or use `bisectnet simulate`"
+        )
+    if soft != resource.RLIM_INFINITY and soft < needed:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+
+
+def run_processes(plan: Plan, folder: Path, watch: Watcher, started_at: float) -> None:
+    """Finish the run whose record is in `folder`. No process is left when this returns."""
+    ours, theirs = Pipe()
+    boot = _BOOT.format(path=list(map(str, sys.path)), package=list(bisectnet.__path__))
+    # The supervisor inherits the blocked signal, and so meets no Ctrl-C before it is ready for one.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        with theirs:
+            supervisor = subprocess.Popen(
+                [sys.executable, "-c", boot, str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                stdout=2,  # whatever the user's code prints stays out of --json
+                env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
+            )
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    sockets = None
+    try:
+        with suppress(EOFError, ConnectionError):
+            ours.send((plan, folder.resolve(), started_at))
+            sockets = ours.recv()
+            while True:
+                news = ours.recv()
+                if isinstance(news, BisectnetError):
+                    raise news
+                watch(news)
+    finally:
+        ours.close()
+        code = supervisor.wait()
+        if sockets:
+            shutil.rmtree(sockets, ignore_errors=True)
+    if code:
+        raise BisectnetError(f"the supervisor died ({code}); use `bisectnet resume` to go on")
