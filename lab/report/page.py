@@ -1,0 +1,51 @@
+"""The page: its data, style and scripts in one HTML document that loads nothing else."""
+
+import base64
+import hashlib
+import html
+import json
+import math
+from functools import cache
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+_SCRIPTS = ("main",)
+
+
+def encoded(data: dict[str, Any]) -> str:
+    """JSON that is safe inside a script element."""
+    try:
+        text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    except ValueError:
+        text = json.dumps(_finite(data), separators=(",", ":"))
+    return text.replace("<", "\\u003c")
+
+
+def render(data: str, title: str = "live view", live: bool = False) -> str:
+    """The document around `encoded` data. Its policy lets no script or style run but its own."""
+    style = _asset("page.css")
+    script = "\n".join(['"use strict";', *(_asset(f"{name}.js") for name in _SCRIPTS)])
+    policy = f"default-src 'none'; img-src data:; style-src {_hash(style)}"
+    policy += f"; script-src {_hash(script)}" + ("; connect-src 'self'" if live else "")
+    title = html.escape(title.encode(errors="replace").decode())
+    return Template(_asset("page.html")).substitute(
+        policy=policy, title=title, style=style, data=data, script=script
+    )
+
+
+@cache
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _hash(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,47 @@
+"""Exact counts of a run's traffic, round by round."""
+
+import json
+from collections import Counter
+from typing import NamedTuple
+
+from bisectnet.record import Record
+
+_TRAFFIC = """
+SELECT count(*), count(answer),
+    sum(length(heard) - length(replace(heard, ' ', '')) + (heard != '')),
+    sum(sent_bytes > 0), sum(sent_bytes)
+FROM steps WHERE round > ? AND round <= ? GROUP BY round ORDER BY round
+"""
+_COUNTS = "SELECT round, counts FROM steps WHERE round > ? AND round <= ? AND counts IS NOT NULL"
+
+
+class Traffic(NamedTuple):
+    queries: int = 0  # one for each live agent
+    answers: int = 0
+    heard: int = 0
+    published: int = 0
+    bytes: int = 0  # of the published messages, each counted once
+
+
+class Tally:
+    """Follows a growing record, and reads each of its rounds once."""
+
+    def __init__(self) -> None:
+        self.rounds: list[Traffic] = []
+        self.total = Traffic()
+        self.counts: Counter[str] = Counter()  # injected faults and rejected messages, by name
+        self.injected: Counter[int] = Counter()  # by round
+        self.rejected: Counter[int] = Counter()
+
+    def update(self, record: Record) -> None:
+        span = len(self.rounds), record.rounds
+        fresh = list(map(Traffic._make, record.connection.execute(_TRAFFIC, span)))
+        for round, text in record.connection.execute(_COUNTS, span):
+            for name, count in json.loads(text).items():
+                self.counts[name] += count
+                if name.startswith("injected."):
+                    self.injected[round] += count
+                elif name.startswith("rejected."):
+                    self.rejected[round] += count
+        self.rounds += fresh
+        self.total = Traffic._make(map(sum, zip(self.total, *fresh, strict=True)))
