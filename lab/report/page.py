@@ -10,7 +10,7 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-_SCRIPTS = ("main",)
+_SCRIPTS = ("dom", "chart", "network", "belief", "timeline", "tables", "run", "study", "main")
 
 
 def encoded(data: dict[str, Any]) -> str:

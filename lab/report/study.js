@@ -1,0 +1,68 @@
+// The page of a study.
+
+const PALETTE = [BLUE, ORANGE, TEAL, VIOLET, RED, "#a88400", "#1c9fd0", "#c4489c", "#5d7d1e", "#5b6472"];
+const MEASURES = [
+  ["avg", "Average RMSE", "Over all agents and trials."],
+  ["max", "Worst-case RMSE", "Of the agent that is furthest off in each trial."],
+  ["min", "Best-case RMSE", "Of the agent that is closest in each trial."],
+];
+
+function studyPage(data, choices, redraw) {
+  const results = data.results.map((result, k) => ({
+    ...result,
+    name: result.case ? `${result.rule}, ${result.case}` : result.rule,
+    colour: PALETTE[k % PALETTE.length],
+    kind: Math.floor(k / PALETTE.length) % 2 ? "dashed" : "",
+  }));
+  if (!results.length) return [studyHeader(data, results), scenarioCard(data.scenario)];
+  const shown = results.filter((_, k) => !choices.hidden.has(k));
+  const x = roundScale(extent(results.map((result) => result.rounds.at(-1)))[1], choices.logRounds);
+  const charts = MEASURES.map(([key, title, caption]) => {
+    const plot = new Plot(title, x, logScale(shown.flatMap((result) => result[key])), { height: 280 });
+    for (const result of shown) {
+      plot.line(result.rounds, result[key], result.colour, result.kind).append(svg("title", {}, result.name));
+    }
+    const names = legend(shown.map((result) => [result.colour, result.name]));
+    return card(`rmse-${key}`, title, caption, plot.root, names);
+  });
+  const cards = [resultsCard(results, choices, redraw), charts, scenarioCard(data.scenario)];
+  return [studyHeader(data, results), html("div", { class: "cards" }, cards)];
+}
+
+function studyHeader(data, results) {
+  const best = results[cheapest(results, (result) => result.avg.at(-1) ?? NaN)];
+  const answer = best
+    ? [
+      html("h1", { id: "best" }, best.name),
+      html("p", {}, `ends with ${results.length > 1 ? "the least" : "an"} average RMSE: `,
+        html("b", {}, number(best.avg.at(-1))), ` after ${count(best.rounds.at(-1))} rounds`),
+    ]
+    : html("h1", { class: "empty" }, "No trial has finished");
+  const distinct = (key) => count(new Set(results.map((result) => result[key] || "")).size);
+  const figures = tiles([
+    ["Trials", count(data.trials)], ["Graphs", count(data.graphs)],
+    ["Rules", distinct("rule")], ["Cases", distinct("case")],
+  ]);
+  const status = data.status.replace(/^./, (letter) => letter.toUpperCase());
+  return html("header", {}, html("div", {}, banner("study", data.status, status), answer), figures);
+}
+
+function resultsCard(results, choices, redraw) {
+  const rows = results.map((result, k) => {
+    const change = () => {
+      if (!choices.hidden.delete(k)) choices.hidden.add(k);
+      redraw();
+    };
+    const box = html("input", { id: `show-${k}`, type: "checkbox", checked: !choices.hidden.has(k), change });
+    return [
+      html("label", {}, box, swatch(result.colour), result.name),
+      count(result.trials),
+      ...["min", "avg", "max"].map((key) => number(result[key].at(-1))),
+      count(result.median_rounds), percent(result.reached), percent(result.coverage),
+    ];
+  });
+  const titles = ["Rule", "Trials", "Best RMSE", "Average RMSE", "Worst RMSE", "Median rounds", "Reached", "Coverage"];
+  const caption = "RMSE is at the last round. Median rounds and Reached refer to the tolerance."
+    + " Coverage is how often an interval held the target. Untick a row to hide its curves.";
+  return wide(card("results", "Results", caption, table(titles, rows), logSwitch(choices, redraw)));
+}
