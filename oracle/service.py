@@ -7,16 +7,26 @@ from bisectnet.endpoint import Endpoint
 from bisectnet.errors import InputError
 
 from .machine import Oracle
+from .source import open_source
+from .worker import Measurer
 
 
 def check_sources(config: OracleConfig) -> None:
     """Raise InputError, before any process starts, if a source of answers cannot work."""
-    if any(client.source.kind != "simulated" for client in config.clients):
-        raise InputError("oracle: only simulated answers are supported; set oracle.target")
+    real = {c.source: c.id for c in config.clients if c.source.kind != "simulated"}
+    for settings, agent in real.items():
+        try:
+            open_source(settings, config.common.folder).check()
+        except InputError as error:
+            whose = f"agent {agent}'s " if len(real) > 1 else ""
+            raise InputError(f"{whose}{error}") from None
 
 
 def oracle_endpoint(
     config: OracleConfig, folder: Path | None, incarnation: int, address: str
 ) -> Endpoint:
     """`folder` is where real answers and their output are kept."""
-    return Endpoint(Oracle(config, incarnation, address), config.common)
+    oracle = Oracle(config, incarnation, address)
+    if all(client.source.kind == "simulated" for client in config.clients):
+        return Endpoint(oracle, config.common)
+    return Endpoint(oracle, config.common, Measurer(config, folder, lambda: oracle.run))

@@ -1,0 +1,73 @@
+"""Test processes that cannot outlive the oracle.
+
+Each test runs in a process group of its own, led by a guard: a shell that waits on a pipe from
+the oracle and kills the group when that closes. The kernel closes it however the oracle ends.
+"""
+
+import os
+import signal
+import subprocess
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+# The guard is told the test's id too, since some (timeout(1), for one) start their own group.
+_GUARD = "trap '' HUP INT TERM TTIN TTOU; read test; read _; kill -s KILL -- ${test:+-$test} 0"
+
+Process = subprocess.Popen[bytes]
+
+
+class Group:
+    """At most one test at a time, with all that it starts. Any thread may end it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._guard: Process | None = None
+        self._test: Process | None = None
+        self._closed = False
+
+    def start(self, arguments: Sequence[str], **options: Any) -> Process:
+        """As Popen, with no input. Call `end` afterwards, even if this fails."""
+        with self._lock:
+            if self._closed:
+                raise InterruptedError("the run is over")
+            self._guard = subprocess.Popen(
+                ["/bin/sh", "-c", _GUARD],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                bufsize=0,
+                process_group=0,
+            )
+            self._test = subprocess.Popen(
+                arguments, stdin=subprocess.DEVNULL, process_group=self._guard.pid, **options
+            )
+            assert self._guard.stdin
+            with suppress(BrokenPipeError):  # the test has killed its own group already
+                self._guard.stdin.write(b"%d\n" % self._test.pid)
+            return self._test
+
+    def end(self) -> None:
+        """Kill the test, and whatever it has left running."""
+        with self._lock:
+            for process in filter(None, (self._test, self._guard)):
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                with suppress(PermissionError):  # it has become another user
+                    process.kill()
+                    process.wait()
+                if process.stdin:
+                    process.stdin.close()
+            self._test = self._guard = None
+
+    def close(self) -> None:
+        self._closed = True
+        self.end()
+
+
+def ending(code: int) -> str:
+    """A process's return code in words."""
+    if code >= 0:
+        return f"exited with {code}"
+    return f"was killed by signal {-code} ({signal.strsignal(-code)})"
