@@ -1,0 +1,104 @@
+"""The command that searches with a real test and no scenario."""
+
+import re
+import statistics
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bisectnet.errors import InputError
+
+from .options import Json, Out, finish
+
+if TYPE_CHECKING:
+    from bisectnet.outputs import Result
+
+_KEY = re.compile(r"\b(?:search|stop|oracle|defaults)\.(\w+)")
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def find(
+    command: Annotated[
+        list[str],
+        typer.Argument(metavar="-- COMMAND...", help="The test. {x} stands for the value."),
+    ],
+    low: Annotated[float | None, _option("A", "The lowest value that the target can have.")] = None,
+    high: Annotated[float | None, _option("B", "The highest.")] = None,
+    integer: Annotated[bool, typer.Option("--integer", help="Whole numbers only.")] = False,
+    log: Annotated[bool, typer.Option("--log", help="Search by ratio.")] = False,
+    labels: Annotated[Path | None, _option("FILE", "Search this list: one label a line.")] = None,
+    agents: Annotated[int, _option("N", "Tests in each round.")] = 4,
+    parallel: Annotated[int | None, _option("N", "Tests at once. Default: all agents'.")] = None,
+    error: Annotated[float | None, _option("E", "The test's error rate. Default: learnt.")] = None,
+    rates: Annotated[str, _option("HOW", "Learn rates as `shared` or `per-agent`.")] = "shared",
+    tolerance: Annotated[
+        float | None,
+        _option("W", "Stop at an interval this wide. Default: one value, or 1% of a real range."),
+    ] = None,
+    confidence: Annotated[float, _option("C", "The probability that the interval holds.")] = 0.95,
+    reverse: Annotated[
+        bool, typer.Option("--reverse", help="Low values are the bad ones.")
+    ] = False,
+    timeout: Annotated[float, _option("SECONDS", 'A longer test counts as "cannot tell".')] = 3600,
+    rounds: Annotated[
+        int | None, _option("N", "Give up after these. Default: 2,000 tests.")
+    ] = None,
+    seed: Annotated[int, _option("N", "For the search's own choices.")] = 1,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Find the lowest value at which a flaky test goes bad.
+
+    As for `git bisect run`, the command exits with 0 for good, 125 for "cannot tell", and any
+    other code up to 127 for bad.
+    """
+    from ..api import start
+    from ..display import Display
+    from ..find import search_plan, search_table
+
+    try:
+        plan = search_plan(
+            {"command": command, "reverse": reverse, "timeout": timeout, "parallel": parallel},
+            search_table(low, high, integer, log, labels) | {"rates": rates},
+            {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
+            agents=agents,
+            error=error,
+            seed=seed,
+        )
+    except InputError as problem:  # in terms of the options that stand for the scenario's keys
+        text = str(problem).removeprefix("scenario: ").replace(', or "unknown"', "")
+        text = re.sub(r"network\.(size|topology)", "--agents", text)
+        raise InputError(_KEY.sub(r"--\1", text)) from None
+    if not any("{x}" in word for word in command):
+        print("note: no argument holds {x}; the test must read $BISECTNET_X", file=sys.stderr)
+    with Display(plan) as display:
+        result = start(plan, out, display)
+    finish(plan, result, as_json, test_words(result, reverse))
+
+
+def test_words(result: "Result", reverse: bool) -> str:
+    """The tests used, and what they showed of the test itself."""
+    summary = result.summary
+    unanswered = summary["queries"] - summary["answers"]
+    lines = [f"Tests     {summary['queries']}"]
+    if unanswered:
+        lines[0] += f", of which {unanswered} could not tell or timed out"
+    found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}
+    rates = [(f["false_yes"], f["false_no"]) for f in found.values() if "false_yes" in f]
+    if rates and result.status != "failed":
+        below, above = (statistics.median(column) for column in zip(*rates, strict=True))
+        wrong = ("passes", "fails") if reverse else ("fails", "passes")
+        lines.append(
+            f"Rates     {wrong[0]} {below:.0%} of the time below the value;"
+            f" {wrong[1]} {above:.0%} of the time from it on"
+        )
+    if suspects := [name for name, f in found.items() if f.get("suspect")]:
+        lines.append(
+            f"Suspect   the answers of agent{'s' * (len(suspects) > 1)} {', '.join(suspects)}"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,118 @@
+"""A real search with no scenario file: `bisectnet.find`, and the plan behind `bisectnet find`."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Literal
+
+from bisectnet.errors import InputError
+from bisectnet.oracle.inline import lend
+from bisectnet.outputs import Result
+from bisectnet.plan import Plan
+from bisectnet.scenario import load_plan
+
+from . import api
+
+Labels = str | os.PathLike[str] | Sequence[str]
+
+DEFAULT_AGENTS = 4
+_TESTS = 2000  # the default round limit allows about this many
+_FEWEST_ROUNDS = 100
+_SHARE = 0.01  # the default tolerance, as a share of the range
+
+
+def find(
+    test: Callable[[Any], object] | str | Sequence[str | os.PathLike[str]],
+    low: float | None = None,
+    high: float | None = None,
+    *,
+    integer: bool = False,
+    log: bool = False,
+    labels: Labels | None = None,
+    agents: int = DEFAULT_AGENTS,
+    parallel: int | None = None,
+    error: float | None = None,
+    rates: Literal["shared", "per-agent"] = "shared",
+    tolerance: float | None = None,
+    confidence: float = 0.95,
+    reverse: bool = False,
+    timeout: float | None = None,
+    rounds: int | None = None,
+    seed: int = 1,
+    out: api.Folder | None = None,
+    progress: api.OnRound | None = None,
+) -> Result:
+    """Find the lowest x at which a noisy test says "bad". docs/find.md explains each argument.
+
+    `test` is a function of x that returns True for "target <= x", False, or None for "cannot
+    tell"; or such a function's name, as "module:function"; or a command, as a list with "{x}" in
+    it. A function object is called in threads of this process, up to `parallel` at once.
+    Raises InputError before anything starts, and BisectnetError if the search fails.
+    """
+    with ExitStack() as stack:
+        source: dict[str, Any]
+        if callable(test):
+            source = {"python": stack.enter_context(lend(test))}
+        elif isinstance(test, str) and (":" not in test or " " in test):
+            raise InputError(f'test = "{test}": give "module:function", or a command as a list')
+        else:
+            source = {"python" if isinstance(test, str) else "command": test}
+        plan = search_plan(
+            source | {"reverse": reverse, "timeout": timeout, "parallel": parallel},
+            search_table(low, high, integer, log, labels) | {"rates": rates},
+            {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
+            agents=agents,
+            error=error,
+            seed=seed,
+        )
+        return api._or_raise(api.start(plan, out, api._watcher(progress), virtual=callable(test)))
+
+
+def search_table(
+    low: float | None, high: float | None, integer: bool, log: bool, labels: Labels | None
+) -> dict[str, Any]:
+    if labels is not None:
+        if integer or log or low is not None or high is not None:
+            raise InputError(
+                "the labels are the range: give no low, high, integer or log with them"
+            )
+        return {"labels": labels}
+    if low is None or high is None:
+        raise InputError("give the range to search: both low and high, or labels")
+    if integer and log:
+        raise InputError("choose one of integer and log")
+    return {"space": "integer" if integer else "log" if log else "real", "low": low, "high": high}
+
+
+def search_plan(
+    oracle: dict[str, Any],
+    search: dict[str, Any],
+    stop: dict[str, Any],
+    *,
+    agents: int,
+    error: float | None,
+    seed: int,
+) -> Plan:
+    """`relay` on a complete graph. The dicts are a scenario's tables, with None for a default."""
+    scenario = {
+        "seed": seed,
+        "rule": "relay",
+        "search": search,
+        "network": {"topology": "complete", "size": agents},
+        "defaults": {"error": "unknown" if error is None else error},
+        "oracle": _given(oracle),
+        "stop": _given(stop),
+    }
+    plan = load_plan(scenario, folder=Path.cwd())  # the defaults below rely on checked values
+    defaults: dict[str, Any] = {"rounds": max(_TESTS // len(plan.agents), _FEWEST_ROUNDS)}
+    low, high = plan.search.low, plan.search.high
+    if plan.search.space == "real":
+        defaults["tolerance"] = _SHARE * high - _SHARE * low
+    elif plan.search.space == "log":  # fine enough wherever the target lies
+        defaults["tolerance"] = min(low, _SHARE * (high - low))
+    return load_plan(scenario | {"stop": defaults | _given(stop)}, folder=Path.cwd())
+
+
+def _given(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value is not None}
