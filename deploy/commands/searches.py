@@ -78,10 +78,10 @@ def find(
         print("note: no argument holds {x}; the test must read $BISECTNET_X", file=sys.stderr)
     with Display(plan) as display:
         result = start(plan, out, display)
-    finish(plan, result, as_json, test_words(result, reverse))
+    finish(plan, result, as_json, _about_the_test(result, reverse))
 
 
-def test_words(result: "Result", reverse: bool) -> str:
+def _about_the_test(result: "Result", reverse: bool) -> str:
     """The tests used, and what they showed of the test itself."""
     summary = result.summary
     unanswered = summary["queries"] - summary["answers"]
