@@ -16,15 +16,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")  # Western words never have four accents in a row
 
 
-def read_text(
-    path: Path, encoding: str | None = None, *, remedy: str, warnings: list[str] | None = None
-) -> str:
+def read_text(path: Path, encoding: str | None = None, *, remedy: str, warnings: list[str]) -> str:
     """The file's text, with "\\n" for every line end.
 
-    A file that is not Unicode and does not name its code page is read as Windows-1252. The guess
-    goes into `warnings`, with the `remedy`.
+    A file that is not Unicode and does not name its code page is read as Windows-1252, if it
+    looks like Western text. The guess goes into `warnings`, with the `remedy`.
     """
     try:
         with path.open("rb") as file:
@@ -36,19 +35,9 @@ def read_text(
         raise InputError(
             f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MB; use a smaller one"
         )
-    known = _marked(data) or encoding
-    try:
-        text = _decode(data, known or "utf-8", path, remedy)
-    except InputError:
-        if known:
-            raise
-        declared = _DECLARED.match(data)
-        named = declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
-        text = _decode(data, named or "cp1252", path, remedy)
-        if warnings is not None and not named:
-            warnings.append(
-                f"{path.name} is not UTF-8, and was read as Windows-1252; else {remedy}"
-            )
+    text = _decode(
+        data, _marked(data) or encoding or _guess(data, path, remedy, warnings), path, remedy
+    )
     if "\0" in text:
         raise InputError(f"{path} is not a text file; export it as text or CSV")
     return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
@@ -62,6 +51,21 @@ def _marked(data: bytes) -> str | None:
     if data[1:4:2] == b"\0\0" != data[0:4:2]:
         return "utf-16-le"
     return "utf-16-be" if data[0:4:2] == b"\0\0" != data[1:4:2] else None
+
+
+def _guess(data: bytes, path: Path, remedy: str, warnings: list[str]) -> str:
+    readable = data.decode("utf-8", "ignore")
+    if len(readable.encode()) == len(data):
+        return "utf-8"
+    if b"\0" in data:
+        return "latin-1"  # takes any byte, so that the file is refused as binary
+    declared = _DECLARED.match(data)
+    if declared and b"utf" not in declared[1].lower():
+        return declared[1].decode()
+    if not readable.isascii() or _NOT_WESTERN.search(data):
+        return "utf-8"  # damaged, or in another script: decoding will name the line
+    warnings.append(f"{path.name} is not UTF-8, and was read as Windows-1252; else {remedy}")
+    return "cp1252"
 
 
 def _decode(data: bytes, encoding: str, path: Path, remedy: str) -> str:

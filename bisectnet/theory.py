@@ -2,6 +2,7 @@
 
 import math
 
+import networkx as nx
 import numpy as np
 
 from bisectnet.belief import Floats
@@ -12,7 +13,11 @@ DENSE_AGENTS = 2000  # beyond this, no N x N array is built
 
 def capacity(error: float) -> float:
     """C(e) = 1 - H(e), the capacity of a binary symmetric channel."""
-    return 1 + sum(p * math.log2(p) for p in (error, 1 - error) if p > 0)
+    bias = abs(1 - 2 * error)
+    if bias == 1:
+        return 1.0
+    # 1 - H(e) itself cancels to nothing as e nears 0.5.
+    return (bias * math.atanh(bias) + math.log1p(-bias * bias) / 2) / math.log(2)
 
 
 def interaction_matrix(plan: Plan) -> Floats:
@@ -27,15 +32,18 @@ def ergodicity(matrix: Floats) -> float:
     """tau_1(A): half the largest L1 distance between two rows."""
     worst = 0.0
     for row in matrix:
-        worst = max(worst, 1 - float(np.minimum(matrix, row).sum(axis=1).min()))
+        used = np.flatnonzero(row)  # rows are sparse, and overlap only where this one is not 0
+        worst = max(worst, 1 - float(np.minimum(matrix[:, used], row[used]).sum(axis=1).min()))
         if worst >= 1:
             break
     return worst
 
 
 def left_eigenvector(plan: Plan) -> Floats | None:
-    """v with v A = v, summing to 1, for a strongly connected network; None if it is not found."""
+    """v with v A = v, summing to 1. None unless A is irreducible, or if v is slow to find."""
     size = len(plan.agents)
+    if not _irreducible(plan):
+        return None
     if size <= DENSE_AGENTS:
         system = interaction_matrix(plan).T - np.eye(size)
         system[-1] = 1
@@ -52,16 +60,30 @@ def left_eigenvector(plan: Plan) -> Floats | None:
     for _ in range(500):
         v, before = v * kept + np.bincount(speakers, v[listeners] * weights, size), v
         if np.abs(v - before).sum() < 1e-10:
-            return v
+            return np.asarray(v)
     return None
 
 
-def rate_bound(plan: Plan, v: Floats) -> float:
+def rate_bound(plan: Plan, v: Floats) -> float | None:
     """K = sum v_i a_ii C(e_i): the least rate at which log density at the target grows."""
-    gains = [agent.self_reliance * capacity(agent.error or 0.0) for agent in plan.agents]
-    return float(v @ gains)
+    capacities = _capacities(plan)
+    kept = [agent.self_reliance for agent in plan.agents]
+    return None if capacities is None else float((v * kept) @ capacities)
 
 
-def centralized_rate(plan: Plan) -> float:
+def centralized_rate(plan: Plan) -> float | None:
     """sum C(e_i): the rate of one estimator that has every answer at once."""
-    return math.fsum(capacity(agent.error or 0.0) for agent in plan.agents)
+    capacities = _capacities(plan)
+    return None if capacities is None else math.fsum(capacities)
+
+
+def _capacities(plan: Plan) -> list[float] | None:
+    known = [capacity(agent.error) for agent in plan.agents if agent.error is not None]
+    return known if len(known) == len(plan.agents) else None
+
+
+def _irreducible(plan: Plan) -> bool:
+    graph = nx.empty_graph(len(plan.agents), nx.DiGraph)
+    for i, agent in enumerate(plan.agents):
+        graph.add_edges_from((j, i) for j, a in zip(agent.hears, agent.weights, strict=True) if a)
+    return bool(nx.is_strongly_connected(graph))

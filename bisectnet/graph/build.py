@@ -2,8 +2,11 @@
 
 import itertools
 import math
-from collections import defaultdict
+import re
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import networkx as nx
 
@@ -12,7 +15,15 @@ from bisectnet.plan import MAX_AGENTS
 
 MAX_LINKS = 5_000_000
 
+_USABLE_ID = re.compile(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,200}")
+_AXES = (("Longitude", "Latitude"), ("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
+
 Position = tuple[float, float]
+
+
+def canonical(name: str) -> str:
+    """Systems spell one accented letter in different ways; an id must match across them."""
+    return unicodedata.normalize("NFC", name)
 
 
 def check_size(agents: float, links: float) -> None:
@@ -41,12 +52,36 @@ def from_pairs(
     check_size(len(names), len(links))
     if not names:
         raise InputError("the network has no agents; list at least one")
+    for name in itertools.filterfalse(_USABLE_ID.fullmatch, names):
+        raise InputError(f"{name[:60]!a} cannot be an id; use 1 to 200 printable characters")
     graph = nx.DiGraph()
     graph.add_nodes_from(names)
     graph.add_edges_from(links)
     if positions and positions.keys() >= names.keys():
         nx.set_node_attributes(graph, positions, "position")
     return graph
+
+
+def from_networkx(graph: nx.Graph, directed: bool) -> nx.DiGraph:
+    """Keeps the nodes' labels, and their positions if every node has one."""
+    nodes = {str(node): data for node, data in graph.nodes(data=True)}
+    places = {name: place for name, data in nodes.items() if (place := position_of(data))}
+    result = from_pairs(nodes, ((str(a), str(b)) for a, b in graph.edges()), directed, places)
+    labels = {name: str(data["label"]) for name, data in nodes.items() if "label" in data}
+    nx.set_node_attributes(result, labels, "label")
+    return result
+
+
+def position_of(data: Mapping[str, Any]) -> Position | None:
+    """A node's place, from whichever of the usual attributes it has."""
+    for pair in (*((data.get(across), data.get(up)) for across, up in _AXES), data.get("pos", ())):
+        try:
+            x, y = map(float, pair)
+        except (TypeError, ValueError, OverflowError):
+            continue
+        if math.isfinite(x) and math.isfinite(y):
+            return x, y
+    return None
 
 
 def from_matrix(matrix: Sequence[Sequence[float]]) -> nx.DiGraph:
@@ -62,7 +97,10 @@ def from_matrix(matrix: Sequence[Sequence[float]]) -> nx.DiGraph:
 
 
 def within_radius(positions: Mapping[str, Position], radius: float) -> nx.DiGraph:
-    check_size(len(positions), 0)
+    # Agents in one small square all hear each other, which shows a hopeless radius at once.
+    side = radius / math.sqrt(2)
+    crowds = Counter((x // side, y // side) for x, y in positions.values())
+    check_size(len(positions), sum(n * (n - 1) for n in crowds.values()))
     return from_pairs(positions, _close_pairs(positions, radius), True, positions)
 
 
@@ -73,7 +111,11 @@ def _close_pairs(positions: Mapping[str, Position], radius: float) -> Iterator[t
     for name, (x, y) in positions.items():
         squares[x // reach, y // reach].append(name)
     for (column, row), names in squares.items():
-        for right, up in itertools.product((-1, 0, 1), repeat=2):
-            for a, b in itertools.product(names, squares.get((column + right, row + up), ())):
-                if math.dist(positions[a], positions[b]) <= reach:
-                    yield a, b
+        nearby = [
+            (b, positions[b])
+            for right, up in itertools.product((-1, 0, 1), repeat=2)
+            for b in squares.get((column + right, row + up), ())
+        ]
+        for a in names:
+            here = positions[a]
+            yield from ((a, b) for b, there in nearby if math.dist(here, there) <= reach)

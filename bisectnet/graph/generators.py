@@ -17,11 +17,11 @@ PARAMETERS = {
     "complete": ("size",),
     "grid": ("size", "rows", "columns"),
     "geometric": ("size", "radius"),
-    "small-world": ("size", "degree", "p"),
+    "small-world": ("size", "degree", "rewire"),
 }
 DEFAULT_SIZE = 10
 _MOST_TRIES = 1000
-_WORK = 3_000_000  # nodes and links drawn, over all tries
+_WORK = 500_000  # nodes and links drawn, over all tries
 
 
 def generate(
@@ -33,6 +33,7 @@ def generate(
     rows: int | None = None,
     columns: int | None = None,
     degree: int | None = None,
+    rewire: float = 0.1,
     directed: bool = False,
 ) -> nx.DiGraph:
     if topology == "grid":
@@ -41,21 +42,21 @@ def generate(
     if topology == "erdos-renyi":
         chance = min(2 * math.log(n + 1) / n, 1) if p is None else p
         return _connected(
-            lambda: _named(nx.fast_gnp_random_graph(n, chance, rng)), n, n * (n - 1) * chance, "p"
+            lambda: nx.fast_gnp_random_graph(n, chance, rng), n, n * (n - 1) * chance, "p"
         )
     if topology == "geometric":
         reach = radius or math.sqrt(2 * math.log(n + 1) / (math.pi * n))
         return _connected(
             lambda: within_radius({str(k): (rng.random(), rng.random()) for k in range(n)}, reach),
-            *(n, n * n * min(math.pi * reach * reach, 1), "radius"),
+            n,
+            n * n * min(math.pi * reach * reach, 1),
+            "radius",
         )
     if topology == "small-world":
-        k, rewire = degree or min(4, n), 0.1 if p is None else p
+        k = degree or min(4, n)
         if degree and (degree % 2 or degree >= n):
             raise InputError(f"degree = {degree}: give an even number below the size, {n}")
-        return _connected(
-            lambda: _named(nx.watts_strogatz_graph(n, k, rewire, rng)), n, n * k, "degree"
-        )
+        return _connected(lambda: nx.watts_strogatz_graph(n, k, rewire, rng), n, n * k, "degree")
     if topology == "complete":
         check_size(n, n * (n - 1))
         return _named(nx.complete_graph(n))
@@ -71,16 +72,19 @@ def _grid(size: int | None, rows: int | None, columns: int | None) -> nx.DiGraph
         raise InputError(f"size = {size} is not rows times columns; remove it")
     n = size or ((rows or columns or 0) * (columns or rows or 0)) or DEFAULT_SIZE
     check_size(n, 0)
+    if rows and math.ceil(n / math.ceil(n / rows)) != rows:
+        raise InputError(f"size = {n} does not fill {rows} rows; give rows and columns instead")
     width = columns or math.ceil(n / (rows or math.isqrt(n)))
     return within_radius({str(k): (float(k % width), float(k // width)) for k in range(n)}, 1)
 
 
-def _connected(draw: Callable[[], nx.DiGraph], size: int, links: float, key: str) -> nx.DiGraph:
+def _connected(draw: Callable[[], nx.Graph], size: int, links: float, key: str) -> nx.DiGraph:
     check_size(size, links)
     tries = min(max(int(_WORK / (size + links)), 3), _MOST_TRIES)
     for _ in range(tries):
-        if nx.is_strongly_connected(graph := draw()):
-            return graph
+        graph = draw()
+        if nx.is_connected(graph.to_undirected(as_view=True)):
+            return graph if graph.is_directed() else _named(graph)
     raise InputError(f"no connected graph came of {tries} tries; raise network.{key}")
 
 

@@ -18,9 +18,8 @@ def connectivity_warning(graph: nx.DiGraph) -> list[str]:
     found = parts(graph)
     if len(found) == 1:
         return []
-    named = _some(
-        [f"{{{_some([_name(graph, node) for node in part])}}}" for part in found[:7]], len(found)
-    )
+    shown = [_some([_name(graph, n) for n in part[:_SHOWN]], len(part)) for part in found[:_SHOWN]]
+    named = _some([f"{{{part}}}" for part in shown], len(found))
     return [
         "the graph is not strongly connected, so some agents never learn from some others;"
         f" its {len(found)} parts are {named}"
@@ -32,6 +31,6 @@ def _name(graph: nx.DiGraph, node: str) -> str:
     return f"{node} ({label})" if label and label != node else node
 
 
-def _some(items: list[str], total: int | None = None) -> str:
-    rest = (total or len(items)) - _SHOWN
-    return ", ".join(items[:_SHOWN]) + (f" and {rest} more" if rest > 0 else "")
+def _some(items: list[str], total: int) -> str:
+    rest = total - len(items)
+    return ", ".join(items) + (f" and {rest:,} more" if rest else "")

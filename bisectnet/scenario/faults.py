@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from bisectnet.errors import InputError
+from bisectnet.graph.build import canonical
 from bisectnet.plan import Fault
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.model import FaultTable
@@ -25,6 +26,7 @@ _NEEDS = {"drop": "probability", "delay": "seconds", "partition": "agents"}
 
 
 def agent_index(name: str, indices: Mapping[str, int], key: str) -> int:
+    name = canonical(name)
     if name not in indices:
         raise InputError(f'{key}: the network has no agent "{name}"; {suggestion(name, indices)}')
     return indices[name]
@@ -46,10 +48,12 @@ def resolve_fault(table: FaultTable, indices: Mapping[str, int], key: str) -> Fa
         raise InputError(f"{key}.agents: a fault of the coordinator names no agents; remove it")
     if table.burst is None and given.keys() & {"loss_good", "loss_bad"}:
         raise InputError(f"{key}.burst: missing; loss_good and loss_bad are for bursts")
-    if table.burst and table.burst / (table.burst + 1) < table.probability < 1:
+    if table.burst and table.probability == 1:
+        raise InputError(f"{key}.burst: at probability 1 a burst never ends; remove it")
+    if table.burst and table.probability > table.burst / (table.burst + 1):
         least = table.probability / (1 - table.probability)
         raise InputError(f"{key}.burst: at this probability it must be at least {least:.4g}")
     if table.agents:
         agents = {agent_index(name, indices, f"{key}.agents") for name in table.agents}
         given["agents"] = tuple(sorted(agents))
-    return Fault(**given | {"links": tuple(table.links)})
+    return Fault(**given | {"links": tuple(dict.fromkeys(table.links))})

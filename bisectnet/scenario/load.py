@@ -2,21 +2,30 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
-import numpy as np
 from pydantic import ValidationError
 
 from bisectnet.errors import InputError
 from bisectnet.plan import Plan
 from bisectnet.scenario.explain import problems
 from bisectnet.scenario.model import Scenario
+from bisectnet.scenario.plain import plain
 from bisectnet.scenario.resolve import resolve
 from bisectnet.textfile import read_text
+
+_SLIPS = (
+    (r"\xa0", "replace the no-break space with a plain one"),
+    (r"[\u2018\u2019\u201c\u201d]", "use straight quotes"),
+    (r"\\", "write paths with / in place of a backslash"),
+    (r"= *-?\d+,\d+$", "use a decimal point"),
+    (r"= *(True|False)$", "write true and false in lower case"),
+    (r"= *(?!true|false)[A-Za-z]", "put text in quotes"),
+)
 
 
 def load_plan(
@@ -30,27 +39,31 @@ def load_plan(
 
     `load_plan(plan.scenario, folder=plan.folder)` gives the same plan again.
     """
+    warnings: list[str] = []
     if isinstance(source, Mapping):
-        name, written, base = "scenario", _plain(source), Path(folder or ".")
+        name, data, base = "scenario", source, Path(folder or ".")
     else:
-        name, written, base = str(source), _read(Path(source)), Path(source).parent
-    written |= _plain({k: v for k, v in (("seed", seed), ("rule", rule)) if v is not None})
+        name, data, base = str(source), _read(Path(source), warnings), Path(source).parent
+    overrides = {key: value for key, value in (("seed", seed), ("rule", rule)) if value is not None}
     try:
-        return resolve(Scenario.model_validate(written), written, base.resolve())
+        written = plain({**data, **overrides})
+        return resolve(Scenario.model_validate(written), written, base.resolve(), warnings)
+    except RecursionError:
+        raise InputError(f"{name}: its tables are nested too deeply; flatten them") from None
     except ValidationError as error:
         raise InputError(f"{name}: {problems(error)}") from None
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
-def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path, remedy="save it as UTF-8")
+def _read(path: Path, warnings: list[str]) -> dict[str, Any]:
+    text = read_text(path, remedy="save it as UTF-8", warnings=warnings)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         written = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         kind = "JSON" if is_json else "TOML"
-        raise InputError(f"{path}: not valid {kind}: {error}; correct it there") from None
+        raise InputError(f"{path}: not valid {kind}: {error}; {_remedy(text, error)}") from None
     if not isinstance(written, dict):
         raise InputError(f"{path}: a scenario is one JSON object, in {{braces}}")
     return written
@@ -65,18 +78,9 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _plain(value: Any) -> Any:
-    """What a program passes, as the data that a file would have held."""
-    if isinstance(value, Mapping):
-        table = {str(key): _plain(part) for key, part in value.items()}
-        if isinstance(graph := table.get("graph"), nx.Graph):
-            del table["graph"]
-            table["nodes"] = [str(node) for node in graph]
-            table["edges"] = [[str(a), str(b)] for a, b in graph.edges()]
-            table["directed"] = graph.is_directed()
-        return table
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple):
-        return [_plain(part) for part in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+def _remedy(text: str, error: Exception) -> str:
+    """Shows the line, since the parsers' own words rarely say what is wrong with it."""
+    at = re.search(r"line (\d+)", str(error))
+    line = "".join(text.split("\n")[int(at[1]) - 1 :][:1]).strip() if at else ""
+    hint = next((hint for pattern, hint in _SLIPS if re.search(pattern, line)), "correct it")
+    return f"{hint}: {line[:80]}" if line else hint

@@ -1,5 +1,6 @@
 """The shape of a scenario, and the range of each value by itself."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -7,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from bisectnet.plan import MAX_AGENTS, MAX_CELLS, MIN_CELLS, FaultKind, LinkKind
 
 MAX_ROUNDS = 10**9
+CODE = re.compile(r"\w+(\.\w+)*:\w+")  # how a scenario names the user's own code
 
 
 def _whole(value: Any) -> Any:
@@ -18,7 +20,7 @@ def _text(value: Any) -> Any:
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | int) else value
 
 
 def _error_rate(value: Any) -> Any:
@@ -28,16 +30,33 @@ def _error_rate(value: Any) -> Any:
 
 
 def _two_rates(value: Any) -> Any:
-    return value if isinstance(value, list) else [value, value]
+    rates = value if isinstance(value, list) else [value, value]
+    if len(rates) != 2 or not all(type(r) in (int, float) and 0 <= r <= 1 for r in rates):
+        raise ValueError("give a rate from 0 to 1, or two as [false_yes, false_no]")
+    return rates
 
 
 def _prior(value: Any) -> Any:
+    if value not in ("flat", None) and not isinstance(value, dict):
+        raise ValueError('give "flat", or a table such as {edges = [0, 0.5, 1], mass = [3, 1]}')
     return None if value == "flat" else value
+
+
+def _command(value: Any) -> Any:
+    if (
+        not isinstance(value, list)
+        or not value
+        or value[0] == ""
+        or "\0" in "".join(map(str, value))
+    ):
+        raise ValueError('no shell reads it, so give a list of words, as ["./probe.sh", "{x}"]')
+    return list(map(_text, value))
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1, le=MAX_AGENTS)]
 Round = Annotated[Whole, Field(ge=1, le=MAX_ROUNDS)]
+Seed = Annotated[Whole, Field(ge=-(2**63), lt=2**64)]
 Name = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -68,12 +87,14 @@ class NetworkTable(Table):
     rows: Count | None = None
     columns: Count | None = None
     degree: Count | None = None
-    seed: Whole | None = None
+    rewire: Chance | None = None
+    seed: Seed | None = None
     file: str | None = None
     positions: str | None = None
     matrix: list[list[Chance]] | None = None
     nodes: list[Name] | None = None
     edges: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] | None = None
+    coordinates: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
     directed: bool | None = None
     format: Literal["graphml", "gml", "json", "edges"] | None = None
     encoding: str | None = None
@@ -81,10 +102,10 @@ class NetworkTable(Table):
 
 
 class SourceTable(Table):
-    simulated: Literal[True] | None = None
-    command: Annotated[list[Name], Field(min_length=1)] | None = None
+    simulated: bool = False
+    command: Annotated[list[str], BeforeValidator(_command)] | None = None
     python: str | None = None
-    prompt: Literal[True] | None = None
+    prompt: bool = False
     reverse: bool | None = None
     timeout: Seconds | None = None
 
@@ -102,13 +123,10 @@ class PriorTable(Table):
 
 class AgentTable(Table):
     error: Annotated[float | Literal["unknown"], BeforeValidator(_error_rate)] | None = None
-    true_error: (
-        Annotated[list[Chance], BeforeValidator(_two_rates), Field(min_length=2, max_length=2)]
-        | None
-    ) = None
+    true_error: Annotated[list[float], BeforeValidator(_two_rates)] | None = None
     self_reliance: Annotated[float, Field(gt=0, le=1)] | None = None
     prior: Annotated[PriorTable | None, BeforeValidator(_prior)] = None
-    service: Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9-]{0,39}$")] | None = None
+    service: Annotated[str, Field(pattern=r"^[a-z0-9]([a-z0-9-]{0,38}[a-z0-9])?$")] | None = None
     oracle: SourceTable | None = None
 
 
@@ -143,7 +161,7 @@ class FaultTable(Table):
 
 
 class Scenario(Table):
-    seed: Annotated[Whole, Field(ge=-(2**63), lt=2**64)] = 1
+    seed: Seed = 1
     rule: str = "linear"
     search: SearchTable = SearchTable()
     network: NetworkTable = NetworkTable()

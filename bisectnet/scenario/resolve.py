@@ -1,6 +1,5 @@
 """From a well-formed scenario to a plan: the checks that involve more than one key."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,38 +7,28 @@ from typing import Any
 from bisectnet.draws import derive, uniform
 from bisectnet.errors import InputError
 from bisectnet.graph.parts import connectivity_warning
-from bisectnet.plan import AgentPlan, Plan, Search, Source, Stop, Timing
+from bisectnet.plan import AgentPlan, Plan, Search, Stop, Timing
 from bisectnet.rules.registry import BUILT_IN
+from bisectnet.scenario.agents import resolve_agents
 from bisectnet.scenario.explain import suggestion
-from bisectnet.scenario.faults import agent_index, resolve_fault
-from bisectnet.scenario.model import AgentTable, Scenario, SourceTable
+from bisectnet.scenario.faults import resolve_fault
+from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph
-from bisectnet.scenario.search import resolve_prior, resolve_search, resolve_target
+from bisectnet.scenario.search import resolve_search, resolve_target
 from bisectnet.space import space_of
 
-DEFAULT_ERROR = 0.2
-DEFAULT_SELF_RELIANCE = 0.6
 
-_CODE = re.compile(r"\w+(\.\w+)*:\w+")
-_SOURCES = ("simulated", "command", "python", "prompt")
-
-
-def resolve(scenario: Scenario, written: dict[str, Any], folder: Path) -> Plan:
-    if scenario.rule not in BUILT_IN and not _CODE.fullmatch(scenario.rule):
-        known = suggestion(scenario.rule, [*BUILT_IN, "module:Class"])
-        raise InputError(f'rule = "{scenario.rule}": no such rule; {known}')
-    search = resolve_search(scenario.search, folder)
+def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings: list[str]) -> Plan:
+    _check_rule(scenario.rule)
+    search = resolve_search(scenario.search, folder, warnings)
     graph_seed = scenario.seed if scenario.network.seed is None else scenario.network.seed
-    graph = build_graph(scenario.network, folder, derive(graph_seed, "graph"))
+    graph = build_graph(scenario.network, folder, derive(graph_seed, "graph"), warnings)
     indices = {name: index for index, name in enumerate(graph)}
-    for name in scenario.agents:
-        agent_index(name, indices, f"agents.{name}")
-    services: dict[str, int] = {}
-    agents = tuple(_agent(name, graph, indices, scenario, search, services) for name in graph)
+    agents, services = resolve_agents(scenario, graph, indices, search)
     faults = tuple(
         resolve_fault(table, indices, f"faults[{k}]") for k, table in enumerate(scenario.faults)
     )
-    warnings = [*graph.graph.get("warnings", ()), *connectivity_warning(graph)]
+    warnings += connectivity_warning(graph)
     warnings += [
         f"faults[{k}] starts in round {fault.from_round}, after the last round"
         for k, fault in enumerate(faults)
@@ -54,7 +43,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path) -> Plan:
         timing=_timing(scenario, len(agents)),
         faults=faults,
         target=_target(scenario, search, agents),
-        oracles=tuple(services),
+        oracles=services,
         parallel=scenario.oracle.parallel,
         folder=str(folder),
         warnings=tuple(warnings),
@@ -62,72 +51,12 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path) -> Plan:
     )
 
 
-def _agent(
-    name: str,
-    graph: Any,
-    indices: dict[str, int],
-    scenario: Scenario,
-    search: Search,
-    services: dict[str, int],
-) -> AgentPlan:
-    own, table = scenario.agents.get(name), scenario.defaults
-    given = own.model_fields_set if own else set()
-    if own:
-        table = table.model_copy(update={field: getattr(own, field) for field in given})
-
-    def key(field: str) -> str:
-        return f"agents.{name}.{field}" if field in given else f"defaults.{field}"
-
-    speakers = sorted(graph.predecessors(name), key=indices.__getitem__)
-    if scenario.network.matrix is not None:
-        if table.self_reliance is not None:
-            raise InputError(f"{key('self_reliance')}: the matrix's diagonal sets it; remove it")
-        row = scenario.network.matrix[indices[name]]
-        kept, weights = row[indices[name]], [row[indices[j]] for j in speakers]
-    else:
-        kept = (table.self_reliance or DEFAULT_SELF_RELIANCE) if speakers else 1.0
-        weights = [(1 - kept) / len(speakers) for _ in speakers]
-    error = DEFAULT_ERROR if table.error is None else table.error
-    if error == "unknown" and scenario.rule in BUILT_IN and scenario.rule != "relay":
-        raise InputError(f'{key("error")} = "unknown": only rule = "relay" learns error rates')
-    known = None if isinstance(error, str) else error
-    return AgentPlan(
-        id=name,
-        error=known,
-        self_reliance=kept,
-        hears=tuple(indices[j] for j in speakers),
-        weights=tuple(weights),
-        prior=resolve_prior(table.prior, search, key("prior")),
-        source=_source(table, scenario.oracle, known, key("oracle")),
-        oracle=services.setdefault(table.service or "oracle", len(services)),
-        position=graph.nodes[name].get("position"),
-    )
-
-
-def _source(agent: AgentTable, shared: SourceTable, error: float | None, key: str) -> Source:
-    own = agent.oracle or SourceTable()
-    chosen, kinds = shared, []
-    for table, where in ((shared, "oracle"), (own, key)):
-        named = [kind for kind in _SOURCES if getattr(table, kind) is not None]
-        if len(named) > 1:
-            raise InputError(f"{where}: give one source of answers, not {' and '.join(named)}")
-        if table.python is not None and not _CODE.fullmatch(table.python):
-            raise InputError(f'{where}.python = "{table.python}": write it as "module:function"')
-        if named:
-            chosen, kinds = table, named
-    if kinds in ([], ["simulated"]):
-        if agent.true_error is None and error is None:
-            remedy = "add true_error, or name a real source of answers under [oracle]"
-            raise InputError(f'error = "unknown": a simulated sensor needs a rate; {remedy}')
-        false_yes, false_no = agent.true_error or (error or 0.0, error or 0.0)
-        return Source("simulated", false_yes, false_no)
-    return Source(
-        kind="command" if chosen.command else "python" if chosen.python else "prompt",
-        command=tuple(chosen.command or ()),
-        python=chosen.python or "",
-        reverse=bool(shared.reverse if own.reverse is None else own.reverse),
-        timeout=own.timeout or shared.timeout or Source.timeout,
-    )
+def _check_rule(rule: str) -> None:
+    if rule == "centralized":
+        raise InputError('rule = "centralized": it exists only in studies; "relay" comes closest')
+    if rule not in BUILT_IN and not CODE.fullmatch(rule):
+        known = suggestion(rule, [*BUILT_IN, "module:Class"])
+        raise InputError(f'rule = "{rule}": no such rule; {known}')
 
 
 def _target(scenario: Scenario, search: Search, agents: tuple[AgentPlan, ...]) -> float | None:
@@ -136,6 +65,8 @@ def _target(scenario: Scenario, search: Search, agents: tuple[AgentPlan, ...]) -
         if target is not None:
             raise InputError("oracle.target: no agent's answers are simulated; remove it")
         return None
+    if scenario.oracle.reverse and all(agent.source.kind == "simulated" for agent in agents):
+        raise InputError("oracle.reverse: simulated answers cannot be reversed; remove it")
     if target is None:
         return space_of(search).draw(uniform(scenario.seed, "target"))
     return resolve_target(target, search)

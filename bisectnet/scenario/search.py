@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from bisectnet.belief import MIN_WIDTH
 from bisectnet.errors import InputError
 from bisectnet.plan import Prior, Search
 from bisectnet.scenario.explain import suggestion
@@ -14,16 +15,17 @@ from bisectnet.space import space_of
 from bisectnet.textfile import read_text
 
 _LARGEST_INTEGER = 2**52
+_LEAST_MASS = 1e-200  # well clear of underflow, after which no answer could revive a piece
 
 
-def resolve_search(table: SearchTable, folder: Path) -> Search:
+def resolve_search(table: SearchTable, folder: Path, warnings: list[str]) -> Search:
     if table.labels is not None or table.space == "list":
-        labels = _labels(table, folder)
+        labels = _labels(table, folder, warnings)
         return Search("list", 0.0, len(labels) - 1.0, labels, table.max_cells, table.rates)
     space = table.space or "real"
     low, high = (table.low or 0.0), 1.0 if table.high is None else table.high
     if not low < high:
-        raise InputError(f"search.low = {low:g}: it must be below search.high = {high:g}")
+        raise InputError(f"search.low = {low!r}: it must be below search.high = {high!r}")
     if space == "log" and not (low > 0 and math.log(low) < math.log(high)):
         raise InputError(f"search.low = {low:g}: a log search needs a low above 0, and below high")
     for key, end in (("low", low), ("high", high)):
@@ -32,7 +34,7 @@ def resolve_search(table: SearchTable, folder: Path) -> Search:
     return Search(space, low, high, (), table.max_cells, table.rates)
 
 
-def _labels(table: SearchTable, folder: Path) -> tuple[str, ...]:
+def _labels(table: SearchTable, folder: Path, warnings: list[str]) -> tuple[str, ...]:
     if table.labels is None:
         raise InputError('search.labels: missing; space = "list" needs a file or a list of labels')
     if table.space not in (None, "list") or table.low is not None or table.high is not None:
@@ -40,8 +42,12 @@ def _labels(table: SearchTable, folder: Path) -> tuple[str, ...]:
     labels, where = table.labels, "search.labels"
     if isinstance(labels, str):
         where = f"search.labels: {labels}"
-        lines = map(str.strip, read_text(folder / labels, remedy="save it as UTF-8").split("\n"))
-        labels = [line for line in lines if line and not line.startswith("#")]
+        try:
+            text = read_text(folder / labels, remedy="save it as UTF-8", warnings=warnings)
+        except InputError as error:
+            raise InputError(f"search.labels: {error}") from None
+        # "#1234" is a build's number, so only a "#" that stands alone begins a comment.
+        labels = [line.strip() for line in text.split("\n") if line.split()[:1] not in ([], ["#"])]
     if len(labels) < 2:
         raise InputError(f"{where}: give at least two labels, one on each line")
     label, count = Counter(labels).most_common(1)[0]
@@ -51,6 +57,13 @@ def _labels(table: SearchTable, folder: Path) -> tuple[str, ...]:
 
 
 def resolve_target(target: Any, search: Search) -> float:
+    if type(target) is int and str(target) in search.labels:
+        if 0 <= target <= search.high and search.labels[target] != str(target):
+            remedy = (
+                f'write "{target}" for the label, or "{search.labels[target]}" for the position'
+            )
+            raise InputError(f"oracle.target = {target} is both a label and a position; {remedy}")
+        target = str(target)
     if search.labels and isinstance(target, str):
         if target not in search.labels:
             raise InputError(f"oracle.target = {target!r}: {suggestion(target, search.labels)}")
@@ -73,13 +86,17 @@ def resolve_prior(table: PriorTable | None, search: Search, key: str) -> Prior:
         raise InputError(f"{key}.edges: begin with {search.low!r} and end with {search.high!r}")
     if space.discrete and not all(edge.is_integer() for edge in edges):
         raise InputError(f"{key}.edges: give whole numbers; each piece ends with its edge")
-    try:
-        axis = [space.bounds()[0], *map(space.coordinate, edges[1:])]
-        widths = [(b - a) / (axis[-1] - axis[0]) for a, b in pairwise(axis)]
-        scales = widths if table.density else [1.0] * len(widths)
-        mass = [part / max(given) * scale for part, scale in zip(given, scales, strict=True)]
-        prior = Prior(tuple(edges[1:-1]), tuple(mass))
-        space.prior(prior)
-    except (ValueError, OverflowError):
-        raise InputError(f"{key}.edges: they must rise strictly") from None
-    return prior
+    inside = all(search.low <= edge <= search.high for edge in edges)
+    axis = [space.bounds()[0], *map(space.coordinate, edges[1:])] if inside else []
+    widths = [b - a for a, b in pairwise(axis)]
+    if not inside or min(widths) < MIN_WIDTH:
+        raise InputError(f"{key}.edges: they must rise strictly")
+    scales = widths if table.density else [1.0] * len(widths)
+    most, widest = max(given), max(scales)
+    mass = [part / most * (scale / widest) for part, scale in zip(given, scales, strict=True)]
+    if min(mass) < _LEAST_MASS:
+        raise InputError(f"{key}: a piece has under {_LEAST_MASS:g} of another's mass; raise it")
+    if len(mass) > search.max_cells:
+        raise InputError(f"{key}: {len(mass)} pieces do not fit; raise search.max_cells")
+    total = math.fsum(mass)
+    return Prior(tuple(edges[1:-1]), tuple(part / total for part in mass))

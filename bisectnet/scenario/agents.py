@@ -1,0 +1,108 @@
+"""Each agent's settings: [defaults], overlaid with its own table, and its row of the matrix."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import networkx as nx
+
+from bisectnet.errors import InputError
+from bisectnet.plan import AgentPlan, Prior, Search, Source
+from bisectnet.rules.registry import BUILT_IN
+from bisectnet.scenario.faults import agent_index
+from bisectnet.scenario.model import CODE, AgentTable, Scenario, SourceTable
+from bisectnet.scenario.search import resolve_prior
+
+DEFAULT_ERROR = 0.2
+DEFAULT_SELF_RELIANCE = 0.6
+
+
+class _Settings(NamedTuple):
+    error: float | None
+    self_reliance: float
+    prior: Prior
+    source: Source
+    service: str
+
+
+def resolve_agents(
+    scenario: Scenario, graph: nx.DiGraph, indices: Mapping[str, int], search: Search
+) -> tuple[tuple[AgentPlan, ...], tuple[str, ...]]:
+    """The agents in the graph's order, and the names of the oracle services that they use."""
+    settings = {
+        agent_index(name, indices, f"agents.{name}"): _settings(scenario, search, own, name)
+        for name, own in scenario.agents.items()
+    }
+    # Defaults that no agent takes whole need not be complete in themselves.
+    usual = _settings(scenario, search, AgentTable(), "") if len(settings) < len(graph) else None
+    services: dict[str, int] = {}
+    agents = []
+    for name, i in indices.items():
+        own = settings.get(i, usual)
+        assert own is not None
+        hears = tuple(sorted(indices[speaker] for speaker in graph.predecessors(name)))
+        if matrix := scenario.network.matrix:
+            kept, weights = matrix[i][i], tuple(matrix[i][j] for j in hears)
+        elif hears:
+            kept, weights = own.self_reliance, ((1 - own.self_reliance) / len(hears),) * len(hears)
+        else:
+            kept, weights = 1.0, ()
+        oracle = services.setdefault(own.service, len(services))
+        position = graph.nodes[name].get("position")
+        agents.append(
+            AgentPlan(
+                name, own.error, kept, hears, weights, own.prior, own.source, oracle, position
+            )
+        )
+    return tuple(agents), tuple(services)
+
+
+def _settings(scenario: Scenario, search: Search, own: AgentTable, name: str) -> _Settings:
+    given = own.model_fields_set
+    table = scenario.defaults.model_copy(update={field: getattr(own, field) for field in given})
+
+    def key(field: str) -> str:
+        return f"agents.{name}.{field}" if field in given else f"defaults.{field}"
+
+    if scenario.network.matrix is not None and table.self_reliance is not None:
+        raise InputError(f"{key('self_reliance')}: the matrix's diagonal sets it; remove it")
+    error = DEFAULT_ERROR if table.error is None else table.error
+    known = None if isinstance(error, str) else error
+    if known is None and scenario.rule in BUILT_IN and scenario.rule != "relay":
+        remedy = 'give a rate, or set rule = "relay", which learns it'
+        raise InputError(f'{key("error")} = "unknown": {scenario.rule} needs a rate; {remedy}')
+    source = _real_source(table.oracle or SourceTable(), scenario.oracle, key("oracle"))
+    if source is None:
+        if table.true_error is None and known is None:
+            remedy = "add true_error, or name a real source of answers under [oracle]"
+            raise InputError(f'{key("error")} = "unknown": a simulation needs a rate; {remedy}')
+        false_yes, false_no = table.true_error or (known or 0.0, known or 0.0)
+        source = Source("simulated", false_yes, false_no)
+    prior = resolve_prior(table.prior, search, key("prior"))
+    kept = table.self_reliance or DEFAULT_SELF_RELIANCE
+    return _Settings(known, kept, prior, source, table.service or "oracle")
+
+
+def _real_source(own: SourceTable, shared: SourceTable, key: str) -> Source | None:
+    """None where the answers are simulated."""
+    shared_kind, own_kind = _kind(shared, "oracle"), _kind(own, key)
+    chosen = own if own_kind else shared
+    if (own_kind or shared_kind) in (None, "simulated"):
+        if own.reverse:
+            raise InputError(f"{key}.reverse: simulated answers cannot be reversed; remove it")
+        return None
+    return Source(
+        kind="command" if chosen.command else "python" if chosen.python else "prompt",
+        command=tuple(chosen.command or ()),
+        python=chosen.python or "",
+        reverse=bool(shared.reverse if own.reverse is None else own.reverse),
+        timeout=own.timeout or shared.timeout or Source.timeout,
+    )
+
+
+def _kind(table: SourceTable, key: str) -> str | None:
+    if table.python is not None and not CODE.fullmatch(table.python):
+        raise InputError(f'{key}.python = "{table.python}": write it as "module:function"')
+    named = [kind for kind in ("simulated", "command", "python", "prompt") if getattr(table, kind)]
+    if len(named) > 1:
+        raise InputError(f"{key}: give one source of answers, not {' and '.join(named)}")
+    return named[0] if named else None
