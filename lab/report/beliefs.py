@@ -4,13 +4,14 @@ import base64
 import math
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from bisectnet.belief import Belief, Floats
 from bisectnet.errors import BisectnetError
+from bisectnet.messages import Report
 from bisectnet.record import Record
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.space import Space, space_of
@@ -88,13 +89,9 @@ class Ruler:
         self._space = space
         low, high = space.bounds()
         centre = space.coordinate(reference) - space.discrete / 2
-        narrowest = min(
-            space.coordinate(report.high) - space.coordinate(report.low)
-            for reports in frames.reports
-            for report in reports.values()
-        )
         span = max(high - centre, centre - low)
-        floor = 0.5 if space.discrete else max(narrowest / 20, math.ulp(centre), span * 1e-100)
+        finest = min(_detail(space, centre, reports.values()) for reports in frames.reports)
+        floor = 0.5 if space.discrete else max(finest, math.ulp(centre), span * 1e-100)
         span = max(span, 2 * floor)
         side = np.geomspace(floor, span, SIDE_BINS + 1)
         self._edges = centre + np.concatenate((-side[::-1], side))
@@ -126,6 +123,13 @@ class Ruler:
         average = (gaps[1:] + gaps[:-1]) @ np.diff(points) / 2 / (points[-1] - points[0])
         bits = np.array([belief.entropy() for belief in beliefs]) + math.log2(self._unit)
         return [gaps.max(), average, bits.min(), float(np.median(bits)), bits.max()]
+
+
+def _detail(space: Space, centre: float, reports: Collection[Report]) -> float:
+    """The smallest distance worth showing in one round. Medians often outrun their intervals."""
+    narrowest = min(space.coordinate(r.high) - space.coordinate(r.low) for r in reports)
+    furthest = max(abs(space.coordinate(r.median) - centre) for r in reports)
+    return min(narrowest / 20, furthest or math.inf)
 
 
 def _cdf(belief: Belief, points: Floats) -> Floats:

@@ -11,7 +11,7 @@ function missed(state, k) {
 function networkCard(view) {
   const { data } = view, [width, height] = [1120, 760];
   const scale = logScale([...data.error.min, ...data.error.max]);
-  const radius = clamp(120 / Math.sqrt(data.agents.length), 2, 18);
+  const radius = clamp(170 / Math.sqrt(data.agents.length), 2, 18);
   const places = fitted(data.positions, width, height, radius + 22);
   const nearest = (event) => {
     const zoom = width / canvas.clientWidth, [x, y] = [event.offsetX * zoom, event.offsetY * zoom];
@@ -30,7 +30,7 @@ function networkCard(view) {
     places.forEach((place, agent) => {
       const state = states[agent];
       const fill = state ? errorColour(scale.at(Math.abs(state[0] - data.reference))) : "#fff";
-      disc(pen, place, radius, fill, state ? "#fff" : GREY, Math.min(radius / 4, 2.5));
+      disc(pen, place, radius, fill, state ? "#fff" : GREY, Math.min(radius / 5, 2.5));
     });
     disc(pen, places[view.agent], radius + 6, "transparent", INK, 3);
   });
@@ -57,7 +57,7 @@ function disc(pen, [x, y], radius, fillStyle, strokeStyle, lineWidth) {
 
 // A link is drawn from its middle to its listener, so that each direction has a colour of its own.
 function drawLinks(pen, { data, frame }, places) {
-  const strength = clamp(12 / Math.sqrt(data.links), 0.1, 0.6);
+  const strength = clamp(30 / Math.sqrt(data.links), 0.12, 0.65);
   pen.lineWidth = data.links > 2000 ? 1 : 2;
   data.hears.forEach((hears, listener) => {
     const state = data.states[frame][listener], [x, y] = places[listener];

@@ -1,9 +1,9 @@
 // Faults, membership and who heard whom, on one axis of rounds.
 
-const DOWN = "#c3c9d4";
+const DOWN = "#8b94a3";
 const lossColour = ramp([226, 240, 237], [246, 184, 110], [198, 47, 62]);
 const EVENT_COLOURS = { restart: TEAL, thaw: TEAL, joined: TEAL, returned: TEAL, freeze: VIOLET };
-const LANE = 20, MAX_ROWS = 120;
+const LANE = 20, MAX_ROWS = 50;
 
 function timelineCard(view) {
   const { data } = view, holder = html("div");
@@ -87,7 +87,7 @@ function everyoneLane(data) {
   };
   const draw = (plot, top, bottom) => plot.heat(data.frames, top, bottom, colours);
   const name = group > 1 ? `worst of each ${group} agents` : "a row for each agent";
-  return { name, height: clamp(rows * 8, LANE, MAX_ROWS) + 10, gap: 10, draw };
+  return { name, height: clamp(rows * 8, LANE, 130) + 10, gap: 10, draw };
 }
 
 function neighbourLanes(data, listener) {
