@@ -66,7 +66,7 @@ def find(
             error=error,
             seed=seed,
         )
-        return api._or_raise(api.start(plan, out, api._watcher(progress), virtual=callable(test)))
+        return api.or_raise(api.start(plan, out, api.watcher(progress), virtual=callable(test)))
 
 
 def search_table(
