@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bisectnet.belief import Belief, geometric_mixture, mixture
     from bisectnet.deploy.api import check, resume, run, simulate
+    from bisectnet.deploy.find import find
     from bisectnet.errors import BisectnetError, InputError
+    from bisectnet.lab.report.api import report
     from bisectnet.outputs import Result
     from bisectnet.rounds import Progress
     from bisectnet.rules.base import Observation, Rule, RuleContext
@@ -24,8 +26,10 @@ __all__ = [
     "Rule",
     "RuleContext",
     "check",
+    "find",
     "geometric_mixture",
     "mixture",
+    "report",
     "resume",
     "run",
     "simulate",
@@ -35,7 +39,9 @@ __all__ = [
 _HOMES = {
     "belief": ("Belief", "geometric_mixture", "mixture"),
     "deploy.api": ("check", "resume", "run", "simulate"),
+    "deploy.find": ("find",),
     "errors": ("BisectnetError", "InputError"),
+    "lab.report.api": ("report",),
     "outputs": ("Result",),
     "rounds": ("Progress",),
     "rules.base": ("Observation", "Rule", "RuleContext"),

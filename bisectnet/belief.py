@@ -18,12 +18,13 @@ MIN_MASS = 1e-250  # no cell is ever ruled out, and no sum meets a denormal
 MIN_WIDTH = 1e-305  # keeps densities finite next to zero, where floats are closest
 _LOG_MIN_MASS = math.log(MIN_MASS)
 _PAD = np.zeros(1)
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Belief:
     """A probability distribution for the target. Build one with `flat` or `from_cells`."""
 
-    __slots__ = ("_cumulative", "edges", "mass", "widths")
+    __slots__ = ("_cumulative", "_density", "_median", "edges", "mass", "widths")
 
     def __init__(self, edges: Floats, mass: Floats) -> None:
         """Take arrays that already keep the rules above, unchecked and uncopied."""
@@ -31,6 +32,8 @@ class Belief:
         self.mass = mass
         self.widths: Floats = edges[1:] - edges[:-1]
         self._cumulative: Floats | None = None
+        self._density: Floats | None = None
+        self._median: float | None = None
 
     @classmethod
     def flat(cls, low: float, high: float) -> Self:
@@ -56,7 +59,9 @@ class Belief:
 
     @property
     def density(self) -> Floats:
-        return self.mass / self.widths
+        if self._density is None:
+            self._density = self.mass / self.widths
+        return self._density
 
     @property
     def cumulative(self) -> Floats:
@@ -82,13 +87,15 @@ class Belief:
         return min(left + (right - left) * ((level - below) / self.mass.item(cell)), right)
 
     def median(self) -> float:
-        return self.quantile(0.5)
+        if self._median is None:
+            self._median = self.quantile(0.5)
+        return self._median
 
     def mean(self) -> float:
         # Summing offsets from the median keeps the error below the belief's own width.
         centre = self.median()
         offsets = self.edges - centre
-        return centre + 0.5 * float(((offsets[:-1] + offsets[1:]) * self.mass).sum())
+        return centre + 0.5 * float((offsets[:-1] + offsets[1:]).dot(self.mass))
 
     def interval(self, confidence: float) -> tuple[float, float]:
         """The central interval that holds mass `confidence`."""
@@ -149,7 +156,7 @@ class Belief:
 
 def normalized(mass: Floats) -> Floats:
     """Scale `mass`, in place, to sum to 1."""
-    mass /= mass.sum()
+    mass *= 1 / np.add.reduce(mass)
     return np.maximum(mass, MIN_MASS, out=mass)
 
 
@@ -195,19 +202,26 @@ def geometric_mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Be
 
 
 def _edges_to_keep(belief: Belief, candidates: int) -> NDArray[np.intp]:
-    """All edges but those of the cheapest `candidates` that can go without two being adjacent.
+    """All edges but most of the cheapest `candidates`.
 
-    Merging two cells costs the symmetric Kullback-Leibler divergence that it causes. That is
-    divided by the root of the tail's mass, or the tails would collapse into one cell each.
+    Dropping an edge costs about the divergence that it causes: the mass near it times the square
+    of its step in log density. That is divided by the root of the tail's mass, or each tail would
+    collapse into one cell.
     """
-    mass, widths, density = belief.mass, belief.widths, belief.density
-    log_density = np.log(density)
-    cost = widths[1:] / (widths[1:] + widths[:-1]) * widths[:-1]
-    cost *= density[1:] - density[:-1]
-    cost *= log_density[1:] - log_density[:-1]
+    mass, log_density = belief.mass, np.log(belief.density)
+    steps = log_density[1:] - log_density[:-1]
+    cost = mass[1:] + mass[:-1]
+    cost[1:] += mass[:-2]
+    cost[:-1] += mass[2:]
+    cost *= steps * steps
     cost /= np.sqrt(np.minimum(belief.cumulative[1:], mass[::-1].cumsum()[:0:-1]))
-    rank = min(candidates, 3 * len(cost) // 4)
+    rank = min(candidates, int(0.85 * len(cost)))
     drop = np.zeros(len(mass) + 1, dtype=bool)
     drop[1:-1] = cost <= np.partition(cost, rank)[rank]
-    drop[1:-1:2] &= ~(drop[:-2:2] | drop[2::2])
+    # The costs hold for short runs only, so an edge stays if it outranks the candidates beside
+    # it. Rank is a hash of its place: neighbours then keep the same edges, and their union, which
+    # sets the price of pooling, stays small.
+    priority = belief.edges.view(np.uint64) * _SCRAMBLE
+    rising, left, right = priority[:-1] < priority[1:], drop[:-2], drop[2:]
+    drop[1:-1] &= (rising[1:] & right) | (left > rising[:-1]) | ~(left | right)
     return (~drop).nonzero()[0]

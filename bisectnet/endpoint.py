@@ -67,6 +67,8 @@ class Endpoint:
             if (faults := LinkFaults(common.faults, link, common.seed, machine.counts))
         }
         self._warned: set[str] = set()
+        if any(fault.kind == "corrupt" for fault in common.faults):
+            self._warned |= {"checksum", "malformed", "version"}  # no news to the user
         self._encoded: tuple[Send, bytes] | None = None
         self._reported: tuple[int, bytes] = 0, b""
         self._shared_bytes = 0
@@ -106,7 +108,7 @@ class Endpoint:
             message = self.decode(arrival.frame)
             self._admit(message, arrival)
         except wire.Rejected as rejected:
-            return self._reject(rejected.reason, arrival.link, warn=inject)
+            return self._reject(rejected.reason, arrival.link)
         if inject and arrival.link in self._faults:
             round = message.round if arrival.link == "belief" else self.machine.round
             return self._inject(arrival, message.sender, self.machine.node, round, now)
@@ -123,12 +125,12 @@ class Endpoint:
             if not joining:
                 raise wire.Rejected("foreign")
 
-    def _reject(self, reason: str, link: LinkKind, warn: bool) -> list[Output]:
+    def _reject(self, reason: str, link: LinkKind) -> list[Output]:
         self.machine.counts[f"rejected.{reason}"] += 1
-        if not warn or reason in self._warned or (reason == "foreign" and not self.machine.run):
+        if reason in self._warned or (reason == "foreign" and not self.machine.run):
             return []
         self._warned.add(reason)
-        return [Log(f"dropped a message on a {link} link ({reason}); any more are only counted")]
+        return [Log(f"{link} link: dropped a message ({reason}); any more are only counted")]
 
     def _inject(
         self, item: Transmit | Arrival, source: int, sink: int, round: int, now: float

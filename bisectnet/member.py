@@ -27,7 +27,6 @@ from bisectnet.messages import (
     Probe,
     Refusal,
     Stop,
-    Welcome,
 )
 
 HEARTBEATS_PER_TIMEOUT = 4
@@ -90,16 +89,14 @@ class Member:
 
     def _on_coordinator(self, message: Message) -> list[Instruction] | None:
         body = message.body
-        if type(body) is Welcome:
-            self.run = message.run
-        elif type(body) is Probe:
-            return [self.tell(Alive(body.token))]
-        elif type(body) is Stop:
-            self.run = message.run
-            return [self.tell(Bye(dict(self.counts))), Exit()]
-        elif type(body) is Refusal:
+        if type(body) is Refusal:
             mine = body.incarnation == self.incarnation
             return [Exit(f"refused by the coordinator: {body.reason}")] if mine else []
+        self.run = message.run
+        if type(body) is Probe:
+            return [self.tell(Alive(body.token))]
+        if type(body) is Stop:
+            return [self.tell(Bye(dict(self.counts))), Exit()]
         return None
 
     def _beat(self, now: float) -> list[Instruction]:

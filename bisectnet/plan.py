@@ -76,6 +76,7 @@ class Stop:
     rounds: int = 200
     tolerance: float | None = None
     confidence: float = 0.95
+    relative: bool = False  # the tolerance is a share of the interval's low end
 
 
 @dataclass(frozen=True)

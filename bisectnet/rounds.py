@@ -39,7 +39,8 @@ def verdict(round: int, reports: Mapping[int, Report], stop: Stop) -> tuple[RunS
     if all("stop" in report.findings for report in reports.values()):
         return "failed", str(reports[min(reports)].findings["stop"])
     if stop.tolerance is not None and all(
-        report.high - report.low <= stop.tolerance and not report.findings.get("unsure")
+        report.high - report.low <= stop.tolerance * (report.low if stop.relative else 1)
+        and not report.findings.get("unsure")
         for report in reports.values()
     ):
         return "converged", ""

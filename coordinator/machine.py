@@ -144,7 +144,9 @@ class Coordinator:
         opening = Open(self.roster.epoch, tuple(sorted(absent)))
         self.phase, self._barrier = "running", Barrier(opening, live, self._timing, now)
         self._awaited.clear()
-        return self._send(live, opening)
+        seats = self.roster.seats
+        dropped = [n for n in opening.absent if n in seats and seats[n].state == "dropped"]
+        return self._send(live, opening) + self._send(dropped, Probe(0))
 
     def _advance_round(self, barrier: Barrier, now: float) -> list[Instruction]:
         if barrier.waiting:

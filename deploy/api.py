@@ -40,7 +40,7 @@ def run(
     The files go to `out`, or to a new folder under ./runs. `progress` is called after each round.
     Raises InputError before anything starts, and BisectnetError if the run fails.
     """
-    return _or_raise(start(load_plan(scenario, seed=seed), out, _watcher(progress)))
+    return or_raise(start(load_plan(scenario, seed=seed), out, watcher(progress)))
 
 
 def simulate(
@@ -51,12 +51,12 @@ def simulate(
     progress: OnRound | None = None,
 ) -> Result:
     """As `run`, with the same results, in this process on a virtual network."""
-    return _or_raise(start(load_plan(scenario, seed=seed), out, _watcher(progress), virtual=True))
+    return or_raise(start(load_plan(scenario, seed=seed), out, watcher(progress), virtual=True))
 
 
 def resume(folder: Folder, *, progress: OnRound | None = None) -> Result:
     """Finish the run that was stopped in `folder`."""
-    return _or_raise(carry_on(Path(folder), _watcher(progress)))
+    return or_raise(carry_on(Path(folder), watcher(progress)))
 
 
 def check(scenario: Scenario, *, seed: int | None = None) -> dict[str, Any]:
@@ -138,7 +138,7 @@ def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result
             raise (failure or error) from None
 
 
-def _watcher(progress: OnRound | None) -> Watcher:
+def watcher(progress: OnRound | None) -> Watcher:
     def watch(news: Progress | str) -> None:
         if progress and isinstance(news, Progress):
             progress(news)
@@ -146,7 +146,7 @@ def _watcher(progress: OnRound | None) -> Watcher:
     return watch
 
 
-def _or_raise(result: Result) -> Result:
+def or_raise(result: Result) -> Result:
     if result.status == "interrupted":
         raise KeyboardInterrupt(f"the finished rounds are in {result.folder}")
     if result.status == "failed":

@@ -1,7 +1,6 @@
 """The `bisectnet` command."""
 
 import logging
-import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ import typer
 
 from bisectnet.errors import BisectnetError
 
-from .commands import runs
+from .commands import reports, runs, searches
 
 app = typer.Typer(
     add_completion=False,
@@ -20,7 +19,14 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help starts in half the time
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (runs.run, runs.simulate, runs.check, runs.resume):
+for command in (
+    searches.find,
+    runs.run,
+    runs.simulate,
+    runs.check,
+    runs.resume,
+    reports.report,
+):
     app.command()(command)
 
 
@@ -42,7 +48,6 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are far too small for threads
     logging.basicConfig(format="%(message)s")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

@@ -68,7 +68,7 @@ class Display:
         """The share of the way to whichever end is nearer: the round limit or the tolerance."""
         stop, search = self._plan.stop, self._plan.search
         share = news.round / stop.rounds
-        if stop.tolerance is not None:
+        if stop.tolerance is not None and not stop.relative:
             goal = stop.tolerance or 1.0
             bits, left = (
                 math.log2(max(high / 2 - low / 2, goal / 2) * 2) - math.log2(goal)
@@ -87,7 +87,7 @@ def closing_words(plan: Plan, result: Result) -> str:
         "round_limit": [
             f"Finished {rounds}."
             if plan.stop.tolerance is None
-            else f"The limit of {rounds} came before the tolerance; raise stop.rounds to get there."
+            else f"The limit of {rounds} came before the tolerance; allow more rounds to get there."
         ],
         "interrupted": [f"Interrupted after {rounds}. To go on: bisectnet resume {result.folder}"],
         "failed": [f"Failed after {rounds}: {summary.get('reason')}"],

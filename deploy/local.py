@@ -1,6 +1,5 @@
 """The launcher's side of a local run: start the supervisor, pass on its news, and see it end."""
 
-import os
 import resource
 import shutil
 import signal
@@ -10,7 +9,6 @@ from contextlib import suppress
 from multiprocessing import Pipe
 from pathlib import Path
 
-import bisectnet
 from bisectnet.coordinator.recorder import Watcher
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import Plan
@@ -22,10 +20,17 @@ _ONE_THREAD = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-_BOOT = (
-    "import sys; sys.path[:] = {path!r}; import bisectnet; bisectnet.__path__[:] = {package!r};"
-    " from bisectnet.deploy.supervisor import main; main()"
-)
+# BLAS reads its thread count as numpy loads. After that the user's commands should not see it.
+_BOOT = """
+import os, sys
+sys.path[:] = {path!r}
+theirs = dict(os.environ)
+os.environ.update(dict.fromkeys({threads!r}, "1"))
+from bisectnet.deploy.supervisor import main
+os.environ.clear()
+os.environ.update(theirs)
+main()
+"""
 
 
 def check_capacity(plan: Plan) -> None:
@@ -59,7 +64,7 @@ def reserve_descriptors(plan: Plan) -> None:
 def run_processes(plan: Plan, folder: Path, watch: Watcher, started_at: float) -> None:
     """Finish the run whose record is in `folder`. No process is left when this returns."""
     ours, theirs = Pipe()
-    boot = _BOOT.format(path=list(map(str, sys.path)), package=list(bisectnet.__path__))
+    boot = _BOOT.format(path=list(map(str, sys.path)), threads=_ONE_THREAD)
     # The supervisor inherits the blocked signal, and so meets no Ctrl-C before it is ready for one.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
@@ -68,7 +73,6 @@ def run_processes(plan: Plan, folder: Path, watch: Watcher, started_at: float) -
                 [sys.executable, "-c", boot, str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
                 stdout=2,  # whatever the user's code prints stays out of --json
-                env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
             )
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)

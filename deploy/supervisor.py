@@ -102,7 +102,7 @@ class Supervisor:
             )
 
     def _hear(self, coordinator: Connection) -> None:
-        """News goes on to the launcher. A round number asks what is due, a list for it to be done."""
+        """A round number asks what is due, a list that it be done; news goes to the launcher."""
         with suppress(EOFError, ConnectionError):
             news = coordinator.recv()
             if isinstance(news, int):

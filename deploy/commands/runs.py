@@ -2,7 +2,7 @@
 
 import json
 import sys
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -21,9 +21,12 @@ def run(
     out: Out = None,
     seed: Seed = None,
     as_json: Json = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Serve a live report on this machine's loopback.")
+    ] = False,
 ) -> None:
     """Run a scenario on real processes on this machine."""
-    _start(scenario or DEMO, out, seed, as_json, virtual=False)
+    _start(scenario or DEMO, out, seed, as_json, virtual=False, watch=watch)
 
 
 def simulate(
@@ -62,15 +65,26 @@ def check(scenario: ScenarioFile, seed: Seed = None, as_json: Json = False) -> N
 
 
 def _start(
-    scenario: Path, out: Path | None, seed: int | None, as_json: bool, virtual: bool
+    scenario: Path,
+    out: Path | None,
+    seed: int | None,
+    as_json: bool,
+    virtual: bool,
+    watch: bool = False,
 ) -> None:
     from bisectnet.scenario import load_plan
 
     from ..api import start
     from ..display import Display
 
+    def on_start(folder: Path) -> None:
+        if watch:
+            from bisectnet.lab.report.live import serving
+
+            display(f"watch it at {stack.enter_context(serving(folder))}")
+
     plan = load_plan(scenario, seed=seed)
     # Whatever the user's own rule or function prints stays out of --json.
-    with Display(plan) as display, redirect_stdout(sys.stderr):
-        result = start(plan, out, display, virtual)
+    with Display(plan) as display, redirect_stdout(sys.stderr), ExitStack() as stack:
+        result = start(plan, out, display, virtual, on_start)
     finish(plan, result, as_json)

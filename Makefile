@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The pinned versions are those tested on Python 3.11; a later Python takes what it can install.
+PINS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 13)))')
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: run install test test-docker lint bench campaign
+
+run: install
+	$(BIN)/python deploy/launch.py
+
+install: .venv/installed
+
+test: .venv/developed
+	$(BIN)/pytest -n 3 --dist worksteal
+
+test-docker: .venv/developed
+	$(BIN)/pytest -m docker
+
+lint: .venv/developed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	.ci/types
+
+bench: .venv/developed
+	$(BIN)/python benchmarks/rounds.py
+
+campaign: .venv/developed
+	$(BIN)/python tests/campaign.py 0 10000
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bisectnet needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet $(PINS) --editable .
+	touch $@
+
+.venv/developed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet $(PINS) --editable '.[dev]'
+	touch $@ .venv/installed
