@@ -91,6 +91,17 @@ class Belief:
             self._median = self.quantile(0.5)
         return self._median
 
+    def cut(self, round: int, level: float = 0.5) -> float:
+        """The point to ask about: the quantile, unless that is in a cell too narrow to split.
+
+        Then the cell's two edges take turns, or only one side of it would ever be put in doubt.
+        """
+        cell = min(int(self.cumulative.searchsorted(level)), len(self.mass) - 1)
+        left, right = self.edges.item(cell), self.edges.item(cell + 1)
+        if right - left < 4 * MIN_WIDTH or math.nextafter(left, right) == right:
+            return left if round % 2 else right
+        return self.median() if level == 0.5 else self.quantile(level)
+
     def mean(self) -> float:
         # Summing offsets from the median keeps the error below the belief's own width.
         centre = self.median()

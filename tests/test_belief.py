@@ -83,8 +83,8 @@ def test_cells_of_equal_density_merge():
 @pytest.mark.parametrize(("target", "error"), [(0.37, 0.3), (0.37, 0), (1.0, 0.1), (1e-200, 0.1)])
 def test_ten_thousand_rounds_reach_float_resolution_within_max_cells(target, error):
     belief, rng = Belief.flat(0, 1), np.random.default_rng(1)
-    for flipped in rng.random(10_000) < error:
-        query = belief.median()
+    for round, flipped in enumerate(rng.random(10_000) < error):
+        query = belief.cut(round)
         belief = belief.observe(query, (target <= query) != flipped, error).merged(64)
     assert_valid(belief)
     assert abs(belief.median() - target) <= np.spacing(target)
@@ -94,8 +94,8 @@ def test_ten_thousand_rounds_reach_float_resolution_within_max_cells(target, err
 def test_an_agent_misled_for_long_recovers():
     belief = Belief.flat(0, 1)
     for target, rounds in ((0.9, 300), (0.2, 500)):
-        for _ in range(rounds):
-            query = belief.median()
+        for round in range(rounds):
+            query = belief.cut(round)
             belief = belief.observe(query, target <= query, 0.2).merged(32)
         assert belief.median() == pytest.approx(target, abs=1e-9)
 

@@ -19,6 +19,15 @@ def five(rounds, seed=1):
     return {"seed": seed, "network": {"matrix": FIVE}, "agents": agents, "stop": {"rounds": rounds}}
 
 
+def miss(edges, mass, query):
+    """How far from half the mass lies below the query, beyond what rounding it explains.
+
+    A median can reach float resolution while the interval is wide, and no float then halves it.
+    """
+    below, above = naive.cdf(edges, mass, np.nextafter(query, [0, 1]))
+    return max(below - 0.5, 0.5 - above, 0)
+
+
 def test_the_worked_case_mixes_the_neighbours_belief_from_before_the_answers(tmp_path):
     written = {
         "network": {"matrix": [[0.6, 0.4], [0.4, 0.6]]},
@@ -65,7 +74,7 @@ def test_merged_grids_keep_queries_near_the_exact_half_mass(tmp_path, written):
     assert queries.size > 2 * plan.search.max_cells
     exact = naive.linear(interaction_matrix(plan), errors, queries, answers)
     misses = [
-        abs(naive.cdf(edges, masses[i], queries[t, i]) - 0.5)
+        miss(edges, masses[i], queries[t, i])
         for t, (edges, masses) in zip(range(len(queries)), exact, strict=False)
         for i in range(size)
         if highs[t, i] - lows[t, i] > 1e-9

@@ -48,8 +48,8 @@ class Rule(ABC):
         self.belief = context.prior  # replaced, after each round, by what `update` returned
 
     def query(self, round: int) -> float:
-        """The point to ask about."""
-        return self.belief.median()
+        """The point to ask about: the median."""
+        return self.belief.cut(round)
 
     def publish(self, own: Observation) -> Any:
         """This round's message: a Belief, or data that msgpack can carry, with Beliefs in it."""

@@ -41,7 +41,7 @@ class Relay(Rule):
             news["query"],
             news["error"],
         )
-        return self.belief.quantile(level)
+        return self.belief.cut(round, level)
 
     def publish(self, own: Observation) -> Digest:
         self._own = self.ledger.admit([self._pack([own])]).tobytes()

@@ -1,0 +1,52 @@
+import pytest
+from support import CHECKOUT, cli, rows, save, scenario
+
+import bisectnet
+
+
+def test_the_example_rule_gives_the_same_rounds_under_both_drivers(tmp_path):
+    for driver in (bisectnet.run, bisectnet.simulate):
+        result = driver(CHECKOUT / "examples/cautious.toml", tmp_path / driver.__name__)
+        assert result.status == "converged" and result.low <= result.target <= result.high
+    assert rows(tmp_path / "run") == rows(tmp_path / "simulate")
+
+
+RULE = """
+from bisectnet import Belief, Rule
+class Mine(Rule):
+    def update(self, own, heard):
+        print("a rule that prints")
+        return self.bayes(own) if own.round < 3 else {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("command", "result", "words"),
+    [
+        ("run", "1 / 0", "round 3: ZeroDivisionError: division by zero"),
+        ("simulate", "1 / 0", "mine.py, line 6"),
+        ("simulate", "None", "returned NoneType, not a Belief"),
+        ("simulate", "Belief.flat(0, 2)", "another range"),
+    ],
+)
+def test_a_failing_rule_ends_the_run_with_its_reason(tmp_path, command, result, words):
+    (tmp_path / "mine.py").write_text(RULE.format(result))
+    done = cli(
+        command, save(tmp_path, scenario(rule="mine:Mine")), "--out", tmp_path / "o", "--json"
+    )
+    assert done.returncode == 1 and words in done.stderr and "Traceback" not in done.stderr
+    assert done.stdout.startswith('{\n  "status": "failed",\n  "rounds": 2')
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("absent:Rule", "no module 'absent'"),
+        ("json:Nope", "defines no"),
+        ("json:loads", "subclass"),
+    ],
+)
+def test_a_name_that_leads_to_no_rule_is_bad_input(tmp_path, name, words):
+    with pytest.raises(bisectnet.InputError, match=words):
+        bisectnet.run(scenario(rule=name), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
