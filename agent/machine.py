@@ -6,6 +6,7 @@ has published. What it hears therefore depends on what was lost, not on who was 
 """
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from bisectnet.config import AgentConfig, oracle_node
@@ -63,6 +64,10 @@ class Agent(Member):
     @property
     def deadline(self) -> float:
         return min(self._hello_at, self._question.deadline, self._close_at, self._ready_at)
+
+    @property
+    def awaited(self) -> Collection[int]:
+        return self._missing if self._own else ()
 
     @property
     def completed(self) -> int:

@@ -1,5 +1,8 @@
 """An agent on real sockets."""
 
+import os
+from contextlib import suppress
+
 from bisectnet.config import AgentConfig
 from bisectnet.driver import drive, new_incarnation
 from bisectnet.endpoint import Endpoint
@@ -12,6 +15,10 @@ from .machine import Agent
 
 def serve_agent(config: AgentConfig, place: Place, learner: Learner | None = None) -> None:
     """Take part in a run until it stops."""
+    # A batch process is not preempted whenever another wakes, which spares a crowded machine's
+    # caches. It keeps its share of the processor.
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with Sockets(config.index, "belief", place.coordinator, place.keys) as sockets:
         address = place.advertised(sockets.bind(place.bind, config.listeners))
         machine = Agent(config, new_incarnation(), address, learner)

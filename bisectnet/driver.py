@@ -43,7 +43,8 @@ def _loop(endpoint: Endpoint, sockets: Sockets) -> None:
     overdue = 0
     while running:
         deadline = endpoint.deadline
-        arrived = sockets.wait(min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT_SECONDS))
+        seconds = min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT_SECONDS)
+        arrived = sockets.wait(seconds, endpoint.awaited)
         now = time.monotonic()
         for item in arrived:
             if isinstance(item, Arrival):

@@ -7,7 +7,7 @@ oracle link at its agent, and a coordinator link at the coordinator.
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from bisectnet import messages, wire
@@ -77,6 +77,11 @@ class Endpoint:
     def deadline(self) -> float:
         deadline = self.machine.deadline
         return min(deadline, self.delayed[0][0]) if self.delayed else deadline
+
+    @property
+    def awaited(self) -> Collection[int] | None:
+        """The belief links worth reading now; None for all, as injected delays start on reading."""
+        return None if "belief" in self._faults else self.machine.awaited
 
     def handle(self, event: Event, now: float) -> list[Output]:
         out: list[Output] = []

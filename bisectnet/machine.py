@@ -6,6 +6,7 @@ happened, instructions as commands.
 """
 
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple, Protocol
 
 from bisectnet.messages import Body, Message
@@ -90,6 +91,10 @@ class Machine(Protocol):
 
     @property
     def deadline(self) -> float: ...
+
+    @property
+    def awaited(self) -> Collection[int]:
+        """The in-neighbours whose beliefs it needs before it can go on."""
 
     def handle(self, event: Event, now: float) -> list[Instruction]: ...
 

@@ -5,6 +5,7 @@ heartbeat. That one habit also rejoins it to a restarted coordinator.
 """
 
 from collections import Counter
+from collections.abc import Collection
 
 from bisectnet.config import COORDINATOR, Common
 from bisectnet.machine import (
@@ -52,6 +53,10 @@ class Member:
     @property
     def deadline(self) -> float:
         return self._hello_at
+
+    @property
+    def awaited(self) -> Collection[int]:
+        return ()
 
     @property
     def completed(self) -> int:

@@ -7,7 +7,6 @@ each in-neighbour. So the sender of a belief is known, and one bad link is rebui
 
 import re
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from typing import Self
 
 import zmq
@@ -28,7 +27,6 @@ _NUMERIC = re.compile(r"ipc://.*|tcp://(\d+(\.\d+){3}|\[.*\]):\d+")
 _CLIENT_TYPES = {"belief": zmq.SUB, "oracle": zmq.REQ, "coordinator": zmq.DEALER}
 # Plain integers: operations on pyzmq's flag enums cost more than a small send.
 _NOW, _MORE, _IN = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
-_HAS_MORE = int(zmq.RCVMORE)
 
 
 class Sockets:
@@ -49,6 +47,7 @@ class Sockets:
         self._clients: dict[tuple[LinkKind, int], Socket] = {}
         self._peer_of: dict[object, tuple[LinkKind, int]] = {}
         self._watched: list[tuple[Socket | int, int]] = [(self._server, _IN)]
+        self._speakers: dict[int, tuple[Socket | int, int]] = {}
         self.strangers = 0  # connections refused for their key
         if self._guard:
             self._watched.append((self._guard.socket, _IN))
@@ -83,7 +82,10 @@ class Sockets:
         link, node, address = connect
         address = self._coordinator if link == "coordinator" else address
         if old := self._clients.pop((link, node), None):
-            self._watched.remove((old, _IN))
+            if link == "belief":
+                del self._speakers[node]
+            else:
+                self._watched.remove((old, _IN))
             del self._peer_of[old]
             old.close(0)
         socket = self._socket(_CLIENT_TYPES[link], named=not _NUMERIC.fullmatch(address))
@@ -101,7 +103,10 @@ class Sockets:
             socket.close(0)
             return False
         self._clients[link, node], self._peer_of[socket] = socket, (link, node)
-        self._watched.append((socket, _IN))
+        if link == "belief":
+            self._speakers[node] = socket, _IN
+        else:
+            self._watched.append((socket, _IN))
         return True
 
     def watch(self, descriptor: int) -> None:
@@ -120,13 +125,29 @@ class Sockets:
             except zmq.Again:
                 pass
 
-    def wait(self, seconds: float) -> list[Arrival | Subscribed | int]:
-        """What arrives within this time: frames, subscriptions, and watched descriptors."""
+    def wait(
+        self, seconds: float, awaited: Collection[int] | None = None
+    ) -> list[Arrival | Subscribed | int]:
+        """What arrives within this time: frames, subscriptions, and watched descriptors.
+
+        Given the in-neighbours that are `awaited`, only their beliefs are read, and only one of
+        them ends the wait: all are needed anyway, and each wake-up starts with a cold cache.
+        """
+        speakers, milliseconds = self._speakers, int(seconds * 1000 + 0.999)
+        if awaited is None:
+            ready = zmq.zmq_poll([*self._watched, *speakers.values()], milliseconds)
+        else:
+            links = [speakers[node] for node in awaited if node in speakers]
+            ready = zmq.zmq_poll(self._watched + links[-1:], milliseconds)
+            if len(links) > 1:
+                ready += zmq.zmq_poll(links[:-1], 0)
         arrived: list[Arrival | Subscribed | int] = []
-        for socket, _ in zmq.zmq_poll(self._watched, int(seconds * 1000 + 0.999)):
+        for socket, _ in ready:
             if peer := self._peer_of.get(socket):
-                with suppress(zmq.Again):  # a REQ discards a stale reply only as it is read
+                try:
                     arrived.append(Arrival(peer[0], _last_part(socket), peer[1]))
+                except zmq.Again:  # a REQ discards a stale reply only as it is read
+                    continue
             elif socket is self._server:
                 arrived += self._subscriptions() if self._link == "belief" else self._requests()
             elif isinstance(socket, int):
@@ -165,7 +186,7 @@ class Sockets:
 
 
 def _last_part(socket: Socket) -> bytes:
-    frame = socket.recv(_NOW)
-    while socket.get(_HAS_MORE):
-        frame = socket.recv(_NOW)
-    return frame
+    part = socket.recv(_NOW, copy=False)
+    while part.more:
+        part = socket.recv(_NOW, copy=False)
+    return part.bytes

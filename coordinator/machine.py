@@ -43,6 +43,7 @@ Phase = Literal["gathering", "holding", "running", "deserted", "stopping"]
 
 class Coordinator:
     node = COORDINATOR
+    awaited = ()
 
     def __init__(
         self,

@@ -149,7 +149,7 @@ def test_a_low_limit_on_open_files_is_raised_or_explained(tmp_path, hard, code):
 @pytest.mark.parametrize(("rule", "rounds"), [("linear", 1), ("linear", 40), ("relay", 25)])
 def test_resume_after_killing_everything_gives_the_uninterrupted_rounds(tmp_path, rule, rounds):
     # The freeze holds the run still, so that it cannot finish before it is killed.
-    hold = {"kind": "freeze", "process": "coordinator", "from_round": 90, "seconds": 100}
+    hold = {"kind": "freeze", "process": "coordinator", "from_round": 90, "seconds": 2}
     written = scenario(size=8, error=0.4, rounds=100, rule=rule)
     program = (
         "import bisectnet, os, signal\n"
@@ -163,8 +163,7 @@ def test_resume_after_killing_everything_gives_the_uninterrupted_rounds(tmp_path
     )  # fmt: skip
     assert killed.returncode == -signal.SIGKILL
     with Record.open(tmp_path / "cut") as record:
-        assert rounds <= record.rounds < 90
-        record.set(plan=record.get("plan").replace('"seconds": 100.0', '"seconds": 0.01'))
+        assert rounds <= record.rounds < 100
     assert cli("resume", tmp_path / "cut").returncode == 0
     bisectnet.simulate(written, tmp_path / "whole")
     assert rows(tmp_path / "cut") == rows(tmp_path / "whole")

@@ -22,11 +22,18 @@ BELIEF = Belief.from_cells([0, 0.25, 1], [0.7, 0.3])
 FRAME = wire.encode(Message(RUN, 1, 1, 1, Share(BELIEF)))
 
 plain = st.recursive(
-    st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text(max_size=3)
-    | st.binary(max_size=50) | st.builds(msgpack.ExtType, st.just(1), st.binary(min_size=24, max_size=24)),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
+    st.one_of(
+        st.none(),
+        st.booleans(),
+        st.integers(-(2**63), 2**64 - 1),
+        st.floats(),
+        st.text(max_size=3),
+        st.binary(max_size=50),
+        st.builds(msgpack.ExtType, st.just(1), st.binary(min_size=24, max_size=24)),
+    ),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner),
     max_leaves=6,
-)  # fmt: skip
+)
 kinds = st.sampled_from([body.__name__.lower() for body in messages.Body.__args__])
 
 
