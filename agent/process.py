@@ -20,6 +20,6 @@ def serve_agent(config: AgentConfig, place: Place, learner: Learner | None = Non
     with suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with Sockets(config.index, "belief", place.coordinator, place.keys) as sockets:
-        address = place.advertised(sockets.bind(place.bind, config.listeners))
-        machine = Agent(config, new_incarnation(), address, learner)
-        drive(Endpoint(machine, config.common), sockets)
+        locate = place.locator(sockets.bind(place.bind, config.listeners))
+        machine = Agent(config, new_incarnation(), locate(), learner)
+        drive(Endpoint(machine, config.common), sockets, locate)

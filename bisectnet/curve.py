@@ -46,10 +46,9 @@ class Guard:
         socket.curve_publickey = zmq.curve_public(secret)
         socket.curve_serverkey = self._keys.public[server].encode()
 
-    def answer(self) -> bool:
-        """Decide one waiting request (ZAP, RFC 27), and say whether the peer was let in."""
+    def answer(self) -> None:
+        """Decide one waiting request (ZAP, RFC 27)."""
         version, request, _, _, _, mechanism, *credentials = self.socket.recv_multipart()
         node = self._allowed.get(credentials[0]) if mechanism == b"CURVE" else None
         status, user = (b"400", b"") if node is None else (b"200", b"%d" % node)
         self.socket.send_multipart([version, request, status, b"", user, b""])
-        return node is not None

@@ -2,11 +2,12 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
+from bisectnet.config import COORDINATOR
 from bisectnet.endpoint import Arrival, Endpoint, Output, Transmit
 from bisectnet.errors import BisectnetError
-from bisectnet.machine import Connect, Exit, Failed, Log, Started, Subscribed
+from bisectnet.machine import Connect, Exit, Failed, Log, Moved, Started, Subscribed
 from bisectnet.sockets import Sockets
 
 _logger = logging.getLogger("bisectnet")
@@ -23,12 +24,15 @@ def new_incarnation() -> int:
     return time.time_ns()
 
 
-def drive(endpoint: Endpoint, sockets: Sockets) -> None:
-    """Run until the role exits. An error is passed on to the coordinator, then raised."""
+def drive(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None = None) -> None:
+    """Run until the role exits. An error is passed on to the coordinator, then raised.
+
+    `locate` gives this role's address, and is asked again whenever the coordinator is lost.
+    """
     if (descriptor := endpoint.worker.fileno()) is not None:
         sockets.watch(descriptor)
     try:
-        _loop(endpoint, sockets)
+        _loop(endpoint, sockets, locate)
     except Departure:
         raise
     except BisectnetError as error:
@@ -38,7 +42,7 @@ def drive(endpoint: Endpoint, sockets: Sockets) -> None:
         endpoint.worker.close()
 
 
-def _loop(endpoint: Endpoint, sockets: Sockets) -> None:
+def _loop(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None) -> None:
     running = _carry_out(endpoint.handle(Started(), time.monotonic()), sockets)
     overdue = 0
     while running:
@@ -59,7 +63,10 @@ def _loop(endpoint: Endpoint, sockets: Sockets) -> None:
         # but a flood does not hold the timers off for ever.
         overdue = overdue + 1 if now >= deadline else 0
         if overdue and (not arrived or overdue > _OVERDUE_READS):
-            running, overdue = _carry_out(endpoint.tick(now), sockets), 0
+            outputs = endpoint.tick(now)
+            if locate and Connect("coordinator", COORDINATOR) in outputs:
+                outputs += endpoint.handle(Moved(locate()), now)
+            running, overdue = _carry_out(outputs, sockets), 0
 
 
 def _carry_out(outputs: Iterable[Output], sockets: Sockets) -> bool:

@@ -34,6 +34,12 @@ class Subscribed(NamedTuple):
     listener: int
 
 
+class Moved(NamedTuple):
+    """This machine's address has changed."""
+
+    address: str
+
+
 class Failed(NamedTuple):
     """The process is about to end with an error."""
 
@@ -78,7 +84,7 @@ class Job:
     __slots__ = ()
 
 
-Event = Started | Tick | Received | Subscribed | Failed | Outcome
+Event = Started | Tick | Received | Subscribed | Moved | Failed | Outcome
 Instruction = Send | Connect | Log | Exit | Job
 
 

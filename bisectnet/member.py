@@ -14,6 +14,7 @@ from bisectnet.machine import (
     Exit,
     Failed,
     Instruction,
+    Moved,
     Received,
     Send,
     Started,
@@ -72,6 +73,9 @@ class Member:
         if type(event) is Started:
             self._hello_at = now + self.heartbeat
             return [Connect("coordinator", COORDINATOR), self.hello()]
+        if type(event) is Moved:
+            self._address = event.address
+            return [self.hello()]
         if type(event) is Failed:
             return [self.tell(Failure(event.reason))] if self.run else []
         return (self._beat(now) if now >= self._hello_at else []) + self.on(event, now)

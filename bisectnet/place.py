@@ -1,8 +1,18 @@
 """Where one role's process lives on the network."""
 
+import socket
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from bisectnet.curve import Keys
+
+WILDCARDS = ("0.0.0.0", "*", "::")
+
+
+def host_and_port(address: str) -> tuple[str, str]:
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    return host.strip("[]"), port
 
 
 @dataclass(frozen=True)
@@ -12,7 +22,26 @@ class Place:
     advertise: str = ""  # how others reach `bind`; a port of "*" stands for the one that was bound
     keys: Keys | None = None
 
-    def advertised(self, bound: str) -> str:
-        if self.advertise.endswith(":*"):
-            return self.advertise[:-1] + bound.rpartition(":")[2]
-        return self.advertise or bound
+    def locator(self, bound: str) -> Callable[[], str]:
+        """A function for the address that others should use now.
+
+        Behind a wildcard it is this machine's own on the route to the coordinator. That is a
+        number, so no peer ever waits for a name look-up, and it can change during a run.
+        """
+        host, port = host_and_port(bound)
+        known = self.advertise.replace(":*", f":{port}") or bound
+        if self.advertise or bound.startswith("ipc://") or host not in WILDCARDS:
+            return lambda: known
+
+        def locate() -> str:
+            nonlocal known
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
+                probe.connect(
+                    (host_and_port(self.coordinator)[0], 9)
+                )  # picks a route, sends nothing
+                own = probe.getsockname()[0]
+                known = f"tcp://[{own}]:{port}" if ":" in own else f"tcp://{own}:{port}"
+            return known
+
+        return locate

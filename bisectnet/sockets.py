@@ -48,7 +48,6 @@ class Sockets:
         self._peer_of: dict[object, tuple[LinkKind, int]] = {}
         self._watched: list[tuple[Socket | int, int]] = [(self._server, _IN)]
         self._speakers: dict[int, tuple[Socket | int, int]] = {}
-        self.strangers = 0  # connections refused for their key
         if self._guard:
             self._watched.append((self._guard.socket, _IN))
 
@@ -153,7 +152,7 @@ class Sockets:
             elif isinstance(socket, int):
                 arrived.append(socket)
             elif self._guard:
-                self.strangers += not self._guard.answer()
+                self._guard.answer()
         return arrived
 
     def _subscriptions(self) -> Iterator[Subscribed]:

@@ -237,6 +237,9 @@ class Coordinator:
         if not seat or seat.incarnation != incarnation:
             seat = Seat(incarnation, hello.address, route)
             out = self._seat(node, seat, now)
+        elif seat.address != hello.address:
+            seat.address = hello.address
+            out = self._announce(node) if self.roster.epoch else []
         seat.route = route
         if seat.state == "dropped":
             out += self._send([node], Probe(0))
@@ -256,11 +259,11 @@ class Coordinator:
         if self._barrier:
             self._barrier.release(node)
         self._awaited.add(node)
+        return [Note(self.round, "joined", node), *self._announce(node)]
+
+    def _announce(self, node: int) -> list[Instruction]:
         self.roster.epoch += 1
-        out: list[Instruction] = [Note(self.round, "joined", node)]
-        for dependant in self.roster.dependants(node):
-            out += self._welcome(dependant)
-        return out
+        return [step for other in self.roster.dependants(node) for step in self._welcome(other)]
 
     def _enlist(self, node: int, seat: Seat) -> None:
         seat.state = "live"

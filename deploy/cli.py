@@ -10,7 +10,7 @@ import typer
 
 from bisectnet.errors import BisectnetError
 
-from .commands import reports, runs, searches
+from .commands import reports, roles, runs, searches
 
 app = typer.Typer(
     add_completion=False,
@@ -26,6 +26,11 @@ for command in (
     runs.check,
     runs.resume,
     reports.report,
+    roles.compose,
+    roles.keys,
+    roles.coordinator,
+    roles.oracle,
+    roles.agent,
 ):
     app.command()(command)
 

@@ -14,4 +14,5 @@ def serve_oracle(config: OracleConfig, place: Place, folder: Path | None) -> Non
     """Answer questions until the run stops."""
     with Sockets(oracle_node(config.service), "oracle", place.coordinator, place.keys) as sockets:
         bound = sockets.bind(place.bind, [client.index for client in config.clients])
-        drive(oracle_endpoint(config, folder, new_incarnation(), place.advertised(bound)), sockets)
+        locate = place.locator(bound)
+        drive(oracle_endpoint(config, folder, new_incarnation(), locate()), sockets, locate)

@@ -1,0 +1,1 @@
+"""Docker Compose projects and Swarm stacks for a scenario."""

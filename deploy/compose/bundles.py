@@ -1,0 +1,121 @@
+"""Compose projects: one for a single engine, one for each machine, or a Swarm stack.
+
+Each role gets its configuration and key from an owner-only file of environment variables. So they
+are in no image, and they reach a remote engine as well as a local one. No text of the scenario
+appears in the YAML.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from bisectnet.config import COORDINATOR, agent_configs, oracle_configs, oracle_node
+from bisectnet.errors import InputError
+from bisectnet.folder import new_folder
+from bisectnet.plan import Plan
+
+from .. import handouts
+from .hosts import FIRST_PORT, Berth, read_hosts
+from .image import CODE_FOLDER, write_context
+
+_VARIABLE_BYTES = 130_000  # Linux's limit for one, less a margin
+_HEALTH = "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=5)"
+
+
+def write_bundles(
+    plan: Plan, out: Path | None, hosts: Path | None, swarm: bool, insecure: bool
+) -> str:
+    """Returns what to tell the user."""
+    if hosts and swarm:
+        raise InputError("give --hosts or --swarm, not both: a Swarm places its services itself")
+    if any(agent.source.kind == "prompt" for agent in plan.agents):
+        raise InputError(
+            "oracle.prompt: a container has no terminal; use `bisectnet oracle` by hand"
+        )
+    berths = read_hosts(hosts, plan) if hosts else {}
+    names, environments = handouts.role_names(plan), _environments(plan, insecure)
+    if out and out.is_dir() and any(out.iterdir()):
+        raise InputError(f"{out} is not empty; choose another --out")
+    folder = new_folder(out, "compose")
+    bundles: dict[Path, list[int]] = {}
+    for node in names:
+        bundles.setdefault(folder / berths[node].host if berths else folder, []).append(node)
+    for bundle, nodes in bundles.items():
+        write_context(plan, bundle / "image")
+        bundle.chmod(0o700)
+        for node in nodes:
+            handouts.write_private(bundle / "roles" / f"{names[node]}.env", environments[node])
+        if min(nodes) < 0 and not swarm:
+            # Open to the image's user, whatever its number, and closed to others by its parent.
+            (bundle / "results").mkdir()
+            (bundle / "results").chmod(0o777)
+        project: dict[str, Any] = {
+            "version": "3.8",
+            "services": {names[n]: _service(n, names[n], berths, swarm, insecure) for n in nodes},
+            "volumes": {"results": {}},
+        }
+        (bundle / "docker-compose.yml").write_text(yaml.safe_dump(project, sort_keys=False))
+    return _advice(bundles, swarm)
+
+
+def _environments(plan: Plan, insecure: bool) -> dict[int, str]:
+    plan = replace(plan, folder=CODE_FOLDER)
+    configs: dict[int, Any] = {COORDINATOR: plan, **dict(enumerate(agent_configs(plan)))}
+    configs |= {oracle_node(config.service): config for config in oracle_configs(plan)}
+    keys = {} if insecure else handouts.make_keys(plan)
+    result = {}
+    for node, config in configs.items():
+        values = {handouts.ROLE_VARIABLE: config}
+        values |= {handouts.KEY_VARIABLE: keys[node]} if keys else {}
+        lines = [f"{name}={handouts.as_variable(node, value)}\n" for name, value in values.items()]
+        if max(map(len, lines)) > _VARIABLE_BYTES:
+            raise InputError("the scenario is too large for Compose; start the roles by hand")
+        result[node] = "".join(lines)
+    return result
+
+
+def _service(
+    node: int, name: str, berths: dict[int, Berth], swarm: bool, insecure: bool
+) -> dict[str, Any]:
+    role = "agent" if node >= 0 else "coordinator" if node == COORDINATOR else "oracle"
+    command = [role, "--bind", f"tcp://0.0.0.0:{FIRST_PORT}", *["--insecure"] * insecure]
+    service: dict[str, Any] = {"command": command, "env_file": [f"roles/{name}.env"], "init": True}
+    if node == COORDINATOR:
+        command += ["--out", "/results", "--watch", "8080"]
+        service["healthcheck"] = {"test": ["CMD", "python", "-c", _HEALTH], "interval": "5s"}
+    else:
+        home = berths.get(COORDINATOR, Berth("", "coordinator", FIRST_PORT))
+        command += ["--coordinator", f"tcp://{home.address}:{home.port}"]
+        command += ["--out", "/results"] * (node < 0)
+    if berths:
+        service["ports"] = [f"{berths[node].port}:{FIRST_PORT}"]
+        if node != COORDINATOR:
+            command += ["--advertise", f"tcp://{berths[node].address}:{berths[node].port}"]
+    if node < 0:
+        service["volumes"] = [
+            "results:/results" if swarm else "${BISECTNET_RESULTS:-./results}:/results"
+        ]
+    if swarm:
+        service["image"] = "${BISECTNET_IMAGE:?name the image that you built and pushed}"
+        service["deploy"] = {"restart_policy": {"condition": "on-failure", "max_attempts": 3}}
+    else:
+        service["build"] = {
+            "context": "image",
+            "dockerfile": "deploy/Dockerfile",
+            "args": ["BASE_IMAGE"],
+        }
+    return service
+
+
+def _advice(bundles: dict[Path, list[int]], swarm: bool) -> str:
+    lines = []
+    for bundle, nodes in bundles.items():
+        start = "docker compose up --build" + " --exit-code-from coordinator" * (
+            COORDINATOR in nodes
+        )
+        if swarm:
+            start = "docker stack deploy -c docker-compose.yml bisectnet, with BISECTNET_IMAGE set"
+        lines.append(f"Wrote {bundle}, with {len(nodes)} roles. In it, run: {start}")
+    return "\n".join(lines)

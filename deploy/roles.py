@@ -1,0 +1,106 @@
+"""One role by itself, for running across machines."""
+
+import signal
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from bisectnet.config import AgentConfig, OracleConfig, agent_configs, oracle_configs
+from bisectnet.errors import BisectnetError, InputError
+from bisectnet.folder import locked, new_folder
+from bisectnet.outputs import Result
+from bisectnet.place import Place
+from bisectnet.plan import Plan
+from bisectnet.record import FILE_NAME, Record
+
+from .handouts import ROLE_VARIABLE, from_environment
+
+T = TypeVar("T")
+
+
+def distributed_plan(scenario: Path, seed: int | None) -> Plan:
+    from bisectnet.scenario import load_plan  # with networkx, which a role in a container is spared
+
+    plan = load_plan(scenario, seed=seed)
+    for k, fault in enumerate(plan.faults):
+        if fault.kind in ("crash", "freeze"):
+            raise InputError(
+                f"{scenario}: faults[{k}]: only `run` and `simulate` can inject a {fault.kind};"
+                " remove it, and kill or pause the process yourself"
+            )
+    return plan
+
+
+def handed(kind: type[T]) -> T:
+    if found := from_environment(kind, ROLE_VARIABLE):
+        return found[1]
+    raise InputError("name the SCENARIO file, the same for every role")
+
+
+def agent_config(plan: Plan, name: str | None) -> AgentConfig:
+    ids = [agent.id for agent in plan.agents]
+    return agent_configs(plan)[_pick(ids, name, "--id")]
+
+
+def oracle_config(plan: Plan, name: str | None) -> OracleConfig:
+    return oracle_configs(plan)[_pick(list(plan.oracles), name, "--service")]
+
+
+def _pick(names: list[str], name: str | None, option: str) -> int:
+    if name in names or (name is None and len(names) == 1):
+        return names.index(name) if name else 0
+    raise InputError(f"{option}: give one of {', '.join(names[:12])}{', ...' * (len(names) > 12)}")
+
+
+def coordinate(plan: Plan, place: Place, out: Path | None, watch: str | None) -> Result:
+    """Begin the run, or go on with the one of this plan that `out` already holds."""
+    from bisectnet.coordinator.process import serve_coordinator
+    from bisectnet.coordinator.recorder import Recorder
+    from bisectnet.lab.report.live import serving
+
+    from .api import conclude
+    from .display import Display
+    from .local import reserve_descriptors
+
+    started_at, failure = time.monotonic(), None
+    reserve_descriptors(plan)
+    host, _, port = (watch or "0").rpartition(":")
+    if not (port.isdecimal() and int(port) < 65536):
+        raise InputError(f"--watch {watch}: write it as PORT or HOST:PORT")
+    folder = out if out and (out / FILE_NAME).exists() else new_folder(out)
+    with locked(folder), ExitStack() as stack:
+        try:
+            with _record(folder, plan) as record, Display(plan) as display:
+                if watch:
+                    url = stack.enter_context(serving(folder, host or "127.0.0.1", int(port)))
+                    display(f"watch it at {url}")
+                recorder = Recorder(record, display, started_at)
+                serve_coordinator(record, recorder, place, lambda at: display(f"listening on {at}"))
+                _finish_undisturbed()
+        except KeyboardInterrupt:
+            _finish_undisturbed()  # no Stop is sent: the agents wait for a coordinator's return
+        except InputError:
+            raise
+        except BisectnetError as error:
+            failure = error
+        stack.close()
+        return conclude(plan, folder, failure)
+
+
+def _record(folder: Path, plan: Plan) -> Record:
+    if not (folder / FILE_NAME).exists():
+        return Record.create(folder, plan)
+    record = Record.open(folder, write=True)
+    if replace(record.plan, folder="", scenario={}) != replace(plan, folder="", scenario={}):
+        raise InputError(f"{folder} holds a run of another scenario; choose another --out")
+    if record.get("status") == "failed":
+        record.set(status="", reason="")
+    return record
+
+
+def _finish_undisturbed() -> None:
+    """Compose stops every container once the first agent has left, while files are being written."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
