@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bisectnet.deploy.find import find
     from bisectnet.errors import BisectnetError, InputError
     from bisectnet.lab.report.api import report
+    from bisectnet.lab.study.api import study
     from bisectnet.outputs import Result
     from bisectnet.rounds import Progress
     from bisectnet.rules.base import Observation, Rule, RuleContext
@@ -33,6 +34,7 @@ __all__ = [
     "resume",
     "run",
     "simulate",
+    "study",
 ]
 
 # Loaded on first use, so that an agent or `--help` pays only for what it needs.
@@ -42,6 +44,7 @@ _HOMES = {
     "deploy.find": ("find",),
     "errors": ("BisectnetError", "InputError"),
     "lab.report.api": ("report",),
+    "lab.study.api": ("study",),
     "outputs": ("Result",),
     "rounds": ("Progress",),
     "rules.base": ("Observation", "Rule", "RuleContext"),

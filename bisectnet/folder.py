@@ -11,7 +11,7 @@ from typing import TextIO
 
 from bisectnet.errors import BisectnetError, InputError
 
-_RESULT_FILES = ("run.sqlite", "rounds.csv", "summary.json", "rmse.csv")
+_RESULT_FILES = ("run.sqlite", "rounds.csv", "summary.json", "rmse.csv", "study.sqlite")
 
 
 def new_folder(out: str | os.PathLike[str] | None, stem: str = "run") -> Path:

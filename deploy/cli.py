@@ -10,7 +10,7 @@ import typer
 
 from bisectnet.errors import BisectnetError
 
-from .commands import reports, roles, runs, searches
+from .commands import reports, roles, runs, searches, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -26,6 +26,8 @@ for command in (
     runs.check,
     runs.resume,
     reports.report,
+    studies.study,
+    studies.paper,
     roles.compose,
     roles.keys,
     roles.coordinator,

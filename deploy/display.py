@@ -78,6 +78,35 @@ class Display:
         return min(share, 0.999)
 
 
+class TrialCounter:
+    """A study's progress: a bar on a terminal, otherwise a plain line now and then."""
+
+    def __init__(self) -> None:
+        # It has no thread of its own, since a study forks.
+        self._bar = Bar(console=Console(stderr=True), transient=True, auto_refresh=False)
+        self._task = self._bar.add_task("compiling, then running trials", total=None)
+        self._live, self._next_line_at = sys.stderr.isatty(), 0.0
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._live:
+            self._bar.stop()
+
+    def __call__(self, done: int, total: int) -> None:
+        line = f"{done} of {total} trials"
+        if self._live:
+            self._bar.update(
+                self._task, description=line, completed=done, total=total, refresh=True
+            )
+        elif time.monotonic() >= self._next_line_at:
+            self._next_line_at = time.monotonic() + 5 * _LINE_SECONDS
+            print(line, file=sys.stderr, flush=True)
+
+
 def closing_words(plan: Plan, result: Result) -> str:
     """The answer, how the run ended, and where the files are."""
     summary, rounds = result.summary, f"{result.rounds} round{'s' * (result.rounds != 1)}"

@@ -101,6 +101,6 @@ def _record(folder: Path, plan: Plan) -> Record:
 
 
 def _finish_undisturbed() -> None:
-    """Compose stops every container once the first agent has left, while files are being written."""
+    """Compose may stop every container once an agent has left, while files are being written."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)

@@ -1,4 +1,4 @@
-"""A bundle's build context: this package's source, laid out as in a checkout, and the user's code."""
+"""A bundle's build context: this package's source, as in a checkout, and the user's code."""
 
 import importlib
 import shutil

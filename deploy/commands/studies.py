@@ -1,0 +1,116 @@
+"""The commands that run many trials."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from bisectnet.errors import InputError
+
+from .options import Json, Out, ScenarioFile, Seed
+
+if TYPE_CHECKING:
+    from bisectnet.lab.study.design import Design
+
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes. Default: one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
+
+
+def study(
+    scenario: ScenarioFile,
+    trials: Annotated[int, typer.Option(min=1, help="Trials on each graph.")] = 100,
+    rules: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Rules, or centralized. Default: the scenario's."),
+    ] = None,
+    graphs: Annotated[int, typer.Option(min=1, help="Draws of a random graph.")] = 1,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B", help="Values of a scenario key, as defaults.error=0.1,0.3."
+        ),
+    ] = None,
+    early_stop: Annotated[
+        bool, typer.Option("--early-stop", help="End each trial at the tolerance.")
+    ] = False,
+    out: Out = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Run Monte Carlo trials of a scenario. The same command continues a stopped study."""
+    from bisectnet.lab.study.api import design_of
+
+    swept = dict(map(_swept, sweep or ()))
+    design = design_of(scenario, trials, rules, graphs, swept, early_stop, seed)
+    _conduct(design, out, workers, scheduler, as_json, figures=False)
+
+
+def paper(
+    quick: Annotated[bool, typer.Option("--quick", help="2 graphs of 50 trials.")] = False,
+    rounds: Annotated[int, typer.Option(min=1)] = 200,
+    out: Out = None,
+    seed: int = 1,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Reproduce the paper's experiments: 10 graphs of 500 trials."""
+    from bisectnet.lab.study.api import require_extra
+
+    require_extra()
+    from bisectnet.lab.study.paper import paper_design
+
+    _conduct(paper_design(quick, rounds, seed), out, workers, scheduler, as_json, figures=True)
+
+
+def _swept(text: str) -> tuple[str, list[Any]]:
+    key, equals, values = text.partition("=")
+    if not equals:
+        raise InputError(f"--sweep {text}: write it as KEY=A,B, as in defaults.error=0.1,0.3")
+
+    def value(word: str) -> Any:
+        try:
+            return json.loads(word)
+        except ValueError:
+            return word
+
+    return key.strip(), [value(word.strip()) for word in values.split(",") if word.strip()]
+
+
+def _conduct(
+    design: "Design",
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    figures: bool,
+) -> NoReturn:
+    from bisectnet.lab.study.paper import draw_figures
+    from bisectnet.lab.study.runner import carry_out
+
+    from ..display import TrialCounter
+
+    with TrialCounter() as counter, redirect_stdout(sys.stderr):
+        summary, curves = carry_out(design, out, workers, scheduler, counter)
+    folder, finished = summary.pop("folder"), summary["status"] == "finished"
+    if figures and finished:
+        draw_figures(Path(folder), design, curves)
+    lines = [f"{'rule':<12} {'trials':>7} {'final RMSE':>11} {'rounds':>7} {'coverage':>9}"]
+    for row in summary["results"]:
+        rounds = f"{row['median_rounds']:g}" if row["median_rounds"] else "-"
+        numbers = (
+            f"{row['trials']:>7} {row['final_rmse']:>11.3g} {rounds:>7} {row['coverage']:>9.1%}"
+        )
+        lines.append(f"{row['rule']:<12} {numbers}  {row['case']}".rstrip())
+    if not finished:
+        lines.append(f"Interrupted. To go on, repeat the command with --out {folder}")
+    lines.append(f"Files in {folder}: rmse.csv, summary.json and the plots")
+    print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+    if as_json:
+        print(json.dumps(summary, indent=2))
+    raise typer.Exit(0 if finished else 130)

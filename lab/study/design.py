@@ -1,0 +1,71 @@
+"""What a study consists of: its cases, graphs and rules, cut into batches of trials."""
+
+import copy
+import itertools
+import json
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from bisectnet.draws import derive
+from bisectnet.errors import InputError
+from bisectnet.plan import Plan
+from bisectnet.scenario import load_plan
+
+MAX_TRIALS = 10_000_000
+
+
+class Batch(NamedTuple):
+    case: int
+    graph: int
+    rule: str
+    first: int
+    trials: int
+
+
+@dataclass(frozen=True)
+class Design:
+    """Stored as JSON with the study's results, so a new field needs a default."""
+
+    scenario: dict[str, Any]
+    folder: str
+    trials: int  # for each graph
+    rules: tuple[str, ...]
+    graphs: int
+    cases: tuple[tuple[str, dict[str, Any]], ...]  # a label, and the dotted keys that it sets
+    early_stop: bool
+
+    def plan(self, case: int, graph: int, rule: str) -> Plan:
+        written = copy.deepcopy(self.scenario)
+        for key, value in self.cases[case][1].items():
+            _set(written, key, value)
+        if graph:
+            network = written.setdefault("network", {})
+            network["seed"] = derive(network.get("seed", written.get("seed", 1)), "graph", graph)
+        return load_plan(
+            written, rule="relay" if rule == "centralized" else rule, folder=self.folder
+        )
+
+
+def sweep_cases(sweep: dict[str, list[Any]]) -> tuple[tuple[str, dict[str, Any]], ...]:
+    """Every combination of the swept values."""
+    for key, values in sweep.items():
+        if not values:
+            raise InputError(f"--sweep {key}: give at least one value, as in {key}=0.1,0.2")
+    combinations = (dict(zip(sweep, c, strict=True)) for c in itertools.product(*sweep.values()))
+    return tuple(
+        (" ".join(f"{key}={json.dumps(value).strip(chr(34))}" for key, value in keys.items()), keys)
+        for keys in combinations
+    )
+
+
+def _set(written: Any, key: str, value: Any) -> None:
+    *path, last = key.split(".")
+    try:
+        for part in path:
+            written = (
+                written[int(part)] if isinstance(written, list) else written.setdefault(part, {})
+            )
+        written[last] = value
+    except (ValueError, IndexError, TypeError, AttributeError):
+        remedy = "name a key by its tables, as in defaults.error or faults.0.probability"
+        raise InputError(f"--sweep {key}: the scenario has no such place; {remedy}") from None

@@ -1,0 +1,81 @@
+"""A study's figures: `rmse.csv` and `summary.json`."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bisectnet.belief import Floats
+from bisectnet.folder import replacing
+from bisectnet.outputs import spreadsheet_safe
+
+from .design import Design
+from .store import Store
+from .trials import MEASURES
+
+
+class Curve(NamedTuple):
+    """One rule in one case. Each RMSE is taken for each graph, and then averaged."""
+
+    rule: str
+    case: str
+    rmse: Floats  # shape (measures, rounds)
+    standard_errors: Floats  # over the trials, given the graphs
+    stops: Floats
+
+
+def curves(design: Design, store: Store) -> list[Curve]:
+    found = []
+    for case, (label, _) in enumerate(design.cases):
+        for rule in design.rules:
+            tallies = [t for g in range(design.graphs) if (t := store.tally(case, g, rule))]
+            if not tallies:
+                continue
+            trials = np.array([len(tally.stops) for tally in tallies])[:, None, None]
+            mean, square = (np.array([tally.sums[k] for tally in tallies]) / trials for k in (0, 1))
+            # The variance of a root is that of its square over 4 times the square.
+            variance = np.maximum(square - mean**2, 0) / np.maximum(trials - 1, 1)
+            variance /= np.maximum(4 * mean, 1e-300)
+            stops = np.concatenate([tally.stops for tally in tallies])
+            errors = np.sqrt(variance.sum(axis=0)) / len(tallies)
+            found.append(Curve(rule, label, np.sqrt(mean).mean(axis=0), errors, stops))
+    return found
+
+
+def write_results(folder: Path, design: Design, found: list[Curve], status: str) -> dict[str, Any]:
+    with replacing(folder / "rmse.csv") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        columns = [f"{kind}_{name}" for kind in ("rmse", "se") for name in MEASURES]
+        writer.writerow(["rule", "round", *columns, "case"])
+        for curve in found:
+            table = np.vstack((curve.rmse, curve.standard_errors)).T.tolist()
+            label = spreadsheet_safe(curve.case)
+            writer.writerows([curve.rule, t, *row, label] for t, row in enumerate(table, 1))
+    summary = {
+        "kind": "study",
+        "format": 1,
+        "status": status,
+        "trials": design.trials,
+        "graphs": design.graphs,
+        "results": [_outcome(curve) for curve in found],
+        "scenario": design.scenario,
+    }
+    with replacing(folder / "summary.json") as file:
+        json.dump(summary, file, indent=2)
+    return summary
+
+
+def _outcome(curve: Curve) -> dict[str, Any]:
+    rounds, coverage = curve.stops.T
+    median = float(np.median(rounds))
+    return {
+        "rule": curve.rule,
+        "case": curve.case,
+        "trials": len(rounds),
+        "median_rounds": median if np.isfinite(median) else None,
+        "reached": float(np.isfinite(rounds).mean()),
+        "coverage": float(coverage.mean()),
+        "final_rmse": float(curve.rmse[1, -1]),
+    }

@@ -1,0 +1,72 @@
+"""`study.sqlite`: a study's design, and each batch as soon as it is finished."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from bisectnet import stored
+from bisectnet.errors import BisectnetError, InputError
+
+from .design import Batch, Design
+from .trials import MEASURES, Tally
+
+FORMAT = 1
+FILE_NAME = "study.sqlite"
+_TABLES = f"""
+PRAGMA user_version = {FORMAT};
+CREATE TABLE IF NOT EXISTS design (json TEXT);
+CREATE TABLE IF NOT EXISTS batches (
+    "case" INTEGER, graph INTEGER, rule TEXT, first INTEGER, trials INTEGER, sums BLOB, stops BLOB,
+    PRIMARY KEY ("case", graph, rule, first)
+)"""
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    @property
+    def design(self) -> Design | None:
+        row = self._connection.execute("SELECT json FROM design").fetchone()
+        return stored.loads(Design, row[0]) if row else None
+
+    def begin(self, design: Design) -> None:
+        with self._connection:
+            self._connection.execute("INSERT INTO design VALUES (?)", (stored.dumps(design),))
+
+    def add(self, batch: Batch, tally: Tally) -> None:
+        row = (*batch, *(part.astype("<f8").tobytes() for part in tally))
+        with self._connection:
+            self._connection.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+
+    def finished(self) -> list[Batch]:
+        rows = self._connection.execute('SELECT "case", graph, rule, first, trials FROM batches')
+        return list(map(Batch._make, rows))
+
+    def tally(self, case: int, graph: int, rule: str) -> Tally | None:
+        """The batches' total, summed in one fixed order whichever finished first."""
+        rows = self._connection.execute(
+            'SELECT sums, stops FROM batches WHERE "case" = ? AND graph = ? AND rule = ? ORDER BY first',
+            (case, graph, rule),
+        )
+        sums, stops = np.zeros(1), []
+        for row in rows:
+            sums = sums + np.frombuffer(row[0], "<f8").reshape(2, len(MEASURES), -1)
+            stops.append(np.frombuffer(row[1], "<f8").reshape(-1, 2))
+        return Tally(sums, np.concatenate(stops)) if stops else None
+
+
+@contextmanager
+def opened(folder: Path) -> Iterator[Store]:
+    path = folder / FILE_NAME
+    try:
+        with closing(sqlite3.connect(path)) as connection:
+            if connection.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
+                raise InputError(f"{path} is of a newer format; upgrade bisectnet")
+            connection.executescript(_TABLES)
+            yield Store(connection)
+    except sqlite3.Error as error:
+        raise BisectnetError(f"cannot use {path}: {error}; check the file and the disk") from error

@@ -1,0 +1,48 @@
+"""Where batches run: in this process, on this machine's cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Generator, Sequence
+from typing import TypeVar
+
+from bisectnet.errors import BisectnetError, InputError
+
+A = TypeVar("A")
+R = TypeVar("R")
+
+
+def results(
+    work: Callable[[A], R], items: Sequence[A], workers: int | None, scheduler: str | None
+) -> Generator[R, None, None]:
+    """The results in any order. Closing the generator ends the work that is under way."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = min(workers or cores or 1, len(items))
+    if scheduler:
+        yield from _on_dask(work, items, scheduler)
+    elif count <= 1:
+        yield from map(work, items)
+    else:
+        # Forked, so that the workers inherit the compiled code and a script needs no main guard.
+        with multiprocessing.get_context("fork").Pool(count, _leave_signals_to_parent) as pool:
+            yield from pool.imap_unordered(work, items)
+
+
+def _leave_signals_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _on_dask(work: Callable[[A], R], items: Sequence[A], address: str) -> Generator[R, None, None]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'bisectnet[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BisectnetError(f"--scheduler {address}: {error}; check that it runs") from None
+    with client:
+        futures = client.map(work, items, pure=False)
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield future.result()
