@@ -160,6 +160,8 @@ class Endpoint:
                 counts = self.machine.counts
                 report = body._replace(sent_bytes=self._shared_bytes, counts=dict(counts))
                 self._reported = send.round, self._frame(send.round, report)
+                if report.findings:
+                    self._check_findings(self._reported[1])
                 counts.clear()
             return self._reported[1]
         if not (self._encoded and self._encoded[0].body is body):  # one body goes to many agents
@@ -167,6 +169,14 @@ class Endpoint:
         if type(body) is Share:
             self._shared_bytes = len(self._encoded[1])
         return self._encoded[1]
+
+    def _check_findings(self, frame: bytes) -> None:
+        """The coordinator would drop the report, and so the agent, without saying why."""
+        try:
+            wire.decode(frame)
+        except wire.Rejected:
+            remedy = "use text keys, and finite numbers, text, lists or dicts"
+            raise BisectnetError(f'rule "{self._rule}": findings() is not JSON; {remedy}') from None
 
     def _frame(self, round: int, body: messages.Body) -> bytes:
         machine = self.machine

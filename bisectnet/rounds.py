@@ -36,12 +36,12 @@ def verdict(round: int, reports: Mapping[int, Report], stop: Stop) -> tuple[RunS
     """The status and its reason if the run ends with this round, else None."""
     if not reports:
         return None
-    if all("stop" in report.findings for report in reports.values()):
-        return "failed", str(reports[min(reports)].findings["stop"])
     if stop.tolerance is not None and all(
         report.high - report.low <= stop.tolerance * (report.low if stop.relative else 1)
         and not report.findings.get("unsure")
         for report in reports.values()
     ):
         return "converged", ""
+    if all("stop" in report.findings for report in reports.values()):
+        return "failed", str(reports[min(reports)].findings["stop"])
     return ("round_limit", "") if round >= stop.rounds else None

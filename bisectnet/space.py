@@ -90,6 +90,8 @@ class DiscreteSpace(Space):
 
     def askable(self, belief: Belief, coordinate: float) -> float:
         above = self.value(coordinate)
+        if above == coordinate:
+            return above
         choices = [k for k in (above - 1, above) if self.search.low <= k < self.search.high]
         return min(choices, key=lambda k: abs(belief.cdf(k) - 0.5), default=above)
 

@@ -12,6 +12,7 @@ from bisectnet.belief import Belief, mixture
 from bisectnet.config import AgentConfig
 from bisectnet.errors import BisectnetError
 from bisectnet.rules.base import Observation, RuleContext
+from bisectnet.rules.detour import Detour
 from bisectnet.rules.registry import BUILT_IN, rule_class
 from bisectnet.space import Estimate, space_of
 
@@ -27,6 +28,7 @@ class Learner:
         self.space = space_of(common.search)
         self.completed = 0  # the last round that it finished
         self._catching_up = False
+        self._detour: Detour | None = None
         context = RuleContext(
             index=config.index,
             size=common.size,
@@ -49,7 +51,8 @@ class Learner:
         query = self._call(lambda: float(self.rule.query(round)))
         if not self.belief.edges[0] <= query <= self.belief.edges[-1]:
             raise self.failure(f"query() returned {query}, outside the search range")
-        return self.space.askable(self.belief, query)
+        query = self.space.askable(self.belief, query)
+        return self._detour.around(query, self.belief, round) if self._detour else query
 
     def publish(self, own: Observation) -> Any:
         """The rule's message, or None if there is nothing worth hearing."""
@@ -63,6 +66,10 @@ class Learner:
         self._catching_up = False
         self._adopt(self._call(self.rule.update, own, heard))
         self.completed = own.round
+        if own.untestable and not self._detour:
+            self._detour = Detour(self.space, self._config.common.confidence)
+        if self._detour:
+            self._detour.note(own)
 
     def rejoin(self, past: Sequence[tuple[int, float, bool | None, bool]]) -> None:
         """Restart from the agent's own recorded (round, value, answer, untestable).
@@ -78,7 +85,12 @@ class Learner:
         return self.space.estimate(self.belief, self._config.common.confidence)
 
     def findings(self) -> dict[str, Any]:
-        return self._call(self.rule.findings)
+        found = self._call(self.rule.findings)
+        if not isinstance(found, dict):
+            raise self.failure(f"findings() returned {type(found).__name__}, not a dict")
+        if self._detour and (reason := self._detour.dead_end(self.belief)):
+            return found | {"stop": reason}
+        return found
 
     def failure(self, problem: str) -> BisectnetError:
         where = f"agent {self._config.agent.id}, round {self.completed + 1}"

@@ -6,6 +6,7 @@ from bisectnet import plugins
 from bisectnet.config import Common
 from bisectnet.errors import InputError
 from bisectnet.rules.base import Rule
+from bisectnet.rules.learning import LearningRelay
 from bisectnet.rules.pooling import Alone, Geometric, Linear
 from bisectnet.rules.relay import Relay
 
@@ -19,6 +20,8 @@ BUILT_IN: dict[str, type[Rule]] = {
 
 def rule_class(common: Common) -> type[Rule]:
     """The class of a run's rule. InputError if the name leads to no usable rule."""
+    if common.rule == "relay" and common.unknown_rates:
+        return LearningRelay
     if common.rule in BUILT_IN:
         return BUILT_IN[common.rule]
     found = plugins.load(common.rule, common.folder, "rule")

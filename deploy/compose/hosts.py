@@ -29,7 +29,7 @@ class Berth:
 def read_hosts(path: Path, plan: Plan) -> dict[int, Berth]:
     """Roles that no host names go to the first host, or if they are agents to each in turn."""
     try:
-        written = tomllib.loads(read_text(path, remedy="save it as UTF-8"))
+        written = tomllib.loads(read_text(path, remedy="save it as UTF-8", warnings=[]))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}; correct it there") from None
     tables = written.get("hosts")

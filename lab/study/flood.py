@@ -17,7 +17,7 @@ Ints = NDArray[np.int64]
 # A cell's columns: its lower edge, its mass, and the answer that was asked at that edge.
 _EDGE, _MASS, _RATIO, _ROUND, _ORIGIN = range(5)
 _SETTLED = -1e9  # the round of an edge that carries no answer
-_NEGLIGIBLE = 3e-5  # neighbouring cells this light merge, if they are also light for their tail
+_NEGLIGIBLE = 2e-4  # neighbouring cells this light merge, if they are also light for their tail
 
 
 @njit(cache=True, fastmath=True, inline="always")
@@ -39,12 +39,13 @@ def _levels(
     size = len(errors)
     precision = 1 / (errors * (1 - errors)) - 4
     levels, weights, sides = np.full(size, 0.5), np.empty(OLDEST_AGE + 1), np.empty(OLDEST_AGE + 1)
+    slots = (t - np.arange(len(at))) % len(at)  # by age, the row of `at` with that round's edges
     for i in range(size):
         weights[:] = sides[:] = 0.0
         heard, scale = 0, 1 / sums[last, i]
         for j in range(size):
             if j != i and hops[j, i] <= t:
-                offset = sums[at[(t - hops[j, i]) % len(at), j], i] * scale - 0.5
+                offset = sums[at[slots[hops[j, i]], j], i] * scale - 0.5
                 age = min(hops[j, i], OLDEST_AGE)
                 weights[age] += precision[j]
                 sides[age] += precision[j] * offset * (1 - 4 * offset * offset)

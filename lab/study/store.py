@@ -49,7 +49,8 @@ class Store:
     def tally(self, case: int, graph: int, rule: str) -> Tally | None:
         """The batches' total, summed in one fixed order whichever finished first."""
         rows = self._connection.execute(
-            'SELECT sums, stops FROM batches WHERE "case" = ? AND graph = ? AND rule = ? ORDER BY first',
+            'SELECT sums, stops FROM batches WHERE "case" = ? AND graph = ? AND rule = ?'
+            " ORDER BY first",
             (case, graph, rule),
         )
         sums, stops = np.zeros(1), []

@@ -1,0 +1,191 @@
+"""Relay with unknown error rates, which it learns together with the target.
+
+Three accounts of the answers compete: a threshold, a threshold with the answers reversed, and no
+threshold in the range. The belief is the first one's posterior. The run may converge only while
+that account leads by CONVINCING odds, and is stopped once another leads by DAMNING ones.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bisectnet.belief import Belief, Floats, from_log_mass
+from bisectnet.rules import rates, spread
+from bisectnet.rules.base import RuleContext
+from bisectnet.rules.ledger import UNKNOWN, UNTESTABLE, YES, Answers
+from bisectnet.rules.relay import Relay
+
+CONVINCING = math.log(50)
+DAMNING = math.log(100)
+NOISIER_Z = 2.3
+
+# The prior that one sensor among several is honest, lying, or unrelated to the query.
+_KINDS = np.log([0.85, 0.05, 0.1])
+_LEVELS = np.concatenate(([1e-3, 0.01], np.linspace(0.03, 0.97, 33), [0.99, 0.999]))
+_SHARPNESS = 6  # how closely parallel agents keep to the most informative questions
+
+
+class LearningRelay(Relay):
+    def __init__(self, context: RuleContext) -> None:
+        super().__init__(context)
+        self._several = context.space.search.rates == "per-agent" and context.size > 1
+        self._sensor = context.index if self._several else 0
+        self._anchored = False  # some answer came with a known error rate
+        self._base = context.prior  # with those answers applied
+        self._counts = np.zeros((2, context.size if self._several else 1, len(self._base) + 1), int)
+        self._correction = np.zeros(len(self._base))  # for what merging has blurred, in logs
+        self._assess()
+
+    def query(self, round: int) -> float:
+        """Where the agent's own answer says most about the target, and about there being one."""
+        context, evidence = self.context, self._evidence
+        top = max(self._forward.max(), self._reversed.max(), self._null)
+        weights = np.exp(self._forward - top) + np.exp(self._reversed - top)
+        null = math.exp(self._null - top)
+        edges, mass = self._base.edges, np.append(0, weights.cumsum())
+        points = np.interp(_LEVELS * mass[-1], mass, edges)
+        if context.space.discrete:
+            points = np.concatenate((np.floor(points), np.ceil(points)))
+            points = np.unique(np.maximum(points, context.space.search.low))
+        above, below = evidence.yes_above[self._sensor], evidence.yes_below[self._sensor]
+        if context.error is not None:
+            above, below = (
+                np.full(len(above), 1 - context.error),
+                np.full(len(below), context.error),
+            )
+
+        def expected(if_above: Floats, if_below: Floats, if_null: Floats) -> Floats:
+            running = np.append(0, (weights * (if_above - if_below)).cumsum())
+            total = np.interp(points, edges, running) + weights @ if_below + null * if_null
+            return np.asarray(total / (mass[-1] + null))
+
+        flat = np.array(self._yes_rate(self._sensor))
+        gain = _entropy(expected(above, below, flat))
+        gain -= expected(_entropy(above), _entropy(below), _entropy(flat))
+        if context.size == 1 or gain.max() <= 0:
+            return float(points[gain.argmax()])
+        shares = (np.maximum(gain / gain.max(), 0) ** _SHARPNESS).cumsum()
+        place = spread.rank((context.index + round) % context.size, context.size)
+        return float(
+            points[shares.searchsorted(shares[-1] * (0.5 + place * (1 - 1 / context.size)))]
+        )
+
+    def learn(self, answers: Answers) -> Belief:
+        answers = answers.compress(answers["answer"] != UNTESTABLE)
+        known, rest = (answers.compress((answers["error"] == UNKNOWN) == u) for u in (False, True))
+        old = self._base.edges
+        self._base = self._base.refined(answers["query"])
+        if len(known):
+            self._anchored = True
+            self._base = self._base.observe_all(
+                known["query"], known["answer"] == YES, known["error"]
+            )
+        edges = self._base.edges
+        self._correction = self._correction[old.searchsorted(edges[1:]) - 1]
+        self._move_counts(np.minimum(edges.searchsorted(old), len(edges) - 1))
+        places = np.minimum(edges.searchsorted(rest["query"]), len(edges) - 1)
+        np.add.at(self._counts, (rest["answer"], rest["origin"] * self._several, places), 1)
+        belief = self._assess()
+        return self._merge(belief) if len(belief) > self.context.space.search.max_cells else belief
+
+    def findings(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        evidence, mass, sensor = self._evidence, self._posterior.mass, self._sensor
+        if self.context.error is None:
+            found["false_yes"] = round(float(mass @ evidence.yes_below[sensor]), 4)
+            found["false_no"] = round(1 - float(mass @ evidence.yes_above[sensor]), 4)
+        if self._several and self.context.error is None and self._lead > 0:
+            kinds = np.array([self._kinds(evidence)[k][sensor] for k in range(3)])
+            _, lying, unrelated = np.exp(kinds - np.logaddexp.reduce(kinds)) @ mass
+            if lying + unrelated > 0.5:
+                found["suspect"] = "lying" if lying > unrelated else "stuck"
+        warnings = []
+        if rates.noisier_near(self._counts, self._base.edges, self._posterior.median()) > NOISIER_Z:
+            warnings.append(
+                "the answers get noisier near the threshold, so the interval may be too narrow;"
+                " ask for a tolerance as wide as the zone in which the test is flaky"
+            )
+        if self._lead < CONVINCING:
+            found["unsure"] = True
+            if self._lead < -DAMNING:
+                found["stop"] = self._objection()
+            else:
+                warnings.append("the answers do not yet show that the range holds a threshold")
+        return found | ({"warnings": warnings} if warnings else {})
+
+    def _assess(self) -> Belief:
+        evidence = self._evidence = rates.weigh(self._counts)
+        forward, backward = evidence.honest, evidence.lying
+        if self._several or self._anchored:
+            mirrored = evidence._replace(honest=evidence.lying, lying=evidence.honest)
+            forward, backward = (np.logaddexp.reduce(self._kinds(e)) for e in (evidence, mirrored))
+        prior = np.log(self._base.mass) + self._correction
+        self._forward = prior + forward.sum(axis=0)
+        self._reversed = prior + backward.sum(axis=0)
+        self._null = float(evidence.unrelated.sum())
+        if self._anchored:  # sensors of known worth vouch for the threshold and its direction
+            self._reversed, self._null = np.full(len(prior), -np.inf), -math.inf
+        self._against = max(_log_sum(self._reversed), self._null)
+        self._lead = _log_sum(self._forward) - self._against
+        self._posterior = from_log_mass(self._base.edges, self._forward)
+        if self._lead >= CONVINCING:
+            return self._posterior
+        # Until then the interval is as wide as the doubt is large.
+        doubt = 1 / (1 + math.exp(self._lead))
+        return Belief(
+            self._base.edges, (1 - doubt) * self._posterior.mass + doubt * self._base.mass
+        )
+
+    @staticmethod
+    def _kinds(evidence: rates.Evidence) -> Floats:
+        return np.array(np.broadcast_arrays(*evidence[:3])) + _KINDS[:, None, None]
+
+    def _merge(self, belief: Belief) -> Belief:
+        """Fewer cells, each with the mass that it had. Counts move to the edge further out."""
+        old, edges = belief.edges, belief.merged(self.context.space.search.max_cells).edges
+        starts = old.searchsorted(edges[:-1])
+        before = np.logaddexp.reduceat(self._forward, starts)
+        self._base = Belief(edges, np.add.reduceat(self._base.mass, starts))
+        outward = edges.searchsorted(old, side="right") - 1, edges.searchsorted(old)
+        self._move_counts(np.where(old < belief.median(), *outward))
+        self._correction = np.zeros(len(starts))
+        self._assess()
+        self._correction = before - self._forward
+        return self._assess()
+
+    def _move_counts(self, places: Any) -> None:
+        counts = np.zeros((*self._counts.shape[:2], len(self._base) + 1), int)
+        np.add.at(counts, (slice(None), slice(None), places), self._counts)
+        self._counts = counts
+
+    def _yes_rate(self, sensor: int | slice) -> float:
+        counts = self._counts[:, sensor]
+        return float((counts[1].sum() + 0.5) / (counts.sum() + 1))
+
+    def _objection(self) -> str:
+        if self._against > self._null:
+            return (
+                "the answers run the other way, bad below a threshold and good above; use --reverse"
+            )
+        rate = self._yes_rate(slice(None))
+        if rate < 0.1:
+            return "the test is good almost everywhere, so any threshold is above the range; raise high"
+        if rate > 0.9:
+            return (
+                "the test is bad almost everywhere, so any threshold is at or below low; lower low"
+            )
+        return (
+            "the answers look unrelated to x: no threshold in the range explains them;"
+            " check that the test uses its value, or widen the range"
+        )
+
+
+def _entropy(chance: Floats) -> Floats:
+    chance = np.clip(chance, 1e-12, 1 - 1e-12)
+    return -(chance * np.log(chance) + (1 - chance) * np.log1p(-chance))
+
+
+def _log_sum(logs: Floats) -> float:
+    top = float(logs.max())
+    return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top

@@ -1,0 +1,253 @@
+"""Runs on a real Docker engine, in containers and networks that the tests make and remove."""
+
+import hashlib
+import json
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+from contextlib import ExitStack, contextmanager
+
+import pytest
+from support import CHECKOUT, cli, read_until, rows, save, scenario, summary
+
+import bisectnet
+
+pytestmark = [pytest.mark.docker, pytest.mark.timeout(600)]
+
+# A test that answers truly, but from its 10th call on not until the gate is opened.
+GATED = """
+import os, time
+calls = 0
+def answer(x):
+    global calls
+    calls += 1
+    while calls >= 10 and not os.path.exists("/results/gate"):
+        time.sleep(0.05)
+    time.sleep(0.03)
+    return 0.37 <= x
+"""
+
+
+def docker(*arguments):
+    return subprocess.check_output(["docker", *map(str, arguments)], text=True).strip()
+
+
+def works(*command):
+    return shutil.which(command[0]) and not subprocess.run(command, capture_output=True).returncode
+
+
+@pytest.fixture(scope="session")
+def base_image():
+    if not works("docker", "info"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Docker engine")
+    digest = hashlib.sha256((CHECKOUT / "deploy/constraints.txt").read_bytes()).hexdigest()
+    image = os.environ.get("BASE_IMAGE") or f"bisectnet-test-base:{digest[:12]}"
+    if "BASE_IMAGE" not in os.environ and not works("docker", "image", "inspect", image):
+        subprocess.run([CHECKOUT / "tests/docker/base-image", image], check=True)
+    return image
+
+
+class Project:
+    def __init__(self, folder, base_image):
+        self.name, self.folder = f"bisectnet{secrets.token_hex(4)}", folder
+        tool = (
+            ["docker", "compose"] if works("docker", "compose", "version") else ["docker-compose"]
+        )
+        self._command, self._env = [*tool, "-p", self.name], os.environ | {"BASE_IMAGE": base_image}
+
+    def __call__(self, *arguments):
+        done = subprocess.run(
+            [*self._command, *arguments],
+            cwd=self.folder,
+            env=self._env,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+        return done.stdout.strip()
+
+    def container(self, service):
+        return self("ps", "-a", "-q", service)
+
+    def address(self, service):
+        networks = docker(
+            "inspect", "-f", "{{json .NetworkSettings.Networks}}", self.container(service)
+        )
+        return json.loads(networks)[f"{self.name}_default"]["IPAddress"]
+
+    def wait_for(self, text):
+        command = ["docker", "logs", "-f", self.container("coordinator")]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        ) as logs:
+            try:
+                return read_until(logs.stdout, text)
+            finally:
+                logs.kill()
+
+    def finish(self):
+        assert docker("wait", self.container("coordinator")) == "0", self("logs")
+        return self.folder / "results"
+
+
+@pytest.fixture
+def project(base_image):
+    with ExitStack() as stack:
+
+        def make(folder):
+            made = Project(folder, base_image)
+            stack.callback(made, "down", "--volumes", "--timeout", "1")
+            stack.callback(untag, made.name)
+            return made
+
+        yield make
+
+
+def untag(name):
+    """Remove a project's image names, but not the layers, which the next test builds on."""
+    tags = docker("images", "--format", "{{.Repository}}", f"{name}*").split()
+    if tags:
+        docker("tag", tags[0], "bisectnet-test-layers")
+        docker("rmi", "--force", "--no-prune", *tags)
+
+
+@contextmanager
+def guest(image, network, *arguments):
+    container = docker("run", "-d", "--network", network, *arguments[:-1], image, *arguments[-1])
+    try:
+        yield container
+    finally:
+        docker("rm", "-f", container)
+
+
+def compose(tmp_path, written, *options, name="bundle"):
+    done = cli("compose", save(tmp_path, written), "--out", tmp_path / name, *options)
+    assert done.returncode == 0, done.stderr
+    return tmp_path / name
+
+
+def assert_as_local(results, written, tmp_path):
+    bisectnet.run(written, tmp_path / "local")
+    assert (results / "rounds.csv").read_bytes() == (tmp_path / "local/rounds.csv").read_bytes()
+
+
+def test_the_checked_in_file_builds_runs_and_ends_by_itself(tmp_path, project):
+    for name in ("bisectnet", "agent", "coordinator", "oracle", "lab", "deploy"):
+        shutil.copytree(CHECKOUT / name, tmp_path / name, ignore=shutil.ignore_patterns("results"))
+    demo = project(tmp_path / "deploy")
+    demo("up", "--build", "--exit-code-from", "coordinator")
+    assert docker("inspect", "-f", "{{.Config.User}}", demo.container("agent-0")) == "10001:10001"
+    assert (demo.finish() / "summary.json").stat().st_mode & 0o004
+    assert_as_local(demo.finish(), CHECKOUT / "deploy/compose/demo.toml", tmp_path)
+
+
+def test_two_bundles_finish_one_run_through_published_ports(tmp_path, project):
+    # The gateway of a network of the test's own is an address of this machine that containers reach.
+    network = docker("network", "create", f"bisectnet{secrets.token_hex(4)}")
+    try:
+        host = docker("network", "inspect", "-f", "{{(index .IPAM.Config 0).Gateway}}", network)
+        port = free_ports(6)
+        (tmp_path / "hosts.toml").write_text(
+            f'[hosts.a]\naddress = "{host}"\nport = {port}\n'
+            f'[hosts.b]\naddress = "{host}"\nport = {port + 4}\n'
+        )
+        written = scenario(size=4, rounds=40, rule="relay")
+        bundles = compose(tmp_path, written, "--hosts", tmp_path / "hosts.toml")
+        a, b = project(bundles / "a"), project(bundles / "b")
+        b("up", "-d", "--build")
+        a("up", "-d", "--build")
+        assert_as_local(a.finish(), written, tmp_path)
+    finally:
+        docker("network", "rm", network)
+
+
+def free_ports(count):
+    for first in range(21000, 30000, count):
+        try:
+            with ExitStack() as stack:
+                for port in range(first, first + count):
+                    stack.enter_context(socket.create_server(("127.0.0.1", port)))
+            return first
+        except OSError:
+            continue
+    raise AssertionError("no free ports")
+
+
+@pytest.fixture
+def under_way(tmp_path, project):
+    """A run of three agents, held in its fourth round until `go` is called."""
+    (tmp_path / "gated.py").write_text(GATED)
+    written = scenario(size=3, rounds=200, oracle={"python": "gated:answer"})
+    run = project(compose(tmp_path, written))
+    run("up", "-d", "--build")
+    run.wait_for("3/3 agents alive")
+    run.go = (run.folder / "results/gate").touch
+    yield run
+    run.go()
+    found = summary(run.finish())
+    assert found["rounds"] == 200 and abs(found["estimate"] - 0.37) < 1e-6
+    assert all(abs(agent["median"] - 0.37) < 1e-6 for agent in found["agents"].values())
+    assert {row["heard"] for row in rows(run.finish())[-3:]} == {"2"}
+
+
+@contextmanager
+def address_taken(run, base_image):
+    """A container that takes the network's lowest free address."""
+    with guest(base_image, f"{run.name}_default", ["sleep", "600"]):
+        yield
+
+
+def test_an_agent_is_killed_and_recreated_at_a_new_address(under_way, base_image):
+    before = under_way.address("agent-1")
+    docker("rm", "-f", under_way.container("agent-1"))
+    with address_taken(under_way, base_image):
+        under_way("up", "-d", "--no-deps", "agent-1")
+        assert under_way.address("agent-1") != before
+    under_way.wait_for("agent 1 joined")
+
+
+def test_an_agent_is_disconnected_and_reconnected_at_a_new_address(under_way, base_image):
+    network, container = f"{under_way.name}_default", under_way.container("agent-2")
+    docker("network", "disconnect", network, container)
+    under_way.wait_for("agent 2 stopped answering")
+    with address_taken(under_way, base_image):
+        docker("network", "connect", network, container)
+    under_way.wait_for("agent 2 is back")
+
+
+def test_the_coordinator_is_healthy_stops_on_sigterm_and_is_restarted(under_way):
+    container = under_way.container("coordinator")
+    check = json.loads(docker("inspect", "-f", "{{json .Config.Healthcheck.Test}}", container))
+    docker("exec", container, *check[1:])
+    docker("stop", container)
+    assert docker("wait", container) == "130"  # not 137: it needed no SIGKILL
+    docker("start", container)
+
+
+def test_a_container_with_the_wrong_key_gets_nothing_and_changes_nothing(tmp_path, under_way):
+    """It has the right scenario, and every public key. Its own secret is on no list."""
+    image = docker("inspect", "-f", "{{.Image}}", under_way.container("agent-0"))
+    program = """
+import dataclasses, os, zmq
+from bisectnet.curve import Keys
+from bisectnet.deploy import handouts
+from bisectnet.endpoint import Transmit
+from bisectnet.machine import Connect
+from bisectnet.sockets import Sockets
+keys = handouts.from_environment(Keys, handouts.KEY_VARIABLE)[1]
+wrong = dataclasses.replace(keys, secret=zmq.curve_keypair()[1].decode())
+with Sockets(0, "belief", "tcp://coordinator:7400", wrong) as sockets:
+    for link, node, host in (("coordinator", -1, ""), ("oracle", -2, "oracle"), ("belief", 1, "agent-1")):
+        sockets.connect(Connect(link, node, f"tcp://{host}:7400"))
+        sockets.send(Transmit(link, node, b"Bhello", ()))
+    print("received", sockets.wait(3))
+"""
+    options = "--env-file", under_way.folder / "roles/agent-0.env", "--entrypoint", "python"
+    with guest(image, f"{under_way.name}_default", *options, ["-c", program]) as stranger:
+        assert docker("wait", stranger) == "0"
+        assert docker("logs", stranger) == "received []"
+    under_way.go()
+    counts = summary(under_way.finish())["counts"]
+    assert "rejected.malformed" not in counts and len(rows(under_way.finish())) == 600

@@ -1,0 +1,145 @@
+"""Each role started by hand, as across machines."""
+
+import signal
+import socket
+import stat
+from contextlib import ExitStack
+
+import pytest
+import zmq
+from support import cli, read_until, rows, save, scenario, started, summary
+
+import bisectnet
+from bisectnet import InputError, wire
+from bisectnet.config import COORDINATOR, common_config
+from bisectnet.deploy import handouts
+from bisectnet.deploy.addresses import member_place
+from bisectnet.endpoint import Arrival, Transmit
+from bisectnet.machine import Connect, Subscribed
+from bisectnet.messages import Hello, Message, Welcome
+from bisectnet.scenario import load_plan
+from bisectnet.sockets import Sockets
+
+PAIR = scenario("line", 2, rounds=30)
+ANY_PORT = "tcp://127.0.0.1:*"
+
+
+@pytest.fixture
+def start(tmp_path):
+    with ExitStack() as stack:
+        yield lambda *arguments: stack.enter_context(started(*arguments, cwd=tmp_path))
+
+
+def members(start, file, address, secure=False):
+    roles = {
+        "agent-1": ("agent", "--id", 1),
+        "agent-0": ("agent", "--id", 0),
+        "oracle": ("oracle",),
+    }
+    return [
+        start(*role, file, "--coordinator", address, *["--key", f"keys/{name}.key"] * secure)
+        for name, role in roles.items()
+    ]
+
+
+def test_roles_started_in_reverse_order_over_curve_write_the_simulated_rounds(tmp_path, start):
+    file = save(tmp_path, PAIR)
+    assert cli("keys", file, cwd=tmp_path).returncode == 0
+    assert {stat.S_IMODE(key.stat().st_mode) for key in (tmp_path / "keys").iterdir()} == {0o600}
+    with socket.create_server(("127.0.0.1", 0)) as placeholder:
+        address = f"127.0.0.1:{placeholder.getsockname()[1]}"
+        others = members(start, file, address, secure=True)
+        placeholder.accept()[0].close()  # a member has called before there is a coordinator
+    key = "keys/coordinator.key"
+    coordinator = start("coordinator", file, "--bind", address, "--key", key, "--out", "out")
+    assert [process.wait() for process in (coordinator, *others)] == [0] * 4
+    bisectnet.simulate(file, tmp_path / "simulated")
+    assert rows(tmp_path / "out") == rows(tmp_path / "simulated")
+
+
+def test_a_second_agent_is_refused_a_coordinator_returns_and_orphans_leave(tmp_path, start):
+    file = save(tmp_path, PAIR | {"stop": {"rounds": 10**8}, "timing": {"patience": 8}})
+    command = "coordinator", file, "--bind", "ipc://c", "--out", "out"
+    coordinator, others = start(*command), members(start, file, "ipc://c")
+    read_until(coordinator.stderr, "round 1 ")
+    for extra, words in (((), "agent 0 is already running"), (("--seed", 2), "scenario differs")):
+        twin = cli("agent", file, "--id", 0, "--coordinator", "ipc://c", *extra, cwd=tmp_path)
+        assert twin.returncode == 1 and words in twin.stderr
+    coordinator.send_signal(signal.SIGTERM)
+    assert coordinator.wait() == 130
+    reached = summary(tmp_path / "out")["rounds"]
+    coordinator = start(*command)
+    assert f"round {reached + 1} " in read_until(coordinator.stderr, "2/2 agents alive")
+    coordinator.kill()
+    for orphan in others:
+        assert orphan.wait() == 1 and "coordinator has been gone" in orphan.stderr.read()
+
+
+@pytest.mark.parametrize(
+    ("coordinator", "bind", "advertise", "insecure", "words"),
+    [
+        ("far.example:1", None, None, False, "--insecure"),
+        ("far.example:1", None, "0.0.0.0", True, "every interface"),
+        ("far.example:1", None, "localhost:5", True, "means themselves"),
+        ("far.example:1", "127.0.0.1:5", None, True, "means themselves"),
+        ("far.example", None, None, True, "tcp://HOST:PORT"),
+    ],
+)
+def test_addresses_that_cannot_work_are_refused(coordinator, bind, advertise, insecure, words):
+    with pytest.raises(InputError, match=words):
+        member_place(coordinator, bind, advertise, None, insecure)
+
+
+def test_another_roles_key_or_an_open_key_file_is_refused(tmp_path):
+    key = tmp_path / "key"
+    handouts.write_private(key, handouts.as_text(0, handouts.make_keys(load_plan(PAIR))[0]))
+    assert handouts.read_keys(key, 0, {1}).public.keys() == {-2, -1, 1}
+    with pytest.raises(InputError, match="not the keys of this role"):
+        handouts.read_keys(key, 1, {0})
+    key.chmod(0o644)
+    with pytest.raises(InputError, match="chmod 600"):
+        handouts.read_keys(key, 0, {1})
+
+
+@pytest.mark.parametrize(("link", "node"), [("belief", 0), ("oracle", -2), ("coordinator", -1)])
+def test_only_a_listed_key_can_read_or_send(link, node):
+    plan = load_plan(PAIR)
+    keys = handouts.make_keys(plan)
+    unlisted = type(keys[1])(handouts.make_keys(plan)[1].secret, keys[1].public)
+    with Sockets(node, link, keys=keys[node]) as server:
+        address = server.bind(ANY_PORT, [1])
+        for key in (None, unlisted, keys[1]):
+            monitor = server._server.get_monitor_socket(_HANDSHAKES, f"inproc://{id(key)}")
+            with Sockets(1, "belief" if node else "oracle", address, key) as client:
+                client.connect(Connect(link, node, address))
+                client.send(Transmit(link, node, b"Bhello", ()))
+                seen = []
+                while not seen and (key is keys[1] or not monitor.poll(0)):
+                    seen += server.wait(0.01)
+                server._server.disable_monitor(), monitor.close()
+                if key is not keys[1]:
+                    server.send(Transmit("belief", node, b"Bsecret", ()))
+                    assert seen + server.wait(0.05) + client.wait(0.05) == []
+                    continue
+                expected = Subscribed(1) if link == "belief" else Arrival(link, b"Bhello", 1)
+                assert seen[0][:3] == expected[:3]
+
+
+_HANDSHAKES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_DISCONNECTED
+
+
+def test_one_agents_key_cannot_speak_as_another(tmp_path, start):
+    file = save(tmp_path, PAIR)
+    cli("keys", file, cwd=tmp_path)
+    coordinator = start("coordinator", file, "--bind", ANY_PORT, "--key", "keys/coordinator.key")
+    address = read_until(coordinator.stderr, "listening on").split()[-1]
+    hello = Hello(common_config(load_plan(file)).fingerprint, "tcp://127.0.0.1:1", False, 0)
+    keys = handouts.read_keys(tmp_path / "keys/agent-1.key", 1, set())
+    with Sockets(1, "belief", address, keys) as client:
+        client.connect(Connect("coordinator", COORDINATOR))
+        for sender in (0, 1):
+            frame = wire.encode(Message(0, sender, 1, 0, hello))
+            client.send(Transmit("coordinator", COORDINATOR, frame, ()))
+        assert isinstance(wire.decode(client.wait(30)[0].frame).body, Welcome)
+        assert client.wait(0.1) == []
+    read_until(coordinator.stderr, "impostor")

@@ -1,0 +1,171 @@
+import csv
+import os
+import signal
+from dataclasses import replace
+
+import naive
+import numpy as np
+import pytest
+from support import FIVE, cli, read_until, save, scenario, started, summary
+
+import bisectnet
+from bisectnet import Belief
+from bisectnet.draws import uniform
+from bisectnet.lab.study import engines
+from bisectnet.scenario import load_plan
+
+SMALL = scenario("erdos-renyi", 6, rounds=30, tolerance=0.05)
+ERRORS = [0.1, 0.2, 0.3, 0.4, 0.45]
+UNEQUAL = {
+    "search": {"low": -2, "high": 6, "max_cells": 5000},
+    "network": {"matrix": FIVE},
+    "defaults": {"prior": {"edges": [-2, 0, 6], "mass": [1, 2]}},
+    "agents": {str(i): {"error": e, "true_error": [e, e / 2]} for i, e in enumerate(ERRORS)},
+}
+
+
+def production_draws(seed):
+    return lambda first, rounds: np.array(
+        [[uniform(seed, "answer", i, first + t + 1) for i in range(5)] for t in range(rounds)]
+    )
+
+
+def compiled_and_simulated(rule, rounds, seed):
+    plan = load_plan(UNEQUAL | {"stop": {"rounds": rounds}}, rule=rule, seed=seed)
+    engine, compiled = engines.choose(plan, rule, early_stop=False)
+    assert compiled
+    trial = seed, plan.target, production_draws(seed)
+    return engine(*trial), engines.simulator(plan, early_stop=False)(*trial)
+
+
+def assert_close_at_every_scale(fast, exact):
+    """Points are spaced by a ratio, so each offset is good to a few percent of itself."""
+    relative = np.abs(fast - exact)[..., [0, 2, 3]] / np.abs(exact)[..., [0, 2, 3]]
+    assert np.median(relative) < 0.02 and relative.max() < 0.45
+    assert np.median(np.abs(fast - exact)[..., 1] / (exact[..., 3] - exact[..., 2])) < 0.02
+
+
+@pytest.mark.parametrize(("rule", "rounds"), [("linear", 120), ("alone", 40)])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_pointwise_path_follows_the_production_logic_on_the_same_answers(rule, rounds, seed):
+    assert_close_at_every_scale(*compiled_and_simulated(rule, rounds, seed))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_relay_path_follows_the_production_logic_on_the_same_answers(seed):
+    fast, exact = compiled_and_simulated("relay", 20, seed)
+    widths = (exact[..., 3] - exact[..., 2])[..., None]
+    assert (np.abs(fast - exact) / widths)[..., [0, 2, 3]].max() < 0.01
+
+
+def test_the_centralized_path_is_one_bisection_per_agent_on_one_posterior():
+    plan = load_plan(UNEQUAL | {"stop": {"rounds": 20}})
+    belief, draws, exact = Belief.from_cells([-2, 0, 6], [1, 2]), production_draws(1), []
+    for row in draws(0, 20):
+        for error, draw in zip(ERRORS, row, strict=True):
+            truth = plan.target <= belief.median()
+            belief = belief.observe(belief.median(), truth != (draw < error / (1 + truth)), error)
+        exact.append([[belief.median(), belief.mean(), *belief.interval(0.95)]])
+    fast = engines.choose(plan, "centralized", False)[0](1, plan.target, draws)
+    assert_close_at_every_scale(fast, np.array(exact) - plan.target)
+
+
+def test_faults_and_other_rules_go_through_the_simulator():
+    plan = load_plan(SMALL | {"faults": [{"kind": "drop", "probability": 0.1}]})
+    assert not engines.choose(plan, "linear", False)[1]
+    assert not engines.choose(replace(plan, faults=()), "geometric", False)[1]
+
+
+def table(folder):
+    with (folder / "rmse.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_rmse_is_the_papers_and_the_study_has_plots_and_a_report(tmp_path):
+    written = scenario(size=2, error=0, rounds=1, tolerance=0.6)
+    found = bisectnet.study(written, tmp_path, trials=2000, rules=["alone", "centralized"])
+    # One true answer leaves a half of the range, and two in sequence a quarter.
+    alone, centralized = (float(row["rmse_avg"]) for row in table(tmp_path))
+    assert (alone, centralized) == pytest.approx((0.5 / 12**0.5, 0.25 / 12**0.5), rel=0.05)
+    assert list(table(tmp_path)[0])[:5] == ["rule", "round", "rmse_min", "rmse_avg", "rmse_max"]
+    assert float(table(tmp_path)[0]["se_avg"]) == pytest.approx(alone / (5 * 2000) ** 0.5, rel=0.2)
+    assert found["results"][0]["median_rounds"] == 1
+    assert (tmp_path / "rmse_avg.png").stat().st_size > 1000
+    assert "centralized" in bisectnet.report(tmp_path).read_text()
+
+
+def test_results_are_the_same_on_one_worker_on_two_and_on_dask(tmp_path):
+    from distributed import LocalCluster
+
+    written = SMALL | {"faults": [{"kind": "crash", "agents": [1], "from_round": 25}]}
+    options = {"trials": 2, "graphs": 2, "rules": ["relay", "centralized"]}
+    options["sweep"] = {"defaults.error": [0.1, 0.3]}
+    bisectnet.study(written, tmp_path / "one", workers=1, **options)
+    file, sweep = save(tmp_path, written), ("--sweep", "defaults.error=0.1,0.3")
+    arguments = "study", file, "--trials", 2, "--graphs", 2, "--rules", "relay,centralized", *sweep
+    assert cli(*arguments, "--workers", 2, "--out", tmp_path / "two").returncode == 0
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as dask:
+        bisectnet.study(written, tmp_path / "dask", scheduler=dask.scheduler_address, **options)
+    assert table(tmp_path / "one") == table(tmp_path / "two") == table(tmp_path / "dask")
+    assert {row["case"] for row in table(tmp_path / "one")} == {
+        "defaults.error=0.1",
+        "defaults.error=0.3",
+    }
+
+
+def test_an_interrupted_study_keeps_its_trials_and_continues(tmp_path):
+    file = save(tmp_path, SMALL | {"rule": "geometric"})
+    with started(
+        "study", file, "--trials", 30, "--workers", 2, "--out", tmp_path / "cut"
+    ) as process:
+        read_until(process.stderr, "of 30 trials")
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait() == 130
+    kept, counts = summary(tmp_path / "cut")["results"][0]["trials"], []
+    bisectnet.study(
+        file, tmp_path / "cut", trials=30, progress=lambda done, total: counts.append(done)
+    )
+    assert 0 < kept < 30 and counts == list(range(kept + 1, 31))
+    bisectnet.study(file, tmp_path / "whole", trials=30, workers=1)
+    assert table(tmp_path / "cut") == table(tmp_path / "whole")
+    with pytest.raises(bisectnet.InputError, match="different study"):
+        bisectnet.study(file, tmp_path / "cut", trials=31)
+
+
+def test_relay_is_calibrated_at_the_stop(tmp_path):
+    written = scenario("erdos-renyi", 10, 0.3, rounds=300, tolerance=1e-4, rule="relay")
+    (found,) = bisectnet.study(written, tmp_path, trials=1000, early_stop=True, workers=1)[
+        "results"
+    ]
+    assert found["reached"] == 1 and 0.93 <= found["coverage"] <= 0.97
+
+
+def test_the_papers_network_gives_the_independently_computed_errors_and_relay_its_rounds(tmp_path):
+    written = scenario(error=0.45, rounds=200, tolerance=1e-6)
+    written["network"] = {"topology": "erdos-renyi", "size": 100, "p": 0.05}
+    bisectnet.study(
+        written, tmp_path / "a", trials=100, graphs=4, rules=["linear", "alone"], workers=1
+    )
+    average, worst = naive.columns(table(tmp_path / "a"), 200, "rmse_avg", "rmse_max")
+    found = np.array([average[0], worst[0], average[1]])[:, [49, 99, 199]]
+    expected = [[0.186, 0.120, 0.051], [0.248, 0.163, 0.077], [0.245, 0.214, 0.170]]
+    assert found == pytest.approx(np.array(expected), rel=0.1)
+    options = {"trials": 50, "graphs": 4, "rules": ["relay"], "early_stop": True, "workers": 1}
+    assert bisectnet.study(written, tmp_path / "b", **options)["results"][0]["median_rounds"] <= 65
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"rules": ["linaer"]}, 'did you mean "linear"'),
+        ({"sweep": {"defaults.eror": [0.1]}}, "error"),
+        ({"sweep": {"faults.3.probability": [0.1]}}, "faults"),
+        ({"trials": 0}, "--trials"),
+    ],
+)
+def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, options, words):
+    with pytest.raises(bisectnet.InputError, match=words):
+        bisectnet.study(SMALL, tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
