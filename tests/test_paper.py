@@ -44,12 +44,12 @@ def masses(beliefs):
 
 @pytest.fixture(scope="module")
 def long_run():
-    return history(500, seed=1)[1]
+    return history(1000, seed=1)[1]
 
 
 @pytest.fixture(scope="module")
 def one_step():
-    """P_t(B), and the mean of P_t+1(B) over the 32 answers, which bisection makes equally likely."""
+    """P_t(B), and the mean of P_t+1(B) over the 32 answers, all equally likely at the medians."""
     learners, beliefs = history(12, seed=2)
     outcomes = []
     for answers in itertools.product((False, True), repeat=5):

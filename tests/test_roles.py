@@ -112,7 +112,8 @@ def test_only_a_listed_key_can_read_or_send(link, node):
             monitor = server._server.get_monitor_socket(_HANDSHAKES, f"inproc://{id(key)}")
             with Sockets(1, "belief" if node else "oracle", address, key) as client:
                 client.connect(Connect(link, node, address))
-                client.send(Transmit(link, node, b"Bhello", ()))
+                if link != "belief":
+                    client.send(Transmit(link, node, b"Bhello", ()))
                 seen = []
                 while not seen and (key is keys[1] or not monitor.poll(0)):
                     seen += server.wait(0.01)

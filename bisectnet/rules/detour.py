@@ -62,7 +62,7 @@ class Detour:
             return None
         return (
             f"the target is from {space.text(space.value(low))} to {space.text(space.value(high))},"
-            " and the test cannot tell there; make those values testable, or allow a wider tolerance"
+            " and the test cannot tell there; make those values testable, or widen the tolerance"
         )
 
     def _stretch(self, value: float) -> tuple[float, float]:

@@ -108,7 +108,8 @@ class LearningRelay(Relay):
             )
         if self._lead < CONVINCING:
             found["unsure"] = True
-            if self._lead < -DAMNING:
+            # A few bad sensors are improbable beforehand, and that alone must not end the run.
+            if self._lead < -DAMNING - 1.5 * self.context.size * self._several:
                 found["stop"] = self._objection()
             else:
                 warnings.append("the answers do not yet show that the range holds a threshold")
@@ -170,11 +171,9 @@ class LearningRelay(Relay):
             )
         rate = self._yes_rate(slice(None))
         if rate < 0.1:
-            return "the test is good almost everywhere, so any threshold is above the range; raise high"
+            return "the test is almost always good: any threshold is above the range; raise high"
         if rate > 0.9:
-            return (
-                "the test is bad almost everywhere, so any threshold is at or below low; lower low"
-            )
+            return "the test is almost always bad: any threshold is at or below low; lower low"
         return (
             "the answers look unrelated to x: no threshold in the range explains them;"
             " check that the test uses its value, or widen the range"

@@ -49,7 +49,7 @@ def weigh(counts: Counts) -> Evidence:
 
 
 def noisier_near(counts: Counts, edges: Floats, target: float) -> float:
-    """By how many standard errors the answers near the target are wrong more often than far ones."""
+    """By how many standard errors answers near the target are wrong more often than far ones."""
     noes, yeses = counts.sum(axis=1)
     excess = variance = 0.0
     for wrong, asked in (

@@ -144,7 +144,7 @@ def test_the_checked_in_file_builds_runs_and_ends_by_itself(tmp_path, project):
 
 
 def test_two_bundles_finish_one_run_through_published_ports(tmp_path, project):
-    # The gateway of a network of the test's own is an address of this machine that containers reach.
+    # The gateway of a network of the test's own is this machine, as containers can reach it.
     network = docker("network", "create", f"bisectnet{secrets.token_hex(4)}")
     try:
         host = docker("network", "inspect", "-f", "{{(index .IPAM.Config 0).Gateway}}", network)
@@ -239,8 +239,9 @@ from bisectnet.sockets import Sockets
 keys = handouts.from_environment(Keys, handouts.KEY_VARIABLE)[1]
 wrong = dataclasses.replace(keys, secret=zmq.curve_keypair()[1].decode())
 with Sockets(0, "belief", "tcp://coordinator:7400", wrong) as sockets:
-    for link, node, host in (("coordinator", -1, ""), ("oracle", -2, "oracle"), ("belief", 1, "agent-1")):
-        sockets.connect(Connect(link, node, f"tcp://{host}:7400"))
+    sockets.connect(Connect("belief", 1, "tcp://agent-1:7400"))
+    for link, node in (("coordinator", -1), ("oracle", -2)):
+        sockets.connect(Connect(link, node, f"tcp://{link}:7400"))
         sockets.send(Transmit(link, node, b"Bhello", ()))
     print("received", sockets.wait(3))
 """
