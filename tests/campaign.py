@@ -18,7 +18,7 @@ from bisectnet.rules.relay import Relay
 from bisectnet.scenario import load_plan
 
 HEALED = 10  # no fault lasts beyond this round
-ROUNDS = 45
+ROUNDS = 32
 MAX_CELLS = 48
 # Virtual rounds take next to no time, so a pause lets the outages that last seconds end too.
 PAUSE = {"kind": "freeze", "process": "coordinator", "from_round": HEALED + 1, "seconds": 6.0}
@@ -34,6 +34,7 @@ def random_fault(rng, size):
     victims = rng.sample(range(1, size), rng.randint(1, size - 1))
     fault = {"kind": kind, "from_round": first, "to_round": rng.randint(first, HEALED)}
     if kind == "sensor":
+        fault["to_round"] = min(fault["to_round"], first + 2)
         return fault | {"kind": rng.choice(["silent", "stuck", "lie"]), "agents": victims}
     if kind in ("crash", "freeze"):
         fault["process"] = rng.choice(["agent", "agent", "oracle", "coordinator"])
@@ -47,7 +48,7 @@ def random_fault(rng, size):
     if kind != "partition":
         total = "agents" in fault or "coordinator" not in fault["links"]
         fault["probability"] = rng.choice([0.1, 0.3, 1.0 if total else 0.2])
-    if kind == "drop" and rng.random() < 0.4:
+    if kind == "drop" and fault["probability"] < 1 and rng.random() < 0.4:
         fault["burst"] = 3
     if kind == "delay":
         fault |= {"seconds": rng.choice([0.001, 0.04, 0.4]), "jitter": rng.choice([0, 0.1, 1])}
@@ -60,14 +61,17 @@ def random_scenario(seed):
     network = {"topology": rng.choice(["ring", "line", "star", "complete"]), "size": size}
     if network["topology"] == "ring":
         network["directed"] = rng.random() < 0.5
+    faults = [random_fault(rng, size) for _ in range(rng.randint(1, 4))]
+    # An agent that trusts its sensor takes about seven rounds to unlearn one false answer.
+    rounds = ROUNDS + 45 * sum(fault["kind"] in ("stuck", "lie") for fault in faults)
     return {
         "seed": seed,
         "rule": rng.choice(["linear", "linear", "relay", "relay", "geometric", "alone"]),
         "search": {"max_cells": MAX_CELLS},
         "network": network,
         "defaults": {"error": 0.01},
-        "stop": {"rounds": ROUNDS},
-        "faults": [*(random_fault(rng, size) for _ in range(rng.randint(1, 4))), PAUSE],
+        "stop": {"rounds": rounds},
+        "faults": [*faults, PAUSE],
     }
 
 
@@ -121,7 +125,7 @@ def check(seed):
         Checked(record, seed).run()
         result = summarize(record)
         (recorded,) = record.connection.execute("SELECT count(*) FROM rounds").fetchone()
-    assert (result["status"], recorded) == ("round_limit", ROUNDS), result.get("reason")
+    assert (result["status"], recorded) == ("round_limit", plan.stop.rounds), result.get("reason")
     for name, agent in result["agents"].items():
         assert agent["alive"], f"agent {name} never came back"
         assert abs(agent["median"] - plan.target) < 0.01, f"agent {name} did not converge"

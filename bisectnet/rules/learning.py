@@ -17,7 +17,7 @@ from bisectnet.rules.ledger import UNKNOWN, UNTESTABLE, YES, Answers
 from bisectnet.rules.relay import Relay
 
 CONVINCING = math.log(50)
-DAMNING = math.log(100)
+DAMNING = math.log(2000)
 NOISIER_Z = 2.3
 
 # The prior that one sensor among several is honest, lying, or unrelated to the query.

@@ -20,6 +20,7 @@ Counts = NDArray[np.int64]  # shape (2, sensors, edges): the noes, then the yese
 
 LEAST_GAP = 0.1
 TILT = 3.0
+SOUND = 0.2
 
 
 class Evidence(NamedTuple):
@@ -37,11 +38,18 @@ def weigh(counts: Counts) -> Evidence:
     below, total = running[..., :-1], running[..., -1:]
     above = total - below
     (yes_below, spread_below), (yes_above, spread_above) = _moments(below), _moments(above)
-    free = _log_beta(below) + _log_beta(above) - _log_prior_total(TILT)
+    low, high = _log_beta(below), _log_beta(above)
+    free = low + high - _log_prior_total(TILT)
     gap, deviation = yes_above - yes_below, np.sqrt(spread_below + spread_above)
     return Evidence(
-        honest=free + TILT * gap + _log_chance((gap - LEAST_GAP) / deviation),
-        lying=free - TILT * gap + _log_chance((-gap - LEAST_GAP) / deviation),
+        honest=free
+        + _sound(below[1], low)
+        + TILT * gap
+        + _log_chance((gap - LEAST_GAP) / deviation),
+        lying=free
+        + _sound(below[0], low)
+        - TILT * gap
+        + _log_chance((-gap - LEAST_GAP) / deviation),
         unrelated=_log_beta(total),
         yes_below=yes_below,
         yes_above=yes_above,
@@ -63,6 +71,11 @@ def noisier_near(counts: Counts, edges: Floats, target: float) -> float:
             excess += wrong @ nearness / total
             variance += rate * (1 - rate) * (asked @ nearness**2) / total**2
     return excess / math.sqrt(variance) if variance else 0.0
+
+
+def _sound(wrong: Counts, log_beta: Floats) -> Floats:
+    """The log factor for a prior chance, SOUND, that the test never fails below the target."""
+    return np.logaddexp(math.log1p(-SOUND), np.where(wrong, -np.inf, math.log(SOUND) - log_beta))
 
 
 @cache

@@ -13,6 +13,7 @@ from .results import Curve
 from .trials import MEASURES
 
 _STYLES = ("-", "--", ":", "-.")
+_RULES = ("linear", "alone", "relay", "centralized", "geometric")  # each keeps its colour
 _WORDS = {"min": "best agent", "avg": "average", "max": "worst agent"}
 
 
@@ -22,7 +23,8 @@ def plot_rmse(
     """A colour for each rule, and a line style for each measure or else each case."""
     figure = Figure(figsize=(8.5, 4.5), layout="constrained")
     axes = figure.subplots()
-    rules, cases = ([*dict.fromkeys(getattr(c, key) for c in curves)] for key in ("rule", "case"))
+    rules = [*dict.fromkeys([*_RULES, *(curve.rule for curve in curves)])]
+    cases = [*dict.fromkeys(curve.case for curve in curves)]
     for n, curve in enumerate(curves):
         for k, measure in enumerate(measures):
             words = (curve.rule, curve.case, _WORDS[measure] * (len(measures) > 1))

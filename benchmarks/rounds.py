@@ -1,0 +1,157 @@
+"""The networked round, beside the bare program and DISROPT. `make bench` runs it.
+
+    python benchmarks/rounds.py [PART ...]
+
+The parts are ratio, peer, scale, curve, simulate and memory; the default is all but memory.
+"""
+
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import bare
+import psutil
+
+import bisectnet
+from bisectnet.deploy import handouts
+from bisectnet.record import Record
+from bisectnet.scenario import load_plan
+
+BIN = Path(sys.executable).parent
+WARM_UP = 15  # rounds until the grids are full
+
+
+def scenario(size: int, rounds: int, rule: str = "linear", **stop: float) -> dict[str, Any]:
+    network = {"topology": "small-world", "size": size, "degree": 4, "p": 0.3}
+    return {
+        "rule": rule,
+        "network": network,
+        "defaults": {"error": 0.45},
+        "stop": {"rounds": rounds, **stop},
+    }
+
+
+def seconds_per_round(folder: Path) -> float:
+    with Record.open(folder) as record:
+        query = "SELECT avg(seconds) FROM rounds WHERE round > ?"
+        return float(record.connection.execute(query, (WARM_UP,)).fetchone()[0])
+
+
+def measure(written: dict[str, Any], *sample_at: int) -> float:
+    """Seconds per round; prints memory and the coordinator's share of CPU time at those rounds."""
+
+    def sample(progress: bisectnet.Progress) -> None:
+        if progress.round in sample_at:
+            family = psutil.Process().children(recursive=True)
+            agents = [p for p in family if p.name().startswith("agent")]
+            (coordinator,) = (p for p in family if p.name() == "coordinator")
+            pss = max(p.memory_full_info().pss for p in agents[:: max(len(agents) // 10, 1)])
+            share = sum(coordinator.cpu_times()[:2]) / sum(sum(p.cpu_times()[:2]) for p in family)
+            print(
+                f"  round {progress.round}: {pss / 1e6:.1f} MB an agent;"
+                f" coordinator {coordinator.memory_full_info().pss / 1e6:.1f} MB, {share:.1%} of CPU"
+            )
+
+    with tempfile.TemporaryDirectory() as folder:
+        result = bisectnet.run(written, folder, progress=sample)
+        seconds, startup = seconds_per_round(result.folder), result.summary["seconds"]["startup"]
+    print(
+        f"{written['rule']}, {len(result.summary['agents'])} agents: {seconds * 1e3:.1f} ms a round;"
+        f" {result.status} in {result.rounds} rounds; started in {startup:.1f} s",
+        flush=True,
+    )
+    return seconds
+
+
+def ratio() -> None:
+    paper = {"network": {"topology": "erdos-renyi", "size": 100, "p": 0.05}}
+    limit = bare.seconds_per_round(load_plan(paper), WARM_UP, 200)
+    print(f"bare, 100 agents: {limit * 1e3:.1f} ms a round")
+    for rule in ("linear", "relay"):
+        print(
+            f"  {measure(scenario(100, 60, rule) | paper, 30) / limit:.1f} times the bare program's"
+        )
+
+
+def peer() -> None:
+    ours = measure(scenario(20, 300), 100)
+    if not importlib.util.find_spec("disropt"):
+        print("  for DISROPT's figure: pip install disropt mpich")
+        return
+    command = [BIN / "mpiexec", "-n", "20", sys.executable, Path(__file__).with_name("peer.py")]
+    theirs = float(subprocess.check_output(command, timeout=300).split()[-1])
+    print(f"DISROPT, 20 agents: {theirs * 1e3:.1f} ms a round; {theirs / ours:.1f} times ours")
+
+
+def scale() -> None:
+    small, large = (measure(scenario(size, 30), 16) / size for size in (100, 1000))
+    print(f"  an agent's round costs {large / small:.2f} times as much at 1,000 as at 100")
+    measure(scenario(1000, 200, "relay", tolerance=1e-6), 20)
+
+
+def curve() -> None:
+    """Twenty agents started one by one, on loopback TCP."""
+    plan, seconds = load_plan(scenario(20, 200)), []
+    names, keys = handouts.role_names(plan), handouts.make_keys(plan)
+    for secure in (False, True):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "s.json").write_text(json.dumps(plan.scenario))
+
+            def start(node: int, *words: str, secure: bool = secure) -> subprocess.Popen[str]:
+                key = {handouts.KEY_VARIABLE: handouts.as_variable(node, keys[node])}
+                return subprocess.Popen(
+                    [BIN / "bisectnet", names[node].split("-")[0], "s.json", "--insecure", *words],
+                    cwd=folder,
+                    env=os.environ | (key if secure else {}),
+                    text=True,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.PIPE,
+                )
+
+            first = start(-1, "--bind", "127.0.0.1:*", "--out", "out")
+            assert first.stderr
+            home = "--coordinator", first.stderr.readline().split()[-1]
+            rest = [start(-2, *home), *(start(i, *home, "--id", str(i)) for i in range(20))]
+            for process in (first, *rest):
+                process.communicate()
+            seconds.append(seconds_per_round(Path(folder, "out")))
+    print(
+        f"TCP, 20 agents: {seconds[0] * 1e3:.1f} ms a round; {seconds[1] / seconds[0]:.2f} times that with CURVE"
+    )
+
+
+def simulate() -> None:
+    paper = scenario(100, 200) | {"network": {"topology": "erdos-renyi", "size": 100, "p": 0.05}}
+    for title, written in (
+        ("100 agents, 200 rounds", paper),
+        ("10,000 agents, 5 rounds", scenario(10_000, 5)),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            bisectnet.simulate(written, folder)
+            print(f"simulate, {title}: {time.perf_counter() - start:.1f} s", flush=True)
+    start = time.perf_counter()
+    for _ in range(10):
+        subprocess.run([BIN / "bisectnet", "--help"], check=True, stdout=subprocess.DEVNULL)
+    print(f"--help: {(time.perf_counter() - start) / 10:.2f} s")
+
+
+def memory() -> None:
+    for rule in ("linear", "relay"):
+        measure(scenario(5, 10_300, rule), 1000, 10_000)
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    part.__name__: part for part in (ratio, peer, scale, curve, simulate, memory)
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or list(PARTS)[:-1]:
+        PARTS[name]()
