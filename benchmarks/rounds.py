@@ -45,7 +45,7 @@ def seconds_per_round(folder: Path) -> float:
 
 
 def measure(written: dict[str, Any], *sample_at: int) -> float:
-    """Seconds per round; prints memory and the coordinator's share of CPU time at those rounds."""
+    """Seconds per round; prints memory and the coordinator's share at those rounds."""
 
     def sample(progress: bisectnet.Progress) -> None:
         if progress.round in sample_at:
@@ -54,9 +54,10 @@ def measure(written: dict[str, Any], *sample_at: int) -> float:
             (coordinator,) = (p for p in family if p.name() == "coordinator")
             pss = max(p.memory_full_info().pss for p in agents[:: max(len(agents) // 10, 1)])
             share = sum(coordinator.cpu_times()[:2]) / sum(sum(p.cpu_times()[:2]) for p in family)
+            own = coordinator.memory_full_info().pss
             print(
                 f"  round {progress.round}: {pss / 1e6:.1f} MB an agent;"
-                f" coordinator {coordinator.memory_full_info().pss / 1e6:.1f} MB, {share:.1%} of CPU"
+                f" coordinator {own / 1e6:.1f} MB, {share:.1%} of CPU"
             )
 
     with tempfile.TemporaryDirectory() as folder:
@@ -123,7 +124,7 @@ def curve() -> None:
                 process.communicate()
             seconds.append(seconds_per_round(Path(folder, "out")))
     print(
-        f"TCP, 20 agents: {seconds[0] * 1e3:.1f} ms a round; {seconds[1] / seconds[0]:.2f} times that with CURVE"
+        f"TCP, 20 agents: {seconds[0] * 1e3:.1f} ms a round; CURVE: x{seconds[1] / seconds[0]:.2f}"
     )
 
 

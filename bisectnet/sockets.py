@@ -7,7 +7,7 @@ each in-neighbour. So the sender of a belief is known, and one bad link is rebui
 
 import re
 from collections.abc import Collection, Iterator
-from typing import Self
+from typing import Any, Self
 
 import zmq
 
@@ -72,7 +72,7 @@ class Sockets:
         try:
             server.bind(address)
         except zmq.ZMQError as error:
-            problem = zmq.strerror(error.errno)
+            problem = zmq.strerror(error.errno or 0)
             raise InputError(f"cannot listen on {address}: {problem}; choose another") from error
         return server.getsockopt_string(zmq.LAST_ENDPOINT)
 
@@ -133,6 +133,7 @@ class Sockets:
         them ends the wait: all are needed anyway, and each wake-up starts with a cold cache.
         """
         speakers, milliseconds = self._speakers, int(seconds * 1000 + 0.999)
+        ready: list[tuple[Any, int]]
         if awaited is None:
             ready = zmq.zmq_poll([*self._watched, *speakers.values()], milliseconds)
         else:

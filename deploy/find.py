@@ -109,8 +109,8 @@ def search_plan(
     low, high = plan.search.low, plan.search.high
     if plan.search.space == "real":
         defaults["tolerance"] = _SHARE * high - _SHARE * low
-    elif plan.search.space == "log":  # fine enough wherever the target lies
-        defaults["tolerance"] = min(low, _SHARE * (high - low))
+    elif plan.search.space == "log":
+        defaults |= {"tolerance": _SHARE, "relative": True} if stop["tolerance"] is None else {}
     return load_plan(scenario | {"stop": defaults | _given(stop)}, folder=Path.cwd())
 
 

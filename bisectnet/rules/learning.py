@@ -18,6 +18,7 @@ from bisectnet.rules.relay import Relay
 
 CONVINCING = math.log(50)
 DAMNING = math.log(2000)
+TRUST = 0.93  # the power on the likelihood: a margin for rates that the prior finds unlikely
 NOISIER_Z = 2.3
 
 # The prior that one sensor among several is honest, lying, or unrelated to the query.
@@ -109,7 +110,10 @@ class LearningRelay(Relay):
         if self._lead < CONVINCING:
             found["unsure"] = True
             # A few bad sensors are improbable beforehand, and that alone must not end the run.
-            if self._lead < -DAMNING - 1.5 * self.context.size * self._several:
+            bar = -DAMNING - 1.5 * self.context.size * self._several
+            # Nothing can be asked below the lowest value, so it can be neither shown nor refuted.
+            lowest = self.context.space.discrete and self._base.widths[0] == 1
+            if _log_sum(self._forward[int(lowest) :]) - self._against < bar:
                 found["stop"] = self._objection()
             else:
                 warnings.append("the answers do not yet show that the range holds a threshold")
@@ -129,7 +133,9 @@ class LearningRelay(Relay):
             self._reversed, self._null = np.full(len(prior), -np.inf), -math.inf
         self._against = max(_log_sum(self._reversed), self._null)
         self._lead = _log_sum(self._forward) - self._against
-        self._posterior = from_log_mass(self._base.edges, self._forward)
+        self._posterior = from_log_mass(
+            self._base.edges, TRUST * self._forward + (1 - TRUST) * np.log(self._base.mass)
+        )
         if self._lead >= CONVINCING:
             return self._posterior
         # Until then the interval is as wide as the doubt is large.
@@ -157,7 +163,7 @@ class LearningRelay(Relay):
 
     def _move_counts(self, places: Any) -> None:
         counts = np.zeros((*self._counts.shape[:2], len(self._base) + 1), int)
-        np.add.at(counts, (slice(None), slice(None), places), self._counts)
+        np.add.at(counts.T, places, self._counts.T)
         self._counts = counts
 
     def _yes_rate(self, sensor: int | slice) -> float:

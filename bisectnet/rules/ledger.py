@@ -66,7 +66,7 @@ class Ledger:
         unseen = (rounds > self._newest[slots]).nonzero()[0]
         fresh = unseen[np.unique(names[unseen], return_index=True)[1]]
         np.maximum.at(self._newest, slots[fresh], rounds[fresh])
-        news = answers.take(fresh)
+        news: Answers = answers.take(fresh)
         self._unpublished.append(news.tobytes())
         return news
 

@@ -19,8 +19,8 @@ from bisectnet.belief import Floats
 Counts = NDArray[np.int64]  # shape (2, sensors, edges): the noes, then the yeses, at each edge
 
 LEAST_GAP = 0.1
-TILT = 3.0
-SOUND = 0.2
+TILT = 1.5
+SOUND = 0.1
 
 
 class Evidence(NamedTuple):
@@ -65,11 +65,13 @@ def noisier_near(counts: Counts, edges: Floats, target: float) -> float:
         (noes[edges >= target], (noes + yeses)[edges >= target]),
     ):
         if (total := asked.sum()) > 1:
-            # The Cochran-Armitage test for a trend, over the rank of the distance.
-            nearness = total / 2 - (asked.cumsum() - asked / 2)
+            # The Cochran-Armitage test for a trend. Far answers are few, and the log of the rank
+            # from the far end gives them their due.
+            nearness = np.log(total + 1 - (asked.cumsum() - asked / 2))
+            nearness -= asked @ nearness / total
             rate = wrong.sum() / total
-            excess += wrong @ nearness / total
-            variance += rate * (1 - rate) * (asked @ nearness**2) / total**2
+            excess += wrong @ nearness
+            variance += rate * (1 - rate) * (asked @ nearness**2)
     return excess / math.sqrt(variance) if variance else 0.0
 
 

@@ -134,6 +134,7 @@ class StopTable(Table):
     rounds: Round = 200
     tolerance: Annotated[float, Field(ge=0)] | None = None
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    relative: bool = False
 
 
 class TimingTable(Table):

@@ -74,6 +74,8 @@ def _target(scenario: Scenario, search: Search, agents: tuple[AgentPlan, ...]) -
 
 def _stop(scenario: Scenario, search: Search) -> Stop:
     stop = Stop(**scenario.stop.model_dump())
+    if stop.relative and search.low <= 0:
+        raise InputError("stop.relative: it needs a search.low above 0; remove it")
     if space_of(search).discrete:
         return replace(stop, tolerance=stop.tolerance or 0.0)
     if stop.tolerance == 0:

@@ -8,7 +8,10 @@ from .results import Curve
 
 RELIABLE = {"agents.0.error": 0.05, "agents.0.self_reliance": 0.95}
 _FLOOR = 1e-13  # below this the figures would show only rounding
-CASES = (("no reliable agent", {}), ("one reliable agent", RELIABLE))
+CASES: tuple[tuple[str, dict[str, float]], ...] = (
+    ("no reliable agent", {}),
+    ("one reliable agent", RELIABLE),
+)
 
 
 def paper_design(quick: bool, rounds: int, seed: int) -> Design:
