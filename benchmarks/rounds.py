@@ -63,8 +63,9 @@ def measure(written: dict[str, Any], *sample_at: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         result = bisectnet.run(written, folder, progress=sample)
         seconds, startup = seconds_per_round(result.folder), result.summary["seconds"]["startup"]
+    size = len(result.summary["agents"])
     print(
-        f"{written['rule']}, {len(result.summary['agents'])} agents: {seconds * 1e3:.1f} ms a round;"
+        f"{written['rule']}, {size} agents: {seconds * 1e3:.1f} ms a round;"
         f" {result.status} in {result.rounds} rounds; started in {startup:.1f} s",
         flush=True,
     )

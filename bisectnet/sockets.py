@@ -142,6 +142,7 @@ class Sockets:
             if len(links) > 1:
                 ready += zmq.zmq_poll(links[:-1], 0)
         arrived: list[Arrival | Subscribed | int] = []
+        socket: Any
         for socket, _ in ready:
             if peer := self._peer_of.get(socket):
                 try:
