@@ -7,7 +7,7 @@ tail keeps its full relative precision and a misled agent can recover.
 
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,7 @@ MIN_WIDTH = 1e-305  # keeps densities finite next to zero, where floats are clos
 _LOG_MIN_MASS = math.log(MIN_MASS)
 _PAD = np.zeros(1)
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+_running_sum = np.add.accumulate
 
 
 class Belief:
@@ -67,7 +68,7 @@ class Belief:
     def cumulative(self) -> Floats:
         """The mass at or below each cell's upper edge."""
         if self._cumulative is None:
-            self._cumulative = self.mass.cumsum()
+            self._cumulative = _running_sum(self.mass)
         return self._cumulative
 
     def cdf(self, x: float) -> float:
@@ -129,7 +130,8 @@ class Belief:
             cut, density = cell + 1, self.mass.item(cell) / (right - left)
             edges = np.concatenate((edges[:cut], (query,), edges[cut:]))
             mass = np.concatenate((self.mass[:cut], self.mass[cell:]))
-            mass[cell], mass[cut] = density * (query - left), density * (right - query)
+            mass[cell] = max(density * (query - left), MIN_MASS)
+            mass[cut] = max(density * (right - query), MIN_MASS)
         if not 0 < cut < len(mass):
             return self
         mass[:cut] *= 1 - error if answer else error
@@ -144,13 +146,13 @@ class Belief:
         steps = np.bincount(
             fine.edges.searchsorted(queries), np.where(answers, -odds, odds), len(fine.edges)
         )
-        return from_log_mass(fine.edges, np.log(fine.mass) + steps.cumsum()[: len(fine)])
+        return from_log_mass(fine.edges, np.log(fine.mass) + _running_sum(steps)[: len(fine)])
 
     def refined(self, points: Floats) -> "Belief":
         """The same distribution, with edges also at `points`, which lie within its range."""
         edges = np.concatenate((self.edges, points))
         edges.sort()
-        edges = edges[np.concatenate(((True,), edges[1:] - edges[:-1] >= MIN_WIDTH))]
+        edges = edges.compress(_distinct(edges))
         edges[-1] = self.edges[-1]
         mass = self.density[self.edges.searchsorted(edges[1:]) - 1] * (edges[1:] - edges[:-1])
         return Belief(edges, np.maximum(mass, MIN_MASS, out=mass))
@@ -165,6 +167,17 @@ class Belief:
         return belief
 
 
+def least(numbers: NDArray[Any]) -> float:
+    """The minimum, or NaN if there is one. On short arrays this is twice as quick as `min`."""
+    result: float = numbers.item(numbers.argmin())
+    return result
+
+
+def most(numbers: NDArray[Any]) -> float:
+    result: float = numbers.item(numbers.argmax())
+    return result
+
+
 def normalized(mass: Floats) -> Floats:
     """Scale `mass`, in place, to sum to 1."""
     mass *= 1 / np.add.reduce(mass)
@@ -173,7 +186,7 @@ def normalized(mass: Floats) -> Floats:
 
 def from_log_mass(edges: Floats, log_mass: Floats) -> Belief:
     """The belief whose masses are in proportion to exp(`log_mass`)."""
-    return Belief(edges, normalized(np.exp(np.maximum(log_mass - log_mass.max(), _LOG_MIN_MASS))))
+    return Belief(edges, normalized(np.exp(np.maximum(log_mass - most(log_mass), _LOG_MIN_MASS))))
 
 
 def align(beliefs: Sequence[Belief]) -> tuple[Floats, Floats]:
@@ -183,15 +196,13 @@ def align(beliefs: Sequence[Belief]) -> tuple[Floats, Floats]:
     every = np.concatenate([belief.edges for belief in beliefs])
     order = every.argsort(kind="stable")
     ordered = every[order]
-    is_new = np.empty(len(every), dtype=bool)
-    is_new[0] = True
-    np.greater_equal(ordered[1:] - ordered[:-1], MIN_WIDTH, out=is_new[1:])
-    place = np.empty_like(order)
-    place[order] = is_new.cumsum()
+    is_new = _distinct(ordered)
+    place = np.empty(len(order), np.intp)
+    place[order] = _running_sum(is_new.astype(np.intp))
     covered = np.maximum(place[1:] - place[:-1], 0)  # nothing between one belief and the next
     padded = [part for belief in beliefs for part in (belief.density, _PAD)]
     densities = np.concatenate(padded[:-1]).repeat(covered)
-    edges = ordered[is_new]
+    edges = ordered.compress(is_new)
     edges[-1] = ordered[-1]
     return edges, densities.reshape(len(beliefs), -1)
 
@@ -201,7 +212,7 @@ def mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Belief:
     if len(beliefs) == 1:
         return beliefs[0]
     edges, densities = align(beliefs)
-    return Belief(edges, normalized(np.dot(weights, densities) * (edges[1:] - edges[:-1])))
+    return Belief(edges, normalized(np.array(weights).dot(densities) * (edges[1:] - edges[:-1])))
 
 
 def geometric_mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Belief:
@@ -210,6 +221,14 @@ def geometric_mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Be
         return beliefs[0]
     edges, densities = align(beliefs)
     return from_log_mass(edges, np.dot(weights, np.log(densities)) + np.log(np.diff(edges)))
+
+
+def _distinct(ordered: Floats) -> NDArray[np.bool_]:
+    """Which of these sorted points lie far enough above the one before to be an edge."""
+    is_new = np.empty(len(ordered), dtype=bool)
+    is_new[0] = True
+    np.greater_equal(ordered[1:] - ordered[:-1], MIN_WIDTH, out=is_new[1:])
+    return is_new
 
 
 def _edges_to_keep(belief: Belief, candidates: int) -> NDArray[np.intp]:
@@ -225,10 +244,12 @@ def _edges_to_keep(belief: Belief, candidates: int) -> NDArray[np.intp]:
     cost[1:] += mass[:-2]
     cost[:-1] += mass[2:]
     cost *= steps * steps
-    cost /= np.sqrt(np.minimum(belief.cumulative[1:], mass[::-1].cumsum()[:0:-1]))
+    cost /= np.sqrt(np.minimum(belief.cumulative[1:], _running_sum(mass[::-1])[:0:-1]))
     rank = min(candidates, int(0.85 * len(cost)))
     drop = np.zeros(len(mass) + 1, dtype=bool)
-    drop[1:-1] = cost <= np.partition(cost, rank)[rank]
+    ranked = cost.copy()
+    ranked.partition(rank)
+    np.less_equal(cost, ranked.item(rank), out=drop[1:-1])
     # The costs hold for short runs only, so an edge stays if it outranks the candidates beside
     # it. Rank is a hash of its place: neighbours then keep the same edges, and their union, which
     # sets the price of pooling, stays small.

@@ -5,6 +5,7 @@ A frame is the byte "B", the version, a CRC-32 of the rest, and one msgpack arra
 """
 
 import math
+import operator
 import struct
 import types
 import typing
@@ -15,7 +16,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from bisectnet.belief import MIN_WIDTH, Belief
+from bisectnet.belief import MIN_WIDTH, Belief, least, most
 from bisectnet.messages import Body, Message
 
 VERSION = 1
@@ -25,6 +26,7 @@ MAX_FRAME_BYTES = 16 << 20
 _HEADER = struct.Struct(">cBI")
 _BELIEF = 1  # msgpack extension type: n + 1 edges, then n masses, as little-endian doubles
 _LEAST_MASS = 1e-270
+_LARGEST = 1e300  # so that no width or sum overflows
 
 Check = Callable[[Any], bool]
 
@@ -40,9 +42,8 @@ class Rejected(ValueError):
 def encode(message: Message) -> bytes:
     """The frame of a message. TypeError or ValueError if a rule's payload cannot be carried."""
     body = message.body
-    packed: bytes = msgpack.packb(
-        (_NAMES[type(body)], *message[:4], *body), default=_pack_extension, buf_size=16384
-    )
+    packer = msgpack.Packer(default=_pack_extension, buf_size=16384)
+    packed: bytes = packer.pack((_NAMES[type(body)], *message[:4], *body))
     if len(packed) + _HEADER.size > MAX_FRAME_BYTES:
         raise ValueError(f"a message of {len(packed)} bytes is over the limit, {MAX_FRAME_BYTES}")
     return _HEADER.pack(TOPIC, VERSION, zlib.crc32(packed)) + packed
@@ -65,9 +66,11 @@ def decode(frame: bytes) -> Message:
             packed, use_list=False, ext_hook=_unpack_extension
         )
         body, checks = _BODIES[kind]
-        valid = type(run) is type(sender) is type(incarnation) is type(round) is int
-        for check, value in zip(checks, fields, strict=True):
-            valid = valid and check(value)
+        valid = (
+            type(run) is type(sender) is type(incarnation) is type(round) is int
+            and len(fields) == len(checks)
+            and all(map(operator.call, checks, fields))
+        )
     except Rejected:
         raise
     except Exception as error:  # msgpack raises more kinds than it documents
@@ -79,9 +82,8 @@ def decode(frame: bytes) -> Message:
 
 def _pack_extension(value: object) -> object:
     if isinstance(value, Belief):
-        return msgpack.ExtType(
-            _BELIEF, np.concatenate((value.edges, value.mass), dtype="<f8").tobytes()
-        )
+        numbers = np.concatenate((value.edges, value.mass), dtype="<f8")
+        return msgpack.ExtType._make((_BELIEF, numbers.tobytes()))
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"msgpack cannot carry a {type(value).__name__}")
@@ -92,17 +94,15 @@ def _unpack_extension(code: int, data: bytes) -> Belief:
     if code != _BELIEF or rest or cells < 1:
         raise Rejected("malformed")
     numbers = np.frombuffer(data, "<f8")
-    with np.errstate(all="ignore"):
+    if least(numbers) > -_LARGEST and most(numbers) < _LARGEST:  # false for NaN
         belief = Belief(numbers[: cells + 1], numbers[cells + 1 :])
-        # Each comparison is false for NaN.
-        if not (
-            math.isfinite(numbers.item(cells) - numbers.item(0))
-            and belief.widths.min() >= MIN_WIDTH
-            and belief.mass.min() >= _LEAST_MASS
-            and abs(belief.mass.sum() - 1) < 1e-6
+        if (
+            least(belief.widths) >= MIN_WIDTH
+            and least(belief.mass) >= _LEAST_MASS
+            and abs(np.add.reduce(belief.mass) - 1) < 1e-6
         ):
-            raise Rejected("invalid")
-    return belief
+            return belief
+    raise Rejected("invalid")
 
 
 def _check_for(annotation: Any) -> Check:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from bisectnet import Belief, geometric_mixture, mixture
@@ -33,6 +33,7 @@ def cdfs(belief, xs=XS):
 
 
 @given(beliefs)
+@example(after([(0.5, False, 0), (1e-200, True, 0)]))  # a sliver of a cell that was ruled out
 def test_any_answers_leave_a_valid_belief(belief):
     assert_valid(belief)
     low, high = belief.interval(0.95)

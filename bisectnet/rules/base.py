@@ -63,7 +63,7 @@ class Rule(ABC):
         if not isinstance(payload, Belief):
             raise ValueError("not a belief")
         theirs, ours = payload.edges, self.belief.edges
-        if theirs[0] != ours[0] or theirs[-1] != ours[-1]:
+        if theirs.item(0) != ours.item(0) or theirs.item(-1) != ours.item(-1):
             raise ValueError("a belief over another range")
         return payload
 

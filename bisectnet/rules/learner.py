@@ -26,6 +26,7 @@ class Learner:
         common, agent = config.common, config.agent
         self._config = config
         self.space = space_of(common.search)
+        self._low, self._high = self.space.bounds()
         self.completed = 0  # the last round that it finished
         self._catching_up = False
         self._detour: Detour | None = None
@@ -49,7 +50,7 @@ class Learner:
 
     def query(self, round: int) -> float:
         query = self._call(lambda: float(self.rule.query(round)))
-        if not self.belief.edges[0] <= query <= self.belief.edges[-1]:
+        if not self._low <= query <= self._high:
             raise self.failure(f"query() returned {query}, outside the search range")
         query = self.space.askable(self.belief, query)
         return self._detour.around(query, self.belief, round) if self._detour else query
@@ -101,7 +102,7 @@ class Learner:
             if not isinstance(belief, Belief):
                 raise self.failure(f"it returned {type(belief).__name__}, not a Belief")
             checked = self._call(Belief.from_cells, belief.edges, belief.mass)
-            if tuple(belief.edges[[0, -1]]) != self.space.bounds():
+            if tuple(belief.edges[[0, -1]]) != (self._low, self._high):
                 raise self.failure("it returned a belief over another range")
             if not (math.isclose(belief.mass.sum(), 1) and belief.mass.min() > 0):
                 belief = checked

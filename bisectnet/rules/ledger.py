@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bisectnet.belief import least, most
 from bisectnet.rules.base import RuleContext
 
 Answers = NDArray[np.void]
@@ -60,15 +61,27 @@ class Ledger:
     def admit(self, batches: Iterable[bytes]) -> Answers:
         """Note these answers, and return those not seen before, by round and then origin."""
         answers = np.frombuffer(b"".join(batches), ANSWER)
-        rounds = answers["round"]
-        names = rounds * np.int64(self._context.size) + answers["origin"]
+        rounds = answers["round"].astype(np.int64)
+        names = rounds * self._context.size + answers["origin"].astype(np.int64)
         slots = names % len(self._newest)
         unseen = (rounds > self._newest[slots]).nonzero()[0]
-        fresh = unseen[np.unique(names[unseen], return_index=True)[1]]
-        np.maximum.at(self._newest, slots[fresh], rounds[fresh])
+        unseen = unseen[names[unseen].argsort(kind="stable")]
+        is_first, ordered = np.ones(len(unseen), bool), names[unseen]
+        np.not_equal(ordered[1:], ordered[:-1], out=is_first[1:])
+        fresh = unseen.compress(is_first)
+        self._newest[slots[fresh]] = rounds[fresh]  # of two for one slot, the last is the newer
         news: Answers = answers.take(fresh)
         self._unpublished.append(news.tobytes())
         return news
+
+    def admit_own(self, round: int, answer: bytes) -> bytes:
+        """`admit` for the agent's one answer of a round, if it has one."""
+        slot = (round * self._context.size + self._context.index) % len(self._newest)
+        if not answer or self._newest.item(slot) >= round:
+            return b""
+        self._newest[slot] = round
+        self._unpublished.append(answer)
+        return answer
 
     def digest(self, round: int) -> Digest:
         """This round's message."""
@@ -112,17 +125,21 @@ class Ledger:
                 case (int(), int(first)) if 0 < first <= round:
                     continue
             raise ValueError("a bad request for repair")
-        answers = np.frombuffer(data, ANSWER)
-        low, high = self._context.prior.edges[[0, -1]]
-        queries, errors = answers["query"], answers["error"]
-        valid = (queries >= low) & (queries <= high) & (errors < 0.5)
-        valid &= (errors >= 0) | (errors == UNKNOWN)
-        valid &= answers["origin"] < self._context.size
-        valid &= answers["round"] <= round
-        valid &= answers["answer"] <= UNTESTABLE
-        if not valid.all():
+        if data and not self._are_possible(np.frombuffer(data, ANSWER), round):
             raise ValueError("an impossible answer")
         return Digest(since, data, tuple(asks))
+
+    def _are_possible(self, answers: Answers, round: int) -> bool:
+        edges = self._context.prior.edges
+        queries, errors = answers["query"].copy(), answers["error"].copy()
+        return (
+            edges.item(0) <= least(queries) <= most(queries) <= edges.item(-1)
+            and most(errors) < 0.5
+            and (least(errors) >= 0 or bool(((errors >= 0) | (errors == UNKNOWN)).all()))
+            and most(answers["origin"]) < self._context.size
+            and most(answers["round"]) <= round
+            and most(answers["answer"]) <= UNTESTABLE
+        )
 
     def _repeat_since(self, round: int) -> int:
         if not self._one_way or round % 4:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bisectnet.belief import Belief
+from bisectnet.belief import Belief, least, most
 from bisectnet.rules import spread
 from bisectnet.rules.base import Observation, Rule, RuleContext
 from bisectnet.rules.ledger import (
@@ -44,7 +44,7 @@ class Relay(Rule):
         return self.belief.cut(round, level)
 
     def publish(self, own: Observation) -> Digest:
-        self._own = self.ledger.admit([self._pack([own])]).tobytes()
+        self._own = self.ledger.admit_own(own.round, self._pack([own]))
         return self.ledger.digest(own.round)
 
     def parse(self, payload: Any, round: int) -> Digest:
@@ -75,4 +75,8 @@ class Relay(Rule):
 
 
 def _usable(answers: Answers) -> Answers:
+    if not len(answers) or (
+        most(answers["answer"]) < UNTESTABLE and least(answers["error"]) > UNKNOWN
+    ):
+        return answers
     return answers.compress((answers["answer"] != UNTESTABLE) & (answers["error"] != UNKNOWN))
