@@ -29,7 +29,7 @@ WARM_UP = 15  # rounds until the grids are full
 
 
 def scenario(size: int, rounds: int, rule: str = "linear", **stop: float) -> dict[str, Any]:
-    network = {"topology": "small-world", "size": size, "degree": 4, "p": 0.3}
+    network = {"topology": "small-world", "size": size, "degree": 4, "rewire": 0.3}
     return {
         "rule": rule,
         "network": network,

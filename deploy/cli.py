@@ -1,5 +1,6 @@
 """The `bisectnet` command."""
 
+import io
 import logging
 import signal
 import sys
@@ -56,6 +57,8 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     logging.basicConfig(format="%(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:

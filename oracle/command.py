@@ -11,7 +11,7 @@ from bisectnet import plan
 from bisectnet.errors import BisectnetError, InputError
 
 from .group import Group, ending
-from .source import TIMED_OUT, BaseSource, Question, Reading
+from .source import TIMED_OUT, BaseSource, Question, Reading, native
 
 CANNOT_TELL = 125
 _LAST_ANSWER = 127
@@ -44,7 +44,7 @@ class Source(BaseSource):
         raise InputError(f'command: cannot run "{program}"; {remedy}')
 
     def measure(self, question: Question) -> Reading:
-        arguments = [word.replace("{x}", question.text) for word in self.settings.command]
+        arguments = [native(word.replace("{x}", question.text)) for word in self.settings.command]
         try:
             code = self._run(arguments, question).wait(self.settings.timeout)
         except subprocess.TimeoutExpired:

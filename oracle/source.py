@@ -4,6 +4,7 @@ The source of kind "k" is the class `Source` in this package's module `k`.
 """
 
 import importlib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -24,8 +25,8 @@ class Question:
     @property
     def environment(self) -> dict[str, str]:
         return {
-            "BISECTNET_X": self.text,
-            "BISECTNET_AGENT": self.agent,
+            "BISECTNET_X": native(self.text),
+            "BISECTNET_AGENT": native(self.agent),
             "BISECTNET_ROUND": str(self.round),
         }
 
@@ -62,3 +63,12 @@ def open_source(settings: plan.Source, folder: str) -> BaseSource:
     module = "inline" if settings.python.startswith(LENT) else settings.kind
     kind: type[BaseSource] = importlib.import_module(f".{module}", __package__).Source
     return kind(settings, folder)
+
+
+def native(text: str) -> str:
+    """Text that the locale cannot spell reaches a test as UTF-8."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    return text

@@ -35,6 +35,15 @@ def test_the_command_names_a_label_and_reports_the_rates(tmp_path):
     assert "Rates     fails" in done.stdout
 
 
+def test_a_label_that_the_locale_cannot_spell_reaches_the_command_as_utf_8(tmp_path):
+    (tmp_path / "builds.txt").write_text("one\ntwo\nbéta\n", encoding="utf-8")
+    (tmp_path / "probe").write_text('test "$1" != béta', encoding="utf-8")
+    ascii = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    words = ("--labels", "builds.txt", "--", "sh", "probe", "{x}")
+    done = cli("find", *words, cwd=tmp_path, env=ascii)
+    assert done.returncode == 0 and "Estimate  b\\xe9ta" in done.stdout, done.stderr
+
+
 def test_the_example_runs_a_real_measurement(tmp_path):
     probe = (sys.executable, "-IS", CHECKOUT / "examples/probe.py", "{x}")
     options = ("--low", 1, "--high", 100000, "--integer", "--rounds", 4, "--agents", 2)

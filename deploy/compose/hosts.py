@@ -16,6 +16,7 @@ from bisectnet.textfile import read_text
 from ..addresses import check_reachable
 
 _KEYS = {"address": str, "port": int, "coordinator": bool, "oracles": list, "agents": list}
+_WORDS = {str: "text", int: "a whole number", bool: "true or false", list: "a list"}
 FIRST_PORT = 7400
 
 
@@ -65,7 +66,7 @@ def _check(host: str, table: Any, where: str) -> None:
         if key not in _KEYS:
             raise InputError(f"{where}.{key}: no such key; {suggestion(key, _KEYS)}")
         if type(value) is not _KEYS[key]:
-            raise InputError(f"{where}.{key} = {value!r}: give a {_KEYS[key].__name__}")
+            raise InputError(f"{where}.{key} = {value!r}: give {_WORDS[_KEYS[key]]}")
     # Even on one machine: in a container, localhost is the container.
     check_reachable(table.get("address", ""), True, f"{where}.address")
     if not re.fullmatch(r"[\w.-]+", table.get("address", "")):
