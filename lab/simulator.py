@@ -8,7 +8,7 @@ import heapq
 import itertools
 import logging
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -29,7 +29,7 @@ from bisectnet.rules.learner import Learner
 _logger = logging.getLogger("bisectnet")
 
 _LATENCY_SECONDS = 1e-4
-_FROZEN_QUEUE_MESSAGES = 64
+_FROZEN_QUEUE_MESSAGES = 64  # from each peer, as on real sockets
 
 
 class _Halted(Exception):
@@ -43,6 +43,7 @@ class Node:
     endpoint: Endpoint
     alarm: float = math.inf
     frozen: deque[Arrival | Event] | None = None  # what has arrived since it was stopped
+    queued: Counter[int | None] = field(default_factory=Counter)  # how much of it from whom
     subscribers: set[int] = field(default_factory=set)
 
 
@@ -138,7 +139,9 @@ class Simulation:
     def _step(self, node: int, process: Node, item: Arrival | Event | None) -> None:
         endpoint = process.endpoint
         if process.frozen is not None:
-            if item is not None and len(process.frozen) < _FROZEN_QUEUE_MESSAGES:
+            peer = item.peer if isinstance(item, Arrival) else None
+            if item is not None and process.queued[peer] < _FROZEN_QUEUE_MESSAGES:
+                process.queued[peer] += 1
                 process.frozen.append(item)
             return
         try:
@@ -192,7 +195,7 @@ class Simulation:
         elif action.verb == "kill":
             self._kill(node)
         elif action.verb == "freeze" and process.frozen is None:
-            process.frozen = deque()
+            process.frozen, process.queued = deque(), Counter()
         elif action.verb == "thaw" and process.frozen is not None:
             backlog, process.frozen = process.frozen, None
             for item in backlog:

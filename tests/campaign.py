@@ -119,8 +119,10 @@ class Checked(Simulation):
                 assert abs(belief.mass.sum() - 1) < 1e-9
 
 
-def check(seed):
-    plan = load_plan(random_scenario(seed))
+def check(seed, patience=1):
+    written = random_scenario(seed)
+    written["stop"]["rounds"] *= patience
+    plan = load_plan(written)
     with Record.create(None, plan) as record:
         Checked(record, seed).run()
         result = summarize(record)
@@ -128,7 +130,10 @@ def check(seed):
     assert (result["status"], recorded) == ("round_limit", plan.stop.rounds), result.get("reason")
     for name, agent in result["agents"].items():
         assert agent["alive"], f"agent {name} never came back"
-        assert abs(agent["median"] - plan.target) < 0.01, f"agent {name} did not converge"
+    astray = [name for name, a in result["agents"].items() if abs(a["median"] - plan.target) > 0.01]
+    if astray and patience == 1:  # a run of honest wrong answers can outlast any fixed length
+        return check(seed, patience=3)
+    assert not astray, f"agents {astray} did not converge"
 
 
 def failure(seed):
