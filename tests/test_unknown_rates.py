@@ -45,6 +45,16 @@ def test_answers_that_show_no_threshold_stop_the_search_and_say_why(tmp_path, ra
         bisectnet.simulate(search(rates, rounds=2000), tmp_path)
 
 
+def test_a_higher_confidence_asks_for_more_proof_that_there_is_a_threshold(tmp_path):
+    def rounds(confidence):  # any interval would do, so only the doubt holds the search open
+        stop = {"rounds": 500, "tolerance": 255, "confidence": confidence}
+        result = bisectnet.simulate(search([0.2, 0.2], 1, stop=stop), tmp_path / str(confidence))
+        assert result.status == "converged"
+        return result.rounds
+
+    assert 1 < rounds(0.95) < rounds(0.9999)
+
+
 def test_lying_and_stuck_sensors_are_discounted_and_named(tmp_path):
     faults = [{"kind": "lie", "agents": [2]}, {"kind": "stuck", "agents": [5]}]
     written = search([0.1, 0.1], 7, 0.3, 25, faults=faults, search={"rates": "per-agent"})

@@ -2,7 +2,8 @@
 
 Three accounts of the answers compete: a threshold, a threshold with the answers reversed, and no
 threshold in the range. The belief is the first one's posterior. The run may converge only while
-that account leads by CONVINCING odds, and is stopped once another leads by DAMNING ones.
+that account leads by convincing odds, 50 to 1 at a confidence of 0.95, and is stopped once another
+leads by DAMNING ones.
 """
 
 import math
@@ -16,7 +17,6 @@ from bisectnet.rules.base import RuleContext
 from bisectnet.rules.ledger import UNKNOWN, UNTESTABLE, YES, Answers
 from bisectnet.rules.relay import Relay
 
-CONVINCING = math.log(50)
 DAMNING = math.log(2000)
 TRUST = 0.93  # the power on the likelihood: a margin for rates that the prior finds unlikely
 NOISIER_Z = 2.3
@@ -32,6 +32,7 @@ class LearningRelay(Relay):
         super().__init__(context)
         self._several = context.space.search.rates == "per-agent" and context.size > 1
         self._sensor = context.index if self._several else 0
+        self._convincing = math.log(2.5 / (1 - context.confidence))
         self._anchored = False  # some answer came with a known error rate
         self._base = context.prior  # with those answers applied
         self._counts = np.zeros((2, context.size if self._several else 1, len(self._base) + 1), int)
@@ -107,7 +108,7 @@ class LearningRelay(Relay):
                 "the answers get noisier near the threshold, so the interval may be too narrow;"
                 " ask for a tolerance as wide as the zone in which the test is flaky"
             )
-        if self._lead < CONVINCING:
+        if self._lead < self._convincing:
             found["unsure"] = True
             # A few bad sensors are improbable beforehand, and that alone must not end the run.
             bar = -DAMNING - 1.5 * self.context.size * self._several
@@ -136,7 +137,7 @@ class LearningRelay(Relay):
         self._posterior = from_log_mass(
             self._base.edges, TRUST * self._forward + (1 - TRUST) * np.log(self._base.mass)
         )
-        if self._lead >= CONVINCING:
+        if self._lead >= self._convincing:
             return self._posterior
         # Until then the interval is as wide as the doubt is large.
         doubt = 1 / (1 + math.exp(self._lead))
