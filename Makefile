@@ -23,6 +23,7 @@ lint: .venv/developed
 	.ci/types
 
 bench: .venv/developed
+	$(BIN)/pip install --quiet $(PINS) disropt mpich
 	$(BIN)/python benchmarks/rounds.py
 
 campaign: .venv/developed

@@ -145,8 +145,8 @@ class Sockets:
         socket: Any
         for socket, _ in ready:
             if peer := self._peer_of.get(socket):
-                try:
-                    arrived.append(Arrival(peer[0], _last_part(socket), peer[1]))
+                try:  # each part of a multipart message is taken for a frame, and checked as one
+                    arrived.append(Arrival(peer[0], socket.recv(_NOW), peer[1]))
                 except zmq.Again:  # a REQ discards a stale reply only as it is read
                     continue
             elif socket is self._server:
@@ -158,7 +158,7 @@ class Sockets:
         return arrived
 
     def _subscriptions(self) -> Iterator[Subscribed]:
-        if name := re.fullmatch(rb"\x01%b(\d{1,9})" % _NAME_TOPIC, _last_part(self._server)):
+        if name := re.fullmatch(rb"\x01%b(\d{1,9})" % _NAME_TOPIC, self._server.recv(_NOW)):
             yield Subscribed(int(name[1]))
 
     def _requests(self) -> Iterator[Arrival]:
@@ -184,10 +184,3 @@ class Sockets:
         socket.reconnect_ivl_max = 500
         socket.affinity = 2 if named and not self._local else 1
         return socket
-
-
-def _last_part(socket: Socket) -> bytes:
-    part = socket.recv(_NOW, copy=False)
-    while part.more:
-        part = socket.recv(_NOW, copy=False)
-    return part.bytes
