@@ -53,9 +53,11 @@ def decode(frame: bytes) -> Message:
     """The message in a frame. Raises Rejected, and nothing else, whatever the bytes are."""
     if len(frame) > MAX_FRAME_BYTES:
         raise Rejected("oversized")
-    if len(frame) < _HEADER.size or frame[:1] != TOPIC:
+    if len(frame) < _HEADER.size:
         raise Rejected("malformed")
-    _, version, checksum = _HEADER.unpack_from(frame)
+    topic, version, checksum = _HEADER.unpack_from(frame)
+    if topic != TOPIC:
+        raise Rejected("malformed")
     if version != VERSION:
         raise Rejected("version")
     packed = frame[_HEADER.size :]

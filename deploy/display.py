@@ -1,4 +1,4 @@
-"""What a run shows on stderr while it goes, and the words with which it ends."""
+"""What a run shows on stderr while it goes."""
 
 import math
 import sys
@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
-from bisectnet.outputs import Result
 from bisectnet.plan import Plan
 from bisectnet.rounds import Progress
-from bisectnet.space import space_of
+
+from .words import numbers, printable
 
 _LINE_SECONDS = 1.0
 
@@ -60,7 +60,7 @@ class Display:
             self(self._line(news))
 
     def _line(self, news: Progress) -> str:
-        estimate, low, high = _numbers(self._plan, news.estimate, news.low, news.high)
+        estimate, low, high = numbers(self._plan, news.estimate, news.low, news.high)
         alive = f"{news.alive}/{len(self._plan.agents)} agents alive"
         return f"round {news.round}  estimate {estimate}  [{low}, {high}]  {alive}"
 
@@ -105,48 +105,3 @@ class TrialCounter:
         elif time.monotonic() >= self._next_line_at:
             self._next_line_at = time.monotonic() + 5 * _LINE_SECONDS
             print(line, file=sys.stderr, flush=True)
-
-
-def closing_words(plan: Plan, result: Result) -> str:
-    """The answer, how the run ended, and where the files are."""
-    summary, rounds = result.summary, f"{result.rounds} round{'s' * (result.rounds != 1)}"
-    lines = [f"warning: {text}" for text in summary["warnings"] if text not in plan.warnings]
-    lines += {
-        "converged": [f"Converged after {rounds} and {summary['queries']} questions."],
-        "round_limit": [
-            f"Finished {rounds}."
-            if plan.stop.tolerance is None
-            else f"The limit of {rounds} came before the tolerance; allow more rounds to get there."
-        ],
-        "interrupted": [f"Interrupted after {rounds}. To go on: bisectnet resume {result.folder}"],
-        "failed": [f"Failed after {rounds}: {summary.get('reason')}"],
-    }[result.status]
-    if result.estimate is not None and result.status != "failed":
-        assert result.low is not None and result.high is not None
-        estimate, low, high = _numbers(plan, result.estimate, result.low, result.high)
-        lines.append(f"Estimate  {estimate}")
-        lines.append(
-            f"Interval  [{low}, {high}]  (holds each agent's {plan.stop.confidence * 100:g}%)"
-        )
-        if result.target is not None:
-            target = _numbers(plan, result.target, result.low, result.high)[0]
-            lines.append(f"Target    {target}  (simulated)")
-    lines.append(f"Files     {result.folder}: summary.json, rounds.csv, run.sqlite")
-    return "\n".join(map(printable, lines))
-
-
-def printable(text: str) -> str:
-    """Users' names and peers' words, without the characters that would steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
-def _numbers(plan: Plan, value: float, low: float, high: float) -> list[str]:
-    """The three values, with two digits more than it takes to tell low from high."""
-    space = space_of(plan.search)
-    if space.discrete:
-        return [space.text(x) for x in (value, low, high)]
-    digits, half_width = 17, high / 2 - low / 2
-    if half_width > 0:
-        size = math.log10(max(abs(low), abs(high))) - math.log10(half_width)
-        digits = min(max(math.ceil(size) + 2, 4), 17)
-    return [f"{x:.{digits}g}" for x in (value, low, high)]

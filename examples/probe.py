@@ -1,6 +1,6 @@
 """A real, flaky test: can this machine hash KB kilobytes in 5 ms of CPU time?
 
-    bisectnet find --low 1 --high 100000 --integer --tolerance 500 -- python3 examples/probe.py {x}
+    bisectnet find --low 1 --high 100000 --integer --tolerance 1000 -- python3 examples/probe.py {x}
 
 Other processes, caches and the CPU's clock make the same size pass one time and fail the next.
 """

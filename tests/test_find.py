@@ -33,6 +33,7 @@ def test_the_command_names_a_label_and_reports_the_rates(tmp_path):
     assert "Estimate  build 117\n" in done.stdout
     assert f"Tests     {len(read_journal(folder / 'answers.jsonl'))}\n" in done.stdout
     assert "Rates     fails" in done.stdout
+    assert "Seen      passed as high as build 116; failed as low as build 117\n" in done.stdout
 
 
 def test_a_label_that_the_locale_cannot_spell_reaches_the_command_as_utf_8(tmp_path):

@@ -23,7 +23,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as 
 
 def finish(plan: "Plan", result: "Result", as_json: bool, more: str = "") -> NoReturn:
     """Print the outcome, followed by `more`, and exit with its code."""
-    from ..display import closing_words
+    from ..words import closing_words
 
     words = "\n".join(filter(None, (closing_words(plan, result), more)))
     print(words, file=sys.stderr if as_json or result.status == "failed" else sys.stdout)

@@ -25,7 +25,7 @@ def report(
     """Write DIR/report.html, a page that works offline."""
     from bisectnet.lab.report import api
 
-    from ..display import printable
+    from ..words import printable
 
     with redirect_stdout(sys.stderr):
         path = api.report(folder, replay_rounds=replay_rounds, trust_rule=trust_rule)

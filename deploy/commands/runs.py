@@ -55,7 +55,7 @@ def check(scenario: ScenarioFile, seed: Seed = None, as_json: Json = False) -> N
     from bisectnet.description import as_text
 
     from .. import api
-    from ..display import printable
+    from ..words import printable
 
     with redirect_stdout(sys.stderr):
         description = api.check(scenario, seed=seed)

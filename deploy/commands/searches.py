@@ -1,19 +1,15 @@
 """The command that searches with a real test and no scenario."""
 
 import re
-import statistics
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from bisectnet.errors import InputError
 
 from .options import Json, Out, finish
-
-if TYPE_CHECKING:
-    from bisectnet.outputs import Result
 
 _KEY = re.compile(r"\b(?:search|stop|oracle|defaults)\.(\w+)")
 
@@ -60,6 +56,7 @@ def find(
     from ..api import start
     from ..display import Display
     from ..find import search_plan, search_table
+    from ..words import about_the_test
 
     try:
         plan = search_plan(
@@ -78,27 +75,4 @@ def find(
         print("note: no argument holds {x}; the test must read $BISECTNET_X", file=sys.stderr)
     with Display(plan) as display:
         result = start(plan, out, display)
-    finish(plan, result, as_json, _about_the_test(result, reverse))
-
-
-def _about_the_test(result: "Result", reverse: bool) -> str:
-    """The tests used, and what they showed of the test itself."""
-    summary = result.summary
-    unanswered = summary["queries"] - summary["answers"]
-    lines = [f"Tests     {summary['queries']}"]
-    if unanswered:
-        lines[0] += f", of which {unanswered} could not tell or timed out"
-    found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}
-    rates = [(f["false_yes"], f["false_no"]) for f in found.values() if "false_yes" in f]
-    if rates and result.status != "failed":
-        below, above = (statistics.median(column) for column in zip(*rates, strict=True))
-        wrong = ("passes", "fails") if reverse else ("fails", "passes")
-        lines.append(
-            f"Rates     {wrong[0]} {below:.0%} of the time below the value;"
-            f" {wrong[1]} {above:.0%} of the time from it on"
-        )
-    if suspects := [name for name, f in found.items() if f.get("suspect")]:
-        lines.append(
-            f"Suspect   the answers of agent{'s' * (len(suspects) > 1)} {', '.join(suspects)}"
-        )
-    return "\n".join(lines)
+    finish(plan, result, as_json, about_the_test(plan, result, reverse))

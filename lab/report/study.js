@@ -30,12 +30,18 @@ function studyPage(data, choices, redraw) {
 }
 
 function studyHeader(data, results) {
-  const best = results[cheapest(results, (result) => result.avg.at(-1) ?? NaN)];
+  // Rounds come first: the last errors of quick rules differ by rounding alone.
+  const quickest = results[cheapest(results, (result) => result.median_rounds ?? NaN)];
+  const best = quickest ?? results[cheapest(results, (result) => result.avg.at(-1) ?? NaN)];
+  const several = results.length > 1;
   const answer = best
     ? [
       html("h1", { id: "best" }, best.name),
-      html("p", {}, `ends with ${results.length > 1 ? "the least" : "an"} average RMSE: `,
-        html("b", {}, number(best.avg.at(-1))), ` after ${count(best.rounds.at(-1))} rounds`),
+      quickest
+        ? html("p", {}, `reaches the tolerance ${several ? "first, " : ""}in a median of `,
+          html("b", {}, number(best.median_rounds)), " rounds")
+        : html("p", {}, `ends with ${several ? "the least" : "an"} average RMSE: `,
+          html("b", {}, number(best.avg.at(-1))), ` after ${count(best.rounds.at(-1))} rounds`),
     ]
     : html("h1", { class: "empty" }, "No trial has finished");
   const distinct = (key) => count(new Set(results.map((result) => result[key] || "")).size);

@@ -1,0 +1,93 @@
+"""A run's results in words: the closing message, and numbers and names fit to print."""
+
+import math
+import statistics
+
+from bisectnet.outputs import Result
+from bisectnet.plan import Plan
+from bisectnet.record import Record
+from bisectnet.space import space_of
+
+
+def closing_words(plan: Plan, result: Result) -> str:
+    """The answer, how the run ended, and where the files are."""
+    summary, rounds = result.summary, f"{result.rounds} round{'s' * (result.rounds != 1)}"
+    lines = [f"warning: {text}" for text in summary["warnings"] if text not in plan.warnings]
+    lines += {
+        "converged": [f"Converged after {rounds} and {summary['queries']} questions."],
+        "round_limit": [
+            f"Finished {rounds}."
+            if plan.stop.tolerance is None
+            else f"The limit of {rounds} came before the tolerance; allow more rounds to get there."
+        ],
+        "interrupted": [f"Interrupted after {rounds}. To go on: bisectnet resume {result.folder}"],
+        "failed": [f"Failed after {rounds}: {summary.get('reason')}"],
+    }[result.status]
+    if result.estimate is not None and result.status != "failed":
+        assert result.low is not None and result.high is not None
+        estimate, low, high = numbers(plan, result.estimate, result.low, result.high)
+        lines.append(f"Estimate  {estimate}")
+        lines.append(
+            f"Interval  [{low}, {high}]  (holds each agent's {plan.stop.confidence * 100:g}%)"
+        )
+        if result.target is not None:
+            target = numbers(plan, result.target, result.low, result.high)[0]
+            lines.append(f"Target    {target}  (simulated)")
+    lines.append(f"Files     {result.folder}: summary.json, rounds.csv, run.sqlite")
+    return "\n".join(map(printable, lines))
+
+
+def about_the_test(plan: Plan, result: Result, reverse: bool) -> str:
+    """The tests used, and what they showed of the test itself."""
+    summary = result.summary
+    unanswered = summary["queries"] - summary["answers"]
+    lines = [f"Tests     {summary['queries']}"]
+    if unanswered:
+        lines[0] += f", of which {unanswered} could not tell or timed out"
+    found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}
+    rates = [(f["false_yes"], f["false_no"]) for f in found.values() if "false_yes" in f]
+    if rates and result.status != "failed":
+        below, above = (statistics.median(column) for column in zip(*rates, strict=True))
+        wrong = ("passes", "fails") if reverse else ("fails", "passes")
+        lines.append(
+            f"Rates     {wrong[0]} {below:.0%} of the time below the value;"
+            f" {wrong[1]} {above:.0%} of the time from it on"
+        )
+    if result.status != "failed" and (seen := _extremes(plan, result, reverse)):
+        lines.append(f"Seen      {seen}")
+    if suspects := [name for name, f in found.items() if f.get("suspect")]:
+        lines.append(
+            f"Suspect   the answers of agent{'s' * (len(suspects) > 1)} {', '.join(suspects)}"
+        )
+    return "\n".join(map(printable, lines))
+
+
+def _extremes(plan: Plan, result: Result, reverse: bool) -> str:
+    """How far each outcome reached toward the other's side. This needs no model of the test."""
+    with Record.open(result.folder) as record:
+        last_no, first_yes = record.connection.execute(
+            "SELECT max(query) FILTER (WHERE answer = 0), min(query) FILTER (WHERE answer = 1)"
+            " FROM steps"
+        ).fetchone()
+    if last_no is None or first_yes is None:
+        return ""
+    _, no, yes = numbers(plan, last_no, last_no, first_yes)
+    words = ("failed", "passed") if reverse else ("passed", "failed")
+    return f"{words[0]} as high as {no}; {words[1]} as low as {yes}"
+
+
+def printable(text: str) -> str:
+    """Users' names and peers' words, without the characters that would steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def numbers(plan: Plan, value: float, low: float, high: float) -> list[str]:
+    """The three values, with two digits more than it takes to tell low from high."""
+    space = space_of(plan.search)
+    if space.discrete:
+        return [space.text(x) for x in (value, low, high)]
+    digits, half_width = 17, abs(high / 2 - low / 2)
+    if half_width > 0:
+        size = math.log10(max(abs(low), abs(high))) - math.log10(half_width)
+        digits = min(max(math.ceil(size) + 2, 4), 17)
+    return [f"{x:.{digits}g}" for x in (value, low, high)]
