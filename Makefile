@@ -4,7 +4,7 @@ BIN := .venv/bin
 PINS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 13)))')
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run install test test-docker lint bench campaign
+.PHONY: run install test test-long test-docker lint bench campaign
 
 run: install
 	$(BIN)/python deploy/launch.py
@@ -13,6 +13,9 @@ install: .venv/installed
 
 test: .venv/developed
 	$(BIN)/pytest -n 3 --dist worksteal
+
+test-long: .venv/developed
+	$(BIN)/pytest -n 2 --dist worksteal -m long
 
 test-docker: .venv/developed
 	$(BIN)/pytest -m docker

@@ -82,6 +82,7 @@ def test_cells_of_equal_density_merge():
 
 
 @pytest.mark.parametrize(("target", "error"), [(0.37, 0.3), (0.37, 0), (1.0, 0.1), (1e-200, 0.1)])
+@pytest.mark.long
 def test_ten_thousand_rounds_reach_float_resolution_within_max_cells(target, error):
     belief, rng = Belief.flat(0, 1), np.random.default_rng(1)
     for round, flipped in enumerate(rng.random(10_000) < error):

@@ -1,7 +1,9 @@
 import pytest
 from campaign import failure
 
+LONG = [pytest.param(first, marks=pytest.mark.long) for first in range(40, 200, 20)]
 
-@pytest.mark.parametrize("first", range(0, 200, 20))
+
+@pytest.mark.parametrize("first", [0, 20, *LONG])
 def test_random_fault_schedules_are_safe_and_converge_once_healed(first):
     assert list(filter(None, map(failure, range(first, first + 20)))) == []

@@ -67,6 +67,7 @@ def test_one_away_for_longer_than_the_history_gets_the_history():
     assert (1, 50) not in gossip.known[0]
 
 
+@pytest.mark.long
 def test_messages_and_memory_stay_bounded_over_ten_thousand_rounds():
     gossip, rng = Gossip(topology="ring", size=3, directed=True), random.Random(2)
     gossip.play(10_000, lambda j, i: rng.random() > 0.2)

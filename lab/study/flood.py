@@ -160,12 +160,9 @@ def play(
     """
     size, diameter, tail = len(errors), max(hops.max(), 1), (1 - confidence) / 2
     cells = np.zeros((len(edges), 5))
-    cells[:, _EDGE], cells[:-1, _MASS], cells[:, _RATIO], cells[:, _ROUND] = (
-        edges,
-        mass,
-        1,
-        _SETTLED,
-    )
+    for c in range(len(edges)):  # assigning an array to a slice takes numba seconds to compile
+        cells[c, _EDGE], cells[c, _RATIO], cells[c, _ROUND] = edges[c], 1.0, _SETTLED
+        cells[c, _MASS] = mass[c] if c < len(mass) else 0.0
     at, sums = np.zeros((diameter + 1, size), np.int64), np.empty((2 * len(cells), size))
     queries, ratios = np.empty(size), np.empty(size)
     _accumulate(cells, 0, hops, target, sums)
@@ -179,9 +176,9 @@ def play(
         cells = _settle(_split(cells, queries, ratios, t), t, diameter, at)
         if len(sums) < len(cells):
             sums = np.empty((2 * len(cells), size))
-        out[t, :, 1] = _accumulate(cells, t, hops, target, sums)
-        widest = 0.0
+        means, widest = _accumulate(cells, t, hops, target, sums), 0.0
         for i in range(size):
+            out[t, i, 1] = means[i]
             for column, level in ((0, 0.5), (2, tail), (3, 1 - tail)):
                 out[t, i, column] = _quantile(cells, sums, i, level) - target
             widest = max(widest, out[t, i, 3] - out[t, i, 2])

@@ -101,4 +101,6 @@ def advance(
                 _offset(old[i], spans, tail),
                 _offset(old[i], spans, 1 - tail),
             )
-    tails[:] = old
+    final, result = old.reshape(-1), tails.reshape(-1)
+    for k in range(len(result)):  # assigning an array to a slice takes numba seconds to compile
+        result[k] = final[k]
