@@ -135,6 +135,18 @@ def test_an_interrupted_study_keeps_its_trials_and_continues(tmp_path):
         bisectnet.study(file, tmp_path / "cut", trials=31)
 
 
+def test_a_worker_that_dies_ends_the_study_with_a_reason(tmp_path):
+    (tmp_path / "fatal.py").write_text(
+        "import multiprocessing, os, bisectnet\n"
+        "class Rule(bisectnet.Rule):\n"
+        "    def update(self, own, heard):\n"
+        "        return os._exit(1) if multiprocessing.parent_process() else self.belief\n"
+    )
+    file = save(tmp_path, scenario(size=2, rounds=2, rule="fatal:Rule"))
+    done = cli("study", file, "--trials", 8, "--workers", 2, "--out", tmp_path / "out")
+    assert done.returncode == 1 and "a worker died" in done.stderr
+
+
 def test_relay_is_calibrated_at_the_stop(tmp_path):
     written = scenario("erdos-renyi", 10, 0.3, rounds=300, tolerance=1e-4, rule="relay")
     (found,) = bisectnet.study(written, tmp_path, trials=1000, early_stop=True, workers=1)[

@@ -11,6 +11,8 @@ from bisectnet.errors import BisectnetError, InputError
 A = TypeVar("A")
 R = TypeVar("R")
 
+_LOOK_SECONDS = 1.0
+
 
 def results(
     work: Callable[[A], R], items: Sequence[A], workers: int | None, scheduler: str | None
@@ -23,9 +25,25 @@ def results(
     elif count <= 1:
         yield from map(work, items)
     else:
-        # Forked, so that the workers inherit the compiled code and a script needs no main guard.
-        with multiprocessing.get_context("fork").Pool(count, _leave_signals_to_parent) as pool:
-            yield from pool.imap_unordered(work, items)
+        yield from _on_cores(work, items, count)
+
+
+def _on_cores(work: Callable[[A], R], items: Sequence[A], count: int) -> Generator[R, None, None]:
+    others = set(multiprocessing.active_children())
+    # Forked, so that the workers inherit the compiled code and a script needs no main guard.
+    with multiprocessing.get_context("fork").Pool(count, _leave_signals_to_parent) as pool:
+        workers = set(multiprocessing.active_children()) - others
+        outcomes, left = pool.imap_unordered(work, items), len(items)
+        while left:
+            try:
+                yield outcomes.next(_LOOK_SECONDS)
+                left -= 1
+            except multiprocessing.TimeoutError:  # a pool waits for ever for a dead worker's batch
+                if not all(worker.is_alive() for worker in workers):
+                    raise BisectnetError(
+                        "a worker died, perhaps out of memory; the finished trials are kept,"
+                        " so run the same command again, with fewer --workers"
+                    ) from None
 
 
 def _leave_signals_to_parent() -> None:
