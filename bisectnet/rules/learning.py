@@ -2,8 +2,8 @@
 
 Three accounts of the answers compete: a threshold, a threshold with the answers reversed, and no
 threshold in the range. The belief is the first one's posterior. The run may converge only while
-that account leads by convincing odds, 50 to 1 at a confidence of 0.95, and is stopped once another
-leads by DAMNING ones.
+that account leads by convincing odds, at least 50 to 1 for a confidence of 0.95, and is stopped once
+another leads by DAMNING ones.
 """
 
 import math
@@ -18,7 +18,8 @@ from bisectnet.rules.ledger import UNKNOWN, UNTESTABLE, YES, Answers
 from bisectnet.rules.relay import Relay
 
 DAMNING = math.log(2000)
-TRUST = 0.93  # the power on the likelihood: a margin for rates that the prior finds unlikely
+SHORT_SEARCH = 36  # answers
+TRUST = 0.96  # the power on the likelihood: a margin for rates that the prior finds unlikely
 NOISIER_Z = 2.3
 
 # The prior that one sensor among several is honest, lying, or unrelated to the query.
@@ -32,7 +33,6 @@ class LearningRelay(Relay):
         super().__init__(context)
         self._several = context.space.search.rates == "per-agent" and context.size > 1
         self._sensor = context.index if self._several else 0
-        self._convincing = math.log(2.5 / (1 - context.confidence))
         self._anchored = False  # some answer came with a known error rate
         self._base = context.prior  # with those answers applied
         self._counts = np.zeros((2, context.size if self._several else 1, len(self._base) + 1), int)
@@ -134,6 +134,9 @@ class LearningRelay(Relay):
             self._reversed, self._null = np.full(len(prior), -np.inf), -math.inf
         self._against = max(_log_sum(self._reversed), self._null)
         self._lead = _log_sum(self._forward) - self._against
+        # Chance imitates a sound test most easily at the start, when more proof costs least.
+        haste = max(SHORT_SEARCH / max(int(self._counts.sum()), SHORT_SEARCH / 3), 1)
+        self._convincing = math.log(2.5 / (1 - self.context.confidence) * haste**3)
         self._posterior = from_log_mass(
             self._base.edges, TRUST * self._forward + (1 - TRUST) * np.log(self._base.mass)
         )
