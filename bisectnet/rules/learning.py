@@ -2,8 +2,8 @@
 
 Three accounts of the answers compete: a threshold, a threshold with the answers reversed, and no
 threshold in the range. The belief is the first one's posterior. The run may converge only while
-that account leads by convincing odds, at least 50 to 1 for a confidence of 0.95, and is stopped once
-another leads by DAMNING ones.
+that account leads by convincing odds, at least 50 to 1 for a confidence of 0.95, and is stopped
+once another leads by DAMNING ones.
 """
 
 import math
