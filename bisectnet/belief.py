@@ -247,9 +247,7 @@ def _edges_to_keep(belief: Belief, candidates: int) -> NDArray[np.intp]:
     cost /= np.sqrt(np.minimum(belief.cumulative[1:], _running_sum(mass[::-1])[:0:-1]))
     rank = min(candidates, int(0.85 * len(cost)))
     drop = np.zeros(len(mass) + 1, dtype=bool)
-    ranked = cost.copy()
-    ranked.partition(rank)
-    np.less_equal(cost, ranked.item(rank), out=drop[1:-1])
+    drop[1:-1] = cost <= np.partition(cost, rank)[rank]
     # The costs hold for short runs only, so an edge stays if it outranks the candidates beside
     # it. Rank is a hash of its place: neighbours then keep the same edges, and their union, which
     # sets the price of pooling, stays small.

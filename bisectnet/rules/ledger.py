@@ -61,15 +61,12 @@ class Ledger:
     def admit(self, batches: Iterable[bytes]) -> Answers:
         """Note these answers, and return those not seen before, by round and then origin."""
         answers = np.frombuffer(b"".join(batches), ANSWER)
-        rounds = answers["round"].astype(np.int64)
-        names = rounds * self._context.size + answers["origin"].astype(np.int64)
+        rounds = answers["round"]
+        names = rounds * np.int64(self._context.size) + answers["origin"]
         slots = names % len(self._newest)
         unseen = (rounds > self._newest[slots]).nonzero()[0]
-        unseen = unseen[names[unseen].argsort(kind="stable")]
-        is_first, ordered = np.ones(len(unseen), bool), names[unseen]
-        np.not_equal(ordered[1:], ordered[:-1], out=is_first[1:])
-        fresh = unseen.compress(is_first)
-        self._newest[slots[fresh]] = rounds[fresh]  # of two for one slot, the last is the newer
+        fresh = unseen[np.unique(names[unseen], return_index=True)[1]]
+        np.maximum.at(self._newest, slots[fresh], rounds[fresh])
         news: Answers = answers.take(fresh)
         self._unpublished.append(news.tobytes())
         return news
