@@ -130,7 +130,8 @@ def check(seed, patience=1):
     assert (result["status"], recorded) == ("round_limit", plan.stop.rounds), result.get("reason")
     for name, agent in result["agents"].items():
         assert agent["alive"], f"agent {name} never came back"
-    astray = [name for name, a in result["agents"].items() if abs(a["median"] - plan.target) > 0.01]
+    errors = {name: abs(agent["median"] - plan.target) for name, agent in result["agents"].items()}
+    astray = [name for name, error in errors.items() if not error < 0.01]
     if astray and patience == 1:  # a run of honest wrong answers can outlast any fixed length
         return check(seed, patience=3)
     assert not astray, f"agents {astray} did not converge"
