@@ -67,6 +67,8 @@ class Agent(Member):
 
     @property
     def awaited(self) -> Collection[int]:
+        if self._query is not None:
+            return (self._oracle,)
         return self._missing if self._own else ()
 
     @property

@@ -19,7 +19,8 @@ def serve_agent(config: AgentConfig, place: Place, learner: Learner | None = Non
     # caches. It keeps its share of the processor.
     with suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    with Sockets(config.index, "belief", place.coordinator, place.keys) as sockets:
+    grace = config.common.timing.grace
+    with Sockets(config.index, "belief", place.coordinator, place.keys, grace) as sockets:
         locate = place.locator(sockets.bind(place.bind, config.listeners))
         machine = Agent(config, new_incarnation(), locate(), learner)
         drive(Endpoint(machine, config.common), sockets, locate)

@@ -6,6 +6,7 @@ tail keeps its full relative precision and a misled agent can recover.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -27,11 +28,11 @@ class Belief:
 
     __slots__ = ("_cumulative", "_density", "_median", "edges", "mass", "widths")
 
-    def __init__(self, edges: Floats, mass: Floats) -> None:
+    def __init__(self, edges: Floats, mass: Floats, widths: Floats | None = None) -> None:
         """Take arrays that already keep the rules above, unchecked and uncopied."""
         self.edges = edges
         self.mass = mass
-        self.widths: Floats = edges[1:] - edges[:-1]
+        self.widths: Floats = edges[1:] - edges[:-1] if widths is None else widths
         self._cumulative: Floats | None = None
         self._density: Floats | None = None
         self._median: float | None = None
@@ -81,9 +82,9 @@ class Belief:
 
     def quantile(self, level: float) -> float:
         """The point with mass `level` at or below it."""
-        cumulative = self.cumulative
-        cell = min(int(cumulative.searchsorted(level)), len(cumulative) - 1)
-        below = cumulative.item(cell - 1) if cell else 0.0
+        cumulative = self.cumulative.data
+        cell = bisect_left(cumulative, level, 0, len(cumulative) - 1)
+        below = cumulative[cell - 1] if cell else 0.0
         left, right = self.edges.item(cell), self.edges.item(cell + 1)
         return min(left + (right - left) * ((level - below) / self.mass.item(cell)), right)
 
@@ -97,7 +98,7 @@ class Belief:
 
         Then the cell's two edges take turns, or only one side of it would ever be put in doubt.
         """
-        cell = min(int(self.cumulative.searchsorted(level)), len(self.mass) - 1)
+        cell = bisect_left(self.cumulative.data, level, 0, len(self.mass) - 1)
         left, right = self.edges.item(cell), self.edges.item(cell + 1)
         if right - left < 4 * MIN_WIDTH or math.nextafter(left, right) == right:
             return left if round % 2 else right
@@ -154,8 +155,9 @@ class Belief:
         edges.sort()
         edges = edges.compress(_distinct(edges))
         edges[-1] = self.edges[-1]
-        mass = self.density[self.edges.searchsorted(edges[1:]) - 1] * (edges[1:] - edges[:-1])
-        return Belief(edges, np.maximum(mass, MIN_MASS, out=mass))
+        widths = edges[1:] - edges[:-1]
+        mass = self.density[self.edges.searchsorted(edges[1:]) - 1] * widths
+        return Belief(edges, np.maximum(mass, MIN_MASS, out=mass), widths)
 
     def merged(self, max_cells: int) -> "Belief":
         """At most `max_cells` cells. The mass on either side of each edge that stays is kept."""
@@ -194,14 +196,19 @@ def align(beliefs: Sequence[Belief]) -> tuple[Floats, Floats]:
     # One sort gives both the union and each old edge's place in it. Each density is then
     # repeated over the new cells that its old cell covers.
     every = np.concatenate([belief.edges for belief in beliefs])
-    order = every.argsort(kind="stable")
+    # Floats that are not negative sort as their bits do, and integers sort faster.
+    order = (every.view(np.int64) if every.item(0) >= 0 else every).argsort(kind="stable")
     ordered = every[order]
     is_new = _distinct(ordered)
     place = np.empty(len(order), np.intp)
     place[order] = _running_sum(is_new.astype(np.intp))
-    covered = np.maximum(place[1:] - place[:-1], 0)  # nothing between one belief and the next
-    padded = [part for belief in beliefs for part in (belief.density, _PAD)]
-    densities = np.concatenate(padded[:-1]).repeat(covered)
+    covered = place[1:] - place[:-1]
+    padded, joint = [beliefs[0].density], len(beliefs[0].mass)
+    for belief in beliefs[1:]:
+        covered[joint] = 0  # from one belief's last edge to the next one's first
+        padded += _PAD, belief.density
+        joint += len(belief.edges)
+    densities = np.concatenate(padded).repeat(covered)
     edges = ordered.compress(is_new)
     edges[-1] = ordered[-1]
     return edges, densities.reshape(len(beliefs), -1)
@@ -212,7 +219,8 @@ def mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Belief:
     if len(beliefs) == 1:
         return beliefs[0]
     edges, densities = align(beliefs)
-    return Belief(edges, normalized(np.array(weights).dot(densities) * (edges[1:] - edges[:-1])))
+    widths = edges[1:] - edges[:-1]
+    return Belief(edges, normalized(np.array(weights).dot(densities) * widths), widths)
 
 
 def geometric_mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Belief:

@@ -8,7 +8,7 @@ oracle link at its agent, and a coordinator link at the coordinator.
 import heapq
 import itertools
 from collections.abc import Callable, Collection, Iterable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from bisectnet import messages, wire
 from bisectnet.config import COORDINATOR, Common
@@ -33,14 +33,16 @@ from bisectnet.plan import LinkKind
 MAX_DELAYED_FRAMES = 10_000
 
 
-class Transmit(NamedTuple):
+@dataclass(slots=True)
+class Transmit:
     link: LinkKind
     to: int
     frame: bytes
     route: Route
 
 
-class Arrival(NamedTuple):
+@dataclass(slots=True)
+class Arrival:
     link: LinkKind
     frame: bytes
     peer: int | None  # the sender, where the transport knows it
@@ -80,7 +82,7 @@ class Endpoint:
 
     @property
     def awaited(self) -> Collection[int] | None:
-        """The belief links worth reading now; None for all, as injected delays start on reading."""
+        """The peers worth waiting for; None for all, as injected delays start on reading."""
         return None if "belief" in self._faults else self.machine.awaited
 
     def handle(self, event: Event, now: float) -> list[Output]:
@@ -142,7 +144,7 @@ class Endpoint:
     ) -> list[Output]:
         out: list[Output] = []
         for delay, frame in self._faults[item.link].fate(item.frame, source, sink, round):
-            copy = item._replace(frame=frame)
+            copy = replace(item, frame=frame)
             if not delay:
                 out += self._release(copy, now)
             elif len(self.delayed) < MAX_DELAYED_FRAMES:

@@ -7,6 +7,7 @@ happened, instructions as commands.
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from bisectnet.messages import Body, Message
@@ -23,7 +24,8 @@ class Tick(NamedTuple):
     """The deadline has come."""
 
 
-class Received(NamedTuple):
+@dataclass(slots=True)
+class Received:
     message: Message
     route: Route = ()
 
@@ -52,7 +54,8 @@ class Outcome:
     __slots__ = ()
 
 
-class Send(NamedTuple):
+@dataclass(slots=True)
+class Send:
     link: LinkKind
     to: int  # a node; on a belief link the sender itself, since all listeners get the message
     round: int
@@ -100,7 +103,7 @@ class Machine(Protocol):
 
     @property
     def awaited(self) -> Collection[int]:
-        """The in-neighbours whose beliefs it needs before it can go on."""
+        """The peers whose messages it needs before it can go on."""
 
     def handle(self, event: Event, now: float) -> list[Instruction]: ...
 

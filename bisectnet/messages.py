@@ -3,6 +3,7 @@
 All of them are safe to repeat, so a lost one is recovered by sending it again.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 Past = tuple[tuple[int, float, bool | None, bool], ...]  # round, query, answer, untestable
@@ -141,7 +142,8 @@ Body = (
 )  # fmt: skip
 
 
-class Message(NamedTuple):
+@dataclass(slots=True)
+class Message:
     run: int  # chosen by the coordinator; 0 until the sender has been welcomed
     sender: int  # a node number
     incarnation: int  # differs each time that the sender's process starts

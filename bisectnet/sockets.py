@@ -6,12 +6,14 @@ each in-neighbour. So the sender of a belief is known, and one bad link is rebui
 """
 
 import re
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Self
 
 import zmq
 
 from bisectnet import wire
+from bisectnet.config import COORDINATOR
 from bisectnet.curve import Guard, Keys, Socket
 from bisectnet.endpoint import Arrival, Transmit
 from bisectnet.errors import InputError
@@ -28,15 +30,23 @@ _CLIENT_TYPES = {"belief": zmq.SUB, "oracle": zmq.REQ, "coordinator": zmq.DEALER
 # Plain integers: operations on pyzmq's flag enums cost more than a small send.
 _NOW, _MORE, _IN = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
 
+Arrived = Arrival | Subscribed | int  # a frame, a subscription, or a watched descriptor
+
 
 class Sockets:
     """Create this after any fork: a context does not survive one."""
 
     def __init__(
-        self, node: int, link: LinkKind, coordinator: str = "", keys: Keys | None = None
+        self,
+        node: int,
+        link: LinkKind,
+        coordinator: str = "",
+        keys: Keys | None = None,
+        focus_seconds: float = 0.0,
     ) -> None:
-        """`link` is the kind that this role serves."""
+        """`link` is the kind that this role serves. `wait` explains `focus_seconds`."""
         self._node, self._link, self._coordinator = node, link, coordinator
+        self._focus_seconds, self._focus_ends = focus_seconds, 0.0
         # A name look-up blocks its I/O thread, so named peers get a thread of their own.
         local = coordinator.startswith("ipc://") or not coordinator
         self._context: zmq.Context[Socket] = zmq.Context(io_threads=1 if local else 2)
@@ -44,10 +54,10 @@ class Sockets:
         self._local = local
         self._guard = Guard(self._context, keys) if keys else None
         self._server = self._socket(zmq.XPUB if link == "belief" else zmq.ROUTER)
-        self._clients: dict[tuple[LinkKind, int], Socket] = {}
+        self._clients: dict[int, Socket] = {}
         self._peer_of: dict[object, tuple[LinkKind, int]] = {}
         self._watched: list[tuple[Socket | int, int]] = [(self._server, _IN)]
-        self._speakers: dict[int, tuple[Socket | int, int]] = {}
+        self._speakers: set[int] = set()
         if self._guard:
             self._watched.append((self._guard.socket, _IN))
 
@@ -55,8 +65,8 @@ class Sockets:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for (link, _), socket in self._clients.items():
-            socket.close(_LINGER_MS if link == "coordinator" else 0)
+        for node, socket in self._clients.items():
+            socket.close(_LINGER_MS if node == COORDINATOR else 0)
         self._server.close(_LINGER_MS if self._link == "coordinator" else 0)
         self._context.destroy()
 
@@ -80,15 +90,16 @@ class Sockets:
         """False if the address is one that ZeroMQ cannot use."""
         link, node, address = connect
         address = self._coordinator if link == "coordinator" else address
-        if old := self._clients.pop((link, node), None):
+        if old := self._clients.pop(node, None):
             if link == "belief":
-                del self._speakers[node]
+                self._speakers.remove(node)
             else:
                 self._watched.remove((old, _IN))
             del self._peer_of[old]
             old.close(0)
         socket = self._socket(_CLIENT_TYPES[link], named=not _NUMERIC.fullmatch(address))
         socket.ipv6 = "[" in address
+        socket.rcvtimeo = int(min(self._focus_seconds, 60) * 1000)
         if link == "belief":
             socket.subscribe(wire.TOPIC)
             socket.subscribe(b"%b%d" % (_NAME_TOPIC, self._node))
@@ -101,9 +112,9 @@ class Sockets:
         except zmq.ZMQError:
             socket.close(0)
             return False
-        self._clients[link, node], self._peer_of[socket] = socket, (link, node)
+        self._clients[node], self._peer_of[socket] = socket, (link, node)
         if link == "belief":
-            self._speakers[node] = socket, _IN
+            self._speakers.add(node)
         else:
             self._watched.append((socket, _IN))
         return True
@@ -114,34 +125,28 @@ class Sockets:
 
     def send(self, transmit: Transmit) -> None:
         """Never blocks. What a full queue refuses is lost, and the protocol sends it again."""
-        link, to, frame, route = transmit
-        socket = self._server if link == self._link else self._clients.get((link, to))
+        socket = self._server if transmit.link == self._link else self._clients.get(transmit.to)
         if socket is not None:
             try:
-                for part in route:
+                for part in transmit.route:
                     socket.send(part, _MORE)
-                socket.send(frame, _NOW)
+                socket.send(transmit.frame, _NOW)
             except zmq.Again:
                 pass
 
-    def wait(
-        self, seconds: float, awaited: Collection[int] | None = None
-    ) -> list[Arrival | Subscribed | int]:
-        """What arrives within this time: frames, subscriptions, and watched descriptors.
+    def wait(self, seconds: float, awaited: Collection[int] | None = None) -> list[Arrived]:
+        """What arrives within this time.
 
-        Given the in-neighbours that are `awaited`, only their beliefs are read, and only one of
-        them ends the wait: all are needed anyway, and each wake-up starts with a cold cache.
+        Given the peers that are `awaited`, no other in-neighbour is read. A poll costs several
+        system calls for each socket, so for `focus_seconds` after one, those peers alone are read.
         """
-        speakers, milliseconds = self._speakers, int(seconds * 1000 + 0.999)
-        ready: list[tuple[Any, int]]
-        if awaited is None:
-            ready = zmq.zmq_poll([*self._watched, *speakers.values()], milliseconds)
-        else:
-            links = [speakers[node] for node in awaited if node in speakers]
-            ready = zmq.zmq_poll(self._watched + links[-1:], milliseconds)
-            if len(links) > 1:
-                ready += zmq.zmq_poll(links[:-1], 0)
-        arrived: list[Arrival | Subscribed | int] = []
+        if awaited and (arrived := self._read_in_turn(awaited, seconds)):
+            return arrived
+        speakers = self._speakers if awaited is None else self._speakers.intersection(awaited)
+        links = [(self._clients[node], _IN) for node in speakers]
+        ready = zmq.zmq_poll(self._watched + links, int(seconds * 1000 + 0.999))
+        self._focus_ends = time.monotonic() + self._focus_seconds
+        arrived = []
         socket: Any
         for socket, _ in ready:
             if peer := self._peer_of.get(socket):
@@ -155,6 +160,22 @@ class Sockets:
                 arrived.append(socket)
             elif self._guard:
                 self._guard.answer()
+        return arrived
+
+    def _read_in_turn(self, nodes: Iterable[int], seconds: float) -> list[Arrived]:
+        """One frame from each node, as far as the first that keeps it waiting."""
+        now = time.monotonic()
+        latest = min(self._focus_ends, now + seconds - self._focus_seconds)
+        arrived: list[Arrived] = []
+        for node in nodes:
+            if now >= latest or (socket := self._clients.get(node)) is None:
+                break
+            try:
+                arrived.append(Arrival(self._peer_of[socket][0], socket.recv(), node))
+            except zmq.ZMQError:  # out of time, or a REQ that has had its reply
+                self._focus_ends = 0.0
+                break
+            now = time.monotonic()
         return arrived
 
     def _subscriptions(self) -> Iterator[Subscribed]:

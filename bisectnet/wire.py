@@ -4,20 +4,16 @@ A frame is the byte "B", the version, a CRC-32 of the rest, and one msgpack arra
 [kind, run, sender, incarnation, round, the body's fields...].
 """
 
-import math
-import operator
 import struct
-import types
 import typing
 import zlib
-from collections.abc import Callable
-from typing import Any
 
 import msgpack
 import numpy as np
 
 from bisectnet.belief import MIN_WIDTH, Belief, least, most
 from bisectnet.messages import Body, Message
+from bisectnet.shapes import shape_of
 
 VERSION = 1
 TOPIC = b"B"
@@ -25,10 +21,11 @@ MAX_FRAME_BYTES = 16 << 20
 
 _HEADER = struct.Struct(">cBI")
 _BELIEF = 1  # msgpack extension type: n + 1 edges, then n masses, as little-endian doubles
+_DOUBLE = np.dtype("<f8")
 _LEAST_MASS = 1e-270
 _LARGEST = 1e300  # so that no width or sum overflows
-
-Check = Callable[[Any], bool]
+_NAMES = {body: body.__name__.lower() for body in typing.get_args(Body)}
+_SHAPES = {name: shape_of(body) for body, name in _NAMES.items()}
 
 
 class Rejected(ValueError):
@@ -43,7 +40,8 @@ def encode(message: Message) -> bytes:
     """The frame of a message. TypeError or ValueError if a rule's payload cannot be carried."""
     body = message.body
     packer = msgpack.Packer(default=_pack_extension, buf_size=16384)
-    packed: bytes = packer.pack((_NAMES[type(body)], *message[:4], *body))
+    head = _NAMES[type(body)], message.run, message.sender, message.incarnation, message.round
+    packed: bytes = packer.pack(head + body)
     if len(packed) + _HEADER.size > MAX_FRAME_BYTES:
         raise ValueError(f"a message of {len(packed)} bytes is over the limit, {MAX_FRAME_BYTES}")
     return _HEADER.pack(TOPIC, VERSION, zlib.crc32(packed)) + packed
@@ -64,28 +62,24 @@ def decode(frame: bytes) -> Message:
     if zlib.crc32(packed) != checksum:
         raise Rejected("checksum")
     try:
-        kind, run, sender, incarnation, round, *fields = msgpack.unpackb(
-            packed, use_list=False, ext_hook=_unpack_extension
-        )
-        body, checks = _BODIES[kind]
-        valid = (
-            type(run) is type(sender) is type(incarnation) is type(round) is int
-            and len(fields) == len(checks)
-            and all(map(operator.call, checks, fields))
-        )
+        items = msgpack.unpackb(packed, use_list=False, ext_hook=_unpack_extension)
+        body, layouts, checks = _SHAPES[items[0]]
+        if tuple(map(type, items)) not in layouts or not 0 <= items[4] < 1 << 32:
+            raise Rejected("malformed")
+        for place, check in checks:
+            if not check(items[place]):
+                raise Rejected("malformed")
     except Rejected:
         raise
     except Exception as error:  # msgpack raises more kinds than it documents
         raise Rejected("malformed") from error
-    if not valid or not 0 <= round < 1 << 32:
-        raise Rejected("malformed")
-    return Message(run, sender, incarnation, round, body._make(fields))
+    return Message(items[1], items[2], items[3], items[4], tuple.__new__(body, items[5:]))
 
 
 def _pack_extension(value: object) -> object:
     if isinstance(value, Belief):
-        numbers = np.concatenate((value.edges, value.mass), dtype="<f8")
-        return msgpack.ExtType._make((_BELIEF, numbers.tobytes()))
+        edges, mass = np.asarray(value.edges, _DOUBLE), np.asarray(value.mass, _DOUBLE)
+        return tuple.__new__(msgpack.ExtType, (_BELIEF, edges.tobytes() + mass.tobytes()))
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"msgpack cannot carry a {type(value).__name__}")
@@ -95,7 +89,7 @@ def _unpack_extension(code: int, data: bytes) -> Belief:
     cells, rest = divmod(len(data) - 8, 16)
     if code != _BELIEF or rest or cells < 1:
         raise Rejected("malformed")
-    numbers = np.frombuffer(data, "<f8")
+    numbers = np.frombuffer(data, _DOUBLE)
     if least(numbers) > -_LARGEST and most(numbers) < _LARGEST:  # false for NaN
         belief = Belief(numbers[: cells + 1], numbers[cells + 1 :])
         if (
@@ -105,48 +99,3 @@ def _unpack_extension(code: int, data: bytes) -> Belief:
         ):
             return belief
     raise Rejected("invalid")
-
-
-def _check_for(annotation: Any) -> Check:
-    """A test that a decoded value has the annotated type, and that its floats are finite."""
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-    if annotation is Any:
-        return lambda value: True
-    if annotation is float:
-        return lambda value: type(value) is float and math.isfinite(value)
-    if origin is None:
-        return lambda value: type(value) is annotation
-    if origin is types.UnionType:
-        return lambda value: type(value) in arguments
-    if origin is dict:
-        item = _is_plain if arguments[1] is Any else _check_for(arguments[1])
-        return lambda value: type(value) is dict and (not value or _is_table(value, item))
-    if arguments[-1] is ...:
-        item = _check_for(arguments[0])
-        return lambda value: type(value) is tuple and all(map(item, value))
-    items = [_check_for(argument) for argument in arguments]
-    return lambda value: (
-        type(value) is tuple and all(item(part) for item, part in zip(items, value, strict=True))
-    )
-
-
-def _is_table(value: dict[Any, Any], item: Check) -> bool:
-    return all(type(key) is str and item(part) for key, part in value.items())
-
-
-def _is_plain(value: Any) -> bool:
-    """Whether JSON can hold the value."""
-    if type(value) is dict:
-        return _is_table(value, _is_plain)
-    if type(value) is tuple:
-        return all(map(_is_plain, value))
-    if type(value) is float:
-        return math.isfinite(value)
-    return value is None or type(value) in (bool, int, str)
-
-
-_NAMES = {body: body.__name__.lower() for body in typing.get_args(Body)}
-_BODIES = {
-    name: (body, [_check_for(field) for field in typing.get_type_hints(body).values()])
-    for body, name in _NAMES.items()
-}

@@ -11,7 +11,7 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cache, partial
 from pathlib import Path
 
 from bisectnet import wire
@@ -31,6 +31,8 @@ _logger = logging.getLogger("bisectnet")
 _LATENCY_SECONDS = 1e-4
 _FROZEN_QUEUE_MESSAGES = 64  # from each peer, as on real sockets
 
+Item = Arrival | Event
+
 
 class _Halted(Exception):
     """The coordinator was killed in the middle of a step."""
@@ -42,9 +44,17 @@ class Node:
 
     endpoint: Endpoint
     alarm: float = math.inf
-    frozen: deque[Arrival | Event] | None = None  # what has arrived since it was stopped
+    frozen: deque[Item] | None = None  # what has arrived since it was stopped
     queued: Counter[int | None] = field(default_factory=Counter)  # how much of it from whom
     subscribers: set[int] = field(default_factory=set)
+
+    def hold(self, item: Item | None) -> None:
+        """Queue what reaches it while it is frozen."""
+        assert self.frozen is not None
+        peer = item.peer if isinstance(item, Arrival) else None
+        if item is not None and self.queued[peer] < _FROZEN_QUEUE_MESSAGES:
+            self.queued[peer] += 1
+            self.frozen.append(item)
 
 
 class Simulation:
@@ -66,10 +76,10 @@ class Simulation:
         self._faults = ProcessFaults(self.plan, record.rounds)
         self._order = itertools.count(1)
         self._timers: list[tuple[float, int, Callable[[], None]]] = []
-        self._in_flight: defaultdict[float, list[tuple[int, Arrival | Event]]] = defaultdict(list)
+        self._in_flight: dict[float, defaultdict[int, list[Item]]] = {}  # by time, then by node
         self._comebacks = 0
         # All listeners of a belief get the same bytes, and beliefs are immutable.
-        self._decode = lru_cache(maxsize=1)(wire.decode)
+        self._decode = cache(wire.decode)
 
     def run(self) -> None:
         oracles = [oracle_node(config.service) for config in self._oracles]
@@ -90,7 +100,7 @@ class Simulation:
             )
 
     def observe(self, node: int) -> None:
-        """Called after each step of a node."""
+        """Called after each step of a node, which takes all that reached it at one instant."""
 
     def latency(self) -> float:
         return _LATENCY_SECONDS
@@ -113,16 +123,18 @@ class Simulation:
     def _at(self, time: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._timers, (time, next(self._order), action))
 
-    def _post(self, node: int, item: Arrival | Event) -> None:
+    def _post(self, node: int, item: Item) -> None:
         time = self.now + self.latency()
-        if time not in self._in_flight:
+        if (mail := self._in_flight.get(time)) is None:
+            mail = self._in_flight[time] = defaultdict(list)
             self._at(time, self._deliver)
-        self._in_flight[time].append((node, item))
+        mail[node].append(item)
 
     def _deliver(self) -> None:
-        for node, item in self._in_flight.pop(self.now):
+        for node, items in self._in_flight.pop(self.now).items():
             if process := self.nodes.get(node):
-                self._step(node, process, item)
+                self._step(node, process, items)
+        self._decode.cache_clear()
 
     def _collect(self, oracles: list[int]) -> None:
         """Real measurements take no virtual time: wait for them before the clock moves on."""
@@ -134,28 +146,27 @@ class Simulation:
     def _ring(self, node: int, process: Node) -> None:
         if self.nodes.get(node) is process and process.alarm <= self.now:
             process.alarm = math.inf
-            self._step(node, process, None)
+            self._step(node, process, [None])
 
-    def _step(self, node: int, process: Node, item: Arrival | Event | None) -> None:
-        endpoint = process.endpoint
-        if process.frozen is not None:
-            peer = item.peer if isinstance(item, Arrival) else None
-            if item is not None and process.queued[peer] < _FROZEN_QUEUE_MESSAGES:
-                process.queued[peer] += 1
-                process.frozen.append(item)
-            return
-        try:
-            if isinstance(item, Arrival):
-                outputs = endpoint.receive(item, self.now)
-            else:
-                outputs = (
-                    endpoint.tick(self.now) if item is None else endpoint.handle(item, self.now)
-                )
-        except _Halted:
-            return
-        for output in outputs:
-            self._carry_out(node, process, output)
-        if (deadline := endpoint.deadline) < process.alarm:
+    def _step(self, node: int, process: Node, items: Sequence[Item | None]) -> None:
+        """None stands for the node's alarm."""
+        endpoint, now = process.endpoint, self.now
+        for item in items:
+            if process.frozen is not None:
+                process.hold(item)
+                continue
+            try:
+                if isinstance(item, Arrival):
+                    outputs = endpoint.receive(item, now)
+                else:
+                    outputs = endpoint.tick(now) if item is None else endpoint.handle(item, now)
+            except _Halted:
+                return
+            for output in outputs:
+                self._carry_out(node, process, output)
+            if outputs and node not in self.nodes:
+                return
+        if process.frozen is None and (deadline := endpoint.deadline) < process.alarm:
             process.alarm = max(deadline, self.now + _LATENCY_SECONDS)
             self._at(process.alarm, partial(self._ring, node, process))
         self.observe(node)
