@@ -7,7 +7,7 @@ oracle link at its agent, and a coordinator link at the coordinator.
 
 import heapq
 import itertools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from bisectnet import messages, wire
@@ -39,6 +39,7 @@ class Transmit:
     to: int
     frame: bytes
     route: Route
+    message: Message | None = None  # what the frame says, unless a fault may have changed it
 
 
 @dataclass(slots=True)
@@ -47,9 +48,11 @@ class Arrival:
     frame: bytes
     peer: int | None  # the sender, where the transport knows it
     route: Route = ()
+    message: Message | None = None  # what the frame says, where the transport knows it
 
 
 Output = Transmit | Connect | Log | Exit
+Encoded = tuple[Message, bytes]
 
 
 class Endpoint:
@@ -58,7 +61,6 @@ class Endpoint:
     def __init__(self, machine: Machine, common: Common, worker: Worker | None = None) -> None:
         self.machine = machine
         self.worker = worker or Worker()
-        self.decode: Callable[[bytes], Message] = wire.decode
         self.delayed: list[tuple[float, int, Transmit | Arrival]] = []
         self._order = itertools.count()
         self._rule = common.rule
@@ -71,8 +73,8 @@ class Endpoint:
         self._warned: set[str] = set()
         if any(fault.kind == "corrupt" for fault in common.faults):
             self._warned |= {"checksum", "malformed", "version"}  # no news to the user
-        self._encoded: tuple[Send, bytes] | None = None
-        self._reported: tuple[int, bytes] = 0, b""
+        self._encoded: Encoded | None = None
+        self._reported: Encoded | None = None
         self._shared_bytes = 0
 
     @property
@@ -90,7 +92,8 @@ class Endpoint:
         for instruction in self.machine.handle(event, now):
             if type(instruction) is Send:
                 link, to = instruction.link, instruction.to
-                transmit = Transmit(link, to, self._encode(instruction), instruction.route)
+                message, frame = self._encode(instruction.round, instruction.body)
+                transmit = Transmit(link, to, frame, instruction.route, message)
                 if link in self._faults and link != "belief":
                     out += self._inject(transmit, self.machine.node, to, self.machine.round, now)
                 else:
@@ -112,7 +115,7 @@ class Endpoint:
 
     def receive(self, arrival: Arrival, now: float, inject: bool = True) -> list[Output]:
         try:
-            message = self.decode(arrival.frame)
+            message = arrival.message or wire.decode(arrival.frame)
             self._admit(message, arrival)
         except wire.Rejected as rejected:
             return self._reject(rejected.reason, arrival.link)
@@ -144,7 +147,7 @@ class Endpoint:
     ) -> list[Output]:
         out: list[Output] = []
         for delay, frame in self._faults[item.link].fate(item.frame, source, sink, round):
-            copy = replace(item, frame=frame)
+            copy = item if frame is item.frame else replace(item, frame=frame, message=None)
             if not delay:
                 out += self._release(copy, now)
             elif len(self.delayed) < MAX_DELAYED_FRAMES:
@@ -154,36 +157,34 @@ class Endpoint:
     def _release(self, item: Transmit | Arrival, now: float) -> list[Output]:
         return [item] if isinstance(item, Transmit) else self.receive(item, now, inject=False)
 
-    def _encode(self, send: Send) -> bytes:
-        body = send.body
+    def _encode(self, round: int, body: messages.Body) -> Encoded:
         if isinstance(body, Report):
-            # The edge adds what only it knows, once, so that a repeated report is the same.
-            if self._reported[0] != send.round:
-                counts = self.machine.counts
-                report = body._replace(sent_bytes=self._shared_bytes, counts=dict(counts))
-                self._reported = send.round, self._frame(send.round, report)
-                if report.findings:
-                    self._check_findings(self._reported[1])
-                counts.clear()
-            return self._reported[1]
+            if not (self._reported and self._reported[0].round == round):
+                self._reported = self._complete(round, body)  # once, so that a repeat is the same
+            return self._reported
         if not (self._encoded and self._encoded[0].body is body):  # one body goes to many agents
-            self._encoded = send, self._frame(send.round, body)
+            self._encoded = self._frame(round, body)
         if type(body) is Share:
             self._shared_bytes = len(self._encoded[1])
-        return self._encoded[1]
+        return self._encoded
 
-    def _check_findings(self, frame: bytes) -> None:
-        """The coordinator would drop the report, and so the agent, without saying why."""
-        try:
-            wire.decode(frame)
+    def _complete(self, round: int, report: Report) -> Encoded:
+        """The report, with what only the edge knows."""
+        counts = self.machine.counts
+        report = report._replace(sent_bytes=self._shared_bytes, counts=dict(counts))
+        counts.clear()
+        message, frame = self._frame(round, report)
+        try:  # the coordinator would drop bad findings, and so the agent, without saying why
+            return wire.decode(frame) if report.findings else message, frame
         except wire.Rejected:
             remedy = "use text keys, and finite numbers, text, lists or dicts"
             raise BisectnetError(f'rule "{self._rule}": findings() is not JSON; {remedy}') from None
 
-    def _frame(self, round: int, body: messages.Body) -> bytes:
+    def _frame(self, round: int, body: messages.Body) -> Encoded:
         machine = self.machine
+        message = Message(machine.run, machine.node, machine.incarnation, round, body)
         try:
-            return wire.encode(Message(machine.run, machine.node, machine.incarnation, round, body))
+            return message, wire.encode(message)
         except (TypeError, ValueError, OverflowError) as error:
             what = "publish()" if isinstance(body, Share) else "findings()"
             raise BisectnetError(f'rule "{self._rule}": cannot send {what}: {error}') from error

@@ -11,7 +11,7 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from bisectnet import wire
@@ -22,9 +22,11 @@ from bisectnet.endpoint import Arrival, Endpoint, Output, Transmit
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.processes import Action, ProcessFaults
 from bisectnet.machine import Connect, Event, Exit, Log, Started, Subscribed
+from bisectnet.messages import Answer, Ask, Message, Open, Report, Share
 from bisectnet.oracle.service import oracle_endpoint
 from bisectnet.record import Record
 from bisectnet.rules.learner import Learner
+from bisectnet.rules.registry import BUILT_IN
 
 _logger = logging.getLogger("bisectnet")
 
@@ -78,8 +80,11 @@ class Simulation:
         self._timers: list[tuple[float, int, Callable[[], None]]] = []
         self._in_flight: dict[float, defaultdict[int, list[Item]]] = {}  # by time, then by node
         self._comebacks = 0
-        # All listeners of a belief get the same bytes, and beliefs are immutable.
-        self._decode = cache(wire.decode)
+        # The messages of every round are immutable, and would decode to what was sent. A user's
+        # rule is owed the codec's checks and conversions.
+        self.undecoded: set[type] = {Open, Ask, Answer, Report}
+        if self.plan.rule in BUILT_IN:
+            self.undecoded.add(Share)
 
     def run(self) -> None:
         oracles = [oracle_node(config.service) for config in self._oracles]
@@ -116,7 +121,6 @@ class Simulation:
         else:
             agent = Agent(self._agents[node], incarnation, address, self._learners.pop(node, None))
             endpoint = Endpoint(agent, self._agents[node].common)
-        endpoint.decode = self._decode
         self.nodes[node] = Node(endpoint)
         self._post(node, Started())
 
@@ -134,7 +138,6 @@ class Simulation:
         for node, items in self._in_flight.pop(self.now).items():
             if process := self.nodes.get(node):
                 self._step(node, process, items)
-        self._decode.cache_clear()
 
     def _collect(self, oracles: list[int]) -> None:
         """Real measurements take no virtual time: wait for them before the clock moves on."""
@@ -173,7 +176,7 @@ class Simulation:
 
     def _carry_out(self, node: int, process: Node, output: Output) -> None:
         if isinstance(output, Transmit):
-            arrival = Arrival(output.link, output.frame, node)
+            arrival = Arrival(output.link, output.frame, node, (), self._read(output))
             for to in process.subscribers if output.link == "belief" else (output.to,):
                 self._post(to, arrival)
         elif isinstance(output, Connect):
@@ -186,6 +189,15 @@ class Simulation:
             self._kill(node)
             if output.reason:
                 self._watch(f"{node_name(self.plan, node)} left: {output.reason}")
+
+    def _read(self, transmit: Transmit) -> Message | None:
+        """The message, once for all who get it; None leaves each of them to reject the frame."""
+        if transmit.message and type(transmit.message.body) in self.undecoded:
+            return transmit.message
+        try:
+            return wire.decode(transmit.frame)
+        except wire.Rejected:
+            return None
 
     def _inject(self, actions: list[Action]) -> None:
         for action in actions:

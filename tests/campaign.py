@@ -83,6 +83,7 @@ class Checked(Simulation):
         self.rng = random.Random(seed)
         self.rounds = defaultdict(int)
         self.valid = {}
+        self.undecoded = set()  # every frame meets the codec's checks, as on real sockets
 
     def latency(self):
         return self.rng.uniform(1e-4, 3e-3)
