@@ -56,7 +56,7 @@ class Sockets:
         self._server = self._socket(zmq.XPUB if link == "belief" else zmq.ROUTER)
         self._clients: dict[int, Socket] = {}
         self._peer_of: dict[object, tuple[LinkKind, int]] = {}
-        self._watched: list[tuple[Socket | int, int]] = [(self._server, _IN)]
+        self._watched: list[tuple[Any, int]] = [(self._server, _IN)]  # sockets and descriptors
         self._speakers: set[int] = set()
         if self._guard:
             self._watched.append((self._guard.socket, _IN))
@@ -144,7 +144,7 @@ class Sockets:
             return arrived
         speakers = self._speakers if awaited is None else self._speakers.intersection(awaited)
         links = [(self._clients[node], _IN) for node in speakers]
-        ready = zmq.zmq_poll(self._watched + links, int(seconds * 1000 + 0.999))
+        ready = zmq.zmq_poll([*self._watched, *links], int(seconds * 1000 + 0.999))
         self._focus_ends = time.monotonic() + self._focus_seconds
         arrived = []
         socket: Any

@@ -57,6 +57,17 @@ def test_a_mixture_has_the_weighted_mean_of_the_cdfs(parts):
     assert cdfs(mixed) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize("low", [-3.0, -1.0, -0.0, 0.0, 2.0])
+def test_a_mixture_is_right_on_either_side_of_zero(low):
+    rng = np.random.default_rng(1)
+    pooled = [
+        Belief.from_cells([low, *np.sort(rng.uniform(low, low + 2, n)), low + 2], rng.random(n + 1))
+        for n in (0, 9, 30)
+    ]
+    expected = np.mean([cdfs(belief, low + 2 * XS) for belief in pooled], axis=0)
+    assert cdfs(mixture(pooled, [1, 1, 1]), low + 2 * XS) == pytest.approx(expected)
+
+
 @given(beliefs, st.integers(8, 20))
 def test_merging_keeps_the_mass_at_every_edge_that_stays(belief, max_cells):
     merged = belief.merged(max_cells)

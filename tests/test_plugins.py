@@ -38,6 +38,28 @@ def test_a_failing_rule_ends_the_run_with_its_reason(tmp_path, command, result, 
     assert done.stdout.startswith('{\n  "status": "failed",\n  "rounds": 2')
 
 
+SENDER = """
+import numpy as np
+from bisectnet import Belief, Rule
+class Mine(Rule):
+    def publish(self, own):
+        return [np.float32(0.5), Belief(self.belief.edges, self.belief.mass * own.round)]
+    def parse(self, payload, round):
+        assert type(payload) is tuple and type(payload[0]) is float
+        return payload
+    def update(self, own, heard):
+        return self.bayes(own)
+"""
+
+
+def test_the_simulator_converts_and_checks_a_rules_messages_as_the_wire_does(tmp_path):
+    (tmp_path / "sender.py").write_text(SENDER)
+    written = scenario("line", 2, rounds=2, rule="sender:Mine")
+    result = bisectnet.simulate(save(tmp_path, written), tmp_path / "out")
+    assert [row["heard"] for row in rows(result.folder)] == ["1", "1", "0", "0"]
+    assert result.summary["counts"] == {"rejected.invalid": 2}
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [

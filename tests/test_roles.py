@@ -4,6 +4,7 @@ import signal
 import socket
 import stat
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 import zmq
@@ -123,7 +124,7 @@ def test_only_a_listed_key_can_read_or_send(link, node):
                     assert seen + server.wait(0.05) + client.wait(0.05) == []
                     continue
                 expected = Subscribed(1) if link == "belief" else Arrival(link, b"Bhello", 1)
-                assert seen[0][:3] == expected[:3]
+                assert expected == (seen[0] if link == "belief" else replace(seen[0], route=()))
 
 
 _HANDSHAKES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_DISCONNECTED

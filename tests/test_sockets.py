@@ -208,6 +208,27 @@ def test_a_listener_that_never_reads_neither_blocks_the_speaker_nor_queues_witho
         assert 0 < kept < 300
 
 
+@pytest.mark.parametrize("floods", [False, True])
+def test_an_awaited_peer_that_is_silent_or_floods_does_not_shut_out_the_others(floods):
+    with (
+        Sockets(COORDINATOR, "coordinator") as coordinator,
+        Sockets(0, "belief") as speaker,
+        Sockets(1, "belief", coordinator.bind(ANY_PORT, [1]), focus_seconds=0.2) as listener,
+    ):
+        linked(speaker, listener)
+        listener.connect(Connect("coordinator", COORDINATOR))
+        listener.send(Transmit("coordinator", COORDINATOR, b"Bhello", ()))
+        (hello,) = coordinator.wait(30)
+        assert listener.wait(0) == []  # this poll starts the focus
+        coordinator.send(Transmit("coordinator", 1, b"Bpoll", hello.route))
+        frames = []
+        while b"Bpoll" not in frames:
+            if floods:
+                speaker.send(Transmit("belief", 0, b"Bnoise", ()))
+            frames += [arrival.frame for arrival in listener.wait(30, [0])]
+        assert frames.count(b"Bpoll") == 1 and set(frames) <= {b"Bpoll", b"Bnoise"}
+
+
 def test_a_peer_whose_name_never_connects_does_not_stall_a_live_link():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         name = f"tcp://localhost:{mute.getsockname()[1]}"

@@ -72,6 +72,28 @@ def test_version_1_frames_stay_as_they_are():
     assert frame == sealed(b"\x97\xa3ask\x07\x03\x09\x02\xcb\x3f\xe0" + bytes(6) + b"\xc2", 1)
 
 
+@pytest.mark.parametrize(
+    "items",
+    [
+        ["ask", 7, 3, 9, 2, 0.5],
+        ["ask", 7, 3, 9, 2, 0.5, False, False],
+        ["ask", 7, 3, 9, 2, 1, False],
+        ["ask", 7, 3, 9, 2, float("inf"), False],
+        ["ask", 7, True, 9, 2, 0.5, False],
+        ["ask", 7, 3, 9, -1, 0.5, False],
+        ["answer", 7, 3, 9, 2, 1, False],
+        ["open", 7, 3, 9, 2, 1, ["a"]],
+        ["welcome", 7, 3, 9, 2, 1, [[1, 2]], [], []],
+        ["welcome", 7, 3, 9, 2, 1, [], [], [[1, 0.5, 0, False]]],
+        ["bye", 7, 3, 9, 2, {"a": 0.5}],
+        ["share", 7, 3, 9, 2],
+    ],
+)
+def test_a_field_that_is_missing_extra_or_of_another_type_is_malformed(items):
+    with pytest.raises(wire.Rejected, match="malformed"):
+        wire.decode(sealed(msgpack.packb(items)))
+
+
 def test_every_flipped_bit_is_caught():
     for bit in range(8 * len(FRAME)):
         damaged = bytearray(FRAME)

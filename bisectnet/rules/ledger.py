@@ -62,8 +62,7 @@ class Ledger:
         """Note these answers, and return those not seen before, by round and then origin."""
         answers = np.frombuffer(b"".join(batches), ANSWER)
         rounds = answers["round"]
-        names = rounds * np.int64(self._context.size) + answers["origin"]
-        slots = names % len(self._newest)
+        names, slots = self._locate(rounds.astype(np.int64), answers["origin"])
         unseen = (rounds > self._newest[slots]).nonzero()[0]
         fresh = unseen[np.unique(names[unseen], return_index=True)[1]]
         np.maximum.at(self._newest, slots[fresh], rounds[fresh])
@@ -72,8 +71,8 @@ class Ledger:
         return news
 
     def admit_own(self, round: int, answer: bytes) -> bytes:
-        """`admit` for the agent's one answer of a round, if it has one."""
-        slot = (round * self._context.size + self._context.index) % len(self._newest)
+        """`admit` for the agent's one answer of a round, if it has one, with no array work."""
+        _, slot = self._locate(round, self._context.index)
         if not answer or self._newest.item(slot) >= round:
             return b""
         self._newest[slot] = round
@@ -112,11 +111,11 @@ class Ledger:
 
     def parse(self, payload: Any, round: int) -> Digest:
         """Check a neighbour's message; ValueError if no honest agent could have sent it."""
-        match payload:
-            case (int(since), bytes(data), [*asks]) if 0 < since <= round:
-                pass
-            case _:
-                raise ValueError("not a relay message")
+        if not isinstance(payload, tuple):
+            raise ValueError("not a relay message")
+        since, data, asks = payload
+        if (type(since), type(data), type(asks)) != (int, bytes, tuple) or not 0 < since <= round:
+            raise ValueError("not a relay message")
         for ask in asks:
             match ask:
                 case (int(), int(first)) if 0 < first <= round:
@@ -124,7 +123,12 @@ class Ledger:
             raise ValueError("a bad request for repair")
         if data and not self._are_possible(np.frombuffer(data, ANSWER), round):
             raise ValueError("an impossible answer")
-        return Digest(since, data, tuple(asks))
+        return Digest(since, data, asks)
+
+    def _locate(self, round: Any, origin: Any) -> tuple[Any, Any]:
+        """The name and the slot of an answer, or of each in arrays of them."""
+        name = round * self._context.size + origin
+        return name, name % len(self._newest)
 
     def _are_possible(self, answers: Answers, round: int) -> bool:
         edges = self._context.prior.edges
