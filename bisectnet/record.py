@@ -179,6 +179,14 @@ class Record:
         ).fetchall()
         return tuple((t, x, _answer(y), bool(skip)) for t, x, y, skip in reversed(rows))
 
+    def extremes(self) -> tuple[float | None, float | None]:
+        """The highest query that was answered no, and the lowest that was answered yes."""
+        last_no, first_yes = self.connection.execute(
+            "SELECT max(query) FILTER (WHERE answer = 0), min(query) FILTER (WHERE answer = 1)"
+            " FROM steps"
+        ).fetchone()
+        return last_no, first_yes
+
     def findings(self) -> dict[int, dict[str, Any]]:
         rows = self.connection.execute("SELECT * FROM findings")
         return {agent: json.loads(text) for agent, text in rows}

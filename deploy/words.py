@@ -65,10 +65,7 @@ def about_the_test(plan: Plan, result: Result, reverse: bool) -> str:
 def _extremes(plan: Plan, result: Result, reverse: bool) -> str:
     """How far each outcome reached toward the other's side. This needs no model of the test."""
     with Record.open(result.folder) as record:
-        last_no, first_yes = record.connection.execute(
-            "SELECT max(query) FILTER (WHERE answer = 0), min(query) FILTER (WHERE answer = 1)"
-            " FROM steps"
-        ).fetchone()
+        last_no, first_yes = record.extremes()
     if last_no is None or first_yes is None:
         return ""
     _, no, yes = numbers(plan, last_no, last_no, first_yes)
