@@ -1,29 +1,33 @@
 """The limit for a networked round: the same processes, links, sockets and barrier, and no more.
 
 Each agent asks an oracle, publishes 4 KB, hears its in-neighbours and reports. Nothing is decoded,
-checked, computed or recorded.
+checked, computed or recorded. With `arithmetic`, the agents send their beliefs' raw bytes instead
+and apply the paper's rule to them, which shows what the mathematics alone adds.
 """
 
+import itertools
 import multiprocessing
 import os
 import tempfile
 import time
-from collections.abc import Sequence
 
+import numpy as np
 import zmq
 
+from bisectnet import Belief, mixture
+from bisectnet.draws import uniform
 from bisectnet.plan import Plan
 
 MESSAGE = bytes(4096)
 
 
-def seconds_per_round(plan: Plan, warm_up: int, rounds: int) -> float:
+def seconds_per_round(plan: Plan, warm_up: int, rounds: int, arithmetic: bool = False) -> float:
     fork = multiprocessing.get_context("fork")
     with tempfile.TemporaryDirectory() as folder:
         base = f"ipc://{folder}/"
         processes = [fork.Process(target=_oracle, args=(base,))] + [
-            fork.Process(target=_agent, args=(base, i, agent.hears, len(plan.listeners[i])))
-            for i, agent in enumerate(plan.agents)
+            fork.Process(target=_agent, args=(base, plan, index, arithmetic))
+            for index in range(len(plan.agents))
         ]
         try:
             for process in processes:
@@ -65,7 +69,8 @@ def _oracle(base: str) -> None:
         router.send_multipart(router.recv_multipart())
 
 
-def _agent(base: str, index: int, speakers: Sequence[int], listeners: int) -> None:
+def _agent(base: str, plan: Plan, index: int, arithmetic: bool) -> None:
+    speakers = plan.agents[index].hears
     if hasattr(os, "SCHED_BATCH"):  # as the real agents do
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     context = zmq.Context()
@@ -77,13 +82,26 @@ def _agent(base: str, index: int, speakers: Sequence[int], listeners: int) -> No
     for subscriber, speaker in zip(subscribers, speakers, strict=True):
         subscriber.subscribe(b"")
         subscriber.connect(f"{base}{speaker}")
-    for _ in range(listeners):
+    for _ in plan.listeners[index]:
         publisher.recv()
-    while True:
+    belief = Belief.flat(plan.search.low, plan.search.high)
+    for round in itertools.count(1):
         coordinator.send(b"report")
         coordinator.recv()
         oracle.send(b"question")
         oracle.recv()
-        publisher.send(MESSAGE)
-        for subscriber in subscribers:
-            subscriber.recv()
+        publisher.send(belief.edges.tobytes() + belief.mass.tobytes() if arithmetic else MESSAGE)
+        heard = [subscriber.recv() for subscriber in subscribers]
+        if arithmetic:
+            belief = _update(belief, heard, plan, index, round)
+
+
+def _update(belief: Belief, heard: list[bytes], plan: Plan, index: int, round: int) -> Belief:
+    agent, query = plan.agents[index], belief.median()
+    assert plan.target is not None and agent.error is not None
+    answer = (plan.target <= query) != (uniform(plan.seed, "answer", index, round) < agent.error)
+    beliefs = [belief.observe(query, answer, agent.error)]
+    for numbers in map(np.frombuffer, heard):
+        split = len(numbers) // 2 + 1
+        beliefs.append(Belief(numbers[:split], numbers[split:]))
+    return mixture(beliefs, [agent.self_reliance, *agent.weights]).merged(plan.search.max_cells)

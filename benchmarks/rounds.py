@@ -8,6 +8,7 @@ The parts are ratio, peer, scale, curve, simulate and memory; the default is all
 import importlib.util
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -26,6 +27,8 @@ from bisectnet.scenario import load_plan
 
 BIN = Path(sys.executable).parent
 WARM_UP = 15  # rounds until the grids are full
+TURNS = 5
+PAPER = {"network": {"topology": "erdos-renyi", "size": 100, "p": 0.05}}
 
 
 def scenario(size: int, rounds: int, rule: str = "linear", **stop: float) -> dict[str, Any]:
@@ -72,24 +75,41 @@ def measure(written: dict[str, Any], *sample_at: int) -> float:
     return seconds
 
 
+def spread(values: list[float]) -> str:
+    return f"{statistics.median(values):.1f} ({min(values):.1f} to {max(values):.1f})"
+
+
+def in_turn(programs: dict[str, Callable[[], float]]) -> None:
+    """Time each against the first. They take turns, since a shared machine's speed drifts."""
+    turns = [[program() for program in programs.values()] for _ in range(TURNS)]
+    for k, title in enumerate(programs):
+        times, ratios = [turn[k] * 1e3 for turn in turns], [turn[k] / turn[0] for turn in turns]
+        print(f"== {title}: {spread(times)} ms a round; {spread(ratios)} times the first")
+
+
 def ratio() -> None:
-    paper = {"network": {"topology": "erdos-renyi", "size": 100, "p": 0.05}}
-    limit = bare.seconds_per_round(load_plan(paper), WARM_UP, 200)
-    print(f"bare, 100 agents: {limit * 1e3:.1f} ms a round")
-    for rule in ("linear", "relay"):
-        print(
-            f"  {measure(scenario(100, 60, rule) | paper, 30) / limit:.1f} times the bare program's"
-        )
+    plan = load_plan(scenario(100, 60) | PAPER)
+    in_turn(
+        {
+            "bare": lambda: bare.seconds_per_round(plan, WARM_UP, 200),
+            "arithmetic": lambda: bare.seconds_per_round(plan, WARM_UP, 45, arithmetic=True),
+            "linear": lambda: measure(scenario(100, 60) | PAPER, WARM_UP - 1),
+            "relay": lambda: measure(scenario(100, 60, "relay") | PAPER, WARM_UP - 1),
+        }
+    )
 
 
 def peer() -> None:
-    ours = measure(scenario(20, 300), 100)
     if not importlib.util.find_spec("disropt"):
-        print("  for DISROPT's figure: pip install disropt mpich")
+        print("for DISROPT's figure: pip install disropt mpich")
         return
     command = [BIN / "mpiexec", "-n", "20", sys.executable, Path(__file__).with_name("peer.py")]
-    theirs = float(subprocess.check_output(command, timeout=300).split()[-1])
-    print(f"DISROPT, 20 agents: {theirs * 1e3:.1f} ms a round; {theirs / ours:.1f} times ours")
+    in_turn(
+        {
+            "linear": lambda: measure(scenario(20, 300), 100),
+            "DISROPT": lambda: float(subprocess.check_output(command, timeout=300).split()[-1]),
+        }
+    )
 
 
 def scale() -> None:
@@ -130,15 +150,15 @@ def curve() -> None:
 
 
 def simulate() -> None:
-    paper = scenario(100, 200) | {"network": {"topology": "erdos-renyi", "size": 100, "p": 0.05}}
-    for title, written in (
-        ("100 agents, 200 rounds", paper),
-        ("10,000 agents, 5 rounds", scenario(10_000, 5)),
-    ):
+    def seconds(written: dict[str, Any]) -> float:
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
             bisectnet.simulate(written, folder)
-            print(f"simulate, {title}: {time.perf_counter() - start:.1f} s", flush=True)
+            return time.perf_counter() - start
+
+    times = [seconds(scenario(100, 200) | PAPER) for _ in range(TURNS)]
+    print(f"simulate, 100 agents, 200 rounds: {spread(times)} s", flush=True)
+    print(f"simulate, 10,000 agents, 5 rounds: {seconds(scenario(10_000, 5)):.1f} s", flush=True)
     start = time.perf_counter()
     for _ in range(10):
         subprocess.run([BIN / "bisectnet", "--help"], check=True, stdout=subprocess.DEVNULL)
