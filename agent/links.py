@@ -1,6 +1,6 @@
 """An agent's view of its links: who is where, who listens, and which link has gone silent."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from bisectnet.machine import Connect, Instruction
 from bisectnet.messages import Welcome
@@ -35,8 +35,10 @@ class Links:
         self._peers.update((node, (incarnation, address)) for node, incarnation, address in changed)
         return [self._connect(node) for node, _, _ in changed]
 
-    def review(self, silent: Iterable[int], round: int, now: float) -> list[Instruction]:
+    def review(self, silent: Collection[int], round: int, now: float) -> list[Instruction]:
         """Rebuild the links that have long been silent: they may be half open."""
+        if not (silent or self._silent):
+            return []
         self._silent = {node: self._silent.get(node, (round, now)) for node in silent}
         return [
             self._connect(node)

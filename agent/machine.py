@@ -68,7 +68,7 @@ class Agent(Member):
     @property
     def awaited(self) -> Collection[int]:
         if self._query is not None:
-            return (self._oracle,)
+            return (self._oracle, *self._missing) if self.learner.shares_early else (self._oracle,)
         return self._missing if self._own else ()
 
     @property
@@ -98,7 +98,7 @@ class Agent(Member):
                 out.append(self._share)
         if now >= self._question.deadline:
             ask = self._question.retry(now)
-            out += [self._ask(ask)] if ask else self._publish(None, now)
+            out += [self._ask(ask)] if ask else self._take(None, now)
         if now >= self._close_at:
             out += self._finish(now)
         return out + self._become_ready(now)
@@ -135,8 +135,11 @@ class Agent(Member):
         for speaker, (their_round, payload) in early.items():
             self._file(speaker, their_round, payload)
         self._query = self.learner.query(round)
-        ask = self._ask(self._question.ask(self.learner.space.value(self._query), now))
-        return [ask] if opening.epoch == self._epoch else [ask, self.hello()]
+        ask = self._question.ask(self.learner.space.value(self._query), now)
+        out: list[Instruction] = [self._ask(ask)]
+        if self.learner.shares_early:
+            out.append(self._publish(Observation(round, self._query, None)))
+        return out if opening.epoch == self._epoch else [*out, self.hello()]
 
     def _ask(self, ask: Ask) -> Send:
         return Send("oracle", self._oracle, self.round, ask)
@@ -147,22 +150,24 @@ class Agent(Member):
         if isinstance(reply, Pending):
             return [self._ask(self._question.pending(now))]
         self._question.oracle_seen()
-        return self._publish(reply, now)
+        return self._take(reply, now)
 
-    def _publish(self, reply: Answer | None, now: float) -> list[Instruction]:
+    def _take(self, reply: Answer | None, now: float) -> list[Instruction]:
         assert self._query is not None
         self._question.close()
         self._answered = reply is not None
         self._own = Observation(self.round, self._query, *(reply or (None, False)))
         self._query = None
         out: list[Instruction] = []
-        if self._shares:
-            share = Share(self.learner.publish(self._own))
-            self._share = Send("belief", self.node, self.round, share)
-            out.append(self._share)
+        if self._shares and not self.learner.shares_early:
+            out.append(self._publish(self._own))
         if not self._missing:
             return out + self._finish(now)
         return [*out, self.tell(Status(published=True))] if self._polled else out
+
+    def _publish(self, own: Observation) -> Send:
+        self._share = Send("belief", self.node, self.round, Share(self.learner.publish(own)))
+        return self._share
 
     def _on_share(self, message: Message, share: Share, now: float) -> list[Instruction]:
         if message.sender not in self._speakers:

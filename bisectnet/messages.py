@@ -24,7 +24,7 @@ class Hello(NamedTuple):
 class Status(NamedTuple):
     """The agent is still working on the round."""
 
-    published: bool
+    published: bool  # it has its answer, and its message is out
 
 
 class Report(NamedTuple):

@@ -57,7 +57,8 @@ class Space:
 
     def estimate(self, belief: Belief, confidence: float) -> Estimate:
         low, high = belief.interval(confidence)
-        return Estimate(*map(self.value, (belief.median(), belief.mean(), low, high)))
+        value = self.value
+        return Estimate(value(belief.median()), value(belief.mean()), value(low), value(high))
 
     def text(self, value: float) -> str:
         """A value as a command receives it."""

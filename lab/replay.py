@@ -1,8 +1,8 @@
 """Rebuilding every agent's belief from a record, which holds answers and no beliefs.
 
 The rules are deterministic, and the record says who heard whom, so the replay is exact to the bit.
-The exception is an agent that was heard in a round and died before reporting it: what it sent is
-not in the record, and the beliefs downstream of it are then close, not equal.
+The exception is an agent that was heard in a round and died before reporting it: its answer is not
+in the record, and if its message depended on that, the beliefs downstream are close, not equal.
 """
 
 from collections.abc import Callable, Iterator
@@ -44,6 +44,9 @@ class Replay:
                 # Through the codec, so that a rule meets its messages in the form that it did live.
                 frame = wire.encode(Message(0, agent, 0, round, Share(learner.publish(own[agent]))))
                 shared[agent] = wire.decode(frame).body[0]  # type: ignore[misc]
+        for agent in {j for report in reports.values() for j in report.heard} - reports.keys():
+            if self.learners[agent].shares_early:
+                shared[agent] = self.learners[agent].belief
         for agent, report in reports.items():
             learner = self.learners[agent]
             speakers = [j for j in report.heard if shared.get(j) is not None]

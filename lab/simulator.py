@@ -1,7 +1,7 @@
 """The driver that runs every role in one process, on a virtual network and clock.
 
 The state machines, codec and fault injection are the production ones. Only the sockets, the clock
-and the signals are imitated.
+and the signals are imitated, and an undamaged frame of a kind in `undecoded` is not read back.
 """
 
 import heapq

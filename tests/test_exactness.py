@@ -103,6 +103,14 @@ def test_a_relay_belief_is_the_posterior_of_the_answers_near_enough_to_have_arri
     assert replay.exact
 
 
+def test_a_linear_replay_is_exact_though_an_agent_was_heard_and_never_reported(tmp_path):
+    bisectnet.simulate(five(rounds=8), tmp_path)
+    with Record.open(tmp_path, write=True) as record:
+        record.connection.execute("DELETE FROM steps WHERE agent = 3 AND round = 8")
+        assert 3 in record.reports(8)[0].heard
+        assert len(list(replay := Replay(record))) == 8 and replay.exact
+
+
 def test_geometric_pools_the_updated_beliefs(tmp_path):
     bisectnet.simulate(five(rounds=15) | {"rule": "geometric"}, tmp_path)
     queries, answers, medians = naive.columns(rows(tmp_path), 5, "query", "answer", "median")

@@ -119,6 +119,18 @@ async def test_a_listener_that_starts_late_still_gets_the_round_1_message(contex
     assert (await late.expect(Share)).payload.median() == 0.5
 
 
+async def test_the_papers_rule_publishes_while_its_oracle_is_still_at_work(context, agent):
+    coordinator, oracle, _ = agent
+    listener = Peer(context, zmq.SUB, 1, connect=coordinator.hello.address)
+    listener.socket.subscribe(b"B"), listener.socket.subscribe(b"~1")
+    while not await listener.socket.poll(0):
+        await oracle.expect(Ask, lambda ask: ask.retry)
+        await oracle.send(Pending(), 1)
+    assert (await listener.expect(Share)).payload.median() == 0.5
+    await coordinator.send(Poll(), 1)
+    assert not (await coordinator.expect(Status)).published
+
+
 async def test_a_lost_reply_is_asked_for_again_and_a_stale_one_is_not_taken(agent):
     coordinator, oracle, neighbour = agent
     stale = oracle.route

@@ -90,5 +90,5 @@ class Rule(ABC):
     def weights(self, heard: Mapping[int, Any]) -> list[float]:
         """This round's row of A: a_ii, which takes the weight of the unheard, then each a_ij."""
         row = self.context.weights
-        unheard = sum(weight for j, weight in row.items() if j not in heard)
-        return [self.context.self_reliance + unheard, *(row[j] for j in heard)]
+        unheard = sum([weight for j, weight in row.items() if j not in heard])
+        return [self.context.self_reliance + unheard] + [row[j] for j in heard]

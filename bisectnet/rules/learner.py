@@ -11,7 +11,7 @@ from bisectnet import plugins
 from bisectnet.belief import Belief, mixture
 from bisectnet.config import AgentConfig
 from bisectnet.errors import BisectnetError
-from bisectnet.rules.base import Observation, RuleContext
+from bisectnet.rules.base import Observation, Rule, RuleContext
 from bisectnet.rules.detour import Detour
 from bisectnet.rules.registry import BUILT_IN, rule_class
 from bisectnet.space import Estimate, space_of
@@ -43,6 +43,8 @@ class Learner:
             seed=common.seed,
         )
         self.rule = self._call(rule_class(common), context)
+        # The default message is the belief from before the round's answer, so it need not wait.
+        self.shares_early = self.rule.shares and type(self.rule).publish is Rule.publish
 
     @property
     def belief(self) -> Belief:
