@@ -119,34 +119,34 @@ def scale() -> None:
 
 
 def curve() -> None:
-    """Twenty agents started one by one, on loopback TCP."""
-    plan, seconds = load_plan(scenario(20, 200)), []
+    in_turn({"TCP": lambda: over_tcp(secure=False), "CURVE": lambda: over_tcp(secure=True)})
+
+
+def over_tcp(secure: bool) -> float:
+    """Seconds per round of twenty agents started one by one, on loopback."""
+    plan = load_plan(scenario(20, 200))
     names, keys = handouts.role_names(plan), handouts.make_keys(plan)
-    for secure in (False, True):
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "s.json").write_text(json.dumps(plan.scenario))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "s.json").write_text(json.dumps(plan.scenario))
 
-            def start(node: int, *words: str, secure: bool = secure) -> subprocess.Popen[str]:
-                key = {handouts.KEY_VARIABLE: handouts.as_variable(node, keys[node])}
-                return subprocess.Popen(
-                    [BIN / "bisectnet", names[node].split("-")[0], "s.json", "--insecure", *words],
-                    cwd=folder,
-                    env=os.environ | (key if secure else {}),
-                    text=True,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.PIPE,
-                )
+        def start(node: int, *words: str) -> subprocess.Popen[str]:
+            key = {handouts.KEY_VARIABLE: handouts.as_variable(node, keys[node])}
+            return subprocess.Popen(
+                [BIN / "bisectnet", names[node].split("-")[0], "s.json", "--insecure", *words],
+                cwd=folder,
+                env=os.environ | (key if secure else {}),
+                text=True,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+            )
 
-            first = start(-1, "--bind", "127.0.0.1:*", "--out", "out")
-            assert first.stderr
-            home = "--coordinator", first.stderr.readline().split()[-1]
-            rest = [start(-2, *home), *(start(i, *home, "--id", str(i)) for i in range(20))]
-            for process in (first, *rest):
-                process.communicate()
-            seconds.append(seconds_per_round(Path(folder, "out")))
-    print(
-        f"TCP, 20 agents: {seconds[0] * 1e3:.1f} ms a round; CURVE: x{seconds[1] / seconds[0]:.2f}"
-    )
+        first = start(-1, "--bind", "127.0.0.1:*", "--out", "out")
+        assert first.stderr
+        home = "--coordinator", first.stderr.readline().split()[-1]
+        rest = [start(-2, *home), *(start(i, *home, "--id", str(i)) for i in range(20))]
+        for process in (first, *rest):
+            process.communicate()
+        return seconds_per_round(Path(folder, "out"))
 
 
 def simulate() -> None:
