@@ -44,7 +44,8 @@ class Learner:
         )
         self.rule = self._call(rule_class(common), context)
         # The default message is the belief from before the round's answer, so it need not wait.
-        self.shares_early = self.rule.shares and type(self.rule).publish is Rule.publish
+        publish = getattr(self.rule.publish, "__func__", None)
+        self.shares_early = self.rule.shares and publish is Rule.publish
 
     @property
     def belief(self) -> Belief:
