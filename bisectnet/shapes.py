@@ -1,49 +1,23 @@
-"""What a decoded msgpack array must look like to be a message, worked out from its annotations."""
+"""What a message's decoded fields must look like, worked out from its annotations."""
 
-import itertools
 import math
 import types
 import typing
 from collections.abc import Callable
-from typing import Any, NamedTuple
-
-import msgpack
-
-from bisectnet.belief import Belief
+from typing import Any
 
 Check = Callable[[Any], bool]
 
-_HEAD = (str, int, int, int, int)  # kind, run, sender, incarnation, round
-_ANY = (types.NoneType, bool, int, float, str, bytes, tuple, dict, msgpack.Timestamp, Belief)
 
-
-class Shape(NamedTuple):
-    """One look-up settles the types of all items, which for most messages is the whole check."""
-
-    body: type[Any]
-    layouts: frozenset[tuple[type, ...]]  # every row of types that the array may have
-    checks: tuple[tuple[int, Check], ...]  # the floats and containers, by place
-
-
-def shape_of(body: type[Any]) -> Shape:
-    fields = [*_HEAD, *typing.get_type_hints(body).values()]
-    checks = (
-        (place, math.isfinite if field is float else _check_for(field))
-        for place, field in enumerate(fields)
-        if field is float or typing.get_origin(field) in (tuple, dict)
-    )
-    return Shape(body, frozenset(itertools.product(*map(_types_of, fields))), tuple(checks))
-
-
-def _types_of(annotation: Any) -> tuple[type, ...]:
-    if isinstance(annotation, types.UnionType):
-        return typing.get_args(annotation)
-    return _ANY if annotation is Any else (typing.get_origin(annotation) or annotation,)
+def field_checks(body: type) -> list[Check]:
+    return [_check_for(field) for field in typing.get_type_hints(body).values()]
 
 
 def _check_for(annotation: Any) -> Check:
     """A test that a decoded value has the annotated type, and that its floats are finite."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if annotation is Any:
+        return lambda value: True
     if annotation is float:
         return lambda value: type(value) is float and math.isfinite(value)
     if origin is None:

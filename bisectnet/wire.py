@@ -4,6 +4,7 @@ A frame is the byte "B", the version, a CRC-32 of the rest, and one msgpack arra
 [kind, run, sender, incarnation, round, the body's fields...].
 """
 
+import operator
 import struct
 import typing
 import zlib
@@ -13,7 +14,7 @@ import numpy as np
 
 from bisectnet.belief import MIN_WIDTH, Belief, least, most
 from bisectnet.messages import Body, Message
-from bisectnet.shapes import shape_of
+from bisectnet.shapes import field_checks
 
 VERSION = 1
 TOPIC = b"B"
@@ -25,7 +26,7 @@ _DOUBLE = np.dtype("<f8")
 _LEAST_MASS = 1e-270
 _LARGEST = 1e300  # so that no width or sum overflows
 _NAMES = {body: body.__name__.lower() for body in typing.get_args(Body)}
-_SHAPES = {name: shape_of(body) for body, name in _NAMES.items()}
+_BODIES = {name: (body, field_checks(body)) for body, name in _NAMES.items()}
 
 
 class Rejected(ValueError):
@@ -62,24 +63,28 @@ def decode(frame: bytes) -> Message:
     if zlib.crc32(packed) != checksum:
         raise Rejected("checksum")
     try:
-        items = msgpack.unpackb(packed, use_list=False, ext_hook=_unpack_extension)
-        body, layouts, checks = _SHAPES[items[0]]
-        if tuple(map(type, items)) not in layouts or not 0 <= items[4] < 1 << 32:
-            raise Rejected("malformed")
-        for place, check in checks:
-            if not check(items[place]):
-                raise Rejected("malformed")
+        kind, run, sender, incarnation, round, *fields = msgpack.unpackb(
+            packed, use_list=False, ext_hook=_unpack_extension
+        )
+        body, checks = _BODIES[kind]
+        valid = (
+            type(run) is type(sender) is type(incarnation) is type(round) is int
+            and len(fields) == len(checks)
+            and all(map(operator.call, checks, fields))
+        )
     except Rejected:
         raise
     except Exception as error:  # msgpack raises more kinds than it documents
         raise Rejected("malformed") from error
-    return Message(items[1], items[2], items[3], items[4], tuple.__new__(body, items[5:]))
+    if not valid or not 0 <= round < 1 << 32:
+        raise Rejected("malformed")
+    return Message(run, sender, incarnation, round, body._make(fields))
 
 
 def _pack_extension(value: object) -> object:
     if isinstance(value, Belief):
         edges, mass = np.asarray(value.edges, _DOUBLE), np.asarray(value.mass, _DOUBLE)
-        return tuple.__new__(msgpack.ExtType, (_BELIEF, edges.tobytes() + mass.tobytes()))
+        return msgpack.ExtType._make((_BELIEF, edges.tobytes() + mass.tobytes()))
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"msgpack cannot carry a {type(value).__name__}")
