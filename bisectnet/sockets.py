@@ -57,7 +57,6 @@ class Sockets:
         self._clients: dict[int, Socket] = {}
         self._peer_of: dict[object, tuple[LinkKind, int]] = {}
         self._watched: list[tuple[Any, int]] = [(self._server, _IN)]  # sockets and descriptors
-        self._speakers: set[int] = set()
         if self._guard:
             self._watched.append((self._guard.socket, _IN))
 
@@ -91,9 +90,7 @@ class Sockets:
         link, node, address = connect
         address = self._coordinator if link == "coordinator" else address
         if old := self._clients.pop(node, None):
-            if link == "belief":
-                self._speakers.remove(node)
-            else:
+            if link != "belief":
                 self._watched.remove((old, _IN))
             del self._peer_of[old]
             old.close(0)
@@ -113,9 +110,7 @@ class Sockets:
             socket.close(0)
             return False
         self._clients[node], self._peer_of[socket] = socket, (link, node)
-        if link == "belief":
-            self._speakers.add(node)
-        else:
+        if link != "belief":
             self._watched.append((socket, _IN))
         return True
 
@@ -142,9 +137,10 @@ class Sockets:
         """
         if awaited and (arrived := self._read_in_turn(awaited, seconds)):
             return arrived
-        speakers = self._speakers if awaited is None else self._speakers.intersection(awaited)
-        links = [(self._clients[node], _IN) for node in speakers]
-        ready = zmq.zmq_poll([*self._watched, *links], int(seconds * 1000 + 0.999))
+        clients = self._clients
+        nodes = clients if awaited is None else awaited
+        speakers = [(clients[node], _IN) for node in nodes if node >= 0 and node in clients]
+        ready = zmq.zmq_poll([*self._watched, *speakers], int(seconds * 1000 + 0.999))
         self._focus_ends = time.monotonic() + self._focus_seconds
         arrived = []
         socket: Any
