@@ -6,6 +6,7 @@ in the record, and if its message depended on that, the beliefs downstream are c
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from bisectnet import wire
 from bisectnet.config import agent_configs
@@ -41,17 +42,21 @@ class Replay:
                 query = learner.space.coordinate(report.query)
             own[agent] = Observation(round, query, report.answer, report.untestable)
             if learner.rule.shares:
-                # Through the codec, so that a rule meets its messages in the form that it did live.
-                frame = wire.encode(Message(0, agent, 0, round, Share(learner.publish(own[agent]))))
-                shared[agent] = wire.decode(frame).body[0]  # type: ignore[misc]
+                shared[agent] = _as_heard(learner.publish(own[agent]))
         for agent in {j for report in reports.values() for j in report.heard} - reports.keys():
             if self.learners[agent].shares_early:
-                shared[agent] = self.learners[agent].belief
+                shared[agent] = _as_heard(self.learners[agent].belief)
         for agent, report in reports.items():
             learner = self.learners[agent]
             speakers = [j for j in report.heard if shared.get(j) is not None]
             learner.update(own[agent], {j: learner.rule.parse(shared[j], round) for j in speakers})
             self.exact &= learner.space.value(learner.belief.median()) == report.median
+
+
+def _as_heard(payload: Any) -> Any:
+    """Through the codec, so that a rule meets its messages in the form that it did live."""
+    frame = wire.encode(Message(0, 0, 0, 0, Share(payload)))
+    return wire.decode(frame).body[0]  # type: ignore[misc]
 
 
 def restore(record: Record, say: Callable[[str], None]) -> list[Learner]:
