@@ -15,7 +15,7 @@ import numpy as np
 import zmq
 
 from bisectnet import Belief, mixture
-from bisectnet.draws import uniform
+from bisectnet.oracle.machine import Measure, simulated_answer
 from bisectnet.plan import Plan
 
 MESSAGE = bytes(4096)
@@ -99,7 +99,7 @@ def _agent(base: str, plan: Plan, index: int, arithmetic: bool) -> None:
 def _update(belief: Belief, heard: list[bytes], plan: Plan, index: int, round: int) -> Belief:
     agent, query = plan.agents[index], belief.median()
     assert plan.target is not None and agent.error is not None
-    answer = (plan.target <= query) != (uniform(plan.seed, "answer", index, round) < agent.error)
+    answer = simulated_answer(agent.source, plan.seed, plan.target, Measure(index, round, query))
     beliefs = [belief.observe(query, answer, agent.error)]
     for numbers in map(np.frombuffer, heard):
         split = len(numbers) // 2 + 1
