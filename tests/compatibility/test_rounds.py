@@ -1,0 +1,20 @@
+"""A seeded scenario gives the rounds.csv and the summary that it gave under the release."""
+
+import pytest
+from support import rows
+
+import bisectnet
+
+from .kept import FILES, assert_same_rows, load
+
+CASES = sorted(folder.name for folder in (FILES / "rounds").iterdir())
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_seeded_scenario_gives_the_same_rounds(case, tmp_path):
+    folder = FILES / "rounds" / case
+    result = bisectnet.simulate(folder / "scenario.json", tmp_path / "run")
+    assert_same_rows(rows(result.folder), rows(folder))
+    for key, value in load(f"rounds/{case}/outcome.json").items():
+        expected = pytest.approx(value, rel=1e-9) if isinstance(value, float) else value
+        assert result.summary[key] == expected, key
