@@ -1,11 +1,16 @@
 """Reading the files that the release made, and comparing today's results with them."""
 
 import json
+import re
+import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 FILES = Path(__file__).with_name("files")
+PROJECT = "/tmp/project"  # the folder that the stored files name
 
 
 def load(name):
@@ -22,3 +27,42 @@ def assert_same_rows(now, then):
                 assert column != "agent" and "" not in (new[column], text), (column, new, old)
                 close = pytest.approx(float(text), rel=1e-9, abs=1e-12)
                 assert float(new[column]) == close, (column, new, old)
+
+
+def assert_holds(now, then, where=""):
+    """`now` has all that `then` has, to rounding. A table may have gained keys."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert key in now, f"{where}.{key} is gone"
+            assert_holds(now[key], value, f"{where}.{key}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for k, value in enumerate(then):
+            assert_holds(now[k], value, f"{where}[{k}]")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-9, abs=1e-12), where
+    else:
+        assert now == then, where
+
+
+def sql(path, statement, *values):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        return connection.execute(statement, values).fetchall()
+
+
+def project(name, tmp_path, database, table, column):
+    """A copy of a kept project, whose database names the copy as if it had been made there."""
+    folder = shutil.copytree(FILES / name, tmp_path / "project")
+    update = f"UPDATE {table} SET {column} = replace({column}, ?1, ?2) WHERE instr({column}, ?1)"
+    sql(folder / database, update, json.dumps(PROJECT), json.dumps(str(folder)))
+    return folder
+
+
+def printed(process, pattern):
+    """The first match on the process's stderr, whatever words stand around it."""
+    seen = []
+    for line in process.stderr:
+        if found := re.search(pattern, line):
+            return found[0]
+        seen.append(line)
+    raise AssertionError(f"{pattern} never came: {''.join(seen)}")

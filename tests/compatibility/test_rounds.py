@@ -5,7 +5,7 @@ from support import rows
 
 import bisectnet
 
-from .kept import FILES, assert_same_rows, load
+from .kept import FILES, assert_holds, assert_same_rows, load
 
 CASES = sorted(folder.name for folder in (FILES / "rounds").iterdir())
 
@@ -15,6 +15,4 @@ def test_a_seeded_scenario_gives_the_same_rounds(case, tmp_path):
     folder = FILES / "rounds" / case
     result = bisectnet.simulate(folder / "scenario.json", tmp_path / "run")
     assert_same_rows(rows(result.folder), rows(folder))
-    for key, value in load(f"rounds/{case}/outcome.json").items():
-        expected = pytest.approx(value, rel=1e-9) if isinstance(value, float) else value
-        assert result.summary[key] == expected, key
+    assert_holds(result.summary, load(f"rounds/{case}/outcome.json"))

@@ -1,0 +1,79 @@
+"""The release's key files and role files still start roles, and its agents are still welcome."""
+
+import os
+import shutil
+import struct
+import zlib
+from contextlib import ExitStack
+
+import msgpack
+import pytest
+import zmq
+from support import rows, save, started
+
+from .kept import FILES, assert_same_rows, load, printed
+
+ROLES = FILES / "roles"
+ANY_PORT, ADDRESS = "tcp://127.0.0.1:*", r"tcp://127\.0\.0\.1:\d+"
+MEMBERS = {"oracle": ["oracle"], "agent-0": ["agent", "--id", 0], "agent-1": ["agent", "--id", 1]}
+
+
+@pytest.fixture
+def start(tmp_path):
+    with ExitStack() as stack:
+        yield lambda *words, **more: stack.enter_context(
+            started(*words, "--bind", ANY_PORT, cwd=tmp_path, **more)
+        )
+
+
+def assert_finishes(processes, out):
+    for process in processes:
+        errors = process.communicate()[1]
+        assert process.returncode == 0, errors
+    assert_same_rows(rows(out), rows(ROLES))
+
+
+def test_key_files_still_start_every_role(tmp_path, start):
+    def given(name):
+        key = tmp_path / f"{name}.key"
+        shutil.copy(ROLES / "test-only-keys" / key.name, key)
+        key.chmod(0o600)
+        return ROLES / "scenario.json", "--key", key
+
+    coordinator = start("coordinator", *given("coordinator"), "--out", "out")
+    to = "--coordinator", printed(coordinator, ADDRESS)
+    members = [start(*words, *given(name), *to) for name, words in MEMBERS.items()]
+    assert_finishes([coordinator, *members], tmp_path / "out")
+
+
+def test_the_role_files_of_a_bundle_still_start_every_role(tmp_path, start):
+    def given(name):
+        lines = (ROLES / "test-only-bundle" / f"{name}.env").read_text().splitlines()
+        return os.environ | dict(line.split("=", 1) for line in lines)
+
+    coordinator = start("coordinator", "--out", "out", env=given("coordinator"))
+    to = "--coordinator", printed(coordinator, ADDRESS)
+    members = [start(words[0], *to, env=given(name)) for name, words in MEMBERS.items()]
+    assert_finishes([coordinator, *members], tmp_path / "out")
+
+
+def test_a_coordinator_knows_the_hello_of_the_release(tmp_path, start):
+    then = load("fingerprints.json")["labels"]
+    file = save(tmp_path, then["scenario"])
+    address = printed(start("coordinator", file, "--insecure", "--out", "out"), ADDRESS)
+    for agent, reply in enumerate(("welcome", "refusal")):  # the second has another scenario
+        with (
+            zmq.Context() as context,
+            context.socket(zmq.XPUB) as own,
+            context.socket(zmq.DEALER) as socket,
+        ):
+            own.bind(ANY_PORT)
+            body = then["fingerprint"] ^ agent, own.last_endpoint.decode(), False, 0
+            hello = msgpack.packb(["hello", 0, agent, 1, 0, *body])
+            socket.linger, socket.rcvtimeo = 0, 60_000
+            socket.connect(address)
+            socket.send(struct.pack(">cBI", b"B", 1, zlib.crc32(hello)) + hello)
+            frame = socket.recv()
+        kind, _, sender, _, _, *fields = msgpack.unpackb(frame[6:])
+        assert (frame[:2], kind, sender) == (b"B\x01", reply, -1)
+        assert len(fields) == len(load("frames.json")[reply]["fields"])
