@@ -3,6 +3,8 @@ BIN := .venv/bin
 # The pinned versions are those tested on Python 3.11; a later Python takes what it can install.
 PINS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 13)))')
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# The top-level folders install as bisectnet.agent and so on. These links show tools the same tree.
+LINKS := $(addprefix bisectnet/,agent api cli coordinator deploy lab oracle)
 
 .PHONY: run install test test-long test-docker lint bench campaign
 
@@ -23,7 +25,8 @@ test-docker: .venv/developed
 lint: .venv/developed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	.ci/types
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 bench: .venv/developed
 	$(BIN)/pip install --quiet $(PINS) disropt mpich
@@ -32,14 +35,17 @@ bench: .venv/developed
 campaign: .venv/developed
 	$(BIN)/python tests/campaign.py 0 10000
 
+$(LINKS):
+	ln -s ../$(@F) $@
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bisectnet needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip $(LINKS)
 	$(BIN)/pip install --quiet $(PINS) --editable .
 	touch $@
 
-.venv/developed: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/developed: pyproject.toml constraints.txt | $(BIN)/pip $(LINKS)
 	$(BIN)/pip install --quiet $(PINS) --editable '.[dev]'
 	touch $@ .venv/installed

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from bisectnet.machine import Connect, Instruction
-from bisectnet.messages import Welcome
+from bisectnet.protocol.machine import Connect, Instruction
+from bisectnet.protocol.messages import Welcome
 
 _SILENT_ROUNDS = 3
 

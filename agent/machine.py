@@ -9,10 +9,10 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from bisectnet.config import AgentConfig, oracle_node
-from bisectnet.machine import Event, Instruction, Received, Send, Subscribed
-from bisectnet.member import Member
-from bisectnet.messages import (
+from bisectnet.plan.roles import AgentConfig, oracle_node
+from bisectnet.protocol.machine import Event, Instruction, Received, Send, Subscribed
+from bisectnet.protocol.member import Member
+from bisectnet.protocol.messages import (
     Answer,
     Ask,
     Close,

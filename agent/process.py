@@ -3,12 +3,12 @@
 import os
 from contextlib import suppress
 
-from bisectnet.config import AgentConfig
-from bisectnet.driver import drive, new_incarnation
-from bisectnet.endpoint import Endpoint
-from bisectnet.place import Place
+from bisectnet.plan.roles import AgentConfig
+from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.rules.learner import Learner
-from bisectnet.sockets import Sockets
+from bisectnet.transport.addressing import Place
+from bisectnet.transport.driver import drive, new_incarnation
+from bisectnet.transport.sockets import Sockets
 
 from .machine import Agent
 

@@ -6,8 +6,8 @@ slow measurement may take as long as it needs.
 
 import math
 
-from bisectnet.messages import Ask
-from bisectnet.plan import Timing
+from bisectnet.plan.resolved import Timing
+from bisectnet.protocol.messages import Ask
 
 
 class Question:

@@ -5,17 +5,19 @@ import time
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from bisectnet.config import AgentConfig, OracleConfig, agent_configs, oracle_configs
+from bisectnet.deploy.role_files import ROLE_VARIABLE, from_environment
 from bisectnet.errors import BisectnetError, InputError
-from bisectnet.folder import locked, new_folder
-from bisectnet.outputs import Result
-from bisectnet.place import Place
-from bisectnet.plan import Plan
-from bisectnet.record import FILE_NAME, Record
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import AgentConfig, OracleConfig, agent_configs, oracle_configs
+from bisectnet.record.database import FILE_NAME, Record
+from bisectnet.record.output_folder import locked, new_folder
+from bisectnet.record.outputs import Result
+from bisectnet.transport.addressing import Place
 
-from .handouts import ROLE_VARIABLE, from_environment
+if TYPE_CHECKING:
+    from bisectnet.coordinator.recorder import Watcher
 
 T = TypeVar("T")
 
@@ -54,15 +56,16 @@ def _pick(names: list[str], name: str | None, option: str) -> int:
     raise InputError(f"{option}: give one of {', '.join(names[:12])}{', ...' * (len(names) > 12)}")
 
 
-def coordinate(plan: Plan, place: Place, out: Path | None, watch: str | None) -> Result:
+def coordinate(
+    plan: Plan, place: Place, out: Path | None, watch: str | None, display: "Watcher"
+) -> Result:
     """Begin the run, or go on with the one of this plan that `out` already holds."""
     from bisectnet.coordinator.process import serve_coordinator
     from bisectnet.coordinator.recorder import Recorder
+    from bisectnet.deploy.local.launcher import reserve_descriptors
     from bisectnet.lab.report.live import serving
 
-    from .api import conclude
-    from .display import Display
-    from .local import reserve_descriptors
+    from .runs import conclude
 
     started_at, failure = time.monotonic(), None
     reserve_descriptors(plan)
@@ -72,7 +75,7 @@ def coordinate(plan: Plan, place: Place, out: Path | None, watch: str | None) ->
     folder = out if out and (out / FILE_NAME).exists() else new_folder(out)
     with locked(folder), ExitStack() as stack:
         try:
-            with _record(folder, plan) as record, Display(plan) as display:
+            with _record(folder, plan) as record:
                 if watch:
                     url = stack.enter_context(serving(folder, host or "127.0.0.1", int(port)))
                     display(f"watch it at {url}")

@@ -6,22 +6,21 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bisectnet.config import agent_configs, oracle_configs
 from bisectnet.coordinator.recorder import Watcher
-from bisectnet.description import describe
+from bisectnet.deploy.local.launcher import check_capacity, run_processes
 from bisectnet.errors import BisectnetError
-from bisectnet.folder import locked, new_folder
 from bisectnet.lab.replay import restore
 from bisectnet.lab.simulator import Simulation
 from bisectnet.oracle.service import check_sources
-from bisectnet.outputs import Result, write_outputs
-from bisectnet.plan import Plan
-from bisectnet.record import Record
-from bisectnet.rounds import Progress
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import agent_configs, oracle_configs
+from bisectnet.record.database import Record
+from bisectnet.record.output_folder import locked, new_folder
+from bisectnet.record.outputs import Result, write_outputs
+from bisectnet.record.progress import Progress
 from bisectnet.rules.registry import rule_class
 from bisectnet.scenario import load_plan
-
-from .local import check_capacity, run_processes
+from bisectnet.scenario.description import describe
 
 Scenario = str | os.PathLike[str] | Mapping[str, Any]
 Folder = str | os.PathLike[str]

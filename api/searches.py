@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 from bisectnet.errors import InputError
 from bisectnet.oracle.inline import lend
-from bisectnet.outputs import Result
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
+from bisectnet.record.outputs import Result
 from bisectnet.scenario import load_plan
 
-from . import api
+from . import runs
 
 Labels = str | os.PathLike[str] | Sequence[str]
 
@@ -40,8 +40,8 @@ def find(
     timeout: float | None = None,
     rounds: int | None = None,
     seed: int = 1,
-    out: api.Folder | None = None,
-    progress: api.OnRound | None = None,
+    out: runs.Folder | None = None,
+    progress: runs.OnRound | None = None,
 ) -> Result:
     """Find the lowest x at which a noisy test says "bad". docs/find.md explains each argument.
 
@@ -66,7 +66,7 @@ def find(
             error=error,
             seed=seed,
         )
-        return api.or_raise(api.start(plan, out, api.watcher(progress), virtual=callable(test)))
+        return runs.or_raise(runs.start(plan, out, runs.watcher(progress), virtual=callable(test)))
 
 
 def search_table(

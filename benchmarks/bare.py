@@ -16,7 +16,7 @@ import zmq
 
 from bisectnet import Belief, mixture
 from bisectnet.oracle.machine import Measure, simulated_answer
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
 
 MESSAGE = bytes(4096)
 

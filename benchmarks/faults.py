@@ -5,8 +5,8 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from bisectnet.lab.simulator import Simulation
-from bisectnet.outputs import summarize
-from bisectnet.record import Record
+from bisectnet.record.database import Record
+from bisectnet.record.outputs import summarize
 from bisectnet.scenario import load_plan
 
 RULES = ("linear", "geometric", "relay")

@@ -21,8 +21,8 @@ import bare
 import psutil
 
 import bisectnet
-from bisectnet.deploy import handouts
-from bisectnet.record import Record
+from bisectnet.deploy import role_files
+from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
 
 BIN = Path(sys.executable).parent
@@ -125,12 +125,12 @@ def curve() -> None:
 def over_tcp(secure: bool) -> float:
     """Seconds per round of twenty agents started one by one, on loopback."""
     plan = load_plan(scenario(20, 200))
-    names, keys = handouts.role_names(plan), handouts.make_keys(plan)
+    names, keys = role_files.role_names(plan), role_files.make_keys(plan)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.json").write_text(json.dumps(plan.scenario))
 
         def start(node: int, *words: str) -> subprocess.Popen[str]:
-            key = {handouts.KEY_VARIABLE: handouts.as_variable(node, keys[node])}
+            key = {role_files.KEY_VARIABLE: role_files.as_variable(node, keys[node])}
             return subprocess.Popen(
                 [BIN / "bisectnet", names[node].split("-")[0], "s.json", "--insecure", *words],
                 cwd=folder,

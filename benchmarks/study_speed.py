@@ -8,12 +8,12 @@ import time
 
 import numpy as np
 
-from bisectnet import stored
 from bisectnet.lab.study.design import Batch
 from bisectnet.lab.study.paper import paper_design
 from bisectnet.lab.study.trials import run_batch
-from bisectnet.plan import Plan
-from bisectnet.theory import interaction_matrix
+from bisectnet.plan import as_json
+from bisectnet.plan.resolved import Plan
+from bisectnet.scenario.theory import interaction_matrix
 
 CELLS = 1000
 
@@ -40,9 +40,9 @@ def main() -> None:
     baseline = (time.process_time() - start) / 2000
     print(f"numpy, fixed grid  {baseline * 1e6:7.0f} us for a round of 100 agents")
     for rule in design.rules:
-        run_batch(stored.dumps(design), Batch(0, 0, rule, 0, 1))  # compiles
+        run_batch(as_json.dumps(design), Batch(0, 0, rule, 0, 1))  # compiles
         start = time.process_time()
-        run_batch(stored.dumps(design), Batch(0, 0, rule, 0, 40))
+        run_batch(as_json.dumps(design), Batch(0, 0, rule, 0, 40))
         seconds = (time.process_time() - start) / (40 * 200)
         print(f"{rule:<18} {seconds * 1e6:7.0f} us, {baseline / seconds:.1f} times as fast")
 

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bisectnet.config import agent_configs
+from bisectnet.plan.roles import agent_configs
 from bisectnet.rules.base import Observation
 from bisectnet.rules.learner import Learner
 from bisectnet.scenario import load_plan

@@ -7,14 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bisectnet.api.runs import check, resume, run, simulate
+    from bisectnet.api.searches import find
     from bisectnet.belief import Belief, geometric_mixture, mixture
-    from bisectnet.deploy.api import check, resume, run, simulate
-    from bisectnet.deploy.find import find
     from bisectnet.errors import BisectnetError, InputError
     from bisectnet.lab.report.api import report
     from bisectnet.lab.study.api import study
-    from bisectnet.outputs import Result
-    from bisectnet.rounds import Progress
+    from bisectnet.record.outputs import Result
+    from bisectnet.record.progress import Progress
     from bisectnet.rules.base import Observation, Rule, RuleContext
 
 __all__ = [
@@ -40,13 +40,13 @@ __all__ = [
 # Loaded on first use, so that an agent or `--help` pays only for what it needs.
 _HOMES = {
     "belief": ("Belief", "geometric_mixture", "mixture"),
-    "deploy.api": ("check", "resume", "run", "simulate"),
-    "deploy.find": ("find",),
+    "api.runs": ("check", "resume", "run", "simulate"),
+    "api.searches": ("find",),
     "errors": ("BisectnetError", "InputError"),
     "lab.report.api": ("report",),
     "lab.study.api": ("study",),
-    "outputs": ("Result",),
-    "rounds": ("Progress",),
+    "record.outputs": ("Result",),
+    "record.progress": ("Progress",),
     "rules.base": ("Observation", "Rule", "RuleContext"),
 }
 

@@ -3,10 +3,10 @@
 import math
 import statistics
 
-from bisectnet.outputs import Result
-from bisectnet.plan import Plan
-from bisectnet.record import Record
-from bisectnet.space import space_of
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.space import space_of
+from bisectnet.record.database import Record
+from bisectnet.record.outputs import Result
 
 
 def closing_words(plan: Plan, result: Result) -> str:

@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
-from bisectnet.plan import Plan
-from bisectnet.rounds import Progress
+from bisectnet.plan.resolved import Plan
+from bisectnet.record.progress import Progress
 
-from .words import numbers, printable
+from .closing import numbers, printable
 
 _LINE_SECONDS = 1.0
 

@@ -6,9 +6,9 @@ that answers is alive however slow its oracle; one that stays silent for a timeo
 
 from collections.abc import Iterable
 
-from bisectnet.member import HEARTBEATS_PER_TIMEOUT
-from bisectnet.messages import Open, Report
-from bisectnet.plan import Timing
+from bisectnet.plan.resolved import Timing
+from bisectnet.protocol.member import HEARTBEATS_PER_TIMEOUT
+from bisectnet.protocol.messages import Open, Report
 
 
 class Barrier:

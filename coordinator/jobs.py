@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from bisectnet.machine import Job, Outcome
-from bisectnet.messages import Past, Report
-from bisectnet.rounds import RunStatus
+from bisectnet.protocol.machine import Job, Outcome
+from bisectnet.protocol.messages import Past, Report
+from bisectnet.record.progress import RunStatus
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Literal
 
-from bisectnet.config import COORDINATOR, node_name
-from bisectnet.machine import Event, Exit, Instruction, Received, Route, Send, Started
-from bisectnet.messages import (
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import COORDINATOR, node_name
+from bisectnet.protocol.machine import Event, Exit, Instruction, Received, Route, Send, Started
+from bisectnet.protocol.messages import (
     Alive,
     Body,
     Bye,
@@ -31,8 +32,7 @@ from bisectnet.messages import (
     Status,
     Stop,
 )
-from bisectnet.plan import Plan
-from bisectnet.rounds import RunStatus, verdict
+from bisectnet.record.progress import RunStatus, verdict
 
 from .barrier import Barrier
 from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Store

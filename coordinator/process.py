@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from bisectnet.config import COORDINATOR
-from bisectnet.driver import drive, new_incarnation
-from bisectnet.place import Place
-from bisectnet.record import Record
-from bisectnet.sockets import Sockets
+from bisectnet.plan.roles import COORDINATOR
+from bisectnet.record.database import Record
+from bisectnet.transport.addressing import Place
+from bisectnet.transport.driver import drive, new_incarnation
+from bisectnet.transport.sockets import Sockets
 
 from .recorder import Recorder, coordinator_endpoint
 from .roster import Roster

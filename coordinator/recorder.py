@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from bisectnet.config import common_config, node_name
-from bisectnet.endpoint import Endpoint
 from bisectnet.faults.processes import Action, returning
-from bisectnet.machine import Job, Outcome, Worker
-from bisectnet.record import Record, TimelineEvent
-from bisectnet.rounds import Progress, progress
-from bisectnet.space import space_of
+from bisectnet.plan.roles import common_config, node_name
+from bisectnet.plan.space import space_of
+from bisectnet.protocol.endpoint import Endpoint
+from bisectnet.protocol.machine import Job, Outcome, Worker
+from bisectnet.record.database import Record, TimelineEvent
+from bisectnet.record.progress import Progress, progress
 
 from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Store
 from .machine import Coordinator

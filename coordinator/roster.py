@@ -8,10 +8,10 @@ that process restarted, and gets the id at once.
 from dataclasses import dataclass
 from typing import Literal
 
-from bisectnet.config import oracle_node
-from bisectnet.machine import Route
-from bisectnet.messages import Past, Welcome
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import oracle_node
+from bisectnet.protocol.machine import Route
+from bisectnet.protocol.messages import Past, Welcome
 
 
 @dataclass

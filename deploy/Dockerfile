@@ -11,6 +11,8 @@ COPY bisectnet /app/bisectnet
 COPY agent /app/bisectnet/agent
 COPY coordinator /app/bisectnet/coordinator
 COPY oracle /app/bisectnet/oracle
+COPY api /app/bisectnet/api
+COPY cli /app/bisectnet/cli
 COPY lab /app/bisectnet/lab
 COPY deploy /app/bisectnet/deploy
 # The user's rule and tests. The pattern lets the folder be absent.
@@ -20,4 +22,4 @@ RUN chmod -R a+rX /app /code && python -m compileall -q /app
 ENV PYTHONPATH=/app PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 USER 10001:10001
 WORKDIR /code
-ENTRYPOINT ["python", "-P", "-c", "from bisectnet.deploy.cli import main; main()"]
+ENTRYPOINT ["python", "-P", "-c", "from bisectnet.cli.main import main; main()"]

@@ -1,1 +1,1 @@
-"""The command line, the launcher and deployment across machines."""
+"""Where roles run: as processes on this machine, or in containers across several."""

@@ -6,9 +6,9 @@ import re
 import socket
 import time
 
-from bisectnet.curve import Keys
 from bisectnet.errors import BisectnetError, InputError
-from bisectnet.place import WILDCARDS, Place, host_and_port
+from bisectnet.transport.addressing import WILDCARDS, Place, host_and_port
+from bisectnet.transport.encryption import Keys
 
 _TCP = re.compile(r"tcp://(\[[0-9a-fA-F:.]+\]|[\w.*-]+):(\*|\d{1,5})")
 

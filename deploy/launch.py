@@ -17,9 +17,9 @@ def main() -> None:
             sys.exit(f"bisectnet is not installed: run `make install` in {checkout}")
         os.execv(python, [str(python), *sys.argv])
 
-    from bisectnet.deploy import cli
+    from bisectnet.cli.main import main as command_line
 
-    cli.main(["run", *sys.argv[1:]])
+    command_line(["run", *sys.argv[1:]])
 
 
 if __name__ == "__main__":

@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 
 import zmq
 
-from bisectnet import stored
-from bisectnet.config import COORDINATOR, oracle_node
-from bisectnet.curve import Keys
 from bisectnet.errors import InputError
-from bisectnet.plan import Plan
+from bisectnet.plan import as_json
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import COORDINATOR, oracle_node
+from bisectnet.transport.encryption import Keys
 
 FORMAT = 1
 KEY_VARIABLE, ROLE_VARIABLE = "BISECTNET_KEY", "BISECTNET_ROLE"
@@ -55,7 +55,7 @@ def write_private(path: Path, text: str) -> None:
 
 
 def as_text(node: int, value: Any) -> str:
-    return f'{{"format": {FORMAT}, "node": {node}, "value": {stored.dumps(value)}}}\n'
+    return f'{{"format": {FORMAT}, "node": {node}, "value": {as_json.dumps(value)}}}\n'
 
 
 def as_variable(node: int, value: Any) -> str:
@@ -101,7 +101,7 @@ def _parse(kind: type[T], data: bytes, origin: str) -> tuple[int, T]:
         handout = json.loads(data)
         if handout["format"] > FORMAT:
             raise InputError(f"{origin} has format {handout['format']}; upgrade bisectnet")
-        return int(handout["node"]), stored.loads(kind, json.dumps(handout["value"]))
+        return int(handout["node"]), as_json.loads(kind, json.dumps(handout["value"]))
     except (ValueError, KeyError, TypeError):  # never echoed: it may hold a secret
         raise InputError(f"{origin} is not what this role needs; make it again") from None
 

@@ -8,10 +8,10 @@ in the record, and if its message depended on that, the beliefs downstream are c
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from bisectnet import wire
-from bisectnet.config import agent_configs
-from bisectnet.messages import Message, Report, Share
-from bisectnet.record import Record
+from bisectnet.plan.roles import agent_configs
+from bisectnet.protocol import wire
+from bisectnet.protocol.messages import Message, Report, Share
+from bisectnet.record.database import Record
 from bisectnet.rules.base import Observation
 from bisectnet.rules.learner import Learner
 

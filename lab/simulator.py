@@ -14,17 +14,17 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from bisectnet import wire
 from bisectnet.agent.machine import Agent
-from bisectnet.config import COORDINATOR, agent_configs, node_name, oracle_configs, oracle_node
 from bisectnet.coordinator.recorder import Recorder, Watcher, coordinator_endpoint
-from bisectnet.endpoint import Arrival, Endpoint, Output, Transmit
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.processes import Action, ProcessFaults
-from bisectnet.machine import Connect, Event, Exit, Log, Started, Subscribed
-from bisectnet.messages import Answer, Ask, Message, Open, Report, Share
 from bisectnet.oracle.service import oracle_endpoint
-from bisectnet.record import Record
+from bisectnet.plan.roles import COORDINATOR, agent_configs, node_name, oracle_configs, oracle_node
+from bisectnet.protocol import wire
+from bisectnet.protocol.endpoint import Arrival, Endpoint, Output, Transmit
+from bisectnet.protocol.machine import Connect, Event, Exit, Log, Started, Subscribed
+from bisectnet.protocol.messages import Answer, Ask, Message, Open, Report, Share
+from bisectnet.record.database import Record
 from bisectnet.rules.learner import Learner
 from bisectnet.rules.registry import BUILT_IN
 

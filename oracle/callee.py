@@ -7,8 +7,8 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
-from bisectnet import plugins
 from bisectnet.errors import BisectnetError, InputError
+from bisectnet.plan import plugins
 
 from .source import Question, Reading
 

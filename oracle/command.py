@@ -7,8 +7,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from bisectnet import plan
 from bisectnet.errors import BisectnetError, InputError
+from bisectnet.plan import resolved
 
 from .group import Group, ending
 from .source import TIMED_OUT, BaseSource, Question, Reading, native
@@ -24,7 +24,7 @@ _REMEDIES = {
 
 
 class Source(BaseSource):
-    def __init__(self, settings: plan.Source, folder: str) -> None:
+    def __init__(self, settings: resolved.Source, folder: str) -> None:
         super().__init__(settings, folder)
         self._group = Group()
 

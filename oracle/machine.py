@@ -6,13 +6,13 @@ ones are jobs for the oracle's worker, while the agent's newest request is held 
 
 from dataclasses import dataclass
 
-from bisectnet.config import OracleConfig, oracle_node
-from bisectnet.draws import uniform
-from bisectnet.faults.sensors import distort
-from bisectnet.machine import Event, Instruction, Job, Outcome, Received, Route, Send
-from bisectnet.member import Member
-from bisectnet.messages import Answer, Ask, Pending, Welcome
-from bisectnet.plan import Source
+from bisectnet.oracle.sensor_faults import distort
+from bisectnet.plan.draws import uniform
+from bisectnet.plan.resolved import Source
+from bisectnet.plan.roles import OracleConfig, oracle_node
+from bisectnet.protocol.machine import Event, Instruction, Job, Outcome, Received, Route, Send
+from bisectnet.protocol.member import Member
+from bisectnet.protocol.messages import Answer, Ask, Pending, Welcome
 
 
 @dataclass(frozen=True)

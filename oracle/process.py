@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from bisectnet.config import OracleConfig, oracle_node
-from bisectnet.driver import drive, new_incarnation
-from bisectnet.place import Place
-from bisectnet.sockets import Sockets
+from bisectnet.plan.roles import OracleConfig, oracle_node
+from bisectnet.transport.addressing import Place
+from bisectnet.transport.driver import drive, new_incarnation
+from bisectnet.transport.sockets import Sockets
 
 from .service import oracle_endpoint
 

@@ -6,8 +6,8 @@ import sys
 import threading
 import time
 
-from bisectnet import plan
 from bisectnet.errors import BisectnetError, InputError
+from bisectnet.plan import resolved
 
 from .source import TIMED_OUT, BaseSource, Question, Reading
 
@@ -19,7 +19,7 @@ _terminal = threading.Lock()  # one question at a time
 
 
 class Source(BaseSource):
-    def __init__(self, settings: plan.Source, folder: str) -> None:
+    def __init__(self, settings: resolved.Source, folder: str) -> None:
         super().__init__(settings, folder)
         self._closed = False
 

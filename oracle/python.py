@@ -12,8 +12,8 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
 import bisectnet
-from bisectnet import plan
 from bisectnet.errors import BisectnetError, InputError
+from bisectnet.plan import resolved
 
 from .callee import load_function
 from .group import Group, Process, ending
@@ -27,7 +27,7 @@ _LOOK_SECONDS = 0.5
 
 
 class Source(BaseSource):
-    def __init__(self, settings: plan.Source, folder: str) -> None:
+    def __init__(self, settings: resolved.Source, folder: str) -> None:
         super().__init__(settings, folder)
         self._group = Group()
         self._callee: tuple[Process, Connection] | None = None

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from bisectnet.draws import uniform
-from bisectnet.messages import Answer
-from bisectnet.plan import Fault
+from bisectnet.plan.draws import uniform
+from bisectnet.plan.resolved import Fault
+from bisectnet.protocol.messages import Answer
 
 
 def distort(

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from bisectnet.config import OracleConfig
-from bisectnet.endpoint import Endpoint
 from bisectnet.errors import InputError
+from bisectnet.plan.roles import OracleConfig
+from bisectnet.protocol.endpoint import Endpoint
 
 from .machine import Oracle
 from .source import open_source

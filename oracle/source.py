@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from bisectnet import plan
+from bisectnet.plan import resolved
 
 LENT = "__caller__:"  # begins the name of a function object; see inline.py
 
@@ -44,7 +44,7 @@ TIMED_OUT = Reading(None, "timed out")
 class BaseSource:
     """One agent's source. `measure` runs in a thread of its own, for one question at a time."""
 
-    def __init__(self, settings: plan.Source, folder: str) -> None:
+    def __init__(self, settings: resolved.Source, folder: str) -> None:
         """Starts nothing. `folder` is the scenario's."""
         self.settings, self.folder = settings, folder
 
@@ -59,7 +59,7 @@ class BaseSource:
         """End the test in progress, and start no other. Called from another thread."""
 
 
-def open_source(settings: plan.Source, folder: str) -> BaseSource:
+def open_source(settings: resolved.Source, folder: str) -> BaseSource:
     module = "inline" if settings.python.startswith(LENT) else settings.kind
     kind: type[BaseSource] = importlib.import_module(f".{module}", __package__).Source
     return kind(settings, folder)

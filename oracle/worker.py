@@ -9,11 +9,11 @@ from pathlib import Path
 from queue import SimpleQueue
 from urllib.parse import quote
 
-from bisectnet.config import OracleConfig
 from bisectnet.errors import BisectnetError
-from bisectnet.machine import Job, Outcome, Worker
-from bisectnet.messages import Answer
-from bisectnet.space import space_of
+from bisectnet.plan.roles import OracleConfig
+from bisectnet.plan.space import space_of
+from bisectnet.protocol.machine import Job, Outcome, Worker
+from bisectnet.protocol.messages import Answer
 
 from .journal import Journal, Key, journal_path
 from .machine import Measure, Measured

@@ -10,11 +10,11 @@ import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
-from bisectnet.endpoint import MAX_DELAYED_FRAMES
 from bisectnet.lab.simulator import Simulation
-from bisectnet.outputs import summarize
-from bisectnet.record import Record
-from bisectnet.rules.relay import Relay
+from bisectnet.protocol.endpoint import MAX_DELAYED_FRAMES
+from bisectnet.record.database import Record
+from bisectnet.record.outputs import summarize
+from bisectnet.rules.relay.rule import Relay
 from bisectnet.scenario import load_plan
 
 HEALED = 10  # no fault lasts beyond this round

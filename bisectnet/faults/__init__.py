@@ -1,1 +1,1 @@
-"""Injected faults. Each is a pure function of the seed, and none is visible to the protocol."""
+"""Faults injected into links and processes: functions of the seed, unseen by the protocol."""

@@ -7,8 +7,8 @@ other links the protocol repeats itself until it is heard, and each attempt gets
 from collections import Counter
 from collections.abc import Sequence
 
-from bisectnet.draws import uniform
-from bisectnet.plan import Fault, LinkKind
+from bisectnet.plan.draws import uniform
+from bisectnet.plan.resolved import Fault, LinkKind
 
 LINK_FAULTS = ("drop", "delay", "duplicate", "corrupt", "partition")
 

@@ -6,8 +6,8 @@ They strike between rounds, while the coordinator waits, so that a run repeats e
 from collections import defaultdict
 from typing import Literal, NamedTuple
 
-from bisectnet.config import COORDINATOR, oracle_node
-from bisectnet.plan import Fault, Plan
+from bisectnet.plan.resolved import Fault, Plan
+from bisectnet.plan.roles import COORDINATOR, oracle_node
 
 COORDINATOR_DOWN_SECONDS = 1.0  # no rounds pass without it, so `to_round` cannot be its measure
 

@@ -34,7 +34,7 @@ def load(name: str, folder: str, key: str) -> Any:
 def describe(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's code that it passed."""
     frames = traceback.extract_tb(error.__traceback__)
-    ours = str(Path(__file__).parent)
+    ours = str(Path(__file__).parents[1])
     theirs = [
         f for f in frames if not f.filename.startswith((ours, "<", sys.prefix, sys.base_prefix))
     ]

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from bisectnet.draws import derive
-from bisectnet.plan import AgentPlan, Fault, Plan, Search, Source, Timing
+from bisectnet.plan.draws import derive
+from bisectnet.plan.resolved import AgentPlan, Fault, Plan, Search, Source, Timing
 
 # Every process has a node number: agents count up from 0, and the others down from -1.
 COORDINATOR = -1

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from bisectnet.belief import Belief
-from bisectnet.plan import Prior, Search
+from bisectnet.plan.resolved import Prior, Search
 
 
 class Estimate(NamedTuple):

@@ -10,11 +10,12 @@ import itertools
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
-from bisectnet import messages, wire
-from bisectnet.config import COORDINATOR, Common
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.links import LinkFaults
-from bisectnet.machine import (
+from bisectnet.plan.resolved import LinkKind
+from bisectnet.plan.roles import COORDINATOR, Common
+from bisectnet.protocol import messages, wire
+from bisectnet.protocol.machine import (
     Connect,
     Event,
     Exit,
@@ -27,8 +28,7 @@ from bisectnet.machine import (
     Tick,
     Worker,
 )
-from bisectnet.messages import Hello, Message, Refusal, Report, Share
-from bisectnet.plan import LinkKind
+from bisectnet.protocol.messages import Hello, Message, Refusal, Report, Share
 
 MAX_DELAYED_FRAMES = 10_000
 

@@ -10,8 +10,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from bisectnet.messages import Body, Message
-from bisectnet.plan import LinkKind
+from bisectnet.plan.resolved import LinkKind
+from bisectnet.protocol.messages import Body, Message
 
 Route = tuple[bytes, ...]  # the envelope of a request, to be echoed in the reply
 

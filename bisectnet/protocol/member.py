@@ -7,8 +7,8 @@ heartbeat. That one habit also rejoins it to a restarted coordinator.
 from collections import Counter
 from collections.abc import Collection
 
-from bisectnet.config import COORDINATOR, Common
-from bisectnet.machine import (
+from bisectnet.plan.roles import COORDINATOR, Common
+from bisectnet.protocol.machine import (
     Connect,
     Event,
     Exit,
@@ -19,7 +19,7 @@ from bisectnet.machine import (
     Send,
     Started,
 )
-from bisectnet.messages import (
+from bisectnet.protocol.messages import (
     Alive,
     Body,
     Bye,

@@ -13,8 +13,8 @@ import msgpack
 import numpy as np
 
 from bisectnet.belief import MIN_WIDTH, Belief, least, most
-from bisectnet.messages import Body, Message
-from bisectnet.shapes import field_checks
+from bisectnet.protocol.field_checks import field_checks
+from bisectnet.protocol.messages import Body, Message
 
 VERSION = 1
 TOPIC = b"B"

@@ -13,10 +13,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from bisectnet import stored
 from bisectnet.errors import BisectnetError, InputError
-from bisectnet.messages import Past, Report
-from bisectnet.plan import Plan
+from bisectnet.plan import as_json
+from bisectnet.plan.resolved import Plan
+from bisectnet.protocol.messages import Past, Report
 
 FORMAT = 1
 FILE_NAME = "run.sqlite"
@@ -62,7 +62,7 @@ class Record:
                 f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
                 f"PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES}; COMMIT"
             )
-        record.set(plan=stored.dumps(plan), run=secrets.randbits(62) + 1)
+        record.set(plan=as_json.dumps(plan), run=secrets.randbits(62) + 1)
         if isinstance(draft, Path):
             record.connection.close()
             record = cls.open(draft.rename(draft.with_name(FILE_NAME)).parent, write=True)
@@ -145,7 +145,7 @@ class Record:
     @cached_property
     def plan(self) -> Plan:
         try:
-            return stored.loads(Plan, self.get("plan") or "")
+            return as_json.loads(Plan, self.get("plan") or "")
         except ValueError as error:
             raise InputError(
                 f"{self._path} holds a damaged plan; restore it from a copy"

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bisectnet.folder import replacing
-from bisectnet.record import Record
-from bisectnet.rounds import progress
-from bisectnet.space import space_of
+from bisectnet.plan.space import space_of
+from bisectnet.record.database import Record
+from bisectnet.record.output_folder import replacing
+from bisectnet.record.progress import progress
 
 _ESTIMATES = ("median", "mean", "low", "high")
 

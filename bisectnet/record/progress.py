@@ -4,8 +4,8 @@ import statistics
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from bisectnet.messages import Report
-from bisectnet.plan import Stop
+from bisectnet.plan.resolved import Stop
+from bisectnet.protocol.messages import Report
 
 RunStatus = Literal["converged", "round_limit", "interrupted", "failed"]
 

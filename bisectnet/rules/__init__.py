@@ -1,1 +1,1 @@
-"""Pooling rules: how an agent turns its own answer and its neighbours' messages into a belief."""
+"""How an agent learns from its own answers and its neighbours' messages."""

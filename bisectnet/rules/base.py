@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bisectnet.belief import Belief
-from bisectnet.space import Space
+from bisectnet.plan.space import Space
 
 
 class Observation(NamedTuple):

@@ -7,14 +7,14 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from bisectnet import plugins
 from bisectnet.belief import Belief, mixture
-from bisectnet.config import AgentConfig
 from bisectnet.errors import BisectnetError
+from bisectnet.plan import plugins
+from bisectnet.plan.roles import AgentConfig
+from bisectnet.plan.space import Estimate, space_of
 from bisectnet.rules.base import Observation, Rule, RuleContext
-from bisectnet.rules.detour import Detour
 from bisectnet.rules.registry import BUILT_IN, rule_class
-from bisectnet.space import Estimate, space_of
+from bisectnet.rules.untestable import Detour
 
 T = TypeVar("T")
 

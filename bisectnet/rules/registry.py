@@ -2,13 +2,13 @@
 
 import inspect
 
-from bisectnet import plugins
-from bisectnet.config import Common
 from bisectnet.errors import InputError
+from bisectnet.plan import plugins
+from bisectnet.plan.roles import Common
 from bisectnet.rules.base import Rule
-from bisectnet.rules.learning import LearningRelay
 from bisectnet.rules.pooling import Alone, Geometric, Linear
-from bisectnet.rules.relay import Relay
+from bisectnet.rules.relay.rule import Relay
+from bisectnet.rules.response.step import LearningRelay
 
 BUILT_IN: dict[str, type[Rule]] = {
     "linear": Linear,

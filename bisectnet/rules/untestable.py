@@ -3,8 +3,8 @@
 from collections import Counter
 
 from bisectnet.belief import Belief
+from bisectnet.plan.space import Space
 from bisectnet.rules.base import Observation
-from bisectnet.space import Space
 
 STRIKES = 2  # a discrete value is given up after this many failures to tell
 HOPELESS_STREAK = 40

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from bisectnet.errors import InputError
-from bisectnet.plan import AgentPlan, Prior, Search, Source
+from bisectnet.plan.resolved import AgentPlan, Prior, Search, Source
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.faults import agent_index
 from bisectnet.scenario.model import CODE, AgentTable, Scenario, SourceTable

@@ -5,11 +5,11 @@ from typing import Any
 
 import networkx as nx
 
-from bisectnet import theory
-from bisectnet.graph.build import from_pairs
-from bisectnet.graph.parts import parts
-from bisectnet.plan import Plan
-from bisectnet.space import space_of
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.space import space_of
+from bisectnet.scenario import theory
+from bisectnet.scenario.graph.build import from_pairs
+from bisectnet.scenario.graph.parts import parts
 
 _DIAMETER_WORK = 5_000_000  # agents times links
 

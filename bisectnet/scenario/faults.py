@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from bisectnet.errors import InputError
-from bisectnet.graph.build import canonical
-from bisectnet.plan import Fault
+from bisectnet.plan.resolved import Fault
 from bisectnet.scenario.explain import suggestion
+from bisectnet.scenario.graph.build import canonical
 from bisectnet.scenario.model import FaultTable
 
 _ALWAYS = ("kind", "agents", "from_round", "to_round")

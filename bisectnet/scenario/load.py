@@ -11,12 +11,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from bisectnet.errors import InputError
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
 from bisectnet.scenario.explain import problems
 from bisectnet.scenario.model import Scenario
 from bisectnet.scenario.plain import plain
 from bisectnet.scenario.resolve import resolve
-from bisectnet.textfile import read_text
+from bisectnet.scenario.textfile import read_text
 
 _SLIPS = (
     (r"\xa0", "replace the no-break space with a plain one"),

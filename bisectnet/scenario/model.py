@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from bisectnet.plan import MAX_AGENTS, MAX_CELLS, MIN_CELLS, FaultKind, LinkKind
+from bisectnet.plan.resolved import MAX_AGENTS, MAX_CELLS, MIN_CELLS, FaultKind, LinkKind
 
 MAX_ROUNDS = 10**9
 CODE = re.compile(r"\w+(\.\w+)*:\w+")  # how a scenario names the user's own code

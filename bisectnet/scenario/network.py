@@ -5,8 +5,8 @@ from pathlib import Path
 import networkx as nx
 
 from bisectnet.errors import InputError
-from bisectnet.graph import files, generators, positions
-from bisectnet.graph.build import canonical, from_matrix, from_pairs, within_radius
+from bisectnet.scenario.graph import files, generators, positions
+from bisectnet.scenario.graph.build import canonical, from_matrix, from_pairs, within_radius
 from bisectnet.scenario.model import NetworkTable
 
 _TAKES = {

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from bisectnet.errors import InputError
-from bisectnet.graph.build import check_size, position_of
+from bisectnet.scenario.graph.build import check_size, position_of
 
 _DESCRIPTIONS = ("topology", "file", "positions", "matrix", "edges", "nodes")
 

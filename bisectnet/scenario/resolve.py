@@ -4,18 +4,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bisectnet.draws import derive, uniform
 from bisectnet.errors import InputError
-from bisectnet.graph.parts import connectivity_warning
-from bisectnet.plan import AgentPlan, Plan, Search, Stop, Timing
+from bisectnet.plan.draws import derive, uniform
+from bisectnet.plan.resolved import AgentPlan, Plan, Search, Stop, Timing
+from bisectnet.plan.space import space_of
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.agents import resolve_agents
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.faults import resolve_fault
+from bisectnet.scenario.graph.parts import connectivity_warning
 from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph
 from bisectnet.scenario.search import resolve_search, resolve_target
-from bisectnet.space import space_of
 
 
 def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings: list[str]) -> Plan:

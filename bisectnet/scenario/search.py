@@ -8,11 +8,11 @@ from typing import Any
 
 from bisectnet.belief import MIN_WIDTH
 from bisectnet.errors import InputError
-from bisectnet.plan import Prior, Search
+from bisectnet.plan.resolved import Prior, Search
+from bisectnet.plan.space import space_of
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.model import PriorTable, SearchTable
-from bisectnet.space import space_of
-from bisectnet.textfile import read_text
+from bisectnet.scenario.textfile import read_text
 
 _LARGEST_INTEGER = 2**52
 _LEAST_MASS = 1e-200  # well clear of underflow, after which no answer could revive a piece

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
 
 DENSE_AGENTS = 2000  # beyond this, no N x N array is built
 

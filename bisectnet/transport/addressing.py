@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from bisectnet.curve import Keys
+from bisectnet.transport.encryption import Keys
 
 WILDCARDS = ("0.0.0.0", "*", "::")
 

@@ -4,11 +4,11 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 
-from bisectnet.config import COORDINATOR
-from bisectnet.endpoint import Arrival, Endpoint, Output, Transmit
 from bisectnet.errors import BisectnetError
-from bisectnet.machine import Connect, Exit, Failed, Log, Moved, Started, Subscribed
-from bisectnet.sockets import Sockets
+from bisectnet.plan.roles import COORDINATOR
+from bisectnet.protocol.endpoint import Arrival, Endpoint, Output, Transmit
+from bisectnet.protocol.machine import Connect, Exit, Failed, Log, Moved, Started, Subscribed
+from bisectnet.transport.sockets import Sockets
 
 _logger = logging.getLogger("bisectnet")
 

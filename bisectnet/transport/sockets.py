@@ -12,13 +12,13 @@ from typing import Any, Self
 
 import zmq
 
-from bisectnet import wire
-from bisectnet.config import COORDINATOR
-from bisectnet.curve import Guard, Keys, Socket
-from bisectnet.endpoint import Arrival, Transmit
 from bisectnet.errors import InputError
-from bisectnet.machine import Connect, Subscribed
-from bisectnet.plan import LinkKind
+from bisectnet.plan.resolved import LinkKind
+from bisectnet.plan.roles import COORDINATOR
+from bisectnet.protocol import wire
+from bisectnet.protocol.endpoint import Arrival, Transmit
+from bisectnet.protocol.machine import Connect, Subscribed
+from bisectnet.transport.encryption import Guard, Keys, Socket
 
 QUEUE_MESSAGES = 16  # per peer and direction: all that a frozen peer can cost
 _LINGER_MS = 500

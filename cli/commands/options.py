@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 if TYPE_CHECKING:
-    from bisectnet.outputs import Result
-    from bisectnet.plan import Plan
+    from bisectnet.plan.resolved import Plan
+    from bisectnet.record.outputs import Result
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML or JSON file.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of an earlier run.")]
@@ -23,7 +23,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as 
 
 def finish(plan: "Plan", result: "Result", as_json: bool, more: str = "") -> NoReturn:
     """Print the outcome, followed by `more`, and exit with its code."""
-    from ..words import closing_words
+    from bisectnet.cli.closing import closing_words
 
     words = "\n".join(filter(None, (closing_words(plan, result), more)))
     print(words, file=sys.stderr if as_json or result.status == "failed" else sys.stdout)

@@ -23,9 +23,8 @@ def report(
     ] = False,
 ) -> None:
     """Write DIR/report.html, a page that works offline."""
+    from bisectnet.cli.closing import printable
     from bisectnet.lab.report import api
-
-    from ..words import printable
 
     with redirect_stdout(sys.stderr):
         path = api.report(folder, replay_rounds=replay_rounds, trust_rule=trust_rule)

@@ -36,15 +36,18 @@ def coordinator(
     as_json: Json = False,
 ) -> None:
     """Run the coordinator alone. It continues the run in --out, if there is one."""
-    from bisectnet.config import COORDINATOR
-    from bisectnet.plan import Plan
-
-    from .. import addresses, handouts, roles
+    from bisectnet.api import roles
+    from bisectnet.cli.display import Display
+    from bisectnet.deploy import addresses, role_files
+    from bisectnet.plan.resolved import Plan
+    from bisectnet.plan.roles import COORDINATOR
 
     plan = roles.distributed_plan(scenario, seed) if scenario else roles.handed(Plan)
-    keys = handouts.read_keys(key, COORDINATOR, set(range(len(plan.agents))))
+    keys = role_files.read_keys(key, COORDINATOR, set(range(len(plan.agents))))
     place = addresses.coordinator_place(bind, keys, insecure)
-    finish(plan, roles.coordinate(plan, place, out, watch), as_json)
+    with Display(plan) as display:
+        result = roles.coordinate(plan, place, out, watch, display)
+    finish(plan, result, as_json)
 
 
 def oracle(
@@ -61,11 +64,11 @@ def oracle(
     seed: Seed = None,
 ) -> None:
     """Run an oracle alone."""
-    from bisectnet.config import COORDINATOR, OracleConfig, oracle_node
+    from bisectnet.api import roles
+    from bisectnet.deploy import addresses, role_files
     from bisectnet.oracle.process import serve_oracle
     from bisectnet.oracle.service import check_sources
-
-    from .. import addresses, handouts, roles
+    from bisectnet.plan.roles import COORDINATOR, OracleConfig, oracle_node
 
     if scenario:
         config = roles.oracle_config(roles.distributed_plan(scenario, seed), service)
@@ -73,7 +76,7 @@ def oracle(
         config = roles.handed(OracleConfig)
     check_sources(config)
     peers = {COORDINATOR, *(client.index for client in config.clients)}
-    keys = handouts.read_keys(key, oracle_node(config.service), peers)
+    keys = role_files.read_keys(key, oracle_node(config.service), peers)
     place = addresses.member_place(coordinator, bind, advertise, keys, insecure)
     addresses.await_name(place, config.common.timing.startup)
     serve_oracle(config, place, out)
@@ -91,16 +94,16 @@ def agent(
 ) -> None:
     """Run one agent alone."""
     from bisectnet.agent.process import serve_agent
-    from bisectnet.config import COORDINATOR, AgentConfig, oracle_node
-
-    from .. import addresses, handouts, roles
+    from bisectnet.api import roles
+    from bisectnet.deploy import addresses, role_files
+    from bisectnet.plan.roles import COORDINATOR, AgentConfig, oracle_node
 
     if scenario:
         config = roles.agent_config(roles.distributed_plan(scenario, seed), name)
     else:
         config = roles.handed(AgentConfig)
     peers = {COORDINATOR, oracle_node(config.agent.oracle), *config.agent.hears}
-    keys = handouts.read_keys(key, config.index, peers)
+    keys = role_files.read_keys(key, config.index, peers)
     place = addresses.member_place(coordinator, bind, advertise, keys, insecure)
     addresses.await_name(place, config.common.timing.startup)
     serve_agent(config, place)
@@ -112,12 +115,13 @@ def keys(
     seed: Seed = None,
 ) -> None:
     """Make a key file for each role of a scenario."""
-    from .. import handouts, roles
+    from bisectnet.api import roles
+    from bisectnet.deploy import role_files
 
     plan = roles.distributed_plan(scenario, seed)
-    names = handouts.role_names(plan)
-    for node, made in handouts.make_keys(plan).items():
-        handouts.write_private(out / f"{names[node]}.key", handouts.as_text(node, made))
+    names = role_files.role_names(plan)
+    for node, made in role_files.make_keys(plan).items():
+        role_files.write_private(out / f"{names[node]}.key", role_files.as_text(node, made))
     print(f"Wrote {len(names)} key files to {out}. Give each machine only those of its own roles.")
 
 
@@ -132,7 +136,7 @@ def compose(
     seed: Seed = None,
 ) -> None:
     """Write a docker-compose.yml for a scenario, and all that it needs."""
-    from ..compose.bundles import write_bundles
-    from ..roles import distributed_plan
+    from bisectnet.api.roles import distributed_plan
+    from bisectnet.deploy.compose.bundles import write_bundles
 
     print(write_bundles(distributed_plan(scenario, seed), out, hosts, swarm, insecure))

@@ -8,9 +8,11 @@ from typing import Annotated
 
 import typer
 
+from bisectnet import deploy
+
 from .options import Json, Out, RunFolder, ScenarioFile, Seed, finish
 
-DEMO = Path(__file__).parent.parent / "demo.toml"
+DEMO = Path(deploy.__file__).with_name("demo.toml")
 
 
 def run(
@@ -38,10 +40,9 @@ def simulate(
 
 def resume(folder: RunFolder, as_json: Json = False) -> None:
     """Continue a stopped run."""
-    from bisectnet.record import Record
-
-    from ..api import carry_on
-    from ..display import Display
+    from bisectnet.api.runs import carry_on
+    from bisectnet.cli.display import Display
+    from bisectnet.record.database import Record
 
     with Record.open(folder) as record:
         plan = record.plan
@@ -52,13 +53,12 @@ def resume(folder: RunFolder, as_json: Json = False) -> None:
 
 def check(scenario: ScenarioFile, seed: Seed = None, as_json: Json = False) -> None:
     """Validate a scenario; describe its graph and the rate that theory predicts."""
-    from bisectnet.description import as_text
-
-    from .. import api
-    from ..words import printable
+    from bisectnet.api import runs
+    from bisectnet.cli.closing import printable
+    from bisectnet.scenario.description import as_text
 
     with redirect_stdout(sys.stderr):
-        description = api.check(scenario, seed=seed)
+        description = runs.check(scenario, seed=seed)
     for warning in description["warnings"]:
         print(printable(f"warning: {warning}"), file=sys.stderr)
     print(json.dumps(description, indent=2) if as_json else printable(as_text(description)))
@@ -72,10 +72,9 @@ def _start(
     virtual: bool,
     watch: bool = False,
 ) -> None:
+    from bisectnet.api.runs import start
+    from bisectnet.cli.display import Display
     from bisectnet.scenario import load_plan
-
-    from ..api import start
-    from ..display import Display
 
     def on_start(folder: Path) -> None:
         if watch:

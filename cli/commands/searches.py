@@ -53,10 +53,10 @@ def find(
     As for `git bisect run`, the command exits with 0 for good, 125 for "cannot tell", and any
     other code up to 127 for bad.
     """
-    from ..api import start
-    from ..display import Display
-    from ..find import search_plan, search_table
-    from ..words import about_the_test
+    from bisectnet.api.runs import start
+    from bisectnet.api.searches import search_plan, search_table
+    from bisectnet.cli.closing import about_the_test
+    from bisectnet.cli.display import Display
 
     try:
         plan = search_plan(

@@ -90,10 +90,9 @@ def _conduct(
     as_json: bool,
     figures: bool,
 ) -> NoReturn:
+    from bisectnet.cli.display import TrialCounter
     from bisectnet.lab.study.paper import draw_figures
     from bisectnet.lab.study.runner import carry_out
-
-    from ..display import TrialCounter
 
     with TrialCounter() as counter, redirect_stdout(sys.stderr):
         summary, curves = carry_out(design, out, workers, scheduler, counter)

@@ -11,12 +11,12 @@ from typing import Any
 
 import yaml
 
-from bisectnet.config import COORDINATOR, agent_configs, oracle_configs, oracle_node
+from bisectnet.deploy import role_files
 from bisectnet.errors import InputError
-from bisectnet.folder import new_folder
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import COORDINATOR, agent_configs, oracle_configs, oracle_node
+from bisectnet.record.output_folder import new_folder
 
-from .. import handouts
 from .hosts import FIRST_PORT, Berth, read_hosts
 from .image import CODE_FOLDER, write_context
 
@@ -35,7 +35,7 @@ def write_bundles(
             "oracle.prompt: a container has no terminal; use `bisectnet oracle` by hand"
         )
     berths = read_hosts(hosts, plan) if hosts else {}
-    names, environments = handouts.role_names(plan), _environments(plan, insecure)
+    names, environments = role_files.role_names(plan), _environments(plan, insecure)
     if out and out.is_dir() and any(out.iterdir()):
         raise InputError(f"{out} is not empty; choose another --out")
     folder = new_folder(out, "compose")
@@ -46,7 +46,7 @@ def write_bundles(
         write_context(plan, bundle / "image")
         bundle.chmod(0o700)
         for node in nodes:
-            handouts.write_private(bundle / "roles" / f"{names[node]}.env", environments[node])
+            role_files.write_private(bundle / "roles" / f"{names[node]}.env", environments[node])
         if min(nodes) < 0 and not swarm:
             # Open to the image's user, whatever its number, and closed to others by its parent.
             (bundle / "results").mkdir()
@@ -64,12 +64,14 @@ def _environments(plan: Plan, insecure: bool) -> dict[int, str]:
     plan = replace(plan, folder=CODE_FOLDER)
     configs: dict[int, Any] = {COORDINATOR: plan, **dict(enumerate(agent_configs(plan)))}
     configs |= {oracle_node(config.service): config for config in oracle_configs(plan)}
-    keys = {} if insecure else handouts.make_keys(plan)
+    keys = {} if insecure else role_files.make_keys(plan)
     result = {}
     for node, config in configs.items():
-        values = {handouts.ROLE_VARIABLE: config}
-        values |= {handouts.KEY_VARIABLE: keys[node]} if keys else {}
-        lines = [f"{name}={handouts.as_variable(node, value)}\n" for name, value in values.items()]
+        values = {role_files.ROLE_VARIABLE: config}
+        values |= {role_files.KEY_VARIABLE: keys[node]} if keys else {}
+        lines = [
+            f"{name}={role_files.as_variable(node, value)}\n" for name, value in values.items()
+        ]
         if max(map(len, lines)) > _VARIABLE_BYTES:
             raise InputError("the scenario is too large for Compose; start the roles by hand")
         result[node] = "".join(lines)

@@ -10,9 +10,8 @@ import shutil
 import time
 from pathlib import Path
 
+from bisectnet.deploy import role_files
 from bisectnet.scenario import load_plan
-
-from .. import handouts
 
 USER = 10001
 _LONGEST_SECONDS = 600
@@ -20,11 +19,11 @@ _LONGEST_SECONDS = 600
 
 def main() -> None:
     plan = load_plan(Path(__file__).with_name("demo.toml"))
-    names = handouts.role_names(plan)
-    for node, keys in handouts.make_keys(plan).items():
+    names = role_files.role_names(plan)
+    for node, keys in role_files.make_keys(plan).items():
         path = Path("/keys", names[node], "key")
         path.unlink(missing_ok=True)
-        handouts.write_private(path, handouts.as_text(node, keys))
+        role_files.write_private(path, role_files.as_text(node, keys))
         shutil.chown(path, USER)
     results = Path("/results")
     if results.stat().st_uid == 0:

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bisectnet.config import COORDINATOR, oracle_node
+from bisectnet.deploy.addresses import check_reachable
 from bisectnet.errors import InputError
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import COORDINATOR, oracle_node
 from bisectnet.scenario.explain import suggestion
-from bisectnet.textfile import read_text
-
-from ..addresses import check_reachable
+from bisectnet.scenario.textfile import read_text
 
 _KEYS = {"address": str, "port": int, "coordinator": bool, "oracles": list, "agents": list}
 _WORDS = {str: "text", int: "a whole number", bool: "true or false", list: "a list"}

@@ -4,10 +4,10 @@ import importlib
 import shutil
 from pathlib import Path
 
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
 
 CODE_FOLDER = "/code"
-_SUBPACKAGES = ("agent", "coordinator", "oracle", "lab", "deploy")
+_SUBPACKAGES = ("agent", "coordinator", "oracle", "lab", "deploy", "api", "cli")
 
 
 def write_context(plan: Plan, context: Path) -> None:

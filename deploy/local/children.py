@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NoReturn
 
-from bisectnet.driver import Departure
 from bisectnet.errors import BisectnetError
+from bisectnet.transport.driver import Departure
 
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 _REASON_BYTES = 4000  # one write of this size to a pipe is never interleaved with another

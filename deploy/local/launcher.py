@@ -11,7 +11,7 @@ from pathlib import Path
 
 from bisectnet.coordinator.recorder import Watcher
 from bisectnet.errors import BisectnetError, InputError
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
 
 MAX_PROCESSES = 5000
 _ONE_THREAD = (
@@ -26,7 +26,7 @@ import os, sys
 sys.path[:] = {path!r}
 theirs = dict(os.environ)
 os.environ.update(dict.fromkeys({threads!r}, "1"))
-from bisectnet.deploy.supervisor import main
+from bisectnet.deploy.local.supervisor import main
 os.environ.clear()
 os.environ.update(theirs)
 main()

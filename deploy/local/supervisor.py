@@ -25,17 +25,17 @@ from typing import Any
 import numpy as np
 
 from bisectnet.agent.process import serve_agent
-from bisectnet.config import COORDINATOR, agent_configs, node_name, oracle_configs, oracle_node
 from bisectnet.coordinator.process import serve_coordinator
 from bisectnet.coordinator.recorder import Recorder
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.processes import Action, ProcessFaults
 from bisectnet.lab.replay import restore
 from bisectnet.oracle.process import serve_oracle
-from bisectnet.place import Place
-from bisectnet.plan import Plan
-from bisectnet.record import Record
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import COORDINATOR, agent_configs, node_name, oracle_configs, oracle_node
+from bisectnet.record.database import Record
 from bisectnet.rules.registry import rule_class
+from bisectnet.transport.addressing import Place
 
 from .children import Children
 

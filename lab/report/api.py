@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from bisectnet.errors import InputError
-from bisectnet.folder import replacing
-from bisectnet.record import FILE_NAME, Record
+from bisectnet.record.database import FILE_NAME, Record
+from bisectnet.record.output_folder import replacing
 
 from . import page, study
 from .run import RunView

@@ -11,12 +11,12 @@ import numpy as np
 
 from bisectnet.belief import Belief, Floats
 from bisectnet.errors import BisectnetError
-from bisectnet.messages import Report
-from bisectnet.record import Record
+from bisectnet.lab.replay import Replay
+from bisectnet.plan.space import Space, space_of
+from bisectnet.protocol.messages import Report
+from bisectnet.record.database import Record
 from bisectnet.rules.registry import BUILT_IN
-from bisectnet.space import Space, space_of
 
-from ..replay import Replay
 from .frames import Frames, rounded
 
 SECONDS = 8.0  # of processor time, unless the user names a number of rounds

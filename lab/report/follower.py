@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bisectnet.plan import Plan
-from bisectnet.record import FILE_NAME, Record
+from bisectnet.plan.resolved import Plan
+from bisectnet.record.database import FILE_NAME, Record
 
 from . import metrics, page
 from .run import RunView

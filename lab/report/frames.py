@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.messages import Report
-from bisectnet.plan import Plan
-from bisectnet.record import Record
+from bisectnet.plan.resolved import Plan
+from bisectnet.protocol.messages import Report
+from bisectnet.record.database import Record
 
 MAX_FRAMES = 300
 MAX_LINKS = 40_000  # drawn one by one; beyond this, each agent's first few stand for the rest

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from bisectnet.plan import Plan
-from bisectnet.space import space_of
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.space import space_of
 
 _STATUS = {
     "running": "Running",

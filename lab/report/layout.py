@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
 
 _PIVOTS = 24
 _RELAXED_AGENTS = 1500  # relaxing costs the square of the size

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from bisectnet.record import Record
-from bisectnet.rounds import progress
-from bisectnet.space import space_of
+from bisectnet.plan.space import space_of
+from bisectnet.record.database import Record
+from bisectnet.record.progress import progress
 
 from .tally import Tally
 

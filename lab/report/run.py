@@ -4,9 +4,9 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from bisectnet.outputs import summarize
-from bisectnet.plan import Plan
-from bisectnet.record import Record
+from bisectnet.plan.resolved import Plan
+from bisectnet.record.database import Record
+from bisectnet.record.outputs import summarize
 
 from . import beliefs, frames, timeline
 from .headline import headline

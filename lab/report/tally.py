@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from typing import NamedTuple
 
-from bisectnet.record import Record
+from bisectnet.record.database import Record
 
 _TRAFFIC = """
 SELECT count(*), count(answer),

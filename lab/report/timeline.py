@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bisectnet.config import node_name
 from bisectnet.faults.links import LINK_FAULTS
-from bisectnet.plan import Fault, Plan
-from bisectnet.record import Record
+from bisectnet.plan.resolved import Fault, Plan
+from bisectnet.plan.roles import node_name
+from bisectnet.record.database import Record
 
 from .frames import rounded
 from .tally import Tally, Traffic

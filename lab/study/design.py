@@ -6,9 +6,9 @@ import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bisectnet.draws import derive
 from bisectnet.errors import InputError
-from bisectnet.plan import Plan
+from bisectnet.plan.draws import derive
+from bisectnet.plan.resolved import Plan
 from bisectnet.scenario import load_plan
 
 MAX_TRIALS = 10_000_000

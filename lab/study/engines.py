@@ -13,12 +13,12 @@ import numpy as np
 from bisectnet.belief import Floats
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.lab.simulator import Simulation
-from bisectnet.plan import Plan, Prior
-from bisectnet.record import Record
-from bisectnet.rules.spread import rank
-from bisectnet.theory import DENSE_AGENTS
+from bisectnet.plan.resolved import Plan, Prior
+from bisectnet.record.database import Record
+from bisectnet.rules.relay.spread import rank
+from bisectnet.scenario.theory import DENSE_AGENTS
 
-from . import flood, points
+from . import pooling_path, relay_path
 
 CENTRALIZED = "centralized"
 _CHUNK_ROUNDS = 100
@@ -77,7 +77,7 @@ def _points(plan: Plan, rule: str, enough: float | None) -> Engine:
 
     def play(seed: int, target: float, draws: Draws) -> Floats:
         unit = (target - low) / span
-        spans = points.distances(unit)
+        spans = pooling_path.distances(unit)
         start = {}
         for prior, (edges, mass) in priors.items():
             cdf = np.interp(unit + spans * [[-1], [1]], edges, np.append(0, mass.cumsum()))
@@ -87,7 +87,9 @@ def _points(plan: Plan, rule: str, enough: float | None) -> Engine:
         for first in range(0, len(out), _CHUNK_ROUNDS):
             chunk = out[first : first + _CHUNK_ROUNDS]
             uniforms = draws(first, len(chunk))
-            points.advance(tails, spans, *network, *sensors, uniforms, plan.stop.confidence, chunk)
+            pooling_path.advance(
+                tails, spans, *network, *sensors, uniforms, plan.stop.confidence, chunk
+            )
             chunk *= span
             if enough and (done := (chunk[..., 3] - chunk[..., 2]).max(axis=1) <= enough).any():
                 return out[: first + done.argmax() + 1]
@@ -113,7 +115,7 @@ def _flood(plan: Plan, enough: float | None) -> Engine | None:
 
     def play(seed: int, target: float, draws: Draws) -> Floats:
         out = np.empty((plan.stop.rounds, size, 4))
-        played = flood.play(
+        played = relay_path.play(
             *(edges, mass, hops, ranks, errors, rates, (target - low) / span),
             *(draws(0, len(out)), plan.stop.confidence, (enough or 0.0) / span, out),
         )

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
 
-from bisectnet.plan import Plan
+from bisectnet.plan.resolved import Plan
 
 from .results import Curve
 from .trials import MEASURES

@@ -10,7 +10,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
-from bisectnet.rules.spread import LEAN, OLDEST_AGE
+from bisectnet.rules.relay.spread import LEAN, OLDEST_AGE
 
 Ints = NDArray[np.int64]
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.folder import replacing
-from bisectnet.outputs import spreadsheet_safe
+from bisectnet.record.output_folder import replacing
+from bisectnet.record.outputs import spreadsheet_safe
 
 from .design import Design
 from .store import Store

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bisectnet import stored
-from bisectnet.config import common_config
 from bisectnet.errors import InputError
-from bisectnet.folder import locked, new_folder
+from bisectnet.plan import as_json
+from bisectnet.plan.roles import common_config
+from bisectnet.record.output_folder import locked, new_folder
 from bisectnet.rules.registry import rule_class
 
 from . import store
@@ -32,13 +32,13 @@ def carry_out(
     progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> tuple[dict[str, Any], list[Curve]]:
     """The summary, whose status may be "interrupted", and the curves."""
-    text = stored.dumps(design)
+    text = as_json.dumps(design)
     batches = _batches(design, text)
     folder = out if out and (out / store.FILE_NAME).exists() else new_folder(out, "study")
     with locked(folder), store.opened(folder) as kept:
         if (earlier := kept.design) is None:
             kept.begin(design)
-        elif stored.dumps(replace(earlier, folder=design.folder)) != text:
+        elif as_json.dumps(replace(earlier, folder=design.folder)) != text:
             raise InputError(f"{folder} holds a different study; choose another --out")
         finished = set(kept.finished())
         missing = [batch for batch in batches if batch not in finished]

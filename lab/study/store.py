@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bisectnet import stored
 from bisectnet.errors import BisectnetError, InputError
+from bisectnet.plan import as_json
 
 from .design import Batch, Design
 from .trials import MEASURES, Tally
@@ -31,11 +31,11 @@ class Store:
     @property
     def design(self) -> Design | None:
         row = self._connection.execute("SELECT json FROM design").fetchone()
-        return stored.loads(Design, row[0]) if row else None
+        return as_json.loads(Design, row[0]) if row else None
 
     def begin(self, design: Design) -> None:
         with self._connection:
-            self._connection.execute("INSERT INTO design VALUES (?)", (stored.dumps(design),))
+            self._connection.execute("INSERT INTO design VALUES (?)", (as_json.dumps(design),))
 
     def add(self, batch: Batch, tally: Tally) -> None:
         row = (*batch, *(part.astype("<f8").tobytes() for part in tally))

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bisectnet import stored
 from bisectnet.belief import Floats
-from bisectnet.draws import derive, uniform
-from bisectnet.plan import Plan
-from bisectnet.space import space_of
+from bisectnet.plan import as_json
+from bisectnet.plan.draws import derive, uniform
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.space import space_of
 
 from .design import Batch, Design
 from .engines import Engine, choose
@@ -24,7 +24,7 @@ class Tally(NamedTuple):
 
 @lru_cache(maxsize=2)
 def prepared(design_json: str, case: int, graph: int, rule: str) -> tuple[Plan, Engine, bool]:
-    design = stored.loads(Design, design_json)
+    design = as_json.loads(Design, design_json)
     plan = design.plan(case, graph, rule)
     return plan, *choose(plan, rule, design.early_stop)
 

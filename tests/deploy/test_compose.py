@@ -5,11 +5,11 @@ import yaml
 from support import CHECKOUT, cli, save, scenario
 
 from bisectnet import InputError
-from bisectnet.config import AgentConfig
-from bisectnet.curve import Keys
-from bisectnet.deploy import handouts
+from bisectnet.deploy import role_files
 from bisectnet.deploy.compose.bundles import write_bundles
+from bisectnet.plan.roles import AgentConfig
 from bisectnet.scenario import load_plan
+from bisectnet.transport.encryption import Keys
 
 
 def services(bundle):
@@ -20,7 +20,7 @@ def handed(monkeypatch, file, kind, variable):
     monkeypatch.setenv(
         variable, dict(line.split("=", 1) for line in file.read_text().split())[variable]
     )
-    return handouts.from_environment(kind, variable)[1]
+    return role_files.from_environment(kind, variable)[1]
 
 
 def test_agents_get_no_target_and_no_text_or_key_reaches_the_yaml_or_image(tmp_path, monkeypatch):
@@ -33,10 +33,10 @@ def test_agents_get_no_target_and_no_text_or_key_reaches_the_yaml_or_image(tmp_p
     assert len(services(tmp_path / "out")) == 5 and "HOME" not in text
     env = tmp_path / "out/roles/agent-0-home.env"
     assert stat.S_IMODE(env.stat().st_mode) == 0o600
-    config = handed(monkeypatch, env, AgentConfig, handouts.ROLE_VARIABLE)
+    config = handed(monkeypatch, env, AgentConfig, role_files.ROLE_VARIABLE)
     assert config.agent.id == "${HOME}"
     assert "123456" not in repr(config) and "987654321" not in repr(config)
-    secret = handed(monkeypatch, env, Keys, handouts.KEY_VARIABLE).secret.encode()
+    secret = handed(monkeypatch, env, Keys, role_files.KEY_VARIABLE).secret.encode()
     files = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
     assert not any(secret in path.read_bytes() for path in files)
 

@@ -16,7 +16,7 @@ import pytest
 from support import CHECKOUT, cli, read_until, rows, save, scenario, started, summary
 
 import bisectnet
-from bisectnet.record import Record
+from bisectnet.record.database import Record
 
 ENDLESS = scenario(rounds=10**8)
 
@@ -191,6 +191,6 @@ def test_a_disk_that_takes_no_more_stops_the_run_and_leaves_the_record_readable(
 
 
 def test_help_imports_nothing_heavy():
-    program = "import sys, bisectnet.deploy.cli; print(*sys.modules)"
+    program = "import sys, bisectnet.cli.main; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"numpy", "networkx", "pydantic", "zmq"}.intersection(modules)

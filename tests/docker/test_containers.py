@@ -134,8 +134,13 @@ def assert_as_local(results, written, tmp_path):
 
 
 def test_the_checked_in_file_builds_runs_and_ends_by_itself(tmp_path, project):
-    for name in ("bisectnet", "agent", "coordinator", "oracle", "lab", "deploy"):
-        shutil.copytree(CHECKOUT / name, tmp_path / name, ignore=shutil.ignore_patterns("results"))
+    for name in ("bisectnet", "agent", "coordinator", "oracle", "lab", "deploy", "api", "cli"):
+        shutil.copytree(
+            CHECKOUT / name,
+            tmp_path / name,
+            symlinks=True,
+            ignore=shutil.ignore_patterns("results"),
+        )
     demo = project(tmp_path / "deploy")
     demo("up", "--build", "--exit-code-from", "coordinator")
     assert docker("inspect", "-f", "{{.Config.User}}", demo.container("agent-0")) == "10001:10001"
@@ -231,12 +236,12 @@ def test_a_container_with_the_wrong_key_gets_nothing_and_changes_nothing(tmp_pat
     image = docker("inspect", "-f", "{{.Image}}", under_way.container("agent-0"))
     program = """
 import dataclasses, os, zmq
-from bisectnet.curve import Keys
-from bisectnet.deploy import handouts
-from bisectnet.endpoint import Transmit
-from bisectnet.machine import Connect
-from bisectnet.sockets import Sockets
-keys = handouts.from_environment(Keys, handouts.KEY_VARIABLE)[1]
+from bisectnet.transport.encryption import Keys
+from bisectnet.deploy import role_files
+from bisectnet.protocol.endpoint import Transmit
+from bisectnet.protocol.machine import Connect
+from bisectnet.transport.sockets import Sockets
+keys = role_files.from_environment(Keys, role_files.KEY_VARIABLE)[1]
 wrong = dataclasses.replace(keys, secret=zmq.curve_keypair()[1].decode())
 with Sockets(0, "belief", "tcp://coordinator:7400", wrong) as sockets:
     sockets.connect(Connect("belief", 1, "tcp://agent-1:7400"))

@@ -11,8 +11,8 @@ import pytest
 from support import CHECKOUT, cli, rows, save, scenario, started, summary
 
 from bisectnet import BisectnetError, InputError
-from bisectnet.deploy.api import resume
-from bisectnet.deploy.find import find
+from bisectnet.api.runs import resume
+from bisectnet.api.searches import find
 from bisectnet.oracle.journal import read_journal
 
 RANGE = ("--low", 1, "--high", 64, "--integer", "--out", "out")

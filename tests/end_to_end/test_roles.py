@@ -11,15 +11,16 @@ import zmq
 from support import cli, read_until, rows, save, scenario, started, summary
 
 import bisectnet
-from bisectnet import InputError, wire
-from bisectnet.config import COORDINATOR, common_config
-from bisectnet.deploy import handouts
+from bisectnet import InputError
+from bisectnet.deploy import role_files
 from bisectnet.deploy.addresses import member_place
-from bisectnet.endpoint import Arrival, Transmit
-from bisectnet.machine import Connect, Subscribed
-from bisectnet.messages import Hello, Message, Welcome
+from bisectnet.plan.roles import COORDINATOR, common_config
+from bisectnet.protocol import wire
+from bisectnet.protocol.endpoint import Arrival, Transmit
+from bisectnet.protocol.machine import Connect, Subscribed
+from bisectnet.protocol.messages import Hello, Message, Welcome
 from bisectnet.scenario import load_plan
-from bisectnet.sockets import Sockets
+from bisectnet.transport.sockets import Sockets
 
 PAIR = scenario("line", 2, rounds=30)
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -93,20 +94,20 @@ def test_addresses_that_cannot_work_are_refused(coordinator, bind, advertise, in
 
 def test_another_roles_key_or_an_open_key_file_is_refused(tmp_path):
     key = tmp_path / "key"
-    handouts.write_private(key, handouts.as_text(0, handouts.make_keys(load_plan(PAIR))[0]))
-    assert handouts.read_keys(key, 0, {1}).public.keys() == {-2, -1, 1}
+    role_files.write_private(key, role_files.as_text(0, role_files.make_keys(load_plan(PAIR))[0]))
+    assert role_files.read_keys(key, 0, {1}).public.keys() == {-2, -1, 1}
     with pytest.raises(InputError, match="not the keys of this role"):
-        handouts.read_keys(key, 1, {0})
+        role_files.read_keys(key, 1, {0})
     key.chmod(0o644)
     with pytest.raises(InputError, match="chmod 600"):
-        handouts.read_keys(key, 0, {1})
+        role_files.read_keys(key, 0, {1})
 
 
 @pytest.mark.parametrize(("link", "node"), [("belief", 0), ("oracle", -2), ("coordinator", -1)])
 def test_only_a_listed_key_can_read_or_send(link, node):
     plan = load_plan(PAIR)
-    keys = handouts.make_keys(plan)
-    unlisted = type(keys[1])(handouts.make_keys(plan)[1].secret, keys[1].public)
+    keys = role_files.make_keys(plan)
+    unlisted = type(keys[1])(role_files.make_keys(plan)[1].secret, keys[1].public)
     with Sockets(node, link, keys=keys[node]) as server:
         address = server.bind(ANY_PORT, [1])
         for key in (None, unlisted, keys[1]):
@@ -136,7 +137,7 @@ def test_one_agents_key_cannot_speak_as_another(tmp_path, start):
     coordinator = start("coordinator", file, "--bind", ANY_PORT, "--key", "keys/coordinator.key")
     address = read_until(coordinator.stderr, "listening on").split()[-1]
     hello = Hello(common_config(load_plan(file)).fingerprint, "tcp://127.0.0.1:1", False, 0)
-    keys = handouts.read_keys(tmp_path / "keys/agent-1.key", 1, set())
+    keys = role_files.read_keys(tmp_path / "keys/agent-1.key", 1, set())
     with Sockets(1, "belief", address, keys) as client:
         client.connect(Connect("coordinator", COORDINATOR))
         for sender in (0, 1):

@@ -10,8 +10,8 @@ from support import CHECKOUT, rows, scenario
 
 import bisectnet
 from bisectnet.faults.links import LinkFaults
-from bisectnet.plan import Fault
-from bisectnet.record import Record
+from bisectnet.plan.resolved import Fault
+from bisectnet.record.database import Record
 
 # A long grace period, so that a busy test machine is not mistaken for a lossy network.
 PATIENT = {"grace": 0.2, "timeout": 2}

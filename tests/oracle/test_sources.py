@@ -10,11 +10,11 @@ import pytest
 from support import scenario
 
 from bisectnet import BisectnetError, InputError
-from bisectnet.config import oracle_configs
 from bisectnet.oracle.journal import read_journal
 from bisectnet.oracle.machine import Measure
 from bisectnet.oracle.service import check_sources
 from bisectnet.oracle.worker import Measurer
+from bisectnet.plan.roles import oracle_configs
 from bisectnet.scenario import load_plan
 
 

@@ -7,9 +7,9 @@ from support import FIVE, rows, scenario
 
 import bisectnet
 from bisectnet.lab.replay import Replay
-from bisectnet.record import Record
+from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
-from bisectnet.theory import interaction_matrix
+from bisectnet.scenario.theory import interaction_matrix
 
 ERRORS = [0.1, 0.2, 0.3, 0.4, 0.45]
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from support import FIVE
 
-from bisectnet import Observation, theory
-from bisectnet.config import agent_configs
+from bisectnet import Observation
+from bisectnet.plan.roles import agent_configs
 from bisectnet.rules.learner import Learner
-from bisectnet.scenario import load_plan
+from bisectnet.scenario import load_plan, theory
 
 ERRORS = np.array([0.2, 0.25, 0.3, 0.35, 0.4])
 PLAN = load_plan(

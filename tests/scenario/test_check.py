@@ -6,9 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from bisectnet import theory
-from bisectnet.description import as_text, describe
-from bisectnet.scenario import load_plan
+from bisectnet.scenario import load_plan, theory
+from bisectnet.scenario.description import as_text, describe
 
 PAIR = {"network": {"matrix": [[0.6, 0.4], [0.3, 0.7]]}, "agents": {"0": {"error": 0}}}
 

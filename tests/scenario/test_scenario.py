@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bisectnet.draws import uniform
-from bisectnet.plan import Fault, Prior, Source, Timing
+from bisectnet.plan.draws import uniform
+from bisectnet.plan.resolved import Fault, Prior, Source, Timing
+from bisectnet.plan.space import space_of
 from bisectnet.scenario import load_plan
 from bisectnet.scenario.model import Table
-from bisectnet.space import space_of
 
-FILES = Path(__file__).parent / "files"
+FILES = Path(__file__).parents[1] / "files"
 
 
 def test_the_empty_scenario():
@@ -171,6 +171,6 @@ def test_the_reference_names_every_key():
     def keys(table):
         return {*table.model_fields, *(k for inner in table.__subclasses__() for k in keys(inner))}
 
-    docs = Path(__file__).parents[1] / "docs"
+    docs = Path(__file__).parents[2] / "docs"
     page = (docs / "scenario.md").read_text("utf-8")
     assert [key for key in keys(Table) if f"`{key}`" not in page and f"[{key}" not in page] == []

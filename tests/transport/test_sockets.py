@@ -10,12 +10,15 @@ import zmq
 import zmq.asyncio
 from support import scenario
 
-from bisectnet import Belief, InputError, wire
+from bisectnet import Belief, InputError
 from bisectnet.agent.process import serve_agent
-from bisectnet.config import COORDINATOR, agent_configs, oracle_configs, oracle_node
-from bisectnet.endpoint import Transmit
-from bisectnet.machine import Connect, Subscribed
-from bisectnet.messages import (
+from bisectnet.oracle.process import serve_oracle
+from bisectnet.plan.resolved import Timing
+from bisectnet.plan.roles import COORDINATOR, agent_configs, oracle_configs, oracle_node
+from bisectnet.protocol import wire
+from bisectnet.protocol.endpoint import Transmit
+from bisectnet.protocol.machine import Connect, Subscribed
+from bisectnet.protocol.messages import (
     Alive,
     Answer,
     Ask,
@@ -33,11 +36,9 @@ from bisectnet.messages import (
     Stop,
     Welcome,
 )
-from bisectnet.oracle.process import serve_oracle
-from bisectnet.place import Place
-from bisectnet.plan import Timing
 from bisectnet.scenario import load_plan
-from bisectnet.sockets import Sockets
+from bisectnet.transport.addressing import Place
+from bisectnet.transport.sockets import Sockets
 
 ANY_PORT = "tcp://127.0.0.1:*"
 ORACLE = oracle_node(0)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from bisectnet.belief import Belief, least, most
-from bisectnet.rules import spread
 from bisectnet.rules.base import Observation, Rule, RuleContext
-from bisectnet.rules.ledger import (
+from bisectnet.rules.relay import spread
+from bisectnet.rules.relay.ledger import (
     ANSWER,
     UNKNOWN,
     UNTESTABLE,

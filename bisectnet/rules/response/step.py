@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from bisectnet.belief import Belief, Floats, from_log_mass
-from bisectnet.rules import rates, spread
 from bisectnet.rules.base import RuleContext
-from bisectnet.rules.ledger import UNKNOWN, UNTESTABLE, YES, Answers
-from bisectnet.rules.relay import Relay
+from bisectnet.rules.relay import spread
+from bisectnet.rules.relay.ledger import UNKNOWN, UNTESTABLE, YES, Answers
+from bisectnet.rules.relay.rule import Relay
+from bisectnet.rules.response import rates
 
 DAMNING = math.log(2000)
 SHORT_SEARCH = 36  # answers

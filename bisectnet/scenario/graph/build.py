@@ -11,7 +11,7 @@ from typing import Any
 import networkx as nx
 
 from bisectnet.errors import InputError
-from bisectnet.plan import MAX_AGENTS
+from bisectnet.plan.resolved import MAX_AGENTS
 
 MAX_LINKS = 5_000_000
 

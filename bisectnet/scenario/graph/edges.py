@@ -7,8 +7,8 @@ from pathlib import Path
 import networkx as nx
 
 from bisectnet.errors import InputError
-from bisectnet.graph.build import from_pairs
-from bisectnet.graph.rows import Row, number, read_table
+from bisectnet.scenario.graph.build import from_pairs
+from bisectnet.scenario.graph.rows import Row, number, read_table
 
 _NOUN = r"([ _-]?(node|agent))?([ _-]?(id|name))?"
 _FROM = re.compile(rf"(source|src|from|speaker|start|origin|tail){_NOUN}")

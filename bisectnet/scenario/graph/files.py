@@ -9,10 +9,10 @@ from warnings import catch_warnings
 import networkx as nx
 
 from bisectnet.errors import InputError
-from bisectnet.graph.build import canonical, from_networkx
-from bisectnet.graph.edges import read_edges
-from bisectnet.graph.rows import ENCODING_REMEDY
-from bisectnet.textfile import read_text
+from bisectnet.scenario.graph.build import canonical, from_networkx
+from bisectnet.scenario.graph.edges import read_edges
+from bisectnet.scenario.graph.rows import ENCODING_REMEDY
+from bisectnet.scenario.textfile import read_text
 
 _SUFFIXES = {".graphml": "graphml", ".xml": "graphml", ".gml": "gml", ".json": "json"}
 _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)

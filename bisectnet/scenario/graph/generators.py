@@ -7,7 +7,7 @@ from collections.abc import Callable
 import networkx as nx
 
 from bisectnet.errors import InputError
-from bisectnet.graph.build import check_size, from_pairs, within_radius
+from bisectnet.scenario.graph.build import check_size, from_pairs, within_radius
 
 PARAMETERS = {
     "erdos-renyi": ("size", "p"),

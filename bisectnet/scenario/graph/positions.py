@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from bisectnet.errors import InputError
-from bisectnet.graph.build import Position, check_size
-from bisectnet.graph.rows import ENCODING_REMEDY, Row, number, read_table
-from bisectnet.textfile import read_text
+from bisectnet.scenario.graph.build import Position, check_size
+from bisectnet.scenario.graph.rows import ENCODING_REMEDY, Row, number, read_table
+from bisectnet.scenario.textfile import read_text
 
 _X = re.compile(r"(pos\w*[ _.-])?(x($|[^a-z])|lon|lng|east)")
 _Y = re.compile(r"(pos\w*[ _.-])?(y($|[^a-z])|lat|north)")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bisectnet.errors import InputError
-from bisectnet.graph.build import canonical
+from bisectnet.scenario.graph.build import canonical
 
 ENCODING_REMEDY = "name its code page in network.encoding"
 

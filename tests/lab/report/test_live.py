@@ -15,7 +15,7 @@ import bisectnet
 from bisectnet.errors import InputError
 from bisectnet.lab.report import follower
 from bisectnet.lab.report.live import serving
-from bisectnet.record import Record
+from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
 
 

@@ -13,13 +13,13 @@ from support import FIVE, rows, scenario, summary
 from typer.testing import CliRunner
 
 import bisectnet
-from bisectnet.deploy.commands import reports
+from bisectnet.cli.commands import reports
 from bisectnet.errors import InputError
 from bisectnet.lab.report import beliefs, frames
 from bisectnet.lab.report.api import report
 from bisectnet.lab.report.layout import layout
-from bisectnet.messages import Report
-from bisectnet.record import Record
+from bisectnet.protocol.messages import Report
+from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
 
 FAULTS = [

@@ -16,7 +16,7 @@ from test_report import FAULTS, made_up, step, study_in
 import bisectnet
 from bisectnet.lab.report.api import report
 from bisectnet.lab.report.live import serving
-from bisectnet.record import Record
+from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
 
 MARKUP = "</script><img src=x onerror=document.title=1><!-- $data"

@@ -10,8 +10,8 @@ from support import FIVE, cli, read_until, save, scenario, started, summary
 
 import bisectnet
 from bisectnet import Belief
-from bisectnet.draws import uniform
 from bisectnet.lab.study import engines
+from bisectnet.plan.draws import uniform
 from bisectnet.scenario import load_plan
 
 SMALL = scenario("erdos-renyi", 6, rounds=30, tolerance=0.05)

@@ -7,9 +7,9 @@ import pytest
 from support import scenario
 
 from bisectnet import Observation
-from bisectnet.config import agent_configs
+from bisectnet.plan.roles import agent_configs
 from bisectnet.rules.learner import Learner
-from bisectnet.rules.ledger import ANSWER, history_rounds
+from bisectnet.rules.relay.ledger import ANSWER, history_rounds
 from bisectnet.scenario import load_plan
 
 

@@ -4,7 +4,7 @@ from support import rows, save, scenario
 
 import bisectnet
 from bisectnet.lab.replay import Replay
-from bisectnet.record import Record
+from bisectnet.record.database import Record
 
 
 def search(rates, size=3, target=77, rounds=600, **more):

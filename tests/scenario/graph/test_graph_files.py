@@ -6,11 +6,10 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from bisectnet import textfile
 from bisectnet.errors import InputError
-from bisectnet.scenario import load_plan
+from bisectnet.scenario import load_plan, textfile
 
-FILES = Path(__file__).parent / "files"
+FILES = Path(__file__).parents[2] / "files"
 LINE = [("a", "b"), ("b", "c")]
 
 

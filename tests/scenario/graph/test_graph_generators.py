@@ -8,9 +8,9 @@ import networkx as nx
 import pytest
 
 from bisectnet.errors import InputError
-from bisectnet.graph.build import within_radius
-from bisectnet.graph.generators import PARAMETERS
 from bisectnet.scenario import load_plan
+from bisectnet.scenario.graph.build import within_radius
+from bisectnet.scenario.graph.generators import PARAMETERS
 
 
 def network(seed=1, /, **keys):

@@ -1,0 +1,1 @@
+"""What the commands do, as functions: runs, searches and single roles."""

@@ -1,0 +1,1 @@
+"""Messages, their bytes, and what all state machines share. Nothing here does I/O."""

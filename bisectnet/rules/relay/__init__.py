@@ -1,0 +1,1 @@
+"""The rule that passes on the answers themselves, and its bookkeeping."""

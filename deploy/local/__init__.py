@@ -1,0 +1,1 @@
+"""A run on this machine: the launcher, and the supervisor that forks and watches the roles."""
