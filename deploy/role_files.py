@@ -12,11 +12,11 @@ import zmq
 
 from bisectnet.errors import InputError
 from bisectnet.plan import as_json
+from bisectnet.plan.additions import NEWEST_FORMAT, format_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import COORDINATOR, oracle_node
 from bisectnet.transport.encryption import Keys
 
-FORMAT = 1
 KEY_VARIABLE, ROLE_VARIABLE = "BISECTNET_KEY", "BISECTNET_ROLE"
 
 T = TypeVar("T")
@@ -55,7 +55,7 @@ def write_private(path: Path, text: str) -> None:
 
 
 def as_text(node: int, value: Any) -> str:
-    return f'{{"format": {FORMAT}, "node": {node}, "value": {as_json.dumps(value)}}}\n'
+    return f'{{"format": {format_of(value)}, "node": {node}, "value": {as_json.dumps(value)}}}\n'
 
 
 def as_variable(node: int, value: Any) -> str:
@@ -99,7 +99,7 @@ def read_keys(path: Path | None, node: int, peers: set[int]) -> Keys | None:
 def _parse(kind: type[T], data: bytes, origin: str) -> tuple[int, T]:
     try:
         handout = json.loads(data)
-        if handout["format"] > FORMAT:
+        if handout["format"] > NEWEST_FORMAT:
             raise InputError(f"{origin} has format {handout['format']}; upgrade bisectnet")
         return int(handout["node"]), as_json.loads(kind, json.dumps(handout["value"]))
     except (ValueError, KeyError, TypeError):  # never echoed: it may hold a secret

@@ -1,7 +1,7 @@
 """A scenario, resolved: every default filled in, the graph built, agents numbered in its order.
 
 A plan is plain, checked data. The run record stores it as JSON, so a field is never renamed and
-a new field needs a default.
+a new field is declared with `added`; additions.py says why.
 """
 
 from collections.abc import Iterator

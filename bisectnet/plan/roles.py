@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from bisectnet.plan.draws import derive
+from bisectnet.plan.fingerprint import fingerprint
 from bisectnet.plan.resolved import AgentPlan, Fault, Plan, Search, Source, Timing
 
 # Every process has a node number: agents count up from 0, and the others down from -1.
@@ -69,9 +70,8 @@ class OracleConfig:
 
 def common_config(plan: Plan) -> Common:
     seed = derive(plan.seed, "public")
-    rows = [(a.id, a.error, a.self_reliance, a.hears, a.prior, a.oracle) for a in plan.agents]
     return Common(
-        fingerprint=derive(seed, repr((plan.rule, plan.search, plan.stop.confidence, rows))),
+        fingerprint=fingerprint(plan, seed),
         seed=seed,
         size=len(plan.agents),
         rule=plan.rule,

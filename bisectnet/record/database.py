@@ -1,7 +1,7 @@
 """The run record, `run.sqlite`. Every other output derives from it; docs/outputs.md has the tables.
 
 Each round is one transaction, so a record cut off at any instant holds whole rounds only. A change
-to the tables needs a new FORMAT and a migration: every release opens every earlier record.
+to the tables needs a new format and a migration: every release opens every earlier record.
 """
 
 import json
@@ -15,10 +15,10 @@ from typing import Any, NamedTuple, Self
 
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import as_json
+from bisectnet.plan.additions import NEWEST_FORMAT, format_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Past, Report
 
-FORMAT = 1
 FILE_NAME = "run.sqlite"
 _APPLICATION_ID = int.from_bytes(b"BSCT")
 
@@ -59,7 +59,8 @@ class Record:
         with _writing(draft):
             record = cls(sqlite3.connect(draft), draft)
             record.connection.executescript(
-                f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
+                f"PRAGMA application_id = {_APPLICATION_ID};"
+                f"PRAGMA user_version = {format_of(plan)};"
                 f"PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES}; COMMIT"
             )
         record.set(plan=as_json.dumps(plan), run=secrets.randbits(62) + 1)
@@ -85,8 +86,8 @@ class Record:
             raise InputError(f"{path} cannot be read ({error}); restore it from a copy") from error
         if marks[0] != _APPLICATION_ID:
             raise InputError(f"{path} is not a bisectnet record; name the folder of an earlier run")
-        if marks[1] > FORMAT:
-            raise InputError(f"{path} has format {marks[1]}, not {FORMAT}; upgrade bisectnet")
+        if marks[1] > NEWEST_FORMAT:
+            raise InputError(f"{path} has the newer format {marks[1]}; upgrade bisectnet")
         if write:
             with _writing(path):
                 connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")

@@ -1,0 +1,30 @@
+"""The number by which roles tell that they were given the same scenario.
+
+It is a hash of the text written here. That text is part of the wire protocol: roles of different
+releases must agree on it, so that machines can be upgraded one at a time.
+"""
+
+from bisectnet.plan import as_json
+from bisectnet.plan.additions import additions
+from bisectnet.plan.draws import derive
+from bisectnet.plan.resolved import AgentPlan, Plan
+
+
+def fingerprint(plan: Plan, seed: int) -> int:
+    search = plan.search
+    space = (
+        f"Search(space={search.space!r}, low={search.low!r}, high={search.high!r},"
+        f" labels={search.labels!r}, max_cells={search.max_cells!r}, rates={search.rates!r})"
+    )
+    agents = ", ".join(map(_agent, plan.agents))
+    newer = sorted((path, value) for path, value, shared in additions(plan) if shared)
+    text = f"({plan.rule!r}, {space}, {plan.stop.confidence!r}, [{agents}])"
+    return derive(seed, text + as_json.dumps(newer) if newer else text)
+
+
+def _agent(agent: AgentPlan) -> str:
+    prior = f"Prior(breaks={agent.prior.breaks!r}, mass={agent.prior.mass!r})"
+    return (
+        f"({agent.id!r}, {agent.error!r}, {agent.self_reliance!r}, {agent.hears!r},"
+        f" {prior}, {agent.oracle!r})"
+    )
