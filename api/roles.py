@@ -105,5 +105,5 @@ def _record(folder: Path, plan: Plan) -> Record:
 
 def _finish_undisturbed() -> None:
     """Compose may stop every container once an agent has left, while files are being written."""
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)

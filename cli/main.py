@@ -1,14 +1,14 @@
 """The `bisectnet` command."""
 
-import io
 import logging
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
+from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
 
 from .commands import reports, roles, runs, searches, studies
@@ -16,26 +16,29 @@ from .commands import reports, roles, runs, searches, studies
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
+    epilog="\b\nExample:\n  bisectnet find --help",
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # plain help starts in half the time
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    searches.find,
-    runs.run,
-    runs.simulate,
-    runs.check,
-    runs.resume,
-    reports.report,
-    studies.study,
-    studies.paper,
-    roles.compose,
-    roles.keys,
-    roles.coordinator,
-    roles.oracle,
-    roles.agent,
-):
-    app.command()(command)
+# Each command, with the example that ends its help.
+COMMANDS: dict[Callable[..., None], str] = {
+    searches.find: "--low 1 --high 10000 --integer -- ./load-test.sh {x}",
+    runs.run: "scenario.toml --out runs/first",
+    runs.simulate: "scenario.toml --seed 7",
+    runs.check: "scenario.toml",
+    runs.resume: "runs/first --rounds 1000",
+    reports.report: "runs/first",
+    studies.study: "scenario.toml --trials 200 --rules linear,relay",
+    studies.paper: "--quick --out runs/paper",
+    roles.compose: "scenario.toml --out bundle",
+    roles.keys: "scenario.toml --out keys",
+    roles.coordinator: "scenario.toml --bind tcp://0.0.0.0:5550 --key keys/coordinator.key",
+    roles.oracle: "scenario.toml --coordinator tcp://HOST:5550 --key keys/oracle.key",
+    roles.agent: "scenario.toml --id 0 --coordinator tcp://HOST:5550 --key keys/agent-0.key",
+}
+for command, example in COMMANDS.items():
+    app.command(epilog=f"\b\nExample:\n  bisectnet {command.__name__} {example}")(command)
 
 
 def _version(wanted: bool) -> None:
@@ -55,10 +58,17 @@ def _options(
     """Find an unknown value from noisy yes/no answers, with a network of agents."""
 
 
+def _hang_up(*_: object) -> None:
+    """As Ctrl-C, but once: a terminal and its shell each send one, and the files come first."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
+    protect_streams()
     logging.basicConfig(format="%(message)s")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the locale
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, _hang_up)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:

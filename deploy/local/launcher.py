@@ -65,8 +65,8 @@ def run_processes(plan: Plan, folder: Path, watch: Watcher, started_at: float) -
     """Finish the run whose record is in `folder`. No process is left when this returns."""
     ours, theirs = Pipe()
     boot = _BOOT.format(path=list(map(str, sys.path)), threads=_ONE_THREAD)
-    # The supervisor inherits the blocked signal, and so meets no Ctrl-C before it is ready for one.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    # The supervisor inherits the blocked signals, and so meets neither before it is ready for it.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGHUP])
     try:
         with theirs:
             supervisor = subprocess.Popen(

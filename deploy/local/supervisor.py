@@ -27,6 +27,7 @@ import numpy as np
 from bisectnet.agent.process import serve_agent
 from bisectnet.coordinator.process import serve_coordinator
 from bisectnet.coordinator.recorder import Recorder
+from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.processes import Action, ProcessFaults
 from bisectnet.lab.replay import restore
@@ -204,12 +205,14 @@ class Supervisor:
 def main() -> None:
     """The argument is the descriptor of the pipe to the launcher."""
     launcher = Connection(int(sys.argv[1]))
-    # Ctrl-C reaches the whole group, and is the launcher's to act on. A handler, unlike SIG_IGN,
-    # is not inherited by the commands that an oracle runs.
+    protect_streams()
+    # Ctrl-C and a hang-up reach the whole group, and are the launcher's to act on. A handler,
+    # unlike SIG_IGN, is not inherited by the commands that an oracle runs.
     signal.signal(signal.SIGINT, lambda *_: None)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: sys.exit())
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: None)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT, signal.SIGHUP])
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_IPC_FOLDER - 20
     sockets = Path(tempfile.mkdtemp(prefix="bisectnet-", dir=None if short else "/tmp"))
     try:
