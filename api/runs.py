@@ -22,6 +22,9 @@ from bisectnet.rules.registry import rule_class
 from bisectnet.scenario import load_plan
 from bisectnet.scenario.description import describe
 
+from .goals import Goal, adopt, with_goal
+from .project_folder import relocated, remember_place, uses_project
+
 Scenario = str | os.PathLike[str] | Mapping[str, Any]
 Folder = str | os.PathLike[str]
 OnRound = Callable[[Progress], object]
@@ -53,9 +56,22 @@ def simulate(
     return or_raise(start(load_plan(scenario, seed=seed), out, watcher(progress), virtual=True))
 
 
-def resume(folder: Folder, *, progress: OnRound | None = None) -> Result:
-    """Finish the run that was stopped in `folder`."""
-    return or_raise(carry_on(Path(folder), watcher(progress)))
+def resume(
+    folder: Folder,
+    *,
+    progress: OnRound | None = None,
+    rounds: int | None = None,
+    tolerance: float | None = None,
+    confidence: float | None = None,
+    cwd: Folder | None = None,
+) -> Result:
+    """Go on with the run in `folder`, keeping all its answers.
+
+    `rounds` (the limit on all rounds, old and new), `tolerance` and `confidence` replace the run's
+    own, even if it had converged. `cwd` is the folder in which its commands run.
+    """
+    goal, project = Goal(rounds, tolerance, confidence), None if cwd is None else Path(cwd)
+    return or_raise(carry_on(Path(folder), watcher(progress), goal, project))
 
 
 def check(scenario: Scenario, *, seed: int | None = None) -> dict[str, Any]:
@@ -88,23 +104,32 @@ def start(
         new_folder(folder)  # again, now that no other run can be starting in it
         with Record.create(folder, plan) as record:
             record.set(driver="simulate" if virtual else "run")
+            remember_place(record, folder)
         on_start(folder)
         return _execute(plan, folder, watch, virtual, started_at)
 
 
-def carry_on(folder: Path, watch: Watcher) -> Result:
+def carry_on(folder: Path, watch: Watcher, goal: Goal, cwd: Path | None) -> Result:
     """The rest of a stopped run, with the driver that began it."""
     started_at = time.monotonic()
     with locked(folder):
         with Record.open(folder, write=True) as record:
-            plan, virtual = record.plan, record.get("driver") == "simulate"
-            if record.get("status") in ("converged", "round_limit"):
+            same_goal = with_goal(record.plan, goal, record.rounds) == record.plan
+            if same_goal and record.get("status") not in (None, "", "interrupted", "failed"):
                 record.seal()
                 return write_outputs(record, folder)
+            plan = with_goal(relocated(record, folder, cwd), goal, record.rounds)
+            virtual = record.get("driver") == "simulate"
+            if began_across_machines(record):
+                watch("note: this run began across machines; all its roles now run on this one")
+            if uses_project(plan):
+                moved = f", not in {record.plan.folder}" * (plan.folder != record.plan.folder)
+                watch(f"Your commands and code run in {plan.folder}{moved} (see --cwd).")
             check_code(plan)
             if not virtual:
                 check_capacity(plan)
-            record.set(status="", reason="")
+            adopt(record, plan)
+            remember_place(record, folder)
         return _execute(plan, folder, watch, virtual, started_at)
 
 
@@ -151,3 +176,8 @@ def or_raise(result: Result) -> Result:
     if result.status == "failed":
         raise BisectnetError(result.summary["reason"])
     return result
+
+
+def began_across_machines(record: Record) -> bool:
+    """Whether a coordinator by itself made the record; `run`, `simulate` and `find` sign theirs."""
+    return not record.get("driver")

@@ -13,13 +13,13 @@ from bisectnet.record.outputs import Result
 from bisectnet.scenario import load_plan
 
 from . import runs
+from .goals import SHARE
 
 Labels = str | os.PathLike[str] | Sequence[str]
 
 DEFAULT_AGENTS = 4
 _TESTS = 2000  # the default round limit allows about this many
 _FEWEST_ROUNDS = 100
-_SHARE = 0.01  # the default tolerance, as a share of the range
 
 
 def find(
@@ -45,7 +45,7 @@ def find(
 ) -> Result:
     """Find the lowest x at which a noisy test says "bad". docs/find.md explains each argument.
 
-    `test` is a function of x that returns True for "target <= x", False, or None for "cannot
+    `test` is a function of x that returns True for bad, False for good, or None for "cannot
     tell"; or such a function's name, as "module:function"; or a command, as a list with "{x}" in
     it. A function object is called in threads of this process, up to `parallel` at once.
     Raises InputError before anything starts, and BisectnetError if the search fails.
@@ -108,9 +108,9 @@ def search_plan(
     defaults: dict[str, Any] = {"rounds": max(_TESTS // len(plan.agents), _FEWEST_ROUNDS)}
     low, high = plan.search.low, plan.search.high
     if plan.search.space == "real":
-        defaults["tolerance"] = _SHARE * high - _SHARE * low
+        defaults["tolerance"] = SHARE * high - SHARE * low
     elif plan.search.space == "log":
-        defaults |= {"tolerance": _SHARE, "relative": True} if stop["tolerance"] is None else {}
+        defaults |= {"tolerance": SHARE, "relative": True} if stop["tolerance"] is None else {}
     return load_plan(scenario | {"stop": defaults | _given(stop)}, folder=Path.cwd())
 
 

@@ -2,42 +2,68 @@
 
 import math
 import statistics
+from shlex import quote
 
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import Result
 
+_ROUNDS_TO_ADVISE = 500  # at the least; a run still stops as soon as it has converged
 
-def closing_words(plan: Plan, result: Result) -> str:
+
+def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
     """The answer, how the run ended, and where the files are."""
-    summary, rounds = result.summary, f"{result.rounds} round{'s' * (result.rounds != 1)}"
-    lines = [f"warning: {text}" for text in summary["warnings"] if text not in plan.warnings]
-    lines += {
-        "converged": [f"Converged after {rounds} and {summary['queries']} questions."],
-        "round_limit": [
-            f"Finished {rounds}."
-            if plan.stop.tolerance is None
-            else f"The limit of {rounds} came before the tolerance; allow more rounds to get there."
-        ],
-        "interrupted": [f"Interrupted after {rounds}. To go on: bisectnet resume {result.folder}"],
-        "failed": [f"Failed after {rounds}: {summary.get('reason')}"],
-    }[result.status]
+    warnings = result.summary["warnings"]
+    lines = [f"warning: {text}" for text in warnings if text not in plan.warnings]
+    lines.append(_ending(plan, result, alone))
     if result.estimate is not None and result.status != "failed":
         assert result.low is not None and result.high is not None
         estimate, low, high = numbers(plan, result.estimate, result.low, result.high)
+        sure = f"{plan.stop.confidence * 100:g}% confidence"
         lines.append(f"Estimate  {estimate}")
-        lines.append(
-            f"Interval  [{low}, {high}]  (holds each agent's {plan.stop.confidence * 100:g}%)"
-        )
+        lines.append(f"Interval  [{low}, {high}]  (the value is in here, with {sure})")
         if result.target is not None:
             target = numbers(plan, result.target, result.low, result.high)[0]
-            lines.append(f"Target    {target}  (simulated)")
+            lines.append(f"Target    {target}  (the true value in this simulation)")
+    if _is_search(plan):
+        lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
     lines.append(f"Files     {result.folder}: summary.json, rounds.csv, run.sqlite")
     return "\n".join(map(printable, lines))
 
 
-def about_the_test(plan: Plan, result: Result, reverse: bool) -> str:
+def _ending(plan: Plan, result: Result, alone: bool) -> str:
+    rounds, folder = f"{result.rounds} round{'s' * (result.rounds != 1)}", quote(str(result.folder))
+    if result.status == "converged":
+        asked = "tests" if _is_search(plan) else "questions"
+        return f"Converged after {rounds} and {result.summary['queries']} {asked}."
+    if result.status == "failed":
+        return f"Failed after {rounds}: {result.summary.get('reason')}"
+    if result.status == "interrupted" and alone:
+        return (
+            f"Interrupted after {rounds}. To go on, start this coordinator again as before, with"
+            f" --out {folder}. The other roles wait {plan.timing.patience:g} s for it; after that,"
+            " start them again too."
+        )
+    if result.status == "interrupted":
+        return f"Interrupted after {rounds}. To go on: bisectnet resume {folder}"
+    if plan.stop.tolerance is None:
+        return f"Finished {rounds}."
+    where = ", with every role on this machine" if alone else ""
+    return (
+        f"The limit of {rounds} came before the interval was narrow and sure enough.\n"
+        f"To go on from these answers{where}:"
+        f" bisectnet resume {folder} --rounds {max(2 * result.rounds, _ROUNDS_TO_ADVISE)}"
+    )
+
+
+def _is_search(plan: Plan) -> bool:
+    """Whether every answer comes from a real test, and all agents read theirs the same way."""
+    sources = [agent.source for agent in plan.agents]
+    return all(s.kind != "simulated" and s.reverse == sources[0].reverse for s in sources)
+
+
+def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
     """The tests used, and what they showed of the test itself."""
     summary = result.summary
     unanswered = summary["queries"] - summary["answers"]
@@ -57,9 +83,10 @@ def about_the_test(plan: Plan, result: Result, reverse: bool) -> str:
         lines.append(f"Seen      {seen}")
     if suspects := [name for name, f in found.items() if f.get("suspect")]:
         lines.append(
-            f"Suspect   the answers of agent{'s' * (len(suspects) > 1)} {', '.join(suspects)}"
+            f"Suspect   agent{'s' * (len(suspects) > 1)} {', '.join(suspects)}:"
+            " the answers disagree with the others', so they counted for little"
         )
-    return "\n".join(map(printable, lines))
+    return lines
 
 
 def _extremes(plan: Plan, result: Result, reverse: bool) -> str:

@@ -7,7 +7,7 @@ to the tables needs a new format and a migration: every release opens every earl
 import json
 import secrets
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -132,6 +132,24 @@ class Record:
                 connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
                 connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
                 self._has_findings = True
+
+    def restate(self, steps: Iterable[tuple[int, int, Report]]) -> None:
+        """Reopen the run: store `plan`, and the estimates of these (round, agent, report)."""
+        last, meta = self.rounds, {"plan": as_json.dumps(self.plan), "status": "", "reason": ""}
+        with _writing(self._path), self.connection as connection:
+            for round, agent, r in steps:
+                connection.execute(
+                    "UPDATE steps SET median = ?, mean = ?, low = ?, high = ?"
+                    " WHERE round = ? AND agent = ?",
+                    (r.median, r.mean, r.low, r.high, round, agent),
+                )
+                if round == last:
+                    connection.execute("DELETE FROM findings WHERE agent = ?", (agent,))
+                if r.findings:
+                    found = agent, json.dumps(r.findings)
+                    connection.execute("INSERT INTO findings VALUES (?, ?)", found)
+            connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
+            connection.execute(f"PRAGMA user_version = {format_of(self.plan)}")
 
     def add_event(self, event: TimelineEvent) -> None:
         with _writing(self._path), self.connection:

@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
@@ -21,11 +21,15 @@ Seed = Annotated[int | None, typer.Option(metavar="N", help="Overrides the scena
 Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
 
 
-def finish(plan: "Plan", result: "Result", as_json: bool, more: str = "") -> NoReturn:
-    """Print the outcome, followed by `more`, and exit with its code."""
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def finish(plan: "Plan", result: "Result", as_json: bool, alone: bool = False) -> NoReturn:
+    """Print the outcome and exit with its code. `alone` is a coordinator that ran by itself."""
     from bisectnet.cli.closing import closing_words
 
-    words = "\n".join(filter(None, (closing_words(plan, result), more)))
+    words = closing_words(plan, result, alone)
     print(words, file=sys.stderr if as_json or result.status == "failed" else sys.stdout)
     if as_json:
         print(json.dumps(result.summary, indent=2))

@@ -47,7 +47,7 @@ def coordinator(
     place = addresses.coordinator_place(bind, keys, insecure)
     with Display(plan) as display:
         result = roles.coordinate(plan, place, out, watch, display)
-    finish(plan, result, as_json)
+    finish(plan, result, as_json, alone=True)
 
 
 def oracle(

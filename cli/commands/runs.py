@@ -10,7 +10,7 @@ import typer
 
 from bisectnet import deploy
 
-from .options import Json, Out, RunFolder, ScenarioFile, Seed, finish
+from .options import Json, Out, RunFolder, ScenarioFile, Seed, finish, option
 
 DEMO = Path(deploy.__file__).with_name("demo.toml")
 
@@ -24,7 +24,7 @@ def run(
     seed: Seed = None,
     as_json: Json = False,
     watch: Annotated[
-        bool, typer.Option("--watch", help="Serve a live report on this machine's loopback.")
+        bool, typer.Option("--watch", help="Serve a live report, for a browser on this machine.")
     ] = False,
 ) -> None:
     """Run a scenario on real processes on this machine."""
@@ -34,25 +34,38 @@ def run(
 def simulate(
     scenario: ScenarioFile, out: Out = None, seed: Seed = None, as_json: Json = False
 ) -> None:
-    """Run the same logic in one process, on a virtual network."""
+    """Run a scenario in one process, on a simulated network. The results are those of `run`."""
     _start(scenario, out, seed, as_json, virtual=True)
 
 
-def resume(folder: RunFolder, as_json: Json = False) -> None:
-    """Continue a stopped run."""
+def resume(
+    folder: RunFolder,
+    rounds: Annotated[int | None, option("N", "A new limit on all rounds, old and new.")] = None,
+    tolerance: Annotated[float | None, option("W", "Go on to an interval this wide.")] = None,
+    confidence: Annotated[
+        float | None, option("C", "A new probability that the interval holds the value.")
+    ] = None,
+    cwd: Annotated[
+        Path | None, option("DIR", "Run the commands here. Default: the project, even if moved.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Go on with a run that was stopped, or take a finished one further. No test is repeated."""
+    from bisectnet.api.goals import Goal, with_goal
     from bisectnet.api.runs import carry_on
     from bisectnet.cli.display import Display
     from bisectnet.record.database import Record
 
+    goal = Goal(rounds, tolerance, confidence)
     with Record.open(folder) as record:
-        plan = record.plan
+        plan = with_goal(record.plan, goal, record.rounds)
     with Display(plan) as display, redirect_stdout(sys.stderr):
-        result = carry_on(folder, display)
+        result = carry_on(folder, display, goal, cwd)
     finish(plan, result, as_json)
 
 
 def check(scenario: ScenarioFile, seed: Seed = None, as_json: Json = False) -> None:
-    """Validate a scenario; describe its graph and the rate that theory predicts."""
+    """Check a scenario without running it, and say how fast its network should learn."""
     from bisectnet.api import runs
     from bisectnet.cli.closing import printable
     from bisectnet.scenario.description import as_text

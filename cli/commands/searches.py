@@ -3,19 +3,15 @@
 import re
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bisectnet.errors import InputError
 
-from .options import Json, Out, finish
+from .options import Json, Out, finish, option
 
 _KEY = re.compile(r"\b(?:search|stop|oracle|defaults)\.(\w+)")
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def find(
@@ -23,28 +19,36 @@ def find(
         list[str],
         typer.Argument(metavar="-- COMMAND...", help="The test. {x} stands for the value."),
     ],
-    low: Annotated[float | None, _option("A", "The lowest value that the target can have.")] = None,
-    high: Annotated[float | None, _option("B", "The highest.")] = None,
+    low: Annotated[float | None, option("A", "The lowest value to try.")] = None,
+    high: Annotated[float | None, option("B", "The highest value to try.")] = None,
     integer: Annotated[bool, typer.Option("--integer", help="Whole numbers only.")] = False,
-    log: Annotated[bool, typer.Option("--log", help="Search by ratio.")] = False,
-    labels: Annotated[Path | None, _option("FILE", "Search this list: one label a line.")] = None,
-    agents: Annotated[int, _option("N", "Tests in each round.")] = 4,
-    parallel: Annotated[int | None, _option("N", "Tests at once. Default: all agents'.")] = None,
-    error: Annotated[float | None, _option("E", "The test's error rate. Default: learnt.")] = None,
-    rates: Annotated[str, _option("HOW", "Learn rates as `shared` or `per-agent`.")] = "shared",
+    log: Annotated[
+        bool, typer.Option("--log", help="For a range over many powers of ten.")
+    ] = False,
+    labels: Annotated[Path | None, option("FILE", "Search this list: one label a line.")] = None,
+    agents: Annotated[int, option("N", "How many workers run tests.")] = 4,
+    parallel: Annotated[
+        int | None, option("N", "The most tests at once. Default: --agents.")
+    ] = None,
+    error: Annotated[
+        float | None, option("E", "How often the test is wrong. Default: learnt.")
+    ] = None,
+    rates: Annotated[
+        str, option("HOW", "`shared`, or `per-agent` if workers differ in how flaky they are.")
+    ] = "shared",
     tolerance: Annotated[
         float | None,
-        _option("W", "Stop at an interval this wide. Default: one value, or 1% of a real range."),
+        option("W", "Stop at an interval this wide. Default: one value, or 1% of a real range."),
     ] = None,
-    confidence: Annotated[float, _option("C", "The probability that the interval holds.")] = 0.95,
+    confidence: Annotated[float, option("C", "How sure the interval must be.")] = 0.95,
     reverse: Annotated[
         bool, typer.Option("--reverse", help="Low values are the bad ones.")
     ] = False,
-    timeout: Annotated[float, _option("SECONDS", 'A longer test counts as "cannot tell".')] = 3600,
+    timeout: Annotated[float, option("SECONDS", 'A longer test counts as "cannot tell".')] = 3600,
     rounds: Annotated[
-        int | None, _option("N", "Give up after these. Default: 2,000 tests.")
+        int | None, option("N", "The most tests for each agent. Default: 2,000 in all.")
     ] = None,
-    seed: Annotated[int, _option("N", "For the search's own choices.")] = 1,
+    seed: Annotated[int, option("N", "Fixes the search's random choices.")] = 1,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -55,7 +59,6 @@ def find(
     """
     from bisectnet.api.runs import start
     from bisectnet.api.searches import search_plan, search_table
-    from bisectnet.cli.closing import about_the_test
     from bisectnet.cli.display import Display
 
     try:
@@ -75,4 +78,4 @@ def find(
         print("note: no argument holds {x}; the test must read $BISECTNET_X", file=sys.stderr)
     with Display(plan) as display:
         result = start(plan, out, display)
-    finish(plan, result, as_json, about_the_test(plan, result, reverse))
+    finish(plan, result, as_json)
