@@ -17,11 +17,15 @@ class Links:
         self._silent: dict[int, tuple[int, float]] = {}  # node -> since which round, and when
         self._listeners: tuple[int, ...] = ()
         self.subscribed: set[int] = set()
+        self.unheard = set(speakers)  # no valid message has ever come from these
 
     @property
     def up(self) -> bool:
         """Whether everyone who should listen does: a publisher drops what it sends before."""
         return self.subscribed.issuperset(self._listeners)
+
+    def address(self, node: int) -> str:
+        return self._peers[node][1] if node in self._peers else "an unknown address"
 
     def update(self, welcome: Welcome, shares: bool) -> list[Instruction]:
         """Connect to the peers that are new, or have restarted or moved."""

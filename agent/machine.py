@@ -3,6 +3,9 @@
 The agent cannot tell a lost belief from a slow neighbour, so it does not try. It waits until it
 has heard everyone, or until a grace period after the coordinator's Close, which says that everyone
 has published. What it hears therefore depends on what was lost, not on who was quick.
+
+In lockstep the agent waits for its own answer too. With open questions it waits only until the
+coordinator's Cut, which says that someone has an answer, and its own goes into a later round.
 """
 
 import math
@@ -10,23 +13,30 @@ from collections.abc import Collection
 from typing import Any
 
 from bisectnet.plan.roles import AgentConfig, oracle_node
-from bisectnet.protocol.machine import Event, Instruction, Received, Send, Subscribed
-from bisectnet.protocol.member import Member
+from bisectnet.protocol.machine import Event, Instruction, Log, Received, Send, Subscribed
+from bisectnet.protocol.member import WHAT_TO_CHECK, Member
 from bisectnet.protocol.messages import (
     Answer,
     Ask,
     Close,
+    CostedAnswer,
+    Cut,
     Message,
     Open,
     Past,
     Pending,
     Poll,
+    Proceed,
     Report,
     Share,
+    Standing,
     Status,
+    Step,
+    Unreached,
     Welcome,
 )
 from bisectnet.rules.base import Observation
+from bisectnet.rules.briefing import choose_beside, note_cost
 from bisectnet.rules.learner import Learner
 
 from .links import Links
@@ -40,25 +50,29 @@ class Agent(Member):
         """`learner` continues a resumed run; without it the agent starts from its prior."""
         super().__init__(config.common, config.index, incarnation, address)
         self.learner = learner or Learner(config)
-        self.round = self.learner.completed
+        self.round = self._began_after = self.learner.completed
         self._shares = self.learner.rule.shares
         self._speakers = frozenset(config.agent.hears if self._shares else ())
         self._listeners = frozenset(config.listeners)
         self._oracle = oracle_node(config.agent.oracle)
         self._links = Links(self._speakers, self._oracle, self.timing.timeout)
         self._question = Question(self.timing, self.heartbeat)
+        self._lockstep = self.timing.lockstep
+        self._oracle_outage_declared = any(f.process == "oracle" for f in config.common.faults)
+        self._oracle_reported = False
         self._epoch = 0
         self._past: Past = ()
         self._ready_at = math.inf
         self.early: dict[int, tuple[int, Any]] = {}  # speaker -> its message for a later round
         # The current round:
-        self._query: float | None = None  # set while the oracle's answer is awaited
+        self._query: float | None = None  # set while the answer or the Cut is awaited
         self._own: Observation | None = None  # set while the neighbours are awaited
         self._heard: dict[int, Any] = {}
         self._missing: set[int] = set()
         self._share: Send | None = None
-        self._report: Report | None = None
-        self._rejoined = self._polled = self._answered = False
+        self._standing: Standing | None = None  # set if a Report alone would not say enough
+        self._reported: list[Instruction] = []
+        self._rejoined = self._polled = self._cut = self._gave_up = False
         self._close_at = math.inf
 
     @property
@@ -67,7 +81,7 @@ class Agent(Member):
 
     @property
     def awaited(self) -> Collection[int]:
-        if self._query is not None:
+        if self._query is not None and self._lockstep:
             return (self._oracle, *self._missing) if self.learner.shares_early else (self._oracle,)
         return self._missing if self._own else ()
 
@@ -80,12 +94,15 @@ class Agent(Member):
         body = message.body
         if type(body) is Share:
             return self._on_share(message, body, now)
-        if type(body) is Open:
+        if type(body) is Open or type(body) is Proceed:
             return self._on_open(message.round, body, now)
-        if type(body) is Answer or type(body) is Pending:
+        if type(body) is Answer or type(body) is Pending or type(body) is CostedAnswer:
             return self._on_oracle(message.round, body, now)
         if type(body) is Poll or type(body) is Close:
             return self._on_poll(message.round, body, now)
+        if type(body) is Cut:
+            self._cut |= message.round == self.round
+            return self._go_on(now)
         if type(body) is Welcome:
             return self._on_welcome(body, now)
         return self.reject("unexpected")
@@ -98,14 +115,12 @@ class Agent(Member):
                 out.append(self._share)
         if now >= self._question.deadline:
             ask = self._question.retry(now)
-            out += [self._ask(ask)] if ask else self._take(None, now)
+            out += [self._ask(ask)] if ask else self._say_oracle_lost() + self._go_on(now)
         if now >= self._close_at:
             out += self._finish(now)
         return out + self._become_ready(now)
 
     def _on_welcome(self, welcome: Welcome, now: float) -> list[Instruction]:
-        if not welcome.epoch:
-            return []
         self._epoch = welcome.epoch
         if not self.ready:
             self._past = welcome.past
@@ -118,52 +133,89 @@ class Agent(Member):
         self.ready, self._ready_at = True, math.inf
         return [self.hello()]
 
-    def _on_open(self, round: int, opening: Open, now: float) -> list[Instruction]:
+    def _on_open(self, round: int, opening: Open | Proceed, now: float) -> list[Instruction]:
         if round <= self.round or not self.ready:
             return []
         if self._own:
             self._finish(now)  # too late to report, but what was published must be learnt from
+        first = self.round == self._began_after
         self._rejoined = self.round == 0 and round > 1
         if self._rejoined:
             self.learner.rejoin(self._past)
         self.round, self._past = round, ()
-        self._report, self._polled = None, False
+        self._reported, self._polled, self._cut = [], False, False
         self._missing = set(self._speakers)
         self._missing.difference_update(opening.absent)
         self._heard = {}
         early, self.early = self.early, {}
         for speaker, (their_round, payload) in early.items():
             self._file(speaker, their_round, payload)
-        self._query = self.learner.query(round)
-        ask = self._question.ask(self.learner.space.value(self._query), now)
-        out: list[Instruction] = [self._ask(ask)]
+        if isinstance(opening, Proceed):
+            out = self._proceed(opening, first, now)
+            self._query = self.learner.space.coordinate(self._question.value)
+        else:
+            self._query = self.learner.query(round)
+            out = [self._ask(self._question.ask(round, self.learner.space.value(self._query), now))]
         if self.learner.shares_early:
             out.append(self._publish(Observation(round, self._query, None)))
-        return out if opening.epoch == self._epoch else [*out, self.hello()]
+        if opening.epoch != self._epoch:
+            out.append(self.hello())
+        return out + self._go_on(now) if self._question.stage == "ended" else out
+
+    def _proceed(self, opening: Proceed, first: bool, now: float) -> list[Instruction]:
+        """Ask if it is this agent's turn. A new process takes up what its forerunner left open."""
+        question, others = self._question, []
+        for agent, round, value in opening.in_flight:
+            if agent != self.node:
+                others.append(value)
+            elif first:
+                return [self._ask(question.ask(round, value, now, inherited=True))]
+        if question.stage != "none":
+            return []
+        if self.node in opening.askers:
+            value = choose_beside(self.learner, self.round, opening.askers, others)
+            return [self._ask(question.ask(self.round, value, now))]
+        question.value = self.learner.space.value(self.learner.belief.median())  # a stand-in
+        return []
 
     def _ask(self, ask: Ask) -> Send:
-        return Send("oracle", self._oracle, self.round, ask)
+        return Send("oracle", self._oracle, self._question.round, ask)
 
-    def _on_oracle(self, round: int, reply: Answer | Pending, now: float) -> list[Instruction]:
-        if round != self.round or self._query is None:
+    def _on_oracle(
+        self, round: int, reply: Answer | CostedAnswer | Pending, now: float
+    ) -> list[Instruction]:
+        question = self._question
+        if round != question.round or question.stage != "open":
             return self.reject("stale")
         if isinstance(reply, Pending):
-            return [self._ask(self._question.pending(now))]
-        self._question.oracle_seen()
-        return self._take(reply, now)
+            return [self._ask(question.pending(now)), *self._go_on(now)]
+        question.end(reply if isinstance(reply, CostedAnswer) else CostedAnswer(*reply, ()))
+        return self._go_on(now)
 
-    def _take(self, reply: Answer | None, now: float) -> list[Instruction]:
-        assert self._query is not None
-        self._question.close()
-        self._answered = reply is not None
-        self._own = Observation(self.round, self._query, *(reply or (None, False)))
-        self._query = None
+    def _go_on(self, now: float) -> list[Instruction]:
+        """Publish, if the answer or the Cut has come.
+
+        A forerunner may have published the answer to an inherited question in this very round. It
+        must not count again in a later one, so the Cut waits for the oracle's first reply.
+        """
+        question = self._question
+        due = question.stage == "ended" or (self._cut and not question.inherited)
+        if self._query is None or not due:
+            return []
+        stage, (answer, untestable, cost) = question.take()
+        self._own, self._query = Observation(self.round, self._query, answer, untestable), None
+        self._gave_up = stage == "ended" and self._oracle_unreached
+        self._standing = None
+        if cost or not self._lockstep:
+            self._standing = Standing(stage, question.round, question.value, cost)
         out: list[Instruction] = []
         if self._shares and not self.learner.shares_early:
             out.append(self._publish(self._own))
         if not self._missing:
             return out + self._finish(now)
-        return [*out, self.tell(Status(published=True))] if self._polled else out
+        if self._polled or not (self._lockstep or self._cut):
+            out.append(self.tell(Status(published=True)))
+        return out
 
     def _publish(self, own: Observation) -> Send:
         self._share = Send("belief", self.node, self.round, Share(self.learner.publish(own)))
@@ -178,13 +230,14 @@ class Agent(Member):
                 payload = self.learner.rule.parse(payload, message.round)
             except Exception:  # a plug-in's parser must not let a peer crash the agent
                 return self.reject("invalid")
+        self._links.unheard.discard(message.sender)
         self._file(message.sender, message.round, payload)
         return self._finish(now) if self._own and not self._missing else []
 
     def _file(self, speaker: int, round: int, payload: Any) -> None:
         if round > self.round:
             self.early[speaker] = round, payload
-        elif round < self.round or self._report:
+        elif round < self.round or self._reported:
             self.reject("stale")
         elif speaker not in self._missing:
             self.reject("duplicate")
@@ -196,8 +249,8 @@ class Agent(Member):
     def _on_poll(self, round: int, poll: Poll | Close, now: float) -> list[Instruction]:
         if round != self.round:
             return []
-        if self._report:
-            return [self.tell(self._report)]
+        if self._reported:
+            return self._reported
         self._polled = True
         if self._own and isinstance(poll, Close):
             self._close_at = min(self._close_at, now + self.timing.grace)
@@ -207,8 +260,10 @@ class Agent(Member):
         own, learner = self._own, self.learner
         assert own is not None
         self._own, self._close_at = None, math.inf
+        if self._standing:
+            note_cost(learner, own.query, self._standing.cost)
         learner.update(own, self._heard)
-        self._report = Report(
+        report = Report(
             learner.space.value(own.query),
             own.answer,
             own.untestable,
@@ -220,5 +275,26 @@ class Agent(Member):
             findings=learner.findings(),
         )
         self._heard = {}
-        silent = self._missing if self._answered else {*self._missing, self._oracle}
-        return [self.tell(self._report), *self._links.review(silent, self.round, now)]
+        self._reported = [self.tell(Step(report, self._standing) if self._standing else report)]
+        if (self._missing or self._gave_up) and (peers := self._unreached()):
+            self._reported.insert(0, self.tell(Unreached(peers)))
+        lost = self._question.oracle_lost
+        silent = {*self._missing, self._oracle} if lost else self._missing
+        return self._reported + self._links.review(silent, self.round, now)
+
+    def _unreached(self) -> tuple[int, ...]:
+        peers = (self._missing & self._links.unheard) - self.muffled
+        return tuple(sorted({*peers, self._oracle} if self._gave_up else peers))
+
+    @property
+    def _oracle_unreached(self) -> bool:
+        """Whether the last question was given up, with no declared fault to explain it."""
+        excused = self._oracle_outage_declared or self._oracle in self.muffled
+        return self._question.oracle_lost and not excused
+
+    def _say_oracle_lost(self) -> list[Instruction]:
+        if self._oracle_reported or not self._oracle_unreached:
+            return []
+        self._oracle_reported = True
+        address = self._links.address(self._oracle)
+        return [Log(f"this agent cannot reach its oracle at {address}; {WHAT_TO_CHECK}")]

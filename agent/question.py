@@ -1,4 +1,4 @@
-"""An agent's patience with its oracle: when to ask again, and when to give up.
+"""An agent's question, and its patience with the oracle: when to ask again, and when to give up.
 
 A retry is answered at once, with Pending if need be. So only silence runs the clock down, and a
 slow measurement may take as long as it needs.
@@ -7,47 +7,60 @@ slow measurement may take as long as it needs.
 import math
 
 from bisectnet.plan.resolved import Timing
-from bisectnet.protocol.messages import Ask
+from bisectnet.protocol.messages import Ask, CostedAnswer, Stage
+
+NO_ANSWER = CostedAnswer(None, untestable=False, cost=())
 
 
 class Question:
-    """The timers of the one question that is open."""
+    """The agent's latest question, from its asking until a round takes its answer."""
 
     def __init__(self, timing: Timing, heartbeat: float) -> None:
         self._timing = timing
         self._heartbeat = heartbeat
-        self._query = 0.0
         self._interval = 0.0
         self._silence = 0.0
-        self._oracle_lost = False
+        self.stage: Stage = "none"
+        self.round = 0  # in which it was asked
+        self.value = 0.0
+        self.answer = NO_ANSWER  # once it has ended
+        self.inherited = False  # from an earlier process, and the oracle has yet to reply
+        self.oracle_lost = False
         self.deadline = math.inf
 
-    def ask(self, query: float, now: float) -> Ask:
-        self._query, self._silence = query, 0.0
+    def ask(self, round: int, value: float, now: float, inherited: bool = False) -> Ask:
+        self.stage, self.round, self.value, self.inherited = "open", round, value, inherited
+        self._silence = 0.0
         self._interval = min(2 * self._timing.grace, self._heartbeat)
         self.deadline = now + self._interval
-        return Ask(query, retry=self._oracle_lost)
+        return Ask(value, retry=self.oracle_lost or inherited)
 
     def retry(self, now: float) -> Ask | None:
-        """The question again, or None once the oracle counts as dead."""
+        """The question again, or None if it ends here, since the oracle counts as dead."""
         self._silence += self._interval
-        # An oracle that was dead in the last round gets a short chance, not a whole timeout.
-        if self._oracle_lost or self._silence >= self._timing.timeout:
-            self._oracle_lost, self.deadline = True, math.inf
+        # An oracle that was dead for the last question gets a short chance, not a whole timeout.
+        if self.oracle_lost or self._silence >= self._timing.timeout:
+            self.end(NO_ANSWER)
+            self.oracle_lost = True
             return None
         self._interval = min(1.5 * self._interval, max(self._heartbeat / 3, self._interval))
         self.deadline = now + self._interval
-        return Ask(self._query, retry=True)
+        return Ask(self.value, retry=True)
 
     def pending(self, now: float) -> Ask:
         """The oracle is at work: leave a request with it for the answer."""
-        self.oracle_seen()
-        self._interval = self._heartbeat / 3
+        self.oracle_lost = self.inherited = False
+        self._silence, self._interval = 0.0, self._heartbeat / 3
         self.deadline = now + self._interval
-        return Ask(self._query, retry=False)
+        return Ask(self.value, retry=False)
 
-    def oracle_seen(self) -> None:
-        self._oracle_lost, self._silence = False, 0.0
+    def end(self, answer: CostedAnswer) -> None:
+        self.stage, self.answer, self.deadline = "ended", answer, math.inf
+        self.oracle_lost = self.inherited = False
 
-    def close(self) -> None:
-        self.deadline = math.inf
+    def take(self) -> tuple[Stage, CostedAnswer]:
+        """What a round gets of it. An answer is given out once."""
+        if self.stage != "ended":
+            return self.stage, NO_ANSWER
+        self.stage = "none"
+        return "ended", self.answer

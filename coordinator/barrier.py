@@ -2,21 +2,28 @@
 
 While reports keep arriving nothing else is sent. After a quiet spell the rest are polled. An agent
 that answers is alive however slow its oracle; one that stays silent for a timeout is dropped.
+
+With open questions the round is cut as soon as one agent has an answer, or none can bring one.
 """
 
 from collections.abc import Iterable
 
 from bisectnet.plan.resolved import Timing
 from bisectnet.protocol.member import HEARTBEATS_PER_TIMEOUT
-from bisectnet.protocol.messages import Open, Report
+from bisectnet.protocol.messages import Open, Proceed, Report, Standing
 
 
 class Barrier:
-    def __init__(self, opening: Open, agents: Iterable[int], timing: Timing, now: float) -> None:
+    def __init__(
+        self, opening: Open | Proceed, agents: Iterable[int], timing: Timing, now: float
+    ) -> None:
         self.opening = opening
         self.opened_at = now
         self.waiting = set(agents)
         self.reports: dict[int, Report] = {}
+        self.questions: dict[int, Standing] = {}
+        self.unreached: dict[int, tuple[int, ...]] = {}
+        self.is_cut = False
         self.started: set[int] = set()  # known to have had the Open
         self.closed = False
         self.deadline = now + timing.grace
@@ -24,9 +31,13 @@ class Barrier:
         self._silence: dict[int, float] = {}  # summed, so that our own pause does not count
         self._timing = timing
         self._interval = timing.grace
+        self._answered = False
+        self._testing: set[int] | None = None  # the agents with a question, unless in lockstep
+        if isinstance(opening, Proceed):
+            self._testing = {*opening.askers, *(agent for agent, _, _ in opening.in_flight)}
 
     def report(self, agent: int, report: Report, now: float) -> None:
-        self.reports[agent] = report
+        self.reports[agent], self._answered = report, True
         self.release(agent)
         if self._interval == self._timing.grace:
             self.deadline = now + self._interval
@@ -35,11 +46,22 @@ class Barrier:
         self.started.add(agent)
         self._silence.pop(agent, None)
         if published:
+            self._answered = True
             self._unpublished.discard(agent)
 
     def release(self, agent: int) -> None:
         self.waiting.discard(agent)
         self._unpublished.discard(agent)
+
+    def cut(self, now: float) -> bool:
+        """True, once, when the agents should stop waiting for their answers."""
+        if self._testing is None or self.is_cut:
+            return False
+        if not (self._answered or self._testing.isdisjoint(self.waiting)):
+            return False
+        self.is_cut, self._interval = True, self._timing.grace
+        self.deadline = now + self._interval
+        return True
 
     def close(self, now: float) -> bool:
         """True, once, when all have published, so that those still waiting may stop."""

@@ -1,9 +1,9 @@
 """What the coordinator's state machine asks of its recorder, and hears back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bisectnet.protocol.machine import Job, Outcome
-from bisectnet.protocol.messages import Past, Report
+from bisectnet.protocol.messages import Past, Report, Standing
 from bisectnet.record.progress import RunStatus
 
 
@@ -25,6 +25,21 @@ class Store(Job):
     round: int
     reports: dict[int, Report]
     seconds: float
+    questions: dict[int, Standing] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Remark(Job):
+    """Tell whoever is watching."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Warn(Job):
+    """Keep these for the summary, in place of any earlier ones."""
+
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import COORDINATOR, node_name
@@ -21,24 +21,41 @@ from bisectnet.protocol.messages import (
     Body,
     Bye,
     Close,
+    Cut,
     Failure,
     Hello,
     Message,
-    Open,
     Poll,
     Probe,
     Refusal,
     Report,
+    Standing,
     Status,
+    Step,
     Stop,
+    Unreached,
 )
-from bisectnet.record.progress import RunStatus, verdict
+from bisectnet.record.progress import RunStatus
 
 from .barrier import Barrier
-from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Store
+from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Remark, Store
+from .pace import Pace
 from .roster import Claim, Roster, Seat
+from .silences import Silences, names
 
 Phase = Literal["gathering", "holding", "running", "deserted", "stopping"]
+
+_REPEAT_SECONDS = 30.0  # between reminders of the same missing roles
+
+
+class History(NamedTuple):
+    """What a coordinator needs of the record, to go on from its end."""
+
+    rounds: int
+    reports: Mapping[int, Report]  # of the last round
+    questions: Mapping[int, Standing]  # of the last round
+    ended: Mapping[int, int]  # each agent's questions before that round
+    answered: bool
 
 
 class Coordinator:
@@ -46,29 +63,28 @@ class Coordinator:
     awaited = ()
 
     def __init__(
-        self,
-        plan: Plan,
-        fingerprint: int,
-        run: int,
-        incarnation: int,
-        recorded: int,
-        reports: Mapping[int, Report],
+        self, plan: Plan, fingerprint: int, run: int, incarnation: int, history: History
     ) -> None:
-        """`recorded` is the last round in the record, and `reports` are that round's."""
+        recorded, reports = history.rounds, history.reports
         self.run = run
         self.incarnation = incarnation
         self.round = self.recorded = recorded
         self.counts: Counter[str] = Counter()
+        self.muffled: set[int] = set()
         self.roster = Roster(plan)
+        self.pace = Pace(plan, history.ended)
+        self.pace.note(recorded, reports, history.questions)
         self.phase: Phase = "gathering"
         self._plan = plan
         self._timing = plan.timing
         self._fingerprint = fingerprint
-        self._verdict = verdict(recorded, reports, plan.stop)
+        self._silences = Silences(plan, self.roster.seats, history.answered)
+        self._silences.note_answers(reports)
         self._barrier: Barrier | None = None
         self._awaited = {n for n in self.roster.nodes if n < 0 or n in reports or not recorded}
         self._give_up_at = self._remind_at = math.inf
         self._status = ""
+        self._said_missing = 0, math.inf  # how many roles were missing, and when
         self._under_way = recorded > 0  # an earlier coordinator got past the gathering
 
     @property
@@ -81,8 +97,10 @@ class Coordinator:
             out = self._on_message(event.message, event.route, now)
         elif type(event) is Started:
             self._give_up_at = now + (self._timing.patience if self.round else self._timing.startup)
-            if self._verdict:
+            if self.pace.ending:
                 self._give_up_at = now + self._timing.timeout
+            else:
+                self._remind_at = now + self._timing.timeout / 2
         elif isinstance(event, Prepared):
             self.phase = "holding"
             self._await(self._awaited | set(event.returning), 2 * self._timing.timeout, now)
@@ -114,8 +132,9 @@ class Coordinator:
         self._give_up_at, self._remind_at = now + seconds, now + self._timing.grace
 
     def _end_gathering(self, now: float) -> list[Instruction]:
-        if self._verdict:
-            return self._stop(*self._verdict, now)
+        if ending := self._silences.judge(self.pace.ending, now):
+            return self._stop(*ending, now)
+        self._silences.note_missing(self._awaited)
         out: list[Instruction] = [Note(self.round, "missing", n) for n in sorted(self._awaited)]
         if not self._under_way and (gone := [n for n in self._awaited if n < 0]):
             problem = f"the {node_name(self._plan, gone[0])} did not join"
@@ -140,27 +159,33 @@ class Coordinator:
         if not live:
             self.phase = "deserted"
             self._await(self.roster.agents, self._timing.patience, now)
-            return []
+            return [Remark(f"no agent is alive; waiting up to {self._timing.patience:g} s for one")]
         absent = () if len(live) == len(self.roster.agents) else set(self.roster.agents) - {*live}
-        opening = Open(self.roster.epoch, tuple(sorted(absent)))
+        opening = self.pace.opening(self.roster.epoch, live, tuple(sorted(absent)))
         self.phase, self._barrier = "running", Barrier(opening, live, self._timing, now)
         self._awaited.clear()
         seats = self.roster.seats
         dropped = [n for n in opening.absent if n in seats and seats[n].state == "dropped"]
-        return self._send(live, opening) + self._send(dropped, Probe(0))
+        out = self._send(live, opening) + self._send(dropped, Probe(0))
+        return out + self._advance_round(self._barrier, now)
 
     def _advance_round(self, barrier: Barrier, now: float) -> list[Instruction]:
         if barrier.waiting:
-            return self._send(barrier.waiting, Close()) if barrier.close(now) else []
+            if barrier.close(now):
+                return self._send(barrier.waiting, Close())
+            return self._send(barrier.waiting, Cut()) if barrier.cut(now) else []
         self.phase, self._barrier = "holding", None
         self._await(self._awaited, 2 * self._timing.timeout, now)
         if not barrier.reports:  # nothing to record: the round is opened again for whoever returns
             return self._advance(now, timed_out=False)
         self.recorded = self.round
-        store = Store(self.round, barrier.reports, now - barrier.opened_at)
-        if ending := verdict(self.round, barrier.reports, self._plan.stop):
-            return [store, *self._stop(*ending, now)]
-        return [store, *self._advance(now, timed_out=False)]
+        reports, opened_at = barrier.reports, barrier.opened_at
+        out: list[Instruction] = [Store(self.round, reports, now - opened_at, barrier.questions)]
+        out += self._silences.note_round(reports, barrier.unreached, opened_at)
+        self.pace.note(self.round, reports, barrier.questions)
+        if ending := self._silences.judge(self.pace.ending, now):
+            return out + self._stop(*ending, now)
+        return out + self._advance(now, timed_out=False)
 
     def _stop(self, status: RunStatus, reason: str, now: float) -> list[Instruction]:
         self.phase, self._barrier, self._status = "stopping", None, status
@@ -176,15 +201,28 @@ class Coordinator:
             self.roster.seats[agent].state = "dropped"
             out.append(Note(self.round, "dropped", agent))
         out += self._send(barrier.waiting - barrier.started, barrier.opening)
+        if barrier.is_cut and not barrier.closed:
+            out += self._send(barrier.waiting, Cut())
         return out + self._send(barrier.waiting, Close() if barrier.closed else Poll())
 
     def _remind(self, now: float) -> list[Instruction]:
+        if self.phase == "gathering":
+            return self._say_missing(now)
         self._remind_at = now + max(self._timing.grace, self._timing.timeout / 12)
         if self.phase == "stopping":
             return self._send(self._awaited, Stop(self._status))
         seats = self.roster.seats
         known = [n for n in self._awaited if n in seats and seats[n].state != "joining"]
         return self._send(known, Probe(0))
+
+    def _say_missing(self, now: float) -> list[Instruction]:
+        self._remind_at = now + self._timing.timeout / 2
+        count, said_at = self._said_missing
+        if len(self._awaited) == count and now < said_at + _REPEAT_SECONDS:
+            return []
+        self._said_missing = len(self._awaited), now
+        left, who = max(self._give_up_at - now, 0), names(self._plan, self._awaited)
+        return [Remark(f"waiting up to {left:.0f} s more for {who} to join")]
 
     # Messages
 
@@ -197,16 +235,10 @@ class Coordinator:
             return self._reject("stale")
         seat.route = route
         barrier = self._barrier
-        if type(body) is Report or type(body) is Status:
+        if isinstance(body, (Report, Status, Step, Unreached)):
             if not (barrier and message.round == self.round and node in barrier.waiting):
                 return self._send([node], Probe(0)) if seat.state == "dropped" else []
-            if isinstance(body, Status):
-                barrier.status(node, body.published)
-            elif set(body.heard).issubset(self._plan.agents[node].hears):
-                barrier.report(node, body, now)
-            else:
-                return self._reject("invalid")
-            return []
+            return self._on_progress(barrier, node, body, now)
         if type(body) is Alive:
             return self._on_alive(node, seat, body.token)
         if type(body) is Bye and self.phase == "stopping":
@@ -216,6 +248,22 @@ class Coordinator:
         if type(body) is Failure:
             return [] if self.phase == "stopping" else self._stop("failed", body.reason, now)
         return self._reject("unexpected")
+
+    def _on_progress(
+        self, barrier: Barrier, agent: int, body: Report | Status | Step | Unreached, now: float
+    ) -> list[Instruction]:
+        if isinstance(body, Status):
+            barrier.status(agent, body.published)
+        elif isinstance(body, Unreached):
+            barrier.unreached[agent] = body.peers
+        else:
+            report = body.report if isinstance(body, Step) else body
+            if not set(report.heard).issubset(self._plan.agents[agent].hears):
+                return self._reject("invalid")
+            barrier.report(agent, report, now)
+            if isinstance(body, Step):
+                barrier.questions[agent] = body.question
+        return []
 
     def _on_hello(
         self, message: Message, hello: Hello, route: Route, now: float
@@ -251,9 +299,7 @@ class Coordinator:
         self.roster.seats[node] = seat
         if self.phase == "gathering":
             self._awaited.discard(node)
-            if (
-                self._under_way
-            ):  # the survivors of an earlier coordinator all call within a heartbeat
+            if self._under_way:  # an earlier coordinator's survivors all call within a heartbeat
                 self._give_up_at = now + 2 * self._timing.timeout
             return []
         if self._barrier:

@@ -1,5 +1,6 @@
 """The coordinator's worker: it writes the record and tells whoever is watching."""
 
+import json
 from collections.abc import Callable
 
 from bisectnet.faults.processes import Action, returning
@@ -10,8 +11,8 @@ from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.record.database import Record, TimelineEvent
 from bisectnet.record.progress import Progress, progress
 
-from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Store
-from .machine import Coordinator
+from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Remark, Store, Warn
+from .machine import Coordinator, History
 
 Watcher = Callable[[Progress | str], None]  # gets each round, and remarks for the user
 
@@ -42,7 +43,7 @@ class Recorder(Worker):
     def perform(self, job: Job) -> list[Outcome]:
         record = self._record
         if isinstance(job, Store):
-            record.add_round(job.round, job.reports, job.seconds)
+            record.add_round(job.round, job.reports, job.seconds, job.questions)
             self._watch(progress(job.round, job.reports, self._discrete))
         elif isinstance(job, Prepare):
             return [self._prepare(job)]
@@ -52,6 +53,11 @@ class Recorder(Worker):
             record.add_event(TimelineEvent(job.round, job.kind, job.node, job.detail))
             if remark := _REMARKS.get(job.kind):
                 self._watch(f"round {job.round}: {node_name(record.plan, job.node)} {remark}")
+        elif isinstance(job, Remark):
+            self._watch(job.text)
+        elif isinstance(job, Warn):
+            if job.warnings or record.get("warnings"):
+                record.set(warnings=json.dumps(job.warnings))
         elif isinstance(job, Conclude):
             record.set(status=job.status, reason=job.reason)
         return []
@@ -73,7 +79,12 @@ def coordinator_endpoint(record: Record, recorder: Recorder, incarnation: int) -
     """A coordinator that goes on from wherever the record ends."""
     common, recorded = common_config(record.plan), record.rounds
     run = int(record.get("run") or 0)
-    machine = Coordinator(
-        record.plan, common.fingerprint, run, incarnation, recorded, record.reports(recorded)
+    history = History(
+        recorded,
+        record.reports(recorded),
+        record.questions(recorded),
+        {} if record.plan.timing.lockstep else record.ended_before(recorded),
+        record.answered(),
     )
+    machine = Coordinator(record.plan, common.fingerprint, run, incarnation, history)
     return Endpoint(machine, common, recorder)

@@ -10,9 +10,10 @@ from typing import Any
 
 from bisectnet.plan.roles import agent_configs
 from bisectnet.protocol import wire
-from bisectnet.protocol.messages import Message, Report, Share
+from bisectnet.protocol.messages import Message, Report, Share, Standing
 from bisectnet.record.database import Record
 from bisectnet.rules.base import Observation
+from bisectnet.rules.briefing import choose_beside, note_cost
 from bisectnet.rules.learner import Learner
 
 
@@ -24,6 +25,7 @@ class Replay:
         self._configs = agent_configs(record.plan)
         self.learners = [Learner(config) for config in self._configs]
         self.exact = True  # every median so far is the recorded one
+        self._questions: dict[int, Standing] = {}  # as they stood after the last round played
 
     def __iter__(self) -> Iterator[int]:
         for round in range(1, self._record.rounds + 1):
@@ -32,14 +34,22 @@ class Replay:
 
     def _play(self, round: int, reports: dict[int, Report]) -> None:
         own, shared = {}, {}
+        in_flight = [q.query for q in self._questions.values() if q.stage == "open"]
+        self._questions = questions = self._record.questions(round)
+        askers = tuple(i for i, q in questions.items() if q.round == round)
         for agent, report in reports.items():
             if report.rejoined:
                 self.learners[agent] = Learner(self._configs[agent])
                 self.learners[agent].rejoin([p for p in self._record.past(agent) if p[0] < round])
             learner = self.learners[agent]
-            query = learner.query(round)
-            if learner.space.value(query) != report.query:
-                query = learner.space.coordinate(report.query)
+            if self._record.plan.timing.lockstep:
+                query = learner.query(round)
+                if learner.space.value(query) != report.query:
+                    query = learner.space.coordinate(report.query)
+            else:
+                if agent in askers:  # a rule may keep something from its choice
+                    choose_beside(learner, round, askers, in_flight)
+                query = learner.space.coordinate(questions[agent].query)
             own[agent] = Observation(round, query, report.answer, report.untestable)
             if learner.rule.shares:
                 shared[agent] = _as_heard(learner.publish(own[agent]))
@@ -49,6 +59,8 @@ class Replay:
         for agent, report in reports.items():
             learner = self.learners[agent]
             speakers = [j for j in report.heard if shared.get(j) is not None]
+            if agent in questions:
+                note_cost(learner, own[agent].query, questions[agent].cost)
             learner.update(own[agent], {j: learner.rule.parse(shared[j], round) for j in speakers})
             self.exact &= learner.space.value(learner.belief.median()) == report.median
 

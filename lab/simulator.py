@@ -8,6 +8,7 @@ import heapq
 import itertools
 import logging
 import math
+import select
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -18,8 +19,16 @@ from bisectnet.agent.machine import Agent
 from bisectnet.coordinator.recorder import Recorder, Watcher, coordinator_endpoint
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.processes import Action, ProcessFaults
+from bisectnet.oracle.machine import Oracle
 from bisectnet.oracle.service import oracle_endpoint
-from bisectnet.plan.roles import COORDINATOR, agent_configs, node_name, oracle_configs, oracle_node
+from bisectnet.plan.roles import (
+    COORDINATOR,
+    OracleConfig,
+    agent_configs,
+    node_name,
+    oracle_configs,
+    oracle_node,
+)
 from bisectnet.protocol import wire
 from bisectnet.protocol.endpoint import Arrival, Endpoint, Output, Transmit
 from bisectnet.protocol.machine import Connect, Event, Exit, Log, Started, Subscribed
@@ -50,6 +59,13 @@ class Node:
     queued: Counter[int | None] = field(default_factory=Counter)  # how much of it from whom
     subscribers: set[int] = field(default_factory=set)
 
+    @property
+    def bell(self) -> int | None:
+        """For an oracle that awaits a real measurement, the descriptor that tells of its end."""
+        machine = self.endpoint.machine
+        busy = isinstance(machine, Oracle) and self.frozen is None and machine.measuring
+        return self.endpoint.worker.fileno() if busy else None
+
     def hold(self, item: Item | None) -> None:
         """Queue what reaches it while it is frozen."""
         assert self.frozen is not None
@@ -60,7 +76,7 @@ class Node:
 
 
 class Simulation:
-    """Runs a record's plan to its end. Subclasses may override `observe` and `latency`."""
+    """Runs a record's plan to its end. Subclasses may override `observe`, `latency`, `oracle`."""
 
     def __init__(
         self,
@@ -110,14 +126,16 @@ class Simulation:
     def latency(self) -> float:
         return _LATENCY_SECONDS
 
+    def oracle(self, config: OracleConfig, incarnation: int, address: str) -> Endpoint:
+        return oracle_endpoint(config, self._folder, incarnation, address)
+
     def start(self, node: int) -> None:
         incarnation, address = next(self._order) << 20, f"virtual://{node}"
         if node == COORDINATOR:
             recorder = Recorder(self.record, self._watch, 0.0, self._faults.before, self._inject)
             endpoint = coordinator_endpoint(self.record, recorder, incarnation)
         elif node < 0:
-            config = self._oracles[oracle_node(node)]
-            endpoint = oracle_endpoint(config, self._folder, incarnation, address)
+            endpoint = self.oracle(self._oracles[oracle_node(node)], incarnation, address)
         else:
             agent = Agent(self._agents[node], incarnation, address, self._learners.pop(node, None))
             endpoint = Endpoint(agent, self._agents[node].common)
@@ -140,11 +158,17 @@ class Simulation:
                 self._step(node, process, items)
 
     def _collect(self, oracles: list[int]) -> None:
-        """Real measurements take no virtual time: wait for them before the clock moves on."""
-        for node in oracles:
-            if process := self.nodes.get(node):
-                for outcome in process.endpoint.worker.collect(wait=True):
-                    self._post(node, outcome)
+        """Real measurements take no virtual time: wait for them before the clock moves on.
+
+        With open questions, wait only for the first.
+        """
+        lockstep = self.plan.timing.lockstep
+        present = {node: self.nodes[node] for node in oracles if node in self.nodes}
+        if not lockstep and (bells := [p.bell for p in present.values() if p.bell is not None]):
+            select.select(bells, [], [])
+        for node, process in present.items():
+            for outcome in process.endpoint.worker.collect(wait=lockstep):
+                self._post(node, outcome)
 
     def _ring(self, node: int, process: Node) -> None:
         if self.nodes.get(node) is process and process.alarm <= self.now:

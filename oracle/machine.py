@@ -12,7 +12,7 @@ from bisectnet.plan.resolved import Source
 from bisectnet.plan.roles import OracleConfig, oracle_node
 from bisectnet.protocol.machine import Event, Instruction, Job, Outcome, Received, Route, Send
 from bisectnet.protocol.member import Member
-from bisectnet.protocol.messages import Answer, Ask, Pending, Welcome
+from bisectnet.protocol.messages import Answer, Ask, CostedAnswer, Pending, Welcome
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Measure(Job):
 class Measured(Outcome):
     job: Measure
     answer: Answer
+    cost: tuple[float, ...] = ()  # seconds to build and to test; only a newer source may give it
 
 
 @dataclass
@@ -34,7 +35,7 @@ class _Case:
 
     job: Measure
     route: Route
-    answer: Answer | None = None
+    answer: Answer | CostedAnswer | None = None
 
 
 def simulated_answer(source: Source, seed: int, target: float, job: Measure) -> bool:
@@ -50,6 +51,10 @@ class Oracle(Member):
         self._sources = {client.index: client.source for client in config.clients}
         self._cases: dict[int, _Case] = {}
 
+    @property
+    def measuring(self) -> bool:
+        return any(case.answer is None for case in self._cases.values())
+
     def on_message(self, event: Received, now: float) -> list[Instruction]:
         message = event.message
         body = message.body
@@ -58,14 +63,14 @@ class Oracle(Member):
             return self._on_ask(job, body.retry, event.route)
         if type(body) is not Welcome:
             return self.reject("unexpected")
-        if self.ready or not body.epoch:
+        if self.ready:
             return []
         self.ready = True
         return [self.hello()]
 
     def on(self, event: Event, now: float) -> list[Instruction]:
         if isinstance(event, Measured) and self._cases[event.job.agent].job == event.job:
-            return self._settle(self._cases[event.job.agent], event.answer)
+            return self._settle(self._cases[event.job.agent], event.answer, event.cost)
         return []
 
     def _on_ask(self, job: Measure, retry: bool, route: Route) -> list[Instruction]:
@@ -86,9 +91,12 @@ class Oracle(Member):
         reply = Pending() if retry and case.answer is None else case.answer
         return out if reply is None else [Send("oracle", job.agent, job.round, reply, route), *out]
 
-    def _settle(self, case: _Case, answer: Answer) -> list[Instruction]:
+    def _settle(
+        self, case: _Case, answer: Answer, cost: tuple[float, ...] = ()
+    ) -> list[Instruction]:
         job, config = case.job, self._config
-        case.answer = distort(
+        answer = distort(
             answer, config.common.faults, config.seed, job.agent, job.round, self.counts
         )
+        case.answer = CostedAnswer(*answer, tuple(map(float, cost))) if cost else answer
         return [Send("oracle", job.agent, job.round, case.answer, case.route)]

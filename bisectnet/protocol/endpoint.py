@@ -28,7 +28,8 @@ from bisectnet.protocol.machine import (
     Tick,
     Worker,
 )
-from bisectnet.protocol.messages import Hello, Message, Refusal, Report, Share
+from bisectnet.protocol.messages import Hello, Message, Refusal, Report, Share, Step
+from bisectnet.rules.registry import BUILT_IN
 
 MAX_DELAYED_FRAMES = 10_000
 
@@ -146,6 +147,8 @@ class Endpoint:
         self, item: Transmit | Arrival, source: int, sink: int, round: int, now: float
     ) -> list[Output]:
         out: list[Output] = []
+        # Until a frame really leaves for this peer, it is not to blame for what is not heard.
+        self.machine.muffled.add(sink if isinstance(item, Transmit) else source)
         for delay, frame in self._faults[item.link].fate(item.frame, source, sink, round):
             copy = item if frame is item.frame else replace(item, frame=frame, message=None)
             if not delay:
@@ -155,10 +158,14 @@ class Endpoint:
         return out
 
     def _release(self, item: Transmit | Arrival, now: float) -> list[Output]:
-        return [item] if isinstance(item, Transmit) else self.receive(item, now, inject=False)
+        if isinstance(item, Arrival):
+            return self.receive(item, now, inject=False)
+        if item.message:
+            self.machine.muffled.discard(item.to)
+        return [item]
 
     def _encode(self, round: int, body: messages.Body) -> Encoded:
-        if isinstance(body, Report):
+        if type(body) is Report or type(body) is Step:
             if not (self._reported and self._reported[0].round == round):
                 self._reported = self._complete(round, body)  # once, so that a repeat is the same
             return self._reported
@@ -166,14 +173,28 @@ class Endpoint:
             self._encoded = self._frame(round, body)
         if type(body) is Share:
             self._shared_bytes = len(self._encoded[1])
+            if self._rule not in BUILT_IN:
+                self._check_readable(self._encoded[1])
         return self._encoded
 
-    def _complete(self, round: int, report: Report) -> Encoded:
+    def _check_readable(self, frame: bytes) -> None:
+        """Every listener would drop a message that packs but does not unpack."""
+        try:
+            wire.decode(frame)
+        except wire.Rejected as rejected:
+            if rejected.reason == "malformed":
+                why = rejected.__cause__ or "it holds an extension type that is not a Belief"
+                problem = f"no listener could read what publish() returned: {why}"
+                raise BisectnetError(f'rule "{self._rule}": {problem}') from None
+
+    def _complete(self, round: int, body: Report | Step) -> Encoded:
         """The report, with what only the edge knows."""
         counts = self.machine.counts
+        report = body.report if isinstance(body, Step) else body
         report = report._replace(sent_bytes=self._shared_bytes, counts=dict(counts))
         counts.clear()
-        message, frame = self._frame(round, report)
+        body = Step(report, body.question) if isinstance(body, Step) else report
+        message, frame = self._frame(round, body)
         try:  # the coordinator would drop bad findings, and so the agent, without saying why
             return wire.decode(frame) if report.findings else message, frame
         except wire.Rejected:
@@ -194,5 +215,6 @@ _LINK_OF: dict[type, LinkKind] = {
     Share: "belief",
     messages.Ask: "oracle",
     messages.Answer: "oracle",
+    messages.CostedAnswer: "oracle",
     messages.Pending: "oracle",
 }

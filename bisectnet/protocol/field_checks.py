@@ -4,7 +4,7 @@ import math
 import types
 import typing
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 Check = Callable[[Any], bool]
 
@@ -20,6 +20,10 @@ def _check_for(annotation: Any) -> Check:
         return lambda value: True
     if annotation is float:
         return lambda value: type(value) is float and math.isfinite(value)
+    if origin is Literal:
+        return lambda value: type(value) is str and value in arguments
+    if origin is None and issubclass(annotation, tuple):  # a named one
+        return _check_each(field_checks(annotation))
     if origin is None:
         return lambda value: type(value) is annotation
     if isinstance(annotation, types.UnionType):
@@ -30,7 +34,10 @@ def _check_for(annotation: Any) -> Check:
     if arguments[-1] is ...:
         item = _check_for(arguments[0])
         return lambda value: type(value) is tuple and all(map(item, value))
-    items = [_check_for(argument) for argument in arguments]
+    return _check_each([_check_for(argument) for argument in arguments])
+
+
+def _check_each(items: list[Check]) -> Check:
     return lambda value: (
         type(value) is tuple and all(item(part) for item, part in zip(items, value, strict=True))
     )

@@ -17,7 +17,7 @@ Route = tuple[bytes, ...]  # the envelope of a request, to be echoed in the repl
 
 
 class Started(NamedTuple):
-    pass
+    coordinator: str = ""  # its address, where the driver has one
 
 
 class Tick(NamedTuple):
@@ -97,6 +97,7 @@ class Machine(Protocol):
     run: int
     round: int
     counts: Counter[str]  # also written by the endpoint; the machine only passes them on
+    muffled: set[int]  # kept by the endpoint: the peers whose silence an injected fault explains
 
     @property
     def deadline(self) -> float: ...

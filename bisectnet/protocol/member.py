@@ -14,6 +14,7 @@ from bisectnet.protocol.machine import (
     Exit,
     Failed,
     Instruction,
+    Log,
     Moved,
     Received,
     Send,
@@ -29,9 +30,14 @@ from bisectnet.protocol.messages import (
     Probe,
     Refusal,
     Stop,
+    Welcome,
 )
 
 HEARTBEATS_PER_TIMEOUT = 4
+WHAT_TO_CHECK = (
+    "check that it runs, that its --advertise address is the one by which other machines reach it,"
+    " that no firewall blocks the port, and that the keys are of one set"
+)
 
 
 class Member:
@@ -43,6 +49,7 @@ class Member:
         self.run = 0
         self.round = 0
         self.counts: Counter[str] = Counter()
+        self.muffled: set[int] = set()
         self.timing = common.timing
         self.heartbeat = common.timing.timeout / HEARTBEATS_PER_TIMEOUT
         self.ready = False
@@ -50,6 +57,12 @@ class Member:
         self._address = address
         self._hello_at = 0.0
         self._unanswered = 0  # counted, not timed: a pause of this process is no one's silence
+        self._coordinator = ""  # its address; without one there is nobody to tell of a wait
+        self._gathering = 0  # Welcomes that said that others are missing
+        self._outage_declared = any(
+            fault.process == "coordinator" or "coordinator" in fault.links
+            for fault in common.faults
+        )
 
     @property
     def deadline(self) -> float:
@@ -71,7 +84,7 @@ class Member:
                     return reply
             return self.on_message(event, now)
         if type(event) is Started:
-            self._hello_at = now + self.heartbeat
+            self._hello_at, self._coordinator = now + self.heartbeat, event.coordinator
             return [Connect("coordinator", COORDINATOR), self.hello()]
         if type(event) is Moved:
             self._address = event.address
@@ -104,6 +117,11 @@ class Member:
         self.run = message.run
         if type(body) is Probe:
             return [self.tell(Alive(body.token))]
+        if type(body) is Welcome and not body.epoch:
+            self._gathering += 1
+            if self._coordinator and self._gathering == HEARTBEATS_PER_TIMEOUT:
+                return [Log(f"joined {self._whom()}; waiting for the other roles to join it")]
+            return []
         if type(body) is Stop:
             return [self.tell(Bye(dict(self.counts))), Exit()]
         return None
@@ -114,8 +132,25 @@ class Member:
         if self.run and self._unanswered * self.heartbeat > self.timing.patience:
             return [Exit(f"the coordinator has been gone for {self.timing.patience:g} s")]
         if self._unanswered * self.heartbeat > self.timing.startup:
-            problem = f"no coordinator answered within {self.timing.startup:g} s"
+            where = f" at {self._coordinator}" if self._coordinator else ""
+            problem = f"no coordinator answered within {self.timing.startup:g} s{where}"
             return [Exit(f"{problem}; check that it runs, and its address and keys")]
+        out = self._say_waiting()
         if self._unanswered % HEARTBEATS_PER_TIMEOUT == 0:  # the connection may be half open
-            return [Connect("coordinator", COORDINATOR), self.hello()]
-        return [self.hello()]
+            out.append(Connect("coordinator", COORDINATOR))
+        return [*out, self.hello()]
+
+    def _say_waiting(self) -> list[Instruction]:
+        """Once for each spell without a coordinator."""
+        if not self._coordinator:
+            return []
+        if not self.run and self._unanswered == 2:
+            wait = f"waiting up to {self.timing.startup:g} s for {self._whom()}"
+            return [Log(f"{wait}; if it runs already, check this address and the keys")]
+        if self.run and self._unanswered == HEARTBEATS_PER_TIMEOUT and not self._outage_declared:
+            wait = f"waiting up to {self.timing.patience:g} s for it to return"
+            return [Log(f"{self._whom()} has gone silent; {wait}")]
+        return []
+
+    def _whom(self) -> str:
+        return f"the coordinator at {self._coordinator}"

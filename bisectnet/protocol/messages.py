@@ -4,9 +4,19 @@ All of them are safe to repeat, so a lost one is recovered by sending it again.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 Past = tuple[tuple[int, float, bool | None, bool], ...]  # round, query, answer, untestable
+Stage = Literal["none", "open", "ended"]
+
+
+class Standing(NamedTuple):
+    """Where an agent's question stood in one round."""
+
+    stage: Stage  # "ended" in the one round that took its answer, or gave it up
+    round: int  # in which it was asked
+    query: float
+    cost: tuple[float, ...]  # as in CostedAnswer
 
 
 # From an agent or an oracle to the coordinator
@@ -44,6 +54,19 @@ class Report(NamedTuple):
     findings: dict[str, Any]
 
 
+class Step(NamedTuple):
+    """A Report in a run with open questions, or on an answer that came with its cost."""
+
+    report: Report
+    question: Standing
+
+
+class Unreached(NamedTuple):
+    """Goes before a Report: the oracle if it was given up, and the speakers never yet heard."""
+
+    peers: tuple[int, ...]
+
+
 class Alive(NamedTuple):
     """The answer to a Probe."""
 
@@ -79,6 +102,19 @@ class Open(NamedTuple):
 
     epoch: int
     absent: tuple[int, ...]  # agents not to wait for
+
+
+class Proceed(NamedTuple):
+    """Starts a round of a run with open questions."""
+
+    epoch: int
+    absent: tuple[int, ...]
+    askers: tuple[int, ...]  # the agents that are to put a new question
+    in_flight: tuple[tuple[int, int, float], ...]  # agent, round of asking, query
+
+
+class Cut(NamedTuple):
+    """An answer is in: finish the round, and leave your own question open."""
 
 
 class Poll(NamedTuple):
@@ -123,6 +159,14 @@ class Answer(NamedTuple):
     untestable: bool
 
 
+class CostedAnswer(NamedTuple):
+    """The Answer of a source that measures what a test costs."""
+
+    answer: bool | None
+    untestable: bool
+    cost: tuple[float, ...]  # seconds to build, and seconds to test
+
+
 class Pending(NamedTuple):
     """The measurement is under way."""
 
@@ -135,9 +179,9 @@ class Share(NamedTuple):
 
 
 Body = (
-    Hello | Status | Report | Alive | Failure | Bye
-    | Welcome | Open | Poll | Close | Probe | Refusal | Stop
-    | Ask | Answer | Pending
+    Hello | Status | Report | Step | Unreached | Alive | Failure | Bye
+    | Welcome | Open | Proceed | Cut | Poll | Close | Probe | Refusal | Stop
+    | Ask | Answer | CostedAnswer | Pending
     | Share
 )  # fmt: skip
 

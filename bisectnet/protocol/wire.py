@@ -14,7 +14,7 @@ import numpy as np
 
 from bisectnet.belief import MIN_WIDTH, Belief, least, most
 from bisectnet.protocol.field_checks import field_checks
-from bisectnet.protocol.messages import Body, Message
+from bisectnet.protocol.messages import Body, Message, Report, Standing, Step
 
 VERSION = 1
 TOPIC = b"B"
@@ -64,7 +64,7 @@ def decode(frame: bytes) -> Message:
         raise Rejected("checksum")
     try:
         kind, run, sender, incarnation, round, *fields = msgpack.unpackb(
-            packed, use_list=False, ext_hook=_unpack_extension
+            packed, use_list=False, strict_map_key=False, ext_hook=_unpack_extension
         )
         body, checks = _BODIES[kind]
         valid = (
@@ -78,6 +78,8 @@ def decode(frame: bytes) -> Message:
         raise Rejected("malformed") from error
     if not valid or not 0 <= round < 1 << 32:
         raise Rejected("malformed")
+    if body is Step:
+        fields = [Report._make(fields[0]), Standing._make(fields[1])]
     return Message(run, sender, incarnation, round, body._make(fields))
 
 

@@ -1,5 +1,6 @@
 """Relay: pass on the answers themselves, and hold the exact posterior of all that have arrived."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -27,10 +28,21 @@ class Relay(Rule):
         self.ledger = Ledger(context)
         self._own = b""
         self.news: Answers = np.empty(0, ANSWER)  # the others' answers of the last update
+        # With open questions, rules/briefing.py sets these three before each `query`.
+        self.lockstep = True
+        self.in_flight: tuple[float, ...] = ()  # the others' questions that await their answers
+        self.askers: Sequence[int] = range(context.size)  # the agents that choose in this round
+        # (query, seconds to build, seconds to test) of its own latest tests, where measured.
+        self.costs: deque[tuple[float, ...]] = deque(maxlen=256)
 
     def query(self, round: int) -> float:
         context, news = self.context, _usable(self.news)
         assert context.error is not None
+        if not self.lockstep and context.size > 1:
+            place = self.askers.index(context.index)
+            return spread.beside(
+                self.belief, context.space, context.error, self.in_flight, place, round
+            )
         ages = np.int64(round) - news["round"]
         level = spread.level(
             self.belief,

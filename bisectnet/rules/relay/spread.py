@@ -4,19 +4,24 @@ Two shifts move the question, both in units of the belief's own mass. Agents tha
 at once hold the same belief, so they fan out by rank. And the newest answers from far away show on
 which side the questions still in flight lie, so the agent leans the other way. An agent that is
 alone, or far more reliable than the rest, stays at its median.
+
+With open questions the agent is told what the others are asking, and `beside` takes its place.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Belief, Floats
+from bisectnet.plan.space import Space
 
 LEAN = 0.5
 OLDEST_AGE = 32  # older answers, from repairs, count as this old
 LEAST_ERROR = 1e-6
+_LEVELS = (np.arange(1, 32) / 32).tolist()
 
 
 @cache
@@ -64,3 +69,33 @@ def level(
     shift = others / (others + own) * (fan * rank(index, size) - LEAN * crowd)
     reach = 0.5 - min(0.05, 0.5 / size)
     return 0.5 + min(max(shift, -reach), reach)
+
+
+def beside(
+    belief: Belief, space: Space, error: float, in_flight: Sequence[float], place: int, round: int
+) -> float:
+    """The question whose true answer can least be foretold from the answers already on their way.
+
+    Those are to the questions `in_flight`, and to those of the `place` agents that choose before
+    this one. The true answers at the quantiles u and v have the covariance min(u, v) - uv, so the
+    best linear forecast is one small solve. With no noise this halves the widest gap between the
+    questions, and with much noise it stays near the median.
+    """
+    points = np.array([belief.cut(round, level) for level in _LEVELS])
+    if space.discrete:
+        points = np.concatenate((np.floor(points), np.ceil(points)))
+        points = points.clip(space.search.low, max(space.search.high - 1, space.search.low))
+    points = np.unique(points)
+    levels = np.array([belief.cdf(point) for point in points.tolist()])
+    error = max(error, LEAST_ERROR)
+    noise = error * (1 - error) / (1 - 2 * error) ** 2
+    # A question in flight counts as the nearest candidate, or as none if it is now in a tail.
+    marks = np.concatenate(((0.0,), levels, (1.0,)))
+    nearest = [int(abs(marks - belief.cdf(query)).argmin()) for query in in_flight]
+    precision = np.bincount(np.array(nearest, int), minlength=len(marks))[1:-1] / noise
+    prior = np.minimum.outer(levels, levels) - np.outer(levels, levels)
+    left = np.linalg.solve(np.eye(len(levels)) + prior * precision, prior)
+    for _ in range(place):
+        taken = left.diagonal().argmax()
+        left = left - np.outer(left[taken], left[taken]) / (left[taken, taken] + noise)
+    return float(points[left.diagonal().argmax()])

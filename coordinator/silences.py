@@ -1,0 +1,155 @@
+"""What the run has gone without, put in words: an agent, a link, an oracle, or any answer at all.
+
+Agents report the peers that they cannot reach, and leave out what an injected fault explains.
+The coordinator knows the names and the addresses.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+
+from bisectnet.plan.resolved import Fault, Plan
+from bisectnet.plan.roles import node_name, oracle_node
+from bisectnet.protocol.machine import Instruction
+from bisectnet.protocol.member import WHAT_TO_CHECK
+from bisectnet.protocol.messages import Report
+
+from .jobs import Remark, Warn
+from .pace import Ending
+from .roster import Seat
+
+MAX_WARNINGS = 20
+_MAX_NAMES = 8
+
+
+class Silences:
+    def __init__(self, plan: Plan, seats: Mapping[int, Seat], answered: bool) -> None:
+        """`answered` says whether the record holds an answer already."""
+        self._plan, self._seats = plan, seats
+        self._answered = answered
+        self._untestable = False  # some question has come back as "cannot tell"
+        self._missing: set[int] = set()
+        self._cut_off: dict[int, set[int]] = {}  # oracle or speaker -> who cannot reach it
+        self._lost: Counter[int] = Counter()  # questions, by oracle
+        self._refusing: set[int] = set()  # listeners that get messages, but find them invalid
+        self._told: set[int] = set()
+        self._warnings: tuple[str, ...] | None = None
+        self._fail_at = math.inf
+
+    def note_missing(self, nodes: Iterable[int]) -> None:
+        self._missing = {node for node in nodes if node >= 0}
+
+    def note_answers(self, reports: Mapping[int, Report]) -> None:
+        if not self._answered:
+            self._answered = any(report.answer is not None for report in reports.values())
+            self._untestable |= any(report.untestable for report in reports.values())
+
+    def note_round(
+        self, reports: Mapping[int, Report], unreached: Mapping[int, Collection[int]], opened: float
+    ) -> list[Instruction]:
+        """Tell the user of each new silence, and keep the summary's warnings up to date."""
+        self.note_answers(reports)
+        if not (unreached or self._missing) and self._warnings == ():
+            return []
+        self._missing -= reports.keys()
+        self._note_peers(reports, unreached)
+        hopeless = not (self._answered or self._untestable) and all(
+            agent in self._cut_off.get(self._oracle_of(agent), ()) for agent in reports
+        )
+        # Less the first question's timeout, so that the failure comes within the patience.
+        timing = self._plan.timing
+        give_up = opened + timing.patience - timing.timeout
+        self._fail_at = min(self._fail_at, give_up) if hopeless else math.inf
+        peers = sorted(self._cut_off)[:MAX_WARNINGS]
+        news = [peer for peer in peers if peer not in self._told]
+        self._told.update(news)
+        out: list[Instruction] = [Remark(self._cannot_reach(peer)) for peer in news]
+        warnings = self._list(peers)
+        if warnings != self._warnings:
+            out.append(Warn(warnings))
+        self._warnings = warnings
+        return out
+
+    def judge(self, ending: Ending | None, now: float) -> Ending | None:
+        """The ending, turned into a failure if the run has learnt nothing and should have."""
+        if self._answered or (now < self._fail_at and (not ending or ending[0] == "failed")):
+            return ending
+        if self._lost:
+            return "failed", f"no question was answered: {self._cannot_reach(min(self._lost))}"
+        if not ending or ending[0] != "round_limit":
+            return ending
+        if self._untestable:
+            return "failed", (
+                'no question was answered: every test timed out or said "cannot tell";'
+                " run the test by hand on a value in the range"
+            )
+        if any(map(_withholds_answers, self._plan.faults)):
+            return ending
+        where = " or ".join(sorted({self._at(self._oracle_of(i)) for i in self._seats if i >= 0}))
+        return "failed", f"no question was answered by {where or 'the oracle'}; {WHAT_TO_CHECK}"
+
+    def _note_peers(
+        self, reports: Mapping[int, Report], unreached: Mapping[int, Collection[int]]
+    ) -> None:
+        """A lost question stays lost, but a link that comes up late is forgiven."""
+        deaf = defaultdict(set)
+        for agent in unreached.keys() & reports.keys():
+            for peer in unreached[agent]:
+                if peer == self._oracle_of(agent):
+                    self._lost[peer] += 1
+                    self._cut_off.setdefault(peer, set()).add(agent)
+                elif peer in reports:  # it has spoken, so it should have been heard
+                    deaf[peer].add(agent)
+                    if "rejected.invalid" in reports[agent].counts:
+                        self._refusing.add(agent)
+        for speaker in reports:
+            earlier = self._cut_off.pop(speaker, set())
+            if listeners := deaf[speaker] | (earlier - reports.keys()):
+                self._cut_off[speaker] = listeners
+
+    def _list(self, peers: list[int]) -> tuple[str, ...]:
+        warnings = [
+            f"{self._lost[peer]} of the questions got no answer: {self._cannot_reach(peer)}"
+            if peer < 0
+            else f"a link never came up: {self._cannot_reach(peer)}"
+            for peer in peers
+        ]
+        if more := len(self._cut_off) - len(peers):
+            warnings.append(f"the links from {more} more agents never came up")
+        if self._missing:
+            warnings.append(f"the run went on without {names(self._plan, self._missing)}")
+        return tuple(warnings)
+
+    def _cannot_reach(self, peer: int) -> str:
+        agents = self._cut_off[peer]
+        who = names(self._plan, agents)
+        if peer >= 0 and agents <= self._refusing:
+            return (
+                f"{who} dropped every message of {node_name(self._plan, peer)} as invalid;"
+                " check that the rule's parse() accepts what its publish() returns"
+            )
+        return f"{who} cannot reach {self._at(peer)}; {WHAT_TO_CHECK}"
+
+    def _at(self, peer: int) -> str:
+        seat = self._seats.get(peer)
+        return names(self._plan, [peer]) + (f" at {seat.address}" if seat else "")
+
+    def _oracle_of(self, agent: int) -> int:
+        return oracle_node(self._plan.agents[agent].oracle)
+
+
+def names(plan: Plan, nodes: Collection[int]) -> str:
+    """The roles as part of a sentence; of many, the first few."""
+    words = [
+        f"the {name}" if (name := node_name(plan, node)) == "oracle" else name
+        for node in sorted(nodes)[:_MAX_NAMES]
+    ]
+    if len(nodes) > _MAX_NAMES:
+        words.append(f"{len(nodes) - _MAX_NAMES} more")
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+
+
+def _withholds_answers(fault: Fault) -> bool:
+    if fault.kind in ("crash", "freeze"):
+        return fault.process == "oracle"
+    return fault.kind == "silent" or "oracle" in fault.links
