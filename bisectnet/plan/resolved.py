@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from bisectnet.plan.additions import added
+
 LinkKind = Literal["belief", "oracle", "coordinator"]
 FaultKind = Literal[
     "drop", "delay", "duplicate", "corrupt", "partition",
@@ -81,12 +83,13 @@ class Stop:
 
 @dataclass(frozen=True)
 class Timing:
-    """Every deadline, in seconds."""
+    """Every deadline, in seconds, and what a round waits for."""
 
     grace: float = 0.05  # for a message that is known to have been sent
     timeout: float = 3.0  # of silence, before an agent or an oracle counts as dead
     patience: float = 30.0  # for a lost coordinator to return, or any agent when all are dead
     startup: float = 300.0  # for the other roles to appear
+    lockstep: bool = added(True)  # a round waits for every answer; otherwise for the first
 
     @classmethod
     def for_size(cls, agents: int) -> "Timing":

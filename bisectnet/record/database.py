@@ -5,6 +5,7 @@ to the tables needs a new format and a migration: every release opens every earl
 """
 
 import json
+import math
 import secrets
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,7 +18,7 @@ from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import NEWEST_FORMAT, format_of
 from bisectnet.plan.resolved import Plan
-from bisectnet.protocol.messages import Past, Report
+from bisectnet.protocol.messages import Past, Report, Standing
 
 FILE_NAME = "run.sqlite"
 _APPLICATION_ID = int.from_bytes(b"BSCT")
@@ -33,6 +34,13 @@ CREATE TABLE steps (
 ) WITHOUT ROWID;
 CREATE TABLE findings (agent INTEGER PRIMARY KEY, findings TEXT NOT NULL);
 CREATE TABLE events (round INTEGER, kind TEXT, node INTEGER, detail TEXT)
+"""
+# Format 2 only. A step's query is then NULL unless the agent's question ended in that round.
+_QUESTIONS = """
+CREATE TABLE IF NOT EXISTS questions (
+    round INTEGER, agent INTEGER, stage TEXT, asked INTEGER, query REAL, cost TEXT,
+    PRIMARY KEY (round, agent)
+) WITHOUT ROWID
 """
 
 
@@ -116,10 +124,19 @@ class Record:
                 "REPLACE INTO meta VALUES (?, ?)", [(k, str(v)) for k, v in values.items()]
             )
 
-    def add_round(self, round: int, reports: Mapping[int, Report], seconds: float) -> None:
+    def add_round(
+        self,
+        round: int,
+        reports: Mapping[int, Report],
+        seconds: float,
+        questions: Mapping[int, Standing] | None = None,
+    ) -> None:
+        questions = questions or {}
+        unended = {agent for agent, question in questions.items() if question.stage != "ended"}
         steps = [
             (
-                *(round, agent, *r[:7], " ".join(map(str, r.heard)), r.rejoined, r.sent_bytes),
+                *(round, agent, None if agent in unended else r.query, *r[1:7]),
+                *(" ".join(map(str, r.heard)), r.rejoined, r.sent_bytes),
                 json.dumps(r.counts) if r.counts else None,
             )
             for agent, r in sorted(reports.items())
@@ -128,6 +145,12 @@ class Record:
         with _writing(self._path), self.connection as connection:
             connection.execute("INSERT INTO rounds VALUES (?, ?)", (round, seconds))
             connection.executemany(f"INSERT INTO steps VALUES ({', '.join('?' * 13)})", steps)
+            if questions:
+                connection.execute(_QUESTIONS)
+                connection.executemany(
+                    "INSERT INTO questions VALUES (?, ?, ?, ?, ?, ?)",
+                    [(round, agent, *q[:3], json.dumps(q.cost)) for agent, q in questions.items()],
+                )
             if findings or self._has_findings:
                 connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
                 connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
@@ -181,6 +204,25 @@ class Record:
         rows = self.connection.execute("SELECT * FROM steps WHERE round = ?", (round,))
         return {row[1]: _report(row, findings.get(row[1], {})) for row in rows}
 
+    def questions(self, round: int) -> dict[int, Standing]:
+        """Where each question stood in one round; empty in lockstep, unless answers had costs."""
+        if not self.has_questions():
+            return {}
+        rows = self.connection.execute("SELECT * FROM questions WHERE round = ?", (round,))
+        return {i: Standing(s, t, x, tuple(json.loads(cost))) for _, i, s, t, x, cost in rows}
+
+    def has_questions(self) -> bool:
+        return bool(self.connection.execute("PRAGMA table_info(questions)").fetchall())
+
+    def ended_before(self, round: int) -> dict[int, int]:
+        """How many of each agent's questions ended in earlier rounds."""
+        query = "SELECT agent, count(query) FROM steps WHERE round < ? GROUP BY agent"
+        return dict(self.connection.execute(query, (round,)))
+
+    def answered(self) -> bool:
+        query = "SELECT 1 FROM steps WHERE answer IS NOT NULL LIMIT 1"
+        return bool(self.connection.execute(query).fetchall())
+
     def last_report(self, agent: int) -> Report | None:
         row = self.connection.execute(
             "SELECT * FROM steps WHERE round IN (SELECT round FROM rounds) AND agent = ?"
@@ -193,7 +235,8 @@ class Record:
         """The agent's own latest answers, oldest first."""
         rows = self.connection.execute(
             "SELECT round, query, answer, untestable FROM steps"
-            " WHERE round IN (SELECT round FROM rounds) AND agent = ? ORDER BY round DESC LIMIT ?",
+            " WHERE round IN (SELECT round FROM rounds) AND agent = ? AND query IS NOT NULL"
+            " ORDER BY round DESC LIMIT ?",
             (agent, limit),
         ).fetchall()
         return tuple((t, x, _answer(y), bool(skip)) for t, x, y, skip in reversed(rows))
@@ -225,7 +268,15 @@ def _answer(stored: int | None) -> bool | None:
 def _report(row: tuple[Any, ...], findings: dict[str, Any]) -> Report:
     _, _, query, answer, untestable, median, mean, low, high, heard, rejoined, sent, counts = row
     return Report(
-        *(query, _answer(answer), bool(untestable), median, mean, low, high),
+        *(
+            math.nan if query is None else query,
+            _answer(answer),
+            bool(untestable),
+            median,
+            mean,
+            low,
+            high,
+        ),
         heard=tuple(map(int, heard.split())),
         rejoined=bool(rejoined),
         sent_bytes=sent,

@@ -53,7 +53,7 @@ def write_outputs(record: Record, folder: Path) -> Result:
     number = int if space_of(record.plan.search).discrete else float
     rows = record.connection.execute(
         "SELECT round, agent, query, answer, median, mean, low, high, heard FROM steps"
-        " ORDER BY round, agent"
+        " WHERE query IS NOT NULL ORDER BY round, agent"
     )
     with replacing(folder / "rounds.csv") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -94,7 +94,7 @@ def summarize(record: Record) -> dict[str, Any]:
         if index in findings:
             agents[agent.id]["findings"] = findings[index]
     queries, answers = record.connection.execute(
-        "SELECT count(*), count(answer) FROM steps"
+        "SELECT count(query), count(answer) FROM steps"
     ).fetchone()
     (seconds,) = record.connection.execute("SELECT total(seconds) FROM rounds").fetchone()
     return summary | {
@@ -104,7 +104,10 @@ def summarize(record: Record) -> dict[str, Any]:
         "seed": plan.seed,
         "queries": queries,
         "answers": answers,
-        "warnings": _warnings(plan.warnings, [r.findings for r in last.values()]),
+        "warnings": _warnings(
+            (*plan.warnings, *json.loads(record.get("warnings") or "[]")),
+            [r.findings for r in last.values()],
+        ),
         "counts": _counts(record),
         "seconds": {"startup": float(record.get("startup_seconds") or 0), "rounds": seconds},
         "agents": agents,

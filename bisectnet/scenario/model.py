@@ -142,6 +142,7 @@ class TimingTable(Table):
     timeout: Seconds | None = None
     patience: Seconds | None = None
     startup: Seconds | None = None
+    lockstep: bool = True
 
 
 class FaultTable(Table):

@@ -40,7 +40,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         rule=scenario.rule,
         search=search,
         stop=_stop(scenario, search),
-        timing=_timing(scenario, len(agents)),
+        timing=_timing(scenario, agents),
         faults=faults,
         target=_target(scenario, search, agents),
         oracles=services,
@@ -83,11 +83,14 @@ def _stop(scenario: Scenario, search: Search) -> Stop:
     return stop
 
 
-def _timing(scenario: Scenario, size: int) -> Timing:
-    given, default = scenario.timing, Timing.for_size(size)
+def _timing(scenario: Scenario, agents: tuple[AgentPlan, ...]) -> Timing:
+    given, default = scenario.timing, Timing.for_size(len(agents))
+    if not given.lockstep and any(agent.source.kind == "prompt" for agent in agents):
+        raise InputError("timing.lockstep = false: a person is asked in lockstep only; remove it")
     grace = given.grace or min(default.grace, (given.timeout or default.timeout) / 8)
     timeout = given.timeout or max(default.timeout, 8 * grace)
     if timeout < 4 * grace:
         raise InputError(f"timing.timeout = {timeout:g}: make it at least 4 times timing.grace")
     patience = given.patience or max(default.patience, 4 * timeout)
-    return Timing(grace, timeout, patience, given.startup or max(default.startup, patience))
+    startup = given.startup or max(default.startup, patience)
+    return Timing(grace, timeout, patience, startup, given.lockstep)

@@ -43,7 +43,7 @@ def drive(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None
 
 
 def _loop(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None) -> None:
-    running = _carry_out(endpoint.handle(Started(), time.monotonic()), sockets)
+    running = _carry_out(endpoint.handle(Started(sockets.coordinator), time.monotonic()), sockets)
     overdue = 0
     while running:
         deadline = endpoint.deadline

@@ -45,7 +45,7 @@ class Sockets:
         focus_seconds: float = 0.0,
     ) -> None:
         """`link` is the kind that this role serves. `wait` explains `focus_seconds`."""
-        self._node, self._link, self._coordinator = node, link, coordinator
+        self._node, self._link, self.coordinator = node, link, coordinator
         self._focus_seconds, self._focus_ends = focus_seconds, 0.0
         # A name look-up blocks its I/O thread, so named peers get a thread of their own.
         local = coordinator.startswith("ipc://") or not coordinator
@@ -88,7 +88,7 @@ class Sockets:
     def connect(self, connect: Connect) -> bool:
         """False if the address is one that ZeroMQ cannot use."""
         link, node, address = connect
-        address = self._coordinator if link == "coordinator" else address
+        address = self.coordinator if link == "coordinator" else address
         if old := self._clients.pop(node, None):
             if link != "belief":
                 self._watched.remove((old, _IN))

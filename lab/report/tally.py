@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bisectnet.record.database import Record
 
 _TRAFFIC = """
-SELECT count(*), count(answer),
+SELECT count(query), count(answer),
     sum(length(heard) - length(replace(heard, ' ', '')) + (heard != '')),
     sum(sent_bytes > 0), sum(sent_bytes)
 FROM steps WHERE round > ? AND round <= ? GROUP BY round ORDER BY round
@@ -16,7 +16,7 @@ _COUNTS = "SELECT round, counts FROM steps WHERE round > ? AND round <= ? AND co
 
 
 class Traffic(NamedTuple):
-    queries: int = 0  # one for each live agent
+    queries: int = 0  # those that ended
     answers: int = 0
     heard: int = 0
     published: int = 0
