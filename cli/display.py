@@ -2,38 +2,59 @@
 
 import math
 import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
 from typing import Self
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
+from rich.text import Text
 
 from bisectnet.plan.resolved import Plan
+from bisectnet.plan.space import space_of
+from bisectnet.record.news import Began, Ended, Likeliest, News
 from bisectnet.record.progress import Progress
 
+from .activity import Activity
 from .closing import numbers, printable
 
 _LINE_SECONDS = 1.0
 
 
+class _Board(Bar):
+    """A progress bar, with some lines above it."""
+
+    above: Callable[[], list[str]] = list
+
+    def get_renderables(self) -> Iterator[RenderableType]:
+        for line in self.above():
+            yield Text(printable(line).replace("\n", " "), no_wrap=True, overflow="ellipsis")
+        yield from super().get_renderables()
+
+
 class Display:
-    """A live line on a terminal; otherwise a plain line about once a second."""
+    """A live board on a terminal; otherwise a line for each test, and a round's once a second."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._console = Console(stderr=True, highlight=False, markup=False, emoji=False)
-        prompts = any(agent.source.kind == "prompt" for agent in plan.agents)
-        self._quiet = prompts  # the terminal is the person's
-        self._bar = Bar(
+        real = [agent for agent in plan.agents if agent.source.kind != "simulated"]
+        self._quiet = any(a.source.kind == "prompt" for a in real)  # the terminal is the person's
+        self._activity = Activity([agent.id for agent in real])
+        self._round: Progress | None = None
+        self._likeliest = ""
+        self._bar = _Board(
             TextColumn("{task.description}", markup=False),
             BarColumn(bar_width=None),
             TimeElapsedColumn(),
             console=self._console,
             transient=True,
             redirect_stdout=False,
-            disable=prompts or not sys.stderr.isatty(),
+            disable=self._quiet or not sys.stderr.isatty(),
         )
+        self._bar.above = self._board
         self._task = self._bar.add_task(f"starting {len(plan.agents)} agents", total=None)
         self._next_line_at = 0.0
 
@@ -48,16 +69,37 @@ class Display:
         if not self._bar.disable:
             self._bar.stop()
 
-    def __call__(self, news: Progress | str) -> None:
+    def __call__(self, news: News) -> None:
         if isinstance(news, str):
             self._console.print(printable(news), soft_wrap=True)
+        elif isinstance(news, Likeliest):
+            text = space_of(self._plan.search).text
+            shares = [f"{text(value)} ({_percent(chance)})" for value, chance in news.values]
+            self._likeliest = f"likeliest {', '.join(shares)}" if shares else ""
+        elif isinstance(news, Progress):
+            self._on_round(news)
         elif not self._bar.disable:
+            self._activity.add(news)
+        elif isinstance(news, Ended) and not self._quiet:
+            self(str(news))
+        elif isinstance(news, Began) and self._quiet and self._round and _in_a_test_thread():
+            self(self._long_line(self._round))
+
+    def _on_round(self, news: Progress) -> None:
+        self._round = news
+        if not self._bar.disable:
             self._bar.update(
                 self._task, description=self._line(news), completed=self._done(news), total=1
             )
         elif not self._quiet and time.monotonic() >= self._next_line_at:
             self._next_line_at = time.monotonic() + _LINE_SECONDS
-            self(self._line(news))
+            self(self._long_line(news))
+
+    def _board(self) -> list[str]:
+        return [*self._activity.lines(self._console.height), *filter(None, [self._likeliest])]
+
+    def _long_line(self, news: Progress) -> str:
+        return f"{self._line(news)}  {self._likeliest}".rstrip()
 
     def _line(self, news: Progress) -> str:
         estimate, low, high = numbers(self._plan, news.estimate, news.low, news.high)
@@ -76,6 +118,15 @@ class Display:
             )
             share = max(share, 1 - left / bits) if 0 < bits < math.inf else share
         return min(share, 0.999)
+
+
+def _percent(chance: float) -> str:
+    return ">99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def _in_a_test_thread() -> bool:
+    """Only then is a line sure to come before the person's question, and not after it."""
+    return threading.current_thread() is not threading.main_thread()
 
 
 class TrialCounter:

@@ -5,13 +5,13 @@ This serves lambdas, closures and a notebook's functions, which no other process
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from threading import Thread
 
 from bisectnet.errors import InputError
 
-from .callee import Function, call
+from .callee import Function, call, call_text
 from .source import LENT, TIMED_OUT, BaseSource, Question, Reading
 
 _lent: dict[str, Function] = {}
@@ -35,21 +35,29 @@ class Source(BaseSource):
                 ' to be able to resume a search, name its test as "module:function"'
             )
 
+    def name(self, question: Question) -> str:
+        return call_text(self._function_name, question.arguments)
+
     def measure(self, question: Question) -> Reading:
-        function = _lent[self.settings.python]
-        replies: SimpleQueue[Reading | Exception] = SimpleQueue()
+        function, name = _lent[self.settings.python], self._function_name
+        replies: SimpleQueue[tuple[Reading, str] | Exception] = SimpleQueue()
 
         def work() -> None:
             try:
-                replies.put(call(function, getattr(function, "__name__", "test"), question))
+                replies.put(call(function, name, question.arguments))
             except Exception as error:
                 replies.put(error)
 
         Thread(target=work, daemon=True).start()
-        try:
-            reply = replies.get(timeout=self.settings.timeout)
-        except Empty:
-            return TIMED_OUT  # a thread cannot be killed, so the call is left to finish unheard
-        if isinstance(reply, Exception):
-            raise reply
-        return reply
+        for wait in question.clock.waits(self.settings.timeout):
+            with suppress(Empty):
+                reply = replies.get(timeout=wait)
+                if isinstance(reply, Exception):
+                    raise reply
+                question.output.write(reply[1].encode(errors="replace"))
+                return reply[0]
+        return TIMED_OUT  # a thread cannot be killed, so the call is left to finish unheard
+
+    @property
+    def _function_name(self) -> str:
+        return getattr(_lent.get(self.settings.python), "__name__", "test")

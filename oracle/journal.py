@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bisectnet.errors import BisectnetError
+from bisectnet.record.output_folder import replacing
 
 FORMAT = 1
 
@@ -52,6 +53,15 @@ def read_journal(path: Path) -> list[dict[str, Any]]:
     return entries
 
 
+def remove_entry(path: Path, unwanted: dict[str, Any]) -> None:
+    """For a journal that no oracle has open."""
+    lines = [{"format": FORMAT}, *(entry for entry in read_journal(path) if entry != unwanted)]
+    with replacing(path) as file:
+        file.writelines(f"{json.dumps(line)}\n" for line in lines)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def _key(entry: dict[str, Any]) -> Key:
     return Key(*(entry[field] for field in Key._fields))
 
@@ -59,12 +69,13 @@ def _key(entry: dict[str, Any]) -> Key:
 class Journal:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self.earlier: dict[Key, bool | None] = {_key(e): e["answer"] for e in read_journal(path)}
+        self.earlier = {_key(entry): entry for entry in read_journal(path)}
         self._repaired = False
 
     def add(self, key: Key, answer: bool | None, **details: object) -> None:
         lines = [key._asdict() | {"answer": answer} | details]
         try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._path.open("a+b") as file:
                 if not self._repaired:  # a crash may have left half a line
                     file.seek(0)
@@ -78,7 +89,9 @@ class Journal:
                 _sync_folder(self._path.parent)
         except OSError as error:
             self._repaired = False
-            raise BisectnetError(f"cannot write {self._path}: {error.strerror}") from error
+            raise BisectnetError(
+                f"cannot write {self._path}: {error.strerror}; mend that, then resume the run"
+            ) from error
 
 
 def _sync_folder(folder: Path) -> None:

@@ -3,19 +3,47 @@
 import os
 import select
 import sys
+import termios
 import threading
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import resolved
 
 from .source import TIMED_OUT, BaseSource, Question, Reading
 
-_WORDS = {"y": True, "yes": True, "n": False, "no": False, "?": None, "skip": None}
-_LOOK_SECONDS = 0.1
+TYPED = "typed "  # begins the account of an answer that a person gave
+
+_WORDS = (
+    dict.fromkeys(("y", "yes", "bad"), True)
+    | dict.fromkeys(("n", "no", "good"), False)
+    | dict.fromkeys(("?", "skip"))
+)
+_UNDO = ("u", "undo", "back")
 _STDIN = 0
 
 _terminal = threading.Lock()  # one question at a time
+_undoable = threading.Event()
+
+
+class TakenBack(BisectnetError):
+    """The person wants the last answer back."""
+
+
+@contextmanager
+def undoable() -> Iterator[None]:
+    """Meanwhile a person who is asked by this process may raise TakenBack in place of answering."""
+    _undoable.set()
+    try:
+        yield
+    finally:
+        _undoable.clear()
+
+
+def instructions() -> str:
+    undo = ", or u to take back your last answer" * _undoable.is_set()
+    return f"Try the value. Type y if it is bad, n if it is good, ? if you cannot tell{undo}."
 
 
 class Source(BaseSource):
@@ -33,32 +61,53 @@ class Source(BaseSource):
 
     def measure(self, question: Question) -> Reading:
         side = "above" if self.settings.reverse else "at or below"
-        words = f"[agent {question.agent}] Is the target {side} {question.text}? (y, n or ?) "
+        subject = "the target" if question.axis is None else f"the target's {'xyz'[question.axis]}"
+        choices = "y, n, ? or u to undo" if _undoable.is_set() else "y, n or ?"
+        words = f"[agent {question.agent}] Is {subject} {side} {question.text}? ({choices}) "
         shown = "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in words)
         with _terminal:
-            give_up_at = time.monotonic() + self.settings.timeout
+            waits = question.clock.waits(self.settings.timeout)
             while not self._closed:
-                print(shown, end="", file=sys.stderr, flush=True)
-                line = self._read_line(give_up_at)
-                if line is None or not os.isatty(_STDIN):
-                    print(line or "", file=sys.stderr, flush=True)
+                _say(shown, end="")
+                line = self._read_line(waits)
                 if line is None:
+                    self._withdraw()
                     break
+                if not os.isatty(_STDIN):
+                    _say(line)
                 if line in _WORDS:
-                    return Reading(_WORDS[line], f"typed {line}")
+                    return Reading(_WORDS[line], TYPED + line)
+                if line in _UNDO and _undoable.is_set():
+                    raise TakenBack
+                if line in _UNDO:
+                    _say("An answer can be taken back only in `bisectnet find --prompt`.")
+                _say(instructions())
         return TIMED_OUT
 
     def close(self) -> None:
         self._closed = True
 
-    def _read_line(self, give_up_at: float) -> str | None:
+    def _read_line(self, waits: Iterator[float]) -> str | None:
         """Byte by byte, so that no later answer is lost in a buffer when this process ends."""
         line = b""
-        while not self._closed and time.monotonic() < give_up_at:
-            if select.select([_STDIN], [], [], _LOOK_SECONDS)[0]:
+        for wait in waits:
+            if self._closed:
+                break
+            if select.select([_STDIN], [], [], wait)[0] and not self._closed:
                 line += (byte := os.read(_STDIN, 1))
                 if not line:
+                    _say("")
                     raise BisectnetError("the input ended; use `bisectnet resume` to go on")
                 if byte in (b"", b"\n"):
                     return line.decode(errors="replace").strip().lower()
         return None
+
+    def _withdraw(self) -> None:
+        """What was half typed for this question must not answer the next."""
+        _say("" if self._closed else "\nThe time for that question is over.")
+        with suppress(termios.error):
+            termios.tcflush(_STDIN, termios.TCIFLUSH)
+
+
+def _say(text: str, end: str = "\n") -> None:
+    print(text, end=end, file=sys.stderr, flush=True)

@@ -1,36 +1,52 @@
 """Answers from a Python function named as "module:function".
 
 Each agent's calls go to one long-lived process. So the module is imported once, calls run in
-parallel whatever the function holds, and a time-out can kill it.
+parallel whatever the function holds, and a time-out can kill it. Starting that process is no part
+of a test: it has a time limit of its own, and its failure is never a verdict.
 """
 
-import subprocess
+import os
 import sys
-import time
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
 
 import bisectnet
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import resolved
 
-from .callee import load_function
+from .callee import call_text, load_function
 from .group import Group, Process, ending
+from .output import Output, OutputPipe
 from .source import TIMED_OUT, BaseSource, Question, Reading
 
 _BOOT = (
     "import sys; sys.path[:] = {path!r}; import bisectnet; bisectnet.__path__[:] = {package!r};"
     " from bisectnet.oracle.callee import main; main()"
 )
-_LOOK_SECONDS = 0.5
+_IMPORT_SECONDS = 600.0  # or the test's time-out, if that is longer
+_GOODBYE_SECONDS = 5.0  # between a process's closing its pipe and its end
+
+
+class _Callee(NamedTuple):
+    process: Process
+    calls: Connection
+    printed: OutputPipe
+
+
+class _NoReply(Exception):
+    """The callee is gone, for the reason in `reading`."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
 
 
 class Source(BaseSource):
     def __init__(self, settings: resolved.Source, folder: str) -> None:
         super().__init__(settings, folder)
         self._group = Group()
-        self._callee: tuple[Process, Connection] | None = None
+        self._callee: _Callee | None = None
 
     def check(self) -> None:
         name = self.settings.python
@@ -41,40 +57,79 @@ class Source(BaseSource):
             )
         load_function(name, self.folder)
 
+    def name(self, question: Question) -> str:
+        return call_text(self.settings.python, question.arguments)
+
     def measure(self, question: Question) -> Reading:
-        process, pipe = self._callee = self._callee or self._start()
-        give_up_at = time.monotonic() + self.settings.timeout
-        with suppress(EOFError, ConnectionError):
-            pipe.send(question)
-            # A process that the function forked can hold the pipe open after the callee's death.
-            while process.poll() is None and (left := give_up_at - time.monotonic()) > 0:
-                if pipe.poll(min(left, _LOOK_SECONDS)):
-                    reply: Reading | BisectnetError = pipe.recv()
-                    if isinstance(reply, BisectnetError):
-                        raise reply
-                    return reply
-        self._group.end()
-        pipe.close()
-        self._callee = None
-        if time.monotonic() >= give_up_at:
-            return TIMED_OUT
-        raise BisectnetError(
-            f"the process of {self.settings.python}({question.value!r}) {ending(process.wait())};"
-            " have the function return True, False or None"
-        )
+        if self._callee and self._callee.process.poll() is not None:
+            self._end(self._callee, Output())  # it died between two tests
+        callee = self._callee or self._start(question)
+        callee.printed.read(Output(), 0)  # what it printed between two tests belongs to neither
+        with suppress(ConnectionError):
+            callee.calls.send((question.arguments, question.environment))
+        reading: Reading
+        try:
+            reading, traceback = self._reply(callee, question, self.settings.timeout)
+        except _NoReply as gone:
+            return gone.reading
+        question.output.write(traceback.encode(errors="replace"))
+        return reading
 
     def close(self) -> None:
         self._group.close()
 
-    def _start(self) -> tuple[Process, Connection]:
-        ours, theirs = Pipe()
+    def _start(self, question: Question) -> _Callee:
+        (ours, theirs), printed = Pipe(), OutputPipe()
         boot = _BOOT.format(path=list(map(str, sys.path)), package=list(bisectnet.__path__))
         arguments = [str(theirs.fileno()), self.settings.python, self.folder]
-        with theirs:
+        try:
             process = self._group.start(
                 [sys.executable, "-u", "-c", boot, *arguments],
                 cwd=self.folder,
+                env=os.environ | question.environment,
                 pass_fds=[theirs.fileno()],
-                stdout=subprocess.DEVNULL,
+                stdout=printed.writer,
+                stderr=printed.writer,
             )
-        return process, ours
+        finally:
+            theirs.close()
+            printed.started()
+        self._callee = _Callee(process, ours, printed)
+        try:
+            self._reply(self._callee, question, max(self.settings.timeout, _IMPORT_SECONDS))
+        except _NoReply as gone:
+            raise BisectnetError(
+                f"the process for {self.settings.python} {gone.reading.detail} while importing it;"
+                " check what its module does when it is loaded"
+            ) from None
+        return self._callee
+
+    def _reply(self, callee: _Callee, question: Question, timeout: float) -> Any:
+        process, calls, printed = callee
+        try:
+            for wait in question.clock.waits(timeout):
+                printed.read(question.output, wait, calls.fileno())
+                if calls.poll():
+                    reply = calls.recv()
+                    printed.read(question.output, 0)
+                    if isinstance(reply, BisectnetError):
+                        self._end(callee, question.output)
+                        raise reply
+                    return reply
+                # A process that the function forked can hold the pipes open after this one's death.
+                if process.poll() is not None:
+                    break
+        except (EOFError, ConnectionError):
+            for wait in question.clock.waits(_GOODBYE_SECONDS):
+                printed.read(question.output, wait)
+                if process.poll() is not None:
+                    break
+        code = process.poll()
+        self._end(callee, question.output)
+        raise _NoReply(TIMED_OUT if code is None else Reading(None, ending(code), "crash", code))
+
+    def _end(self, callee: _Callee, output: Output) -> None:
+        self._group.end()
+        callee.calls.close()
+        callee.printed.close(output)
+        self._callee = None

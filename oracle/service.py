@@ -1,10 +1,12 @@
 """An oracle, assembled: its state machine and the worker that takes real measurements."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from bisectnet.errors import InputError
 from bisectnet.plan.roles import OracleConfig
 from bisectnet.protocol.endpoint import Endpoint
+from bisectnet.record.news import News
 
 from .machine import Oracle
 from .source import open_source
@@ -23,10 +25,14 @@ def check_sources(config: OracleConfig) -> None:
 
 
 def oracle_endpoint(
-    config: OracleConfig, folder: Path | None, incarnation: int, address: str
+    config: OracleConfig,
+    folder: Path | None,
+    incarnation: int,
+    address: str,
+    watch: Callable[[News], None] = lambda news: None,
 ) -> Endpoint:
-    """`folder` is where real answers and their output are kept."""
+    """`folder` is where real answers and their output are kept. `watch` hears of each test."""
     oracle = Oracle(config, incarnation, address)
     if all(client.source.kind == "simulated" for client in config.clients):
         return Endpoint(oracle, config.common)
-    return Endpoint(oracle, config.common, Measurer(config, folder, lambda: oracle.run))
+    return Endpoint(oracle, config.common, Measurer(config, folder, lambda: oracle.run, watch))

@@ -1,17 +1,25 @@
-"""What every real source of answers provides.
-
-The source of kind "k" is the class `Source` in this package's module `k`.
-"""
+"""What every real source of answers provides, and the table of them."""
 
 import importlib
 import os
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from bisectnet.plan import resolved
 
+from .clock import Stopwatch
+from .output import Output
+
 LENT = "__caller__:"  # begins the name of a function object; see inline.py
+
+# For each kind of source, the module of this package that holds its class `Source`.
+MODULES = {
+    "command": "command",
+    "python": "python",
+    "inline": "inline",
+    "prompt": "prompt",
+}
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,15 @@ class Question:
     round: int
     value: int | float | str  # as a function receives it
     text: str  # as a command or a person does
-    output: Path  # where whatever the test prints belongs
+    axis: int | None = None  # counted from 0, in a search of several
+    output: Output = field(default_factory=Output)  # takes whatever the test prints
+    clock: Stopwatch = field(default_factory=Stopwatch)
+    doing: Callable[[str], None] = lambda step: None  # tells the user of a step, as "building"
+
+    @property
+    def arguments(self) -> tuple[int | float | str, ...]:
+        """What a function is called with."""
+        return (self.value,) if self.axis is None else (self.value, self.axis)
 
     @property
     def environment(self) -> dict[str, str]:
@@ -28,17 +44,25 @@ class Question:
             "BISECTNET_X": native(self.text),
             "BISECTNET_AGENT": native(self.agent),
             "BISECTNET_ROUND": str(self.round),
-        }
+        } | ({} if self.axis is None else {"BISECTNET_AXIS": str(self.axis)})
+
+    def fill(self, word: str) -> str:
+        """A command's argument, with {x} and {axis} replaced."""
+        word = word if self.axis is None else word.replace("{axis}", str(self.axis))
+        return native(word.replace("{x}", self.text))
 
 
 class Reading(NamedTuple):
-    """The outcome of one test, before `reverse` is applied."""
+    """How one test ended, before `on_timeout`, `on_crash` and `reverse` are applied."""
 
-    answer: bool | None  # True is "target <= x", and None "cannot tell"
-    detail: str  # how the test ended, for people
+    answer: bool | None  # True is bad, and None "cannot tell"
+    detail: str  # for people: what follows the test's name in a sentence
+    trouble: Literal["timeout", "crash"] | None = None
+    code: int | None = None  # a command's exit code; a negative one is a signal
+    notes: Mapping[str, object] = {}  # more keys for the journal's entry
 
 
-TIMED_OUT = Reading(None, "timed out")
+TIMED_OUT = Reading(None, "timed out", "timeout")
 
 
 class BaseSource:
@@ -51,8 +75,16 @@ class BaseSource:
     def check(self) -> None:
         """Raise InputError if this source cannot work."""
 
+    def name(self, question: Question) -> str:
+        """The test, as a message names it."""
+        return f"the test of {question.text}"
+
     def measure(self, question: Question) -> Reading:
-        """Return within the time-out. A BisectnetError stops the run with its reason."""
+        """Return within the time-out, as `question.clock` counts it.
+
+        Trouble that is not the test's own is never a Reading: it is a BisectnetError, which stops
+        the run with its reason.
+        """
         raise NotImplementedError
 
     def close(self) -> None:
@@ -60,7 +92,7 @@ class BaseSource:
 
 
 def open_source(settings: resolved.Source, folder: str) -> BaseSource:
-    module = "inline" if settings.python.startswith(LENT) else settings.kind
+    module = MODULES["inline" if settings.python.startswith(LENT) else settings.kind]
     kind: type[BaseSource] = importlib.import_module(f".{module}", __package__).Source
     return kind(settings, folder)
 

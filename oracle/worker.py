@@ -1,50 +1,46 @@
-"""The oracle's worker: real tests in parallel, each in a thread, and each answer kept."""
+"""The oracle's worker: real tests in parallel, each in a thread."""
 
 import os
 import threading
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
-from urllib.parse import quote
 
-from bisectnet.errors import BisectnetError
 from bisectnet.plan.roles import OracleConfig
-from bisectnet.plan.space import space_of
 from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.protocol.messages import Answer
+from bisectnet.record.news import News
 
-from .journal import Journal, Key, journal_path
+from .examiner import Entry, Examiner
 from .machine import Measure, Measured
-from .source import Question, open_source
 
 
 class Measurer(Worker):
-    def __init__(self, config: OracleConfig, folder: Path | None, run: Callable[[], int]) -> None:
-        """With no `folder`, nothing is kept. `run` gives the id of the run that is served."""
-        self._folder, self._run = folder and folder.absolute(), run
-        self._space = space_of(config.common.search)
-        self._ids = {client.index: client.id for client in config.clients}
-        self._sources = {
-            client.index: open_source(client.source, config.common.folder)
-            for client in config.clients
-            if client.source.kind != "simulated"
-        }
-        self._cap = config.parallel or len(self._sources)
-        self._journal = self._folder and Journal(journal_path(self._folder, config.name))
+    def __init__(
+        self,
+        config: OracleConfig,
+        folder: Path | None,
+        run: Callable[[], int],
+        watch: Callable[[News], None] = lambda news: None,
+    ) -> None:
+        """With no `folder`, nothing is kept. `run` gives the id of the run that is served.
+
+        `watch` hears of each test's start and end, from that test's thread.
+        """
+        self._examiner = Examiner(config, folder, run, watch)
+        self._cap = config.parallel or len(self._examiner.sources)
         self._waiting: dict[int, Measure] = {}
         self._running: set[int] = set()
-        self._ended: SimpleQueue[tuple[Measure, bool | Exception | None]] = SimpleQueue()
+        self._ended: SimpleQueue[tuple[Measure, Entry | Exception]] = SimpleQueue()
         self._bell, self._clapper = os.pipe()  # holds a byte for each item of _ended
-        self._lock = threading.Lock()  # for the journal, the pipe's end and _closed
+        self._lock = threading.Lock()  # for the pipe's end and _closed
         self._closed = False
 
     def perform(self, job: Job) -> list[Outcome]:
         assert isinstance(job, Measure)
         self._waiting.pop(job.agent, None)  # nobody wants that answer any more
-        if self._journal and (key := self._key(job)) in self._journal.earlier:
-            return [_measured(job, self._journal.earlier[key])]
+        if entry := self._examiner.earlier(job):
+            return [_measured(job, entry)]
         self._waiting[job.agent] = job
         self._start_waiting()
         return []
@@ -71,11 +67,7 @@ class Measurer(Worker):
             self._closed = True
             os.close(self._bell)
             os.close(self._clapper)
-        for source in self._sources.values():
-            source.close()
-
-    def _key(self, job: Measure) -> Key:
-        return Key(self._run(), self._ids[job.agent], job.round, job.query)
+        self._examiner.close()
 
     def _start_waiting(self) -> None:
         while len(self._running) < self._cap:
@@ -88,11 +80,9 @@ class Measurer(Worker):
             ).start()
 
     def _work(self, job: Measure) -> None:
-        result: bool | Exception | None
+        result: Entry | Exception
         try:
-            result = self._measure(job)
-        except OSError as error:
-            result = BisectnetError(f"cannot run the test of agent {self._ids[job.agent]}: {error}")
+            result = self._examiner.examine(job)
         except Exception as error:
             result = error
         with self._lock:
@@ -100,49 +90,6 @@ class Measurer(Worker):
                 self._ended.put((job, result))
                 os.write(self._clapper, b".")
 
-    def _measure(self, job: Measure) -> bool | None:
-        source, question, began = self._sources[job.agent], self._question(job), time.monotonic()
-        try:
-            answer, detail = source.measure(question)
-        except BisectnetError as error:
-            if self._keep(question.output):
-                raise BisectnetError(f"{error} (its output is in {question.output})") from error
-            raise
-        if answer is not None:
-            answer ^= source.settings.reverse
-        output, seconds = self._keep(question.output), round(time.monotonic() - began, 4)
-        with self._lock:
-            if self._journal and not self._closed:
-                self._journal.add(
-                    self._key(job),
-                    answer,
-                    x=question.value,
-                    how=detail,
-                    seconds=seconds,
-                    output=output,
-                )
-        return answer
 
-    def _question(self, job: Measure) -> Question:
-        space, agent, output = self._space, self._ids[job.agent], Path(os.devnull)
-        text = space.text(job.query)
-        value = text if space.search.labels else int(job.query) if space.discrete else job.query
-        if self._folder:
-            name = quote(agent, safe="")
-            name = name if len(name) <= 100 else f"{name[:100]}#{job.agent}"
-            output = self._folder / "output" / f"round-{job.round:04}-agent-{name}.log"
-            output.parent.mkdir(parents=True, exist_ok=True)
-        return Question(agent, job.round, value, text, output)
-
-    def _keep(self, output: Path) -> str | None:
-        """The file's name within the folder; an empty one is removed."""
-        if self._folder:
-            with suppress(FileNotFoundError):
-                if output.stat().st_size:
-                    return str(output.relative_to(self._folder))
-                output.unlink()
-        return None
-
-
-def _measured(job: Measure, answer: bool | None) -> Measured:
-    return Measured(job, Answer(answer, untestable=answer is None))
+def _measured(job: Measure, entry: Entry) -> Measured:
+    return Measured(job, Answer(entry["answer"], untestable=entry["answer"] is None))

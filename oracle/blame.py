@@ -1,0 +1,69 @@
+"""The evidence that goes with a failure which blames the test: its output, and the flag to try."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bisectnet.plan.resolved import Plan
+from bisectnet.record.database import Record
+
+from .journal import journal_path, read_journal
+
+QUOTED_LINES = 5
+
+
+def blame(problem: str, log: Path | None, last_lines: Sequence[str]) -> str:
+    """The problem on one line with the log's name, then the end of the output."""
+    if not last_lines:
+        return f"{problem}. " + (f"Its output is in {log}" if log else "It printed nothing")
+    where = f"is in {log}, and ends" if log else "ends"
+    return "\n    ".join([f"{problem}. Its output {where}:", *last_lines])
+
+
+def add_evidence(record: Record, folder: Path) -> None:
+    """If the agents gave up on the answers, add what the journal in `folder` knows of the test."""
+    reason, plan = record.get("reason"), record.plan
+    tested = any(agent.source.kind not in ("simulated", "prompt") for agent in plan.agents)
+    given_up = reason and any(found.get("stop") == reason for found in record.findings().values())
+    if reason and tested and given_up:
+        record.set(reason=_with_evidence(reason, plan, folder, int(record.get("run") or 0)))
+
+
+def _with_evidence(reason: str, plan: Plan, folder: Path, run: int) -> str:
+    paths = [journal_path(folder, service) for service in plan.oracles]
+    entries = [entry for path in paths for entry in read_journal(path) if entry["run"] == run]
+    if not entries:
+        return f"{reason}. The tests' output is in the oracle's folder"
+    skips = [entry for entry in entries if entry["answer"] is None]
+    telling = [entry for entry in entries if entry.get("verdict") == "bad"]
+    if 4 * len(skips) >= len(entries) or (skips and not telling):
+        reason, telling = f"{reason}. {_about_skips(skips, entries, plan)}", skips
+    entry = (telling or entries)[-1]
+    log = folder / entry["output"] if entry.get("output") else None
+    lines = [entry["last_line"]] if "last_line" in entry else []
+    return blame(f"{reason}. At {entry.get('x')} the test {entry.get('how')}", log, lines)
+
+
+def _about_skips(skips: list[dict[str, Any]], entries: list[dict[str, Any]], plan: Plan) -> str:
+    """How most of them came about, and how to make verdicts of them."""
+    troubles = [entry.get("trouble") for entry in skips]
+    trouble = max(dict.fromkeys(troubles), key=troubles.count)
+    told = [entry for entry in entries if entry["answer"] is not None]
+    # What was seen of the test is one side of the change, so the skips may be the other.
+    seen_bad = 2 * sum(entry.get("verdict") == "bad" for entry in told) > len(told)
+    meaning = "good" if seen_bad else "bad"
+    count = f"{troubles.count(trouble)} of {len(entries)} tests"
+    if trouble == "timeout" and told:
+        return (
+            f'{count} timed out. If a hang means "{meaning}", use --on-timeout {meaning}'
+            " (in a scenario, on_timeout); if they only need longer, raise --timeout"
+        )
+    if trouble == "timeout":
+        longest = max(agent.source.timeout for agent in plan.agents)
+        return f"{count} timed out; raise --timeout above {longest:g} seconds, or see --on-timeout"
+    if trouble == "crash":
+        return f'{count} crashed. If a crash means "bad", use --on-crash bad'
+    return (
+        f'{count} could not tell. If that means "{meaning}", have the test say so; for a test'
+        " that hangs or crashes there, see --on-timeout and --on-crash"
+    )

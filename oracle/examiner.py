@@ -1,0 +1,188 @@
+"""From a question to a verdict: run the test, decide what its ending means, and keep the result."""
+
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from bisectnet.errors import BisectnetError
+from bisectnet.plan.roles import OracleConfig
+from bisectnet.plan.space import space_of
+from bisectnet.record.news import Began, Ended, News
+
+from .blame import QUOTED_LINES, blame
+from .clock import Stopwatch
+from .control import Control, Unproven
+from .journal import Journal, Key, journal_path
+from .machine import Measure
+from .output import Output
+from .source import Question, Reading, open_source
+
+Entry = dict[str, Any]  # a line of the journal
+
+_ANSWERS = {"bad": True, "good": False, "skip": None}
+_VERDICTS = {answer: verdict for verdict, answer in _ANSWERS.items()}
+_SHUTDOWN_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
+_SHUTDOWN_SECONDS = 1.0
+_ATTEMPTS = 3  # of a test that we held up
+
+
+class Examiner:
+    """An oracle's real sources. Each agent's `examine` may run in a thread of its own."""
+
+    def __init__(
+        self,
+        config: OracleConfig,
+        folder: Path | None,
+        run: Callable[[], int],
+        watch: Callable[[News], None],
+    ) -> None:
+        self._folder, self._run, self._watch = folder and folder.absolute(), run, watch
+        self._space = space_of(config.common.search)
+        self._ids = {client.index: client.id for client in config.clients}
+        self.sources = {
+            client.index: open_source(client.source, config.common.folder)
+            for client in config.clients
+            if client.source.kind != "simulated"
+        }
+        self._journal = self._folder and Journal(journal_path(self._folder, config.name))
+        self._controls: dict[object, Control] = {}
+        self._told_of_lost_logs = False
+        self._lock = threading.Lock()  # for the journal, the watcher and closing
+        self._closed = threading.Event()
+
+    def earlier(self, job: Measure) -> Entry | None:
+        """The result that this question already has."""
+        return self._journal.earlier.get(self._key(job)) if self._journal else None
+
+    def examine(self, job: Measure) -> Entry:
+        """The result, once it is on disk. BisectnetError if the test gave none."""
+        source = self.sources[job.agent]
+        question, reading = self._test(job, self._question(job, job.query))
+        try:
+            self._control(job, question).check(job.query, reading, partial(self._recheck, job))
+        except Unproven as doubt:
+            raise _failure(f"{source.name(question)} {reading.detail}, {doubt}", question) from None
+        verdict = self._verdict(job, question, reading)
+        answer, output = _ANSWERS[verdict], question.output
+        details = {
+            "x": question.value,
+            "axis": question.axis,
+            "verdict": verdict,
+            "how": reading.detail,
+            "trouble": reading.trouble,
+            "seconds": round(question.clock.seconds, 4),
+            "last_line": "".join(output.last_lines(1)) or None,
+        }
+        entry: Entry = {key: value for key, value in details.items() if value is not None}
+        entry |= {"output": self._log_name(output), **reading.notes}
+        answer = None if answer is None else answer != source.settings.reverse
+        with self._lock:
+            # Closing kills the tests in progress, and that is no verdict of theirs.
+            if self._journal and not self._closed.is_set():
+                self._journal.add(self._key(job), answer, **entry)
+        self._ended(question, verdict, reading.detail)
+        return entry | {"answer": answer}
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed.set()
+        for source in self.sources.values():
+            source.close()
+
+    def _test(self, job: Measure, question: Question) -> tuple[Question, Reading]:
+        """A test that had to wait for us to read its output may have failed for that reason."""
+        for _ in range(_ATTEMPTS):
+            question.doing("testing")
+            try:
+                reading = self.sources[job.agent].measure(question)
+            except BisectnetError as error:
+                question.output.close()
+                raise _failure(error, question) from error
+            except OSError as error:
+                question.output.close()
+                raise BisectnetError(
+                    f"cannot run the test of agent {question.agent}: {error}"
+                ) from error
+            question.output.close()
+            if not question.output.stalled or reading.answer is False:
+                return question, reading
+            question = replace(question, output=Output(question.output.path), clock=Stopwatch())
+        return question, Reading(None, "was held up while bisectnet could not read its output")
+
+    def _recheck(self, job: Measure, value: float) -> Reading:
+        question, reading = self._test(job, self._question(job, value, "-control"))
+        self._ended(question, "control", reading.detail)
+        return reading
+
+    def _verdict(self, job: Measure, question: Question, reading: Reading) -> str:
+        source = self.sources[job.agent]
+        if reading.trouble == "timeout":
+            return source.settings.on_timeout
+        if reading.trouble is None:
+            return _VERDICTS[reading.answer]
+        if source.settings.on_crash == "stop":
+            raise _failure(
+                f"{source.name(question)} {reading.detail}, which is no answer; if that means"
+                ' "bad" or "cannot tell", use --on-crash bad or skip (in a scenario, on_crash)',
+                question,
+            )
+        if any(reading.code in (-number, 128 + number) for number in _SHUTDOWN_SIGNALS):
+            # A shutdown or a scheduler signals every process, and may reach the test before us.
+            self._closed.wait(_SHUTDOWN_SECONDS)
+        return source.settings.on_crash
+
+    def _control(self, job: Measure, question: Question) -> Control:
+        settings, search = self.sources[job.agent].settings, self._space.search
+        fresh = Control(search.high if settings.reverse else search.low, self._space.text)
+        return self._controls.setdefault((settings, question.axis), fresh)
+
+    def _question(self, job: Measure, query: float, suffix: str = "") -> Question:
+        space, agent, log = self._space, self._ids[job.agent], None
+        text = space.text(query)
+        value = text if space.search.labels else int(query) if space.discrete else query
+        if self._folder:
+            name = quote(agent, safe="")
+            name = name if len(name) <= 100 else f"{name[:100]}#{job.agent}"
+            log = self._folder / "output" / f"round-{job.round:04}{suffix}-agent-{name}.log"
+
+        def doing(step: str) -> None:
+            self._tell(Began(agent, text, step))
+
+        return Question(agent, job.round, value, text, output=Output(log), doing=doing)
+
+    def _key(self, job: Measure) -> Key:
+        return Key(self._run(), self._ids[job.agent], job.round, job.query)
+
+    def _log_name(self, output: Output) -> str | None:
+        if self._folder and output.path and output.kept:
+            return str(output.path.relative_to(self._folder))
+        return None
+
+    def _ended(self, question: Question, verdict: str, how: str) -> None:
+        self._tell(Ended(question.agent, question.text, verdict, how, question.clock.seconds))
+        if question.output.lost and not self._told_of_lost_logs:
+            self._told_of_lost_logs = True
+            self._tell(
+                f"warning: a test's output is not kept in {question.output.path}:"
+                f" {question.output.lost}. The answers are not affected"
+            )
+
+    def _tell(self, news: News) -> None:
+        with self._lock, suppress(OSError):  # nobody may be watching any more
+            if not self._closed.is_set():
+                self._watch(news)
+
+
+def _failure(problem: BisectnetError | str, question: Question) -> BisectnetError:
+    """The problem, with what the test printed."""
+    output = question.output
+    lines = output.last_lines(QUOTED_LINES)
+    if isinstance(problem, BisectnetError) and not lines:
+        return problem
+    return BisectnetError(blame(str(problem), output.path if output.kept else None, lines))
