@@ -11,10 +11,12 @@ from bisectnet.deploy.local.launcher import check_capacity, run_processes
 from bisectnet.errors import BisectnetError
 from bisectnet.lab.replay import restore
 from bisectnet.lab.simulator import Simulation
+from bisectnet.oracle.blame import add_evidence
 from bisectnet.oracle.service import check_sources
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import agent_configs, oracle_configs
 from bisectnet.record.database import Record
+from bisectnet.record.news import News
 from bisectnet.record.output_folder import locked, new_folder
 from bisectnet.record.outputs import Result, write_outputs
 from bisectnet.record.progress import Progress
@@ -24,6 +26,7 @@ from bisectnet.scenario.description import describe
 
 from .goals import Goal, adopt, with_goal
 from .project_folder import relocated, remember_place, uses_project
+from .taking_back import simulate_undoably
 
 Scenario = str | os.PathLike[str] | Mapping[str, Any]
 Folder = str | os.PathLike[str]
@@ -139,7 +142,12 @@ def _execute(plan: Plan, folder: Path, watch: Watcher, virtual: bool, started_at
         if virtual:
             with Record.open(folder, write=True) as record:
                 record.plan = plan
-                Simulation(record, folder, watch, restore(record, watch)).run()
+                simulate_undoably(
+                    lambda: Simulation(record, folder, watch, restore(record, watch)).run(),
+                    record,
+                    folder,
+                    watch,
+                )
         else:
             run_processes(plan, folder, watch, started_at)
     except KeyboardInterrupt:
@@ -156,6 +164,7 @@ def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result
         try:
             if failure and not record.get("status"):
                 record.set(status="failed", reason=failure)
+            add_evidence(record, folder)
             record.seal()
             return write_outputs(record, folder)
         except BisectnetError as error:  # the disk is full: the first complaint is the clearer
@@ -163,7 +172,7 @@ def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result
 
 
 def watcher(progress: OnRound | None) -> Watcher:
-    def watch(news: Progress | str) -> None:
+    def watch(news: News) -> None:
         if progress and isinstance(news, Progress):
             progress(news)
 

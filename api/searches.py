@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from bisectnet.errors import InputError
 from bisectnet.oracle.inline import lend
-from bisectnet.plan.resolved import Plan
+from bisectnet.plan.resolved import OnCrash, OnTimeout, Plan
 from bisectnet.record.outputs import Result
 from bisectnet.scenario import load_plan
 
@@ -20,10 +20,11 @@ Labels = str | os.PathLike[str] | Sequence[str]
 DEFAULT_AGENTS = 4
 _TESTS = 2000  # the default round limit allows about this many
 _FEWEST_ROUNDS = 100
+_FOR_EVER = 1e9  # seconds
 
 
 def find(
-    test: Callable[[Any], object] | str | Sequence[str | os.PathLike[str]],
+    test: Callable[[Any], object] | str | Sequence[str | os.PathLike[str]] | None = None,
     low: float | None = None,
     high: float | None = None,
     *,
@@ -38,6 +39,9 @@ def find(
     confidence: float = 0.95,
     reverse: bool = False,
     timeout: float | None = None,
+    on_timeout: OnTimeout = "skip",
+    on_crash: OnCrash = "stop",
+    prompt: bool = False,
     rounds: int | None = None,
     seed: int = 1,
     out: runs.Folder | None = None,
@@ -48,25 +52,38 @@ def find(
     `test` is a function of x that returns True for bad, False for good, or None for "cannot
     tell"; or such a function's name, as "module:function"; or a command, as a list with "{x}" in
     it. A function object is called in threads of this process, up to `parallel` at once.
+    With `prompt`, a person answers in place of a test.
     Raises InputError before anything starts, and BisectnetError if the search fails.
     """
     with ExitStack() as stack:
         source: dict[str, Any]
-        if callable(test):
+        if prompt or test is None:
+            source = person_table(test, prompt, timeout)
+        elif callable(test):
             source = {"python": stack.enter_context(lend(test))}
         elif isinstance(test, str) and (":" not in test or " " in test):
             raise InputError(f'test = "{test}": give "module:function", or a command as a list')
         else:
             source = {"python" if isinstance(test, str) else "command": test}
         plan = search_plan(
-            source | {"reverse": reverse, "timeout": timeout, "parallel": parallel},
+            {"reverse": reverse, "timeout": timeout, "parallel": parallel}
+            | {"on_timeout": on_timeout, "on_crash": on_crash}
+            | source,
             search_table(low, high, integer, log, labels) | {"rates": rates},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
             error=error,
             seed=seed,
         )
-        return runs.or_raise(runs.start(plan, out, runs.watcher(progress), virtual=callable(test)))
+        virtual = prompt or callable(test)
+        return runs.or_raise(runs.start(plan, out, runs.watcher(progress), virtual))
+
+
+def person_table(test: object, prompt: bool, timeout: float | None) -> dict[str, Any]:
+    """The source of a search with no test. A person has all the time in the world by default."""
+    if test or not prompt:
+        raise InputError("give either a test to run, or --prompt to answer for yourself")
+    return {"prompt": True, "timeout": _FOR_EVER if timeout is None else timeout}
 
 
 def search_table(
@@ -95,6 +112,10 @@ def search_plan(
     seed: int,
 ) -> Plan:
     """`relay` on a complete graph. The dicts are a scenario's tables, with None for a default."""
+    if oracle.get("prompt"):
+        if agents not in (1, DEFAULT_AGENTS):
+            raise InputError("a person answers for one agent; leave out --agents with --prompt")
+        agents = 1
     scenario = {
         "seed": seed,
         "rule": "relay",

@@ -9,12 +9,13 @@ from bisectnet.plan.space import space_of
 from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.record.database import Record, TimelineEvent
-from bisectnet.record.progress import Progress, progress
+from bisectnet.record.news import News, likeliest
+from bisectnet.record.progress import progress
 
 from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Remark, Store, Warn
 from .machine import Coordinator, History
 
-Watcher = Callable[[Progress | str], None]  # gets each round, and remarks for the user
+Watcher = Callable[[News], None]
 
 _REMARKS = {
     "dropped": "stopped answering; going on without it",
@@ -44,6 +45,8 @@ class Recorder(Worker):
         record = self._record
         if isinstance(job, Store):
             record.add_round(job.round, job.reports, job.seconds, job.questions)
+            if candidates := likeliest(job.reports):
+                self._watch(candidates)
             self._watch(progress(job.round, job.reports, self._discrete))
         elif isinstance(job, Prepare):
             return [self._prepare(job)]

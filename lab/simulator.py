@@ -127,7 +127,7 @@ class Simulation:
         return _LATENCY_SECONDS
 
     def oracle(self, config: OracleConfig, incarnation: int, address: str) -> Endpoint:
-        return oracle_endpoint(config, self._folder, incarnation, address)
+        return oracle_endpoint(config, self._folder, incarnation, address, self._watch)
 
     def start(self, node: int) -> None:
         incarnation, address = next(self._order) << 20, f"virtual://{node}"

@@ -11,6 +11,8 @@ from typing import Any, Literal
 
 from bisectnet.plan.additions import added
 
+OnTimeout = Literal["skip", "bad", "good"]
+OnCrash = Literal["stop", "bad", "skip"]
 LinkKind = Literal["belief", "oracle", "coordinator"]
 FaultKind = Literal[
     "drop", "delay", "duplicate", "corrupt", "partition",
@@ -54,6 +56,8 @@ class Source:
     python: str = ""
     reverse: bool = False
     timeout: float = 3600.0  # seconds for one real answer
+    on_timeout: OnTimeout = added("skip")  # noqa: RUF009
+    on_crash: OnCrash = added("stop")  # noqa: RUF009
 
 
 @dataclass(frozen=True)

@@ -174,6 +174,12 @@ class Record:
             connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
             connection.execute(f"PRAGMA user_version = {format_of(self.plan)}")
 
+    def forget_rounds(self) -> None:
+        """Go back to before the first round."""
+        with _writing(self._path), self.connection:
+            for table in ("rounds", "steps", "findings", "events"):
+                self.connection.execute(f"DELETE FROM {table}")
+
     def add_event(self, event: TimelineEvent) -> None:
         with _writing(self._path), self.connection:
             self.connection.execute("INSERT INTO events VALUES (?, ?, ?, ?)", event)

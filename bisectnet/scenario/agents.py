@@ -1,6 +1,7 @@
 """Each agent's settings: [defaults], overlaid with its own table, and its row of the matrix."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import networkx as nx
@@ -90,12 +91,23 @@ def _real_source(own: SourceTable, shared: SourceTable, key: str) -> Source | No
         if own.reverse:
             raise InputError(f"{key}.reverse: simulated answers cannot be reversed; remove it")
         return None
-    return Source(
+    source = Source(
         kind="command" if chosen.command else "python" if chosen.python else "prompt",
         command=tuple(chosen.command or ()),
         python=chosen.python or "",
         reverse=bool(shared.reverse if own.reverse is None else own.reverse),
         timeout=own.timeout or shared.timeout or Source.timeout,
+    )
+    if chosen.prompt:
+        if chosen.on_timeout not in (None, "skip") or chosen.on_crash not in (None, "stop"):
+            setting = "on_crash" if chosen.on_timeout in (None, "skip") else "on_timeout"
+            where = key if own_kind else "oracle"
+            raise InputError(f"{where}.{setting}: only a person's own words are answers; remove it")
+        return source
+    return replace(
+        source,
+        on_timeout=own.on_timeout or shared.on_timeout or source.on_timeout,
+        on_crash=own.on_crash or shared.on_crash or source.on_crash,
     )
 
 

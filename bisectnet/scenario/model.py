@@ -5,7 +5,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from bisectnet.plan.resolved import MAX_AGENTS, MAX_CELLS, MIN_CELLS, FaultKind, LinkKind
+from bisectnet.plan.resolved import (
+    MAX_AGENTS,
+    MAX_CELLS,
+    MIN_CELLS,
+    FaultKind,
+    LinkKind,
+    OnCrash,
+    OnTimeout,
+)
 
 MAX_ROUNDS = 10**9
 CODE = re.compile(r"\w+(\.\w+)*:\w+")  # how a scenario names the user's own code
@@ -108,6 +116,8 @@ class SourceTable(Table):
     prompt: bool = False
     reverse: bool | None = None
     timeout: Seconds | None = None
+    on_timeout: OnTimeout | None = None
+    on_crash: OnCrash | None = None
 
 
 class OracleTable(SourceTable):

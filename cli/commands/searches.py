@@ -16,9 +16,9 @@ _KEY = re.compile(r"\b(?:search|stop|oracle|defaults)\.(\w+)")
 
 def find(
     command: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(metavar="-- COMMAND...", help="The test. {x} stands for the value."),
-    ],
+    ] = None,
     low: Annotated[float | None, option("A", "The lowest value to try.")] = None,
     high: Annotated[float | None, option("B", "The highest value to try.")] = None,
     integer: Annotated[bool, typer.Option("--integer", help="Whole numbers only.")] = False,
@@ -44,7 +44,16 @@ def find(
     reverse: Annotated[
         bool, typer.Option("--reverse", help="Low values are the bad ones.")
     ] = False,
-    timeout: Annotated[float, option("SECONDS", 'A longer test counts as "cannot tell".')] = 3600,
+    timeout: Annotated[
+        float | None, option("SECONDS", "A longer test is killed. Default: an hour.")
+    ] = None,
+    on_timeout: Annotated[str, option("skip|bad|good", "What a time-out means.")] = "skip",
+    on_crash: Annotated[
+        str, option("stop|bad|skip", "What a signal, or an exit code over 127, means.")
+    ] = "stop",
+    prompt: Annotated[
+        bool, typer.Option("--prompt", help="Ask a person, in place of a command.")
+    ] = False,
     rounds: Annotated[
         int | None, option("N", "The most tests for each agent. Default: 2,000 in all.")
     ] = None,
@@ -58,12 +67,14 @@ def find(
     other code up to 127 for bad.
     """
     from bisectnet.api.runs import start
-    from bisectnet.api.searches import search_plan, search_table
+    from bisectnet.api.searches import person_table, search_plan, search_table
     from bisectnet.cli.display import Display
 
     try:
         plan = search_plan(
-            {"command": command, "reverse": reverse, "timeout": timeout, "parallel": parallel},
+            {"command": command, "reverse": reverse, "timeout": timeout, "parallel": parallel}
+            | {"on_timeout": on_timeout, "on_crash": on_crash}
+            | (person_table(command, prompt, timeout) if prompt or not command else {}),
             search_table(low, high, integer, log, labels) | {"rates": rates},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
@@ -73,9 +84,9 @@ def find(
     except InputError as problem:  # in terms of the options that stand for the scenario's keys
         text = str(problem).removeprefix("scenario: ").replace(', or "unknown"', "")
         text = re.sub(r"network\.(size|topology)", "--agents", text)
-        raise InputError(_KEY.sub(r"--\1", text)) from None
-    if not any("{x}" in word for word in command):
+        raise InputError(_KEY.sub(lambda key: f"--{key[1].replace('_', '-')}", text)) from None
+    if command and not any("{x}" in word for word in command):
         print("note: no argument holds {x}; the test must read $BISECTNET_X", file=sys.stderr)
     with Display(plan) as display:
-        result = start(plan, out, display)
+        result = start(plan, out, display, virtual=prompt)
     finish(plan, result, as_json)

@@ -57,6 +57,7 @@ class Supervisor:
             self._learners = dict(enumerate(restore(record, launcher.send)))
         self._children = Children([launcher.fileno()])
         self._coordinator: Connection | None = None
+        self._oracle_news: list[Connection] = []
         self._selector = selectors.PollSelector()
         self._timers: list[tuple[float, Action]] = []
         self._restarts: Counter[int] = Counter()
@@ -86,6 +87,8 @@ class Supervisor:
         if self._launcher in ready:
             self._launcher.recv()  # it sends nothing more, so this raises EOFError
         ended = list(self._children.ended()) if self._children.wakeups in ready else []
+        for oracle in list(self._oracle_news):
+            self._pass_on(oracle)
         while self._coordinator and self._coordinator.poll():
             self._hear(self._coordinator)
         if reason := self._children.reason():
@@ -117,6 +120,17 @@ class Supervisor:
                 self._launcher.send(news)
             return
         self._hang_up()
+
+    def _pass_on(self, oracle: Connection) -> None:
+        """What an oracle says of its tests goes to the launcher."""
+        while oracle.poll():
+            try:
+                news = oracle.recv()
+            except (EOFError, OSError):
+                self._selector.unregister(oracle)
+                self._oracle_news.remove(oracle)
+                return oracle.close()
+            self._launcher.send(news)
 
     def _hang_up(self) -> None:
         if self._coordinator:
@@ -168,8 +182,13 @@ class Supervisor:
             serve = partial(serve_agent, self._agents[node], place, self._learners.pop(node, None))
             self._children.start(node, name, serve)
         elif node != COORDINATOR:
-            serve = partial(serve_oracle, self._oracles[oracle_node(node)], place, self._folder)
-            self._children.start(node, name, serve)
+            ours, theirs = Pipe()
+            config = self._oracles[oracle_node(node)]
+            with theirs:
+                serve = partial(serve_oracle, config, place, self._folder, theirs.send)
+                self._children.start(node, name, serve)
+            self._oracle_news.append(ours)
+            self._selector.register(ours, selectors.EVENT_READ)
         else:
             self._hang_up()
             self._coordinator, theirs = Pipe()
