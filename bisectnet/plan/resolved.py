@@ -56,8 +56,8 @@ class Source:
     python: str = ""
     reverse: bool = False
     timeout: float = 3600.0  # seconds for one real answer
-    on_timeout: OnTimeout = added("skip")  # noqa: RUF009
-    on_crash: OnCrash = added("stop")  # noqa: RUF009
+    on_timeout: OnTimeout = added("skip")
+    on_crash: OnCrash = added("stop")
 
 
 @dataclass(frozen=True)
