@@ -8,19 +8,21 @@ import json
 import math
 import secrets
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from bisectnet.errors import BisectnetError, InputError
+from bisectnet.errors import InputError
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import NEWEST_FORMAT, format_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Past, Report, Standing
 
+from .sqlite_file import SqliteFile, explained, unreadable
+
 FILE_NAME = "run.sqlite"
+_TO_GO_ON = "use `bisectnet resume`"
 _APPLICATION_ID = int.from_bytes(b"BSCT")
 
 _TABLES = """
@@ -54,25 +56,28 @@ class TimelineEvent(NamedTuple):
 class Record:
     """An open record. Use `create` or `open`, as a context manager."""
 
-    def __init__(self, connection: sqlite3.Connection, path: Path | str) -> None:
-        self.connection = connection
-        self._path = path
+    def __init__(self, file: SqliteFile) -> None:
+        self._file, self._path = file, file.path
+
+    @property
+    def connection(self) -> sqlite3.Connection:
+        return self._file.connection
 
     @classmethod
     def create(cls, folder: Path | None, plan: Plan) -> Self:
         """A new record in `folder`, or in memory. It appears on disk whole or not at all."""
-        draft = ":memory:" if folder is None else folder / f"{FILE_NAME}.new"
-        if isinstance(draft, Path):
-            draft.unlink(missing_ok=True)
-        with _writing(draft):
-            record = cls(sqlite3.connect(draft), draft)
+        draft = None if folder is None else folder / f"{FILE_NAME}.new"
+        with explained(draft, "start the run again"):
+            if draft:
+                draft.unlink(missing_ok=True)
+            record = cls(SqliteFile(draft, "start the run again"))
             record.connection.executescript(
                 f"PRAGMA application_id = {_APPLICATION_ID};"
                 f"PRAGMA user_version = {format_of(plan)};"
                 f"PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES}; COMMIT"
             )
         record.set(plan=as_json.dumps(plan), run=secrets.randbits(62) + 1)
-        if isinstance(draft, Path):
+        if draft:
             record.connection.close()
             record = cls.open(draft.rename(draft.with_name(FILE_NAME)).parent, write=True)
         record.plan = plan
@@ -84,22 +89,20 @@ class Record:
         if not path.is_file():
             raise InputError(f"{folder} holds no {FILE_NAME}; name the folder of an earlier run")
         try:
-            # Not read-only: SQLite may have a killed writer's log to recover.
-            connection = sqlite3.connect(path, timeout=30)
+            file = SqliteFile(path, _TO_GO_ON)
             marks = [
-                connection.execute(f"PRAGMA {name}").fetchone()[0]
+                file.connection.execute(f"PRAGMA {name}").fetchone()[0]
                 for name in ("application_id", "user_version")
             ]
         except sqlite3.Error as error:
-            raise InputError(f"{path} cannot be read ({error}); restore it from a copy") from error
+            raise InputError(unreadable(path, error)) from error
         if marks[0] != _APPLICATION_ID:
             raise InputError(f"{path} is not a bisectnet record; name the folder of an earlier run")
         if marks[1] > NEWEST_FORMAT:
             raise InputError(f"{path} has the newer format {marks[1]}; upgrade bisectnet")
         if write:
-            with _writing(path):
-                connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
-        return cls(connection, path)
+            file.start_writing()
+        return cls(file)
 
     def __enter__(self) -> Self:
         return self
@@ -113,14 +116,13 @@ class Record:
 
     def seal(self) -> None:
         """Fold the log into the file, so that it can be copied alone and read anywhere."""
-        with suppress(sqlite3.OperationalError):  # a reader is attached; the record is sound anyway
-            self.connection.executescript("PRAGMA busy_timeout = 200; PRAGMA journal_mode = DELETE")
+        self._file.seal()
 
     # Writing
 
     def set(self, **values: Any) -> None:
-        with _writing(self._path), self.connection:
-            self.connection.executemany(
+        with self._file.transaction() as connection:
+            connection.executemany(
                 "REPLACE INTO meta VALUES (?, ?)", [(k, str(v)) for k, v in values.items()]
             )
 
@@ -142,7 +144,7 @@ class Record:
             for agent, r in sorted(reports.items())
         ]
         findings = [(agent, json.dumps(r.findings)) for agent, r in reports.items() if r.findings]
-        with _writing(self._path), self.connection as connection:
+        with self._file.transaction() as connection:
             connection.execute("INSERT INTO rounds VALUES (?, ?)", (round, seconds))
             connection.executemany(f"INSERT INTO steps VALUES ({', '.join('?' * 13)})", steps)
             if questions:
@@ -159,7 +161,7 @@ class Record:
     def restate(self, steps: Iterable[tuple[int, int, Report]]) -> None:
         """Reopen the run: store `plan`, and the estimates of these (round, agent, report)."""
         last, meta = self.rounds, {"plan": as_json.dumps(self.plan), "status": "", "reason": ""}
-        with _writing(self._path), self.connection as connection:
+        with self._file.transaction() as connection:
             for round, agent, r in steps:
                 connection.execute(
                     "UPDATE steps SET median = ?, mean = ?, low = ?, high = ?"
@@ -176,13 +178,14 @@ class Record:
 
     def forget_rounds(self) -> None:
         """Go back to before the first round."""
-        with _writing(self._path), self.connection:
-            for table in ("rounds", "steps", "findings", "events"):
-                self.connection.execute(f"DELETE FROM {table}")
+        with self._file.transaction() as connection:
+            query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name != 'meta'"
+            for (table,) in connection.execute(query).fetchall():
+                connection.execute(f"DELETE FROM {table}")
 
     def add_event(self, event: TimelineEvent) -> None:
-        with _writing(self._path), self.connection:
-            self.connection.execute("INSERT INTO events VALUES (?, ?, ?, ?)", event)
+        with self._file.transaction() as connection:
+            connection.execute("INSERT INTO events VALUES (?, ?, ?, ?)", event)
 
     # Reading
 
@@ -289,14 +292,3 @@ def _report(row: tuple[Any, ...], findings: dict[str, Any]) -> Report:
         counts=json.loads(counts) if counts else {},
         findings=findings,
     )
-
-
-@contextmanager
-def _writing(path: Path | str) -> Iterator[None]:
-    try:
-        yield
-    except sqlite3.OperationalError as error:
-        raise BisectnetError(
-            f"cannot write {path}: {error}. The finished rounds are kept;"
-            " make room on the disk, then use `bisectnet resume`"
-        ) from error

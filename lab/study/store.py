@@ -9,46 +9,53 @@ import numpy as np
 
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import as_json
+from bisectnet.plan.additions import NEWEST_FORMAT, format_of
+from bisectnet.record.sqlite_file import SqliteFile, explained, unreadable
 
 from .design import Batch, Design
 from .trials import MEASURES, Tally
 
-FORMAT = 1
 FILE_NAME = "study.sqlite"
-_TABLES = f"""
-PRAGMA user_version = {FORMAT};
-CREATE TABLE IF NOT EXISTS design (json TEXT);
-CREATE TABLE IF NOT EXISTS batches (
+_TO_GO_ON = "run the same command again"
+_TABLES = (
+    "CREATE TABLE IF NOT EXISTS design (json TEXT)",
+    """CREATE TABLE IF NOT EXISTS batches (
     "case" INTEGER, graph INTEGER, rule TEXT, first INTEGER, trials INTEGER, sums BLOB, stops BLOB,
     PRIMARY KEY ("case", graph, rule, first)
-)"""
+)""",
+)
 
 
 class Store:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, file: SqliteFile) -> None:
+        self._file = file
 
     @property
     def design(self) -> Design | None:
-        row = self._connection.execute("SELECT json FROM design").fetchone()
+        row = self._file.connection.execute("SELECT json FROM design").fetchone()
         return as_json.loads(Design, row[0]) if row else None
 
     def begin(self, design: Design) -> None:
-        with self._connection:
-            self._connection.execute("INSERT INTO design VALUES (?)", (as_json.dumps(design),))
+        plans = (design.plan(case, 0, design.rules[0]) for case in range(len(design.cases)))
+        format = max(map(format_of, (design, *plans)))
+        with self._file.transaction() as connection:
+            connection.execute(f"PRAGMA user_version = {format}")
+            connection.execute("INSERT INTO design VALUES (?)", (as_json.dumps(design),))
 
     def add(self, batch: Batch, tally: Tally) -> None:
         row = (*batch, *(part.astype("<f8").tobytes() for part in tally))
-        with self._connection:
-            self._connection.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        with self._file.transaction() as connection:
+            connection.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
     def finished(self) -> list[Batch]:
-        rows = self._connection.execute('SELECT "case", graph, rule, first, trials FROM batches')
+        rows = self._file.connection.execute(
+            'SELECT "case", graph, rule, first, trials FROM batches'
+        )
         return list(map(Batch._make, rows))
 
     def tally(self, case: int, graph: int, rule: str) -> Tally | None:
         """The batches' total, summed in one fixed order whichever finished first."""
-        rows = self._connection.execute(
+        rows = self._file.connection.execute(
             'SELECT sums, stops FROM batches WHERE "case" = ? AND graph = ? AND rule = ?'
             " ORDER BY first",
             (case, graph, rule),
@@ -64,10 +71,18 @@ class Store:
 def opened(folder: Path) -> Iterator[Store]:
     path = folder / FILE_NAME
     try:
-        with closing(sqlite3.connect(path)) as connection:
-            if connection.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
+        with explained(path, _TO_GO_ON):
+            file = SqliteFile(path, _TO_GO_ON)
+        with closing(file):
+            if file.connection.execute("PRAGMA user_version").fetchone()[0] > NEWEST_FORMAT:
                 raise InputError(f"{path} is of a newer format; upgrade bisectnet")
-            connection.executescript(_TABLES)
-            yield Store(connection)
+            file.start_writing()
+            try:
+                with file.transaction() as connection:
+                    for table in _TABLES:
+                        connection.execute(table)
+                yield Store(file)
+            finally:
+                file.seal()
     except sqlite3.Error as error:
-        raise BisectnetError(f"cannot use {path}: {error}; check the file and the disk") from error
+        raise BisectnetError(unreadable(path, error)) from error
