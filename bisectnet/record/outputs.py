@@ -4,28 +4,36 @@ import csv
 import json
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from bisectnet.plan.axes import BOX, axis_asked
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import space_of
+from bisectnet.record.boxes import tracking_score
 from bisectnet.record.database import Record
 from bisectnet.record.output_folder import replacing
-from bisectnet.record.progress import progress
+from bisectnet.record.progress import Value, along_axes, as_value, box_of, progress
 
 _ESTIMATES = ("median", "mean", "low", "high")
 
 
 @dataclass(frozen=True)
 class Result:
-    """How a run ended. The estimate and its interval are None if no round was finished."""
+    """How a run ended. The estimate and its interval are None if no round was finished.
+
+    With several axes they are lists, and so is the target.
+    """
 
     status: str  # converged, round_limit, interrupted or failed
     rounds: int
-    estimate: float | None
-    low: float | None
-    high: float | None
-    target: float | None  # if simulated
+    estimate: Value | None
+    low: Value | None
+    high: Value | None
+    target: Value | None  # if simulated; where it was last, if it moves
     folder: Path
     summary: dict[str, Any] = field(repr=False)  # all of summary.json
 
@@ -49,20 +57,35 @@ def write_outputs(record: Record, folder: Path) -> Result:
     with replacing(folder / "summary.json") as file:
         json.dump(result.summary, file, indent=2, ensure_ascii=False)
         file.write("\n")
-    names = [spreadsheet_safe(agent.id) for agent in record.plan.agents]
-    number = int if space_of(record.plan.search).discrete else float
-    rows = record.connection.execute(
+    with replacing(folder / "rounds.csv") as file:
+        csv.writer(file, lineterminator="\n").writerows(_rounds(record))
+    return result
+
+
+def _rounds(record: Record) -> Iterator[list[Any]]:
+    """The rows of rounds.csv. All the values in one are along the axis that was asked about."""
+    plan, dimensions = record.plan, record.plan.search.dimensions
+    names = [spreadsheet_safe(agent.id) for agent in plan.agents]
+    number = int if space_of(plan.search).discrete else float
+    scene = Scene.of(plan) if is_tracking(plan) else None
+    header = ["round", "agent", "query", "answer", *_ESTIMATES, "heard"]
+    yield header + ["axis"] * (dimensions > 1) + ["target"] * bool(scene)
+    for t, i, x, y, m, mean, a, b, heard in record.connection.execute(
         "SELECT round, agent, query, answer, median, mean, low, high, heard FROM steps"
         " WHERE query IS NOT NULL ORDER BY round, agent"
-    )
-    with replacing(folder / "rounds.csv") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("round", "agent", "query", "answer", *_ESTIMATES, "heard"))
-        writer.writerows(
-            (t, names[i], number(x), y, number(m), mean, number(a), number(b), len(heard.split()))
-            for t, i, x, y, m, mean, a, b, heard in rows
-        )
-    return result
+    ):
+        row = [t, names[i], number(x), y, number(m), mean, number(a), number(b), len(heard.split())]
+        axis = axis_asked(plan.rule, dimensions, t, i)
+        if dimensions > 1:
+            row.append(axis)
+        if scene:
+            row.append(scene.target_at(t)[axis])
+        yield row
+
+
+def is_tracking(plan: Plan) -> bool:
+    """Whether a simulated target moves, or is expected to."""
+    return plan.target is not None and (plan.motion.moves or bool(plan.search.drift))
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -81,18 +104,22 @@ def summarize(record: Record) -> dict[str, Any]:
         summary["reason"] = reason
     values = progress(rounds, last, space.discrete)[1:4] if last else ()
     summary |= dict.fromkeys(("estimate", "low", "high"))
-    summary |= dict(zip(("estimate", "low", "high"), map(number, values), strict=False))
+    for key, value in zip(("estimate", "low", "high"), values, strict=False):
+        summary[key] = as_value([number(x) for x in along_axes(value)])
     if plan.search.labels and values:
         summary["labels"] = {key: space.text(summary[key]) for key in ("estimate", "low", "high")}
     if plan.target is not None:
-        summary["target"] = number(plan.target)
+        summary["target"] = as_value([number(x) for x in Scene.of(plan).target_at(rounds)])
+    if is_tracking(plan):
+        summary["tracking"] = tracking_score(record) if rounds else None
     agents = {}
     for index, agent in enumerate(plan.agents):
-        report = last.get(index) or record.last_report(index)
-        entry: dict[str, Any] = {key: getattr(report, key, None) for key in _ESTIMATES}
-        agents[agent.id] = entry | {"alive": index in last}
-        if index in findings:
-            agents[agent.id]["findings"] = findings[index]
+        entry: dict[str, Any] = dict.fromkeys(_ESTIMATES)
+        found = dict(findings.get(index, {}))
+        if report := last.get(index) or record.last_report(index):
+            columns = zip(*found.pop(BOX, None) or box_of(report), strict=True)
+            entry = dict(zip(_ESTIMATES, map(as_value, columns), strict=True))
+        agents[agent.id] = entry | {"alive": index in last} | ({"findings": found} if found else {})
     queries, answers = record.connection.execute(
         "SELECT count(query), count(answer) FROM steps"
     ).fetchone()

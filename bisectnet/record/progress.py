@@ -1,35 +1,49 @@
 """What a finished round amounts to: the network's estimate, and whether to stop."""
 
 import statistics
-from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
+from bisectnet.plan.axes import BOX
 from bisectnet.plan.resolved import Stop
 from bisectnet.protocol.messages import Report
 
 RunStatus = Literal["converged", "round_limit", "interrupted", "failed"]
+Value = float | Any  # a list of floats with several axes; code for one axis need not check
 
 
 class Progress(NamedTuple):
-    """The network after one round."""
+    """The network after one round. With several axes, the three values are lists."""
 
     round: int
-    estimate: float  # the median of the live agents' medians
-    low: float  # the hull of their intervals
-    high: float
+    estimate: Value  # the median of the live agents' medians
+    low: Value  # the hull of their intervals
+    high: Value
     alive: int
 
 
+def along_axes(value: Value) -> list[float]:
+    return value if isinstance(value, list) else [value]
+
+
+def as_value(numbers: Sequence[float]) -> Value:
+    return list(numbers) if len(numbers) > 1 else numbers[0]
+
+
+def box_of(report: Report) -> Sequence[Sequence[float]]:
+    """The agent's median, mean, low and high along each axis."""
+    return report.findings.get(BOX) or ((report.median, report.mean, report.low, report.high),)
+
+
 def progress(round: int, reports: Mapping[int, Report], discrete: bool) -> Progress:
-    medians = [report.median for report in reports.values()]
-    below, above = statistics.median_low(medians), statistics.median_high(medians)
-    return Progress(
-        round,
-        below if discrete or below == above else below / 2 + above / 2,
-        min(report.low for report in reports.values()),
-        max(report.high for report in reports.values()),
-        len(reports),
-    )
+    by_axis = []
+    for sides in zip(*map(box_of, reports.values()), strict=True):
+        medians, _, lows, highs = zip(*sides, strict=True)
+        below, above = statistics.median_low(medians), statistics.median_high(medians)
+        middle = below if discrete or below == above else below / 2 + above / 2
+        by_axis.append((middle, min(lows), max(highs)))
+    estimate, low, high = map(as_value, zip(*by_axis, strict=True))
+    return Progress(round, estimate, low, high, len(reports))
 
 
 def verdict(round: int, reports: Mapping[int, Report], stop: Stop) -> tuple[RunStatus, str] | None:
@@ -37,9 +51,10 @@ def verdict(round: int, reports: Mapping[int, Report], stop: Stop) -> tuple[RunS
     if not reports:
         return None
     if stop.tolerance is not None and all(
-        report.high - report.low <= stop.tolerance * (report.low if stop.relative else 1)
+        high - low <= stop.tolerance * (low if stop.relative else 1)
         and not report.findings.get("unsure")
         for report in reports.values()
+        for _, _, low, high in box_of(report)
     ):
         return "converged", ""
     if all("stop" in report.findings for report in reports.values()):

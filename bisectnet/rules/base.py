@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from bisectnet.belief import Belief
 from bisectnet.plan.space import Space
+from bisectnet.rules.drift import blurred
 
 
 class Observation(NamedTuple):
@@ -32,6 +33,8 @@ class RuleContext:
     space: Space
     confidence: float
     seed: int  # the same for every agent of a run
+    axis: int = 0  # each axis has a rule of its own
+    drift: float = 0.0  # the standard deviation of the target's expected step in a round
 
 
 class Rule(ABC):
@@ -70,6 +73,10 @@ class Rule(ABC):
     @abstractmethod
     def update(self, own: Observation, heard: Mapping[int, Any]) -> Belief:
         """The new belief, given the messages of the in-neighbours that were `heard` this round."""
+
+    def blur(self, rounds: int) -> Belief:
+        """The belief once the target has drifted for `rounds` more. Called only if it drifts."""
+        return blurred(self.belief, self.context.drift, rounds)
 
     def rejoin(self, past: Sequence[Observation]) -> Belief:
         """The belief to restart from after a crash, given the agent's own recorded answers."""

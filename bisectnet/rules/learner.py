@@ -1,118 +1,118 @@
-"""A rule at work: the part of an agent that learns, with no thought of messages or time.
+"""The part of an agent that learns, with no thought of messages or clocks.
 
-Live agents, the simulator and replays of a record all drive their rule through this class.
+Live agents, the simulator and replays of a record all drive their rule through this class. It
+keeps one rule for each axis, hands each round to the right ones, and lets the target drift between
+rounds. plan/axes.py says whose turn it is.
 """
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from bisectnet.belief import Belief, mixture
+from bisectnet.belief import Belief
 from bisectnet.errors import BisectnetError
-from bisectnet.plan import plugins
+from bisectnet.plan.axes import BOX, axis_asked, staggered
 from bisectnet.plan.roles import AgentConfig
-from bisectnet.plan.space import Estimate, space_of
-from bisectnet.rules.base import Observation, Rule, RuleContext
-from bisectnet.rules.registry import BUILT_IN, rule_class
-from bisectnet.rules.untestable import Detour
+from bisectnet.plan.space import Estimate, Space
+from bisectnet.rules.axis import Axis
+from bisectnet.rules.base import Observation, Rule
+from bisectnet.rules.findings import combined
 
-T = TypeVar("T")
+_RECALLED_ANSWERS = 500  # of a moving target, after a restart; each costs a blur
 
 
 class Learner:
-    """Calls the rule in order, keeps its belief within `max_cells`, and explains its failures."""
+    """`rule`, `belief`, `space` and `estimate` are those of the axis of the latest question."""
 
     def __init__(self, config: AgentConfig) -> None:
-        common, agent = config.common, config.agent
-        self._config = config
-        self.space = space_of(common.search)
-        self._low, self._high = self.space.bounds()
+        common = config.common
+        self._rule_name, self._index = common.rule, config.index
+        self._drifts = bool(common.search.drift)
+        self.axes = [Axis(config, k) for k in range(common.search.dimensions)]
+        self._all_step = len(self.axes) > 1 and staggered(common.rule)
+        self._asked = self.axes[self._axis_in(1)]
+        self._round = 1  # the beliefs are about where the target is in this round
         self.completed = 0  # the last round that it finished
-        self._catching_up = False
-        self._detour: Detour | None = None
-        context = RuleContext(
-            index=config.index,
-            size=common.size,
-            error=agent.error,
-            self_reliance=agent.self_reliance,
-            weights=dict(zip(agent.hears, agent.weights, strict=True)),
-            listeners=config.listeners,
-            prior=self.space.prior(agent.prior).merged(common.search.max_cells),
-            space=self.space,
-            confidence=common.confidence,
-            seed=common.seed,
-        )
-        self.rule = self._call(rule_class(common), context)
-        # The default message is the belief from before the round's answer, so it need not wait.
-        publish = getattr(self.rule.publish, "__func__", None)
-        self.shares_early = self.rule.shares and publish is Rule.publish
+        self.shares, self.shares_early = self.rule.shares, self._asked.shares_early
+
+    @property
+    def rule(self) -> Rule:
+        return self._asked.rule
 
     @property
     def belief(self) -> Belief:
-        return self.rule.belief
+        return self._asked.rule.belief
+
+    @property
+    def space(self) -> Space:
+        return self._asked.space
 
     def query(self, round: int) -> float:
-        query = self._call(lambda: float(self.rule.query(round)))
-        if not self._low <= query <= self._high:
-            raise self.failure(f"query() returned {query}, outside the search range")
-        query = self.space.askable(self.belief, query)
-        return self._detour.around(query, self.belief, round) if self._detour else query
+        self._reach(round)
+        return self._asked.query(self._turn(round))
 
     def publish(self, own: Observation) -> Any:
-        """The rule's message, or None if there is nothing worth hearing."""
-        payload = self._call(self.rule.publish, own)
-        return None if self._catching_up and isinstance(payload, Belief) else payload
+        """The message for the neighbours, or None if there is nothing worth hearing."""
+        self._reach(own.round)
+        if self._all_step:
+            return tuple(axis.publish(self._seen_by(axis, own)) for axis in self.axes)
+        return self._asked.publish(self._seen_by(self._asked, own))
+
+    def parse(self, payload: Any, round: int) -> Any:
+        """A neighbour's message of any round, checked. It raises if the message is not sound."""
+        if not self._all_step:
+            return self.axes[self._axis_in(round)].rule.parse(payload, self._turn(round))
+        if not isinstance(payload, tuple):
+            raise ValueError("not a message for each axis")
+        return [axis.rule.parse(part, round) for axis, part in zip(self.axes, payload, strict=True)]
 
     def update(self, own: Observation, heard: Mapping[int, Any]) -> None:
-        heard = dict(sorted(heard.items()))  # sums must not depend on the order of arrival
-        if self._catching_up and heard and all(isinstance(m, Belief) for m in heard.values()):
-            self._adopt(mixture(list(heard.values()), [1.0] * len(heard)))
-        self._catching_up = False
-        self._adopt(self._call(self.rule.update, own, heard))
+        self._reach(own.round)
+        if self._all_step:
+            for k, axis in enumerate(self.axes):
+                axis.update(self._seen_by(axis, own), {j: parts[k] for j, parts in heard.items()})
+        else:
+            self._asked.update(self._seen_by(self._asked, own), heard)
         self.completed = own.round
-        if own.untestable and not self._detour:
-            self._detour = Detour(self.space, self._config.common.confidence)
-        if self._detour:
-            self._detour.note(own)
 
     def rejoin(self, past: Sequence[tuple[int, float, bool | None, bool]]) -> None:
-        """Restart from the agent's own recorded (round, value, answer, untestable).
-
-        Where beliefs are shared, the agent keeps its stale one to itself for a round and takes
-        its neighbours' in its place: mixing it in would set the whole network back.
-        """
-        own = [Observation(t, self.space.coordinate(x), y, skip) for t, x, y, skip in past]
-        self._adopt(self._call(self.rule.rejoin, own))
-        self._catching_up = True
+        """Restart from the agent's own recorded (round, value, answer, untestable)."""
+        # A target that moves has done so between one answer and the next.
+        spells = [[row] for row in past[-_RECALLED_ANSWERS:]] if self._drifts and past else [past]
+        for spell in spells:
+            if spell:
+                self._reach(spell[-1][0])
+            for k, axis in enumerate(self.axes):
+                own = [row for row in spell if self._axis_in(row[0]) == k]
+                axis.rejoin([(self._turn(t), x, y, skip) for t, x, y, skip in own])
 
     def estimate(self) -> Estimate:
-        return self.space.estimate(self.belief, self._config.common.confidence)
+        return self._asked.estimate()
 
     def findings(self) -> dict[str, Any]:
-        found = self._call(self.rule.findings)
-        if not isinstance(found, dict):
-            raise self.failure(f"findings() returned {type(found).__name__}, not a dict")
-        if self._detour and (reason := self._detour.dead_end(self.belief)):
-            return found | {"stop": reason}
-        return found
+        """With several axes, they also carry the agent's box."""
+        if len(self.axes) == 1:
+            return self._asked.findings()
+        found = combined([axis.findings() if axis.has_stepped else {} for axis in self.axes])
+        return found | {BOX: tuple(tuple(axis.estimate()) for axis in self.axes)}
 
     def failure(self, problem: str) -> BisectnetError:
-        where = f"agent {self._config.agent.id}, round {self.completed + 1}"
-        return BisectnetError(f'rule "{self._config.common.rule}" failed in {where}: {problem}')
+        return self._asked.failure(problem)
 
-    def _adopt(self, belief: Belief) -> None:
-        if self._config.common.rule not in BUILT_IN:
-            if not isinstance(belief, Belief):
-                raise self.failure(f"it returned {type(belief).__name__}, not a Belief")
-            checked = self._call(Belief.from_cells, belief.edges, belief.mass)
-            if tuple(belief.edges[[0, -1]]) != (self._low, self._high):
-                raise self.failure("it returned a belief over another range")
-            if not (math.isclose(belief.mass.sum(), 1) and belief.mass.min() > 0):
-                belief = checked
-        self.rule.belief = belief.merged(self._config.common.search.max_cells)
+    def _reach(self, round: int) -> None:
+        if round > self._round:
+            for axis in self.axes:
+                axis.reach(round)
+            self._round, self._asked = round, self.axes[self._axis_in(round)]
 
-    def _call(self, method: Callable[..., T], *arguments: Any) -> T:
-        try:
-            return method(*arguments)
-        except Exception as error:
-            raise self.failure(plugins.describe(error)) from error
+    def _axis_in(self, round: int) -> int:
+        return axis_asked(self._rule_name, len(self.axes), round, self._index)
+
+    def _turn(self, round: int) -> int:
+        """The round as a rule counts it: only those in which its axis steps."""
+        return round if self._all_step else (round - 1) // len(self.axes) + 1
+
+    def _seen_by(self, axis: Axis, own: Observation) -> Observation:
+        if axis is not self._asked:
+            return Observation(own.round, axis.rule.belief.median(), None)
+        turn = self._turn(own.round)
+        return own if turn == own.round else own._replace(round=turn)

@@ -1,0 +1,126 @@
+"""A rule at work along one axis."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from bisectnet.belief import Belief, mixture
+from bisectnet.errors import BisectnetError
+from bisectnet.plan import plugins
+from bisectnet.plan.axes import axes_of, prior_along, side_confidence
+from bisectnet.plan.roles import AgentConfig
+from bisectnet.plan.space import Estimate, space_of
+from bisectnet.rules.base import Observation, Rule, RuleContext
+from bisectnet.rules.registry import BUILT_IN, rule_class
+from bisectnet.rules.untestable import Detour
+
+T = TypeVar("T")
+
+
+class Axis:
+    """Calls the rule in order, keeps its belief within `max_cells`, and explains its failures."""
+
+    def __init__(self, config: AgentConfig, axis: int) -> None:
+        common, agent = config.common, config.agent
+        self._config = config
+        self.space = space_of(axes_of(common.search)[axis])
+        self._confidence = side_confidence(common.confidence, common.search.dimensions)
+        self._low, self._high = self.space.bounds()
+        self._round = 1  # of the run, which the rule may count otherwise
+        self.has_stepped = False
+        self._catching_up = False
+        self._detour: Detour | None = None
+        context = RuleContext(
+            index=config.index,
+            size=common.size,
+            error=agent.error,
+            self_reliance=agent.self_reliance,
+            weights=dict(zip(agent.hears, agent.weights, strict=True)),
+            listeners=config.listeners,
+            prior=self.space.prior(prior_along(agent.prior, axis)).merged(common.search.max_cells),
+            space=self.space,
+            confidence=self._confidence,
+            seed=common.seed,
+            axis=axis,
+            drift=self.space.coordinate(common.search.drift) if common.search.drift else 0.0,
+        )
+        self.rule = self._call(rule_class(common), context)
+        # The default message is the belief from before the round's answer, so it need not wait.
+        publish = getattr(self.rule.publish, "__func__", None)
+        self.shares_early = self.rule.shares and publish is Rule.publish
+
+    @property
+    def belief(self) -> Belief:
+        return self.rule.belief
+
+    def reach(self, round: int) -> None:
+        """Go on to a later round of the run, by when the target may have moved."""
+        elapsed, self._round = round - self._round, round
+        if self._config.common.search.drift:
+            self._adopt(self._call(self.rule.blur, elapsed))
+
+    def query(self, round: int) -> float:
+        query = self._call(lambda: float(self.rule.query(round)))
+        if not self._low <= query <= self._high:
+            raise self.failure(f"query() returned {query}, outside the search range")
+        query = self.space.askable(self.belief, query)
+        return self._detour.around(query, self.belief, round) if self._detour else query
+
+    def publish(self, own: Observation) -> Any:
+        """The rule's message, or None if there is nothing worth hearing."""
+        payload = self._call(self.rule.publish, own)
+        return None if self._catching_up and isinstance(payload, Belief) else payload
+
+    def update(self, own: Observation, heard: Mapping[int, Any]) -> None:
+        heard = dict(sorted(heard.items()))  # sums must not depend on the order of arrival
+        if self._catching_up and heard and all(isinstance(m, Belief) for m in heard.values()):
+            self._adopt(mixture(list(heard.values()), [1.0] * len(heard)))
+        self._catching_up = False
+        self._adopt(self._call(self.rule.update, own, heard))
+        self.has_stepped = True
+        if own.untestable and not self._detour:
+            self._detour = Detour(self.space, self._confidence)
+        if self._detour:
+            self._detour.note(own)
+
+    def rejoin(self, past: Sequence[tuple[int, float, bool | None, bool]]) -> None:
+        """Restart from the agent's own recorded (round, value, answer, untestable).
+
+        Where beliefs are shared, the agent keeps its stale one to itself for a round and takes
+        its neighbours' in its place: mixing it in would set the whole network back.
+        """
+        own = [Observation(t, self.space.coordinate(x), y, skip) for t, x, y, skip in past]
+        self._adopt(self._call(self.rule.rejoin, own))
+        self._catching_up = True
+
+    def estimate(self) -> Estimate:
+        return self.space.estimate(self.belief, self._confidence)
+
+    def findings(self) -> dict[str, Any]:
+        found = self._call(self.rule.findings)
+        if not isinstance(found, dict):
+            raise self.failure(f"findings() returned {type(found).__name__}, not a dict")
+        if self._detour and (reason := self._detour.dead_end(self.belief)):
+            return found | {"stop": reason}
+        return found
+
+    def failure(self, problem: str) -> BisectnetError:
+        where = f"agent {self._config.agent.id}, round {self._round}"
+        return BisectnetError(f'rule "{self._config.common.rule}" failed in {where}: {problem}')
+
+    def _adopt(self, belief: Belief) -> None:
+        if self._config.common.rule not in BUILT_IN:
+            if not isinstance(belief, Belief):
+                raise self.failure(f"it returned {type(belief).__name__}, not a Belief")
+            checked = self._call(Belief.from_cells, belief.edges, belief.mass)
+            if tuple(belief.edges[[0, -1]]) != (self._low, self._high):
+                raise self.failure("it returned a belief over another range")
+            if not (math.isclose(belief.mass.sum(), 1) and belief.mass.min() > 0):
+                belief = checked
+        self.rule.belief = belief.merged(self._config.common.search.max_cells)
+
+    def _call(self, method: Callable[..., T], *arguments: Any) -> T:
+        try:
+            return method(*arguments)
+        except Exception as error:
+            raise self.failure(plugins.describe(error)) from error
