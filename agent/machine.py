@@ -51,7 +51,7 @@ class Agent(Member):
         super().__init__(config.common, config.index, incarnation, address)
         self.learner = learner or Learner(config)
         self.round = self._began_after = self.learner.completed
-        self._shares = self.learner.rule.shares
+        self._shares = self.learner.shares
         self._speakers = frozenset(config.agent.hears if self._shares else ())
         self._listeners = frozenset(config.listeners)
         self._oracle = oracle_node(config.agent.oracle)
@@ -227,7 +227,7 @@ class Agent(Member):
         payload = share.payload
         if payload is not None:
             try:
-                payload = self.learner.rule.parse(payload, message.round)
+                payload = self.learner.parse(payload, message.round)
             except Exception:  # a plug-in's parser must not let a peer crash the agent
                 return self.reject("invalid")
         self._links.unheard.discard(message.sender)

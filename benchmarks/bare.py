@@ -15,8 +15,9 @@ import numpy as np
 import zmq
 
 from bisectnet import Belief, mixture
-from bisectnet.oracle.machine import Measure, simulated_answer
 from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import Client
+from bisectnet.plan.scene import Scene
 
 MESSAGE = bytes(4096)
 
@@ -99,7 +100,7 @@ def _agent(base: str, plan: Plan, index: int, arithmetic: bool) -> None:
 def _update(belief: Belief, heard: list[bytes], plan: Plan, index: int, round: int) -> Belief:
     agent, query = plan.agents[index], belief.median()
     assert plan.target is not None and agent.error is not None
-    answer = simulated_answer(agent.source, plan.seed, plan.target, Measure(index, round, query))
+    answer = Scene.of(plan).answer(Client(index, agent.id, agent.source), round, 0, query)
     beliefs = [belief.observe(query, answer, agent.error)]
     for numbers in map(np.frombuffer, heard):
         split = len(numbers) // 2 + 1

@@ -8,6 +8,7 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import Result
+from bisectnet.record.progress import Value, along_axes
 
 _ROUNDS_TO_ADVISE = 500  # at the least; a run still stops as soon as it has converged
 
@@ -19,13 +20,20 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
     lines.append(_ending(plan, result, alone))
     if result.estimate is not None and result.status != "failed":
         assert result.low is not None and result.high is not None
-        estimate, low, high = numbers(plan, result.estimate, result.low, result.high)
+        estimate, interval = estimate_words(plan, result.estimate, result.low, result.high)
         sure = f"{plan.stop.confidence * 100:g}% confidence"
+        title = "Box" if plan.search.further else "Interval"
         lines.append(f"Estimate  {estimate}")
-        lines.append(f"Interval  [{low}, {high}]  (the value is in here, with {sure})")
+        lines.append(f"{title:<9} {interval}  (the value is in here, with {sure})")
         if result.target is not None:
-            target = numbers(plan, result.target, result.low, result.high)[0]
+            target = estimate_words(plan, result.target, result.low, result.high)[0]
             lines.append(f"Target    {target}  (the true value in this simulation)")
+        if score := result.summary.get("tracking"):
+            lines.append(
+                f"Tracking  from round {score['from_round']} on, the RMS error was"
+                f" {score['rmse']:.3g}, and each agent's {title.lower()} held the target"
+                f" {score['coverage']:.1%} of the time"
+            )
     if _is_search(plan):
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
     lines.append(f"Files     {result.folder}: summary.json, rounds.csv, run.sqlite")
@@ -58,9 +66,10 @@ def _ending(plan: Plan, result: Result, alone: bool) -> str:
 
 
 def _is_search(plan: Plan) -> bool:
-    """Whether every answer comes from a real test, and all agents read theirs the same way."""
+    """Whether a real test, which all agents read the same way, is searched for one threshold."""
     sources = [agent.source for agent in plan.agents]
-    return all(s.kind != "simulated" and s.reverse == sources[0].reverse for s in sources)
+    alike = all(s.kind != "simulated" and s.reverse == sources[0].reverse for s in sources)
+    return alike and not (plan.search.further or plan.search.drift)
 
 
 def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
@@ -103,6 +112,15 @@ def _extremes(plan: Plan, result: Result, reverse: bool) -> str:
 def printable(text: str) -> str:
     """Users' names and peers' words, without the characters that would steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def estimate_words(plan: Plan, value: Value, low: Value, high: Value) -> tuple[str, str]:
+    """A value and its interval, or a point and its box."""
+    sides = [
+        numbers(plan, *side) for side in zip(*map(along_axes, (value, low, high)), strict=True)
+    ]
+    point = ", ".join(x for x, _, _ in sides)
+    return f"({point})" if sides[1:] else point, " by ".join(f"[{a}, {b}]" for _, a, b in sides)
 
 
 def numbers(plan: Plan, value: float, low: float, high: float) -> list[str]:

@@ -12,13 +12,14 @@ from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 from rich.text import Text
 
+from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.record.news import Began, Ended, Likeliest, News
-from bisectnet.record.progress import Progress
+from bisectnet.record.progress import Progress, along_axes
 
 from .activity import Activity
-from .closing import numbers, printable
+from .closing import estimate_words, printable
 
 _LINE_SECONDS = 1.0
 
@@ -102,9 +103,9 @@ class Display:
         return f"{self._line(news)}  {self._likeliest}".rstrip()
 
     def _line(self, news: Progress) -> str:
-        estimate, low, high = numbers(self._plan, news.estimate, news.low, news.high)
+        estimate, interval = estimate_words(self._plan, news.estimate, news.low, news.high)
         alive = f"{news.alive}/{len(self._plan.agents)} agents alive"
-        return f"round {news.round}  estimate {estimate}  [{low}, {high}]  {alive}"
+        return f"round {news.round}  estimate {estimate}  {interval}  {alive}"
 
     def _done(self, news: Progress) -> float:
         """The share of the way to whichever end is nearer: the round limit or the tolerance."""
@@ -112,9 +113,11 @@ class Display:
         share = news.round / stop.rounds
         if stop.tolerance is not None and not stop.relative:
             goal = stop.tolerance or 1.0
+            whole = [(axis.low, axis.high) for axis in axes_of(search)]
+            now = zip(along_axes(news.low), along_axes(news.high), strict=True)
             bits, left = (
-                math.log2(max(high / 2 - low / 2, goal / 2) * 2) - math.log2(goal)
-                for low, high in ((search.low, search.high), (news.low, news.high))
+                sum(math.log2(max(b / 2 - a / 2, goal / 2) * 2) - math.log2(goal) for a, b in sides)
+                for sides in (whole, now)
             )
             share = max(share, 1 - left / bits) if 0 < bits < math.inf else share
         return min(share, 0.999)

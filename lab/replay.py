@@ -51,17 +51,17 @@ class Replay:
                     choose_beside(learner, round, askers, in_flight)
                 query = learner.space.coordinate(questions[agent].query)
             own[agent] = Observation(round, query, report.answer, report.untestable)
-            if learner.rule.shares:
+            if learner.shares:
                 shared[agent] = _as_heard(learner.publish(own[agent]))
         for agent in {j for report in reports.values() for j in report.heard} - reports.keys():
             if self.learners[agent].shares_early:
-                shared[agent] = _as_heard(self.learners[agent].belief)
+                shared[agent] = _as_heard(self.learners[agent].publish(Observation(round, 0, None)))
         for agent, report in reports.items():
             learner = self.learners[agent]
             speakers = [j for j in report.heard if shared.get(j) is not None]
             if agent in questions:
                 note_cost(learner, own[agent].query, questions[agent].cost)
-            learner.update(own[agent], {j: learner.rule.parse(shared[j], round) for j in speakers})
+            learner.update(own[agent], {j: learner.parse(shared[j], round) for j in speakers})
             self.exact &= learner.space.value(learner.belief.median()) == report.median
 
 

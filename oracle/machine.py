@@ -7,9 +7,9 @@ ones are jobs for the oracle's worker, while the agent's newest request is held 
 from dataclasses import dataclass
 
 from bisectnet.oracle.sensor_faults import distort
-from bisectnet.plan.draws import uniform
-from bisectnet.plan.resolved import Source
+from bisectnet.plan.axes import axes_of, axis_asked
 from bisectnet.plan.roles import OracleConfig, oracle_node
+from bisectnet.plan.scene import Scene
 from bisectnet.protocol.machine import Event, Instruction, Job, Outcome, Received, Route, Send
 from bisectnet.protocol.member import Member
 from bisectnet.protocol.messages import Answer, Ask, CostedAnswer, Pending, Welcome
@@ -38,17 +38,13 @@ class _Case:
     answer: Answer | CostedAnswer | None = None
 
 
-def simulated_answer(source: Source, seed: int, target: float, job: Measure) -> bool:
-    truth = target <= job.query
-    flip_rate = source.false_no if truth else source.false_yes
-    return truth != (uniform(seed, "answer", job.agent, job.round) < flip_rate)
-
-
 class Oracle(Member):
     def __init__(self, config: OracleConfig, incarnation: int, address: str) -> None:
         super().__init__(config.common, oracle_node(config.service), incarnation, address)
         self._config = config
-        self._sources = {client.index: client.source for client in config.clients}
+        self._clients = {client.index: client for client in config.clients}
+        self._axes = axes_of(config.common.search)
+        self._scene = None if config.target is None else Scene.of(config)
         self._cases: dict[int, _Case] = {}
 
     @property
@@ -58,7 +54,7 @@ class Oracle(Member):
     def on_message(self, event: Received, now: float) -> list[Instruction]:
         message = event.message
         body = message.body
-        if type(body) is Ask and message.sender in self._sources:
+        if type(body) is Ask and message.sender in self._clients:
             job = Measure(message.sender, message.round, body.query)
             return self._on_ask(job, body.retry, event.route)
         if type(body) is not Welcome:
@@ -75,16 +71,17 @@ class Oracle(Member):
 
     def _on_ask(self, job: Measure, retry: bool, route: Route) -> list[Instruction]:
         config, case = self._config, self._cases.get(job.agent)
-        if not config.common.search.low <= job.query <= config.common.search.high:
+        axis = axis_asked(config.common.rule, len(self._axes), job.round, job.agent)
+        if not self._axes[axis].low <= job.query <= self._axes[axis].high:
             return self.reject("invalid")
         if case and job.round < case.job.round:
             return self.reject("stale")
         out: list[Instruction] = []
         if not case or case.job != job:
             case = self._cases[job.agent] = _Case(job, route)
-            source = self._sources[job.agent]
-            if source.kind == "simulated" and config.target is not None:
-                answer = simulated_answer(source, config.seed, config.target, job)
+            client = self._clients[job.agent]
+            if client.source.kind == "simulated" and self._scene:
+                answer = self._scene.answer(client, job.round, axis, job.query)
                 return self._settle(case, Answer(answer, untestable=False))
             out.append(job)
         case.route = route

@@ -13,6 +13,7 @@ from bisectnet.plan.additions import added
 
 OnTimeout = Literal["skip", "bad", "good"]
 OnCrash = Literal["stop", "bad", "skip"]
+Point = tuple[float, ...]
 LinkKind = Literal["belief", "oracle", "coordinator"]
 FaultKind = Literal[
     "drop", "delay", "duplicate", "corrupt", "partition",
@@ -35,6 +36,12 @@ class Search:
     labels: tuple[str, ...] = ()
     max_cells: int = 512
     rates: Literal["shared", "per-agent"] = "shared"  # how unknown error rates are learnt
+    further: tuple[tuple[float, float], ...] = added(())  # low and high of the axes after the first
+    drift: float = added(0.0)  # the standard deviation of the step that agents expect in a round
+
+    @property
+    def dimensions(self) -> int:
+        return 1 + len(self.further)
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,22 @@ class Prior:
 
     breaks: tuple[float, ...] = ()
     mass: tuple[float, ...] = (1.0,)
+    further: tuple["Prior", ...] = added(())  # along the axes after the first; flat if empty
+
+
+@dataclass(frozen=True)
+class Motion:
+    """How a simulated target moves: at random, or along a track."""
+
+    drift: float = 0.0  # the standard deviation of its step in a round, along each axis
+    track: tuple[Point, ...] = ()  # where it is in each round; it stays at the last
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.drift or self.track)
+
+
+AT_REST = Motion()
 
 
 @dataclass(frozen=True)
@@ -139,12 +162,14 @@ class Plan:
     stop: Stop = Stop()
     timing: Timing = Timing()
     faults: tuple[Fault, ...] = ()
-    target: float | None = None  # set exactly when some source is simulated
+    target: float | Point | None = None  # where it starts; set exactly if a source is simulated
     oracles: tuple[str, ...] = ("oracle",)  # the names of the oracle services
     parallel: int | None = None  # real answers that one oracle measures at once
     folder: str = "."  # where commands run, and where "module:name" is looked for first
     warnings: tuple[str, ...] = ()
     scenario: dict[str, Any] = field(default_factory=dict)  # as the user wrote it
+    motion: Motion = added(AT_REST, shared=False)
+    sensing_range: float | None = added(None, shared=False)
 
     @cached_property
     def listeners(self) -> tuple[tuple[int, ...], ...]:

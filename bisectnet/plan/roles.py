@@ -2,9 +2,20 @@
 
 from dataclasses import dataclass, replace
 
+from bisectnet.plan.additions import added
 from bisectnet.plan.draws import derive
 from bisectnet.plan.fingerprint import fingerprint
-from bisectnet.plan.resolved import AgentPlan, Fault, Plan, Search, Source, Timing
+from bisectnet.plan.resolved import (
+    AT_REST,
+    AgentPlan,
+    Fault,
+    Motion,
+    Plan,
+    Point,
+    Search,
+    Source,
+    Timing,
+)
 
 # Every process has a node number: agents count up from 0, and the others down from -1.
 COORDINATOR = -1
@@ -55,6 +66,7 @@ class Client:
     index: int
     id: str
     source: Source
+    position: Point | None = added(None)  # only where its answers depend on it
 
 
 @dataclass(frozen=True)
@@ -63,9 +75,11 @@ class OracleConfig:
     service: int
     name: str
     seed: int
-    target: float | None
+    target: float | Point | None
     clients: tuple[Client, ...]
     parallel: int | None
+    motion: Motion = added(AT_REST)
+    sensing_range: float | None = added(None)
 
 
 def common_config(plan: Plan) -> Common:
@@ -96,8 +110,13 @@ def oracle_configs(plan: Plan) -> list[OracleConfig]:
     common = common_config(plan)
     clients: list[list[Client]] = [[] for _ in plan.oracles]
     for index, agent in enumerate(plan.agents):
-        clients[agent.oracle].append(Client(index, agent.id, agent.source))
+        position = agent.position if plan.sensing_range else None
+        clients[agent.oracle].append(Client(index, agent.id, agent.source, position))
     return [
-        OracleConfig(common, k, name, plan.seed, plan.target, tuple(clients[k]), plan.parallel)
+        OracleConfig(
+            *(common, k, name, plan.seed, plan.target, tuple(clients[k]), plan.parallel),
+            motion=plan.motion,
+            sensing_range=plan.sensing_range,
+        )
         for k, name in enumerate(plan.oracles)
     ]

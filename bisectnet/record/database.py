@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Self
 from bisectnet.errors import InputError
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import NEWEST_FORMAT, format_of
+from bisectnet.plan.axes import BOX
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Past, Report, Standing
 
@@ -44,6 +45,12 @@ CREATE TABLE IF NOT EXISTS questions (
     PRIMARY KEY (round, agent)
 ) WITHOUT ROWID
 """
+_SIDES = """
+CREATE TABLE sides (
+    round INTEGER, agent INTEGER, axis INTEGER, median REAL, mean REAL, low REAL, high REAL,
+    PRIMARY KEY (round, agent, axis)
+) WITHOUT ROWID
+"""  # only a search along several axes has this table
 
 
 class TimelineEvent(NamedTuple):
@@ -74,7 +81,8 @@ class Record:
             record.connection.executescript(
                 f"PRAGMA application_id = {_APPLICATION_ID};"
                 f"PRAGMA user_version = {format_of(plan)};"
-                f"PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES}; COMMIT"
+                f"PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES};"
+                f"{_SIDES if plan.search.further else ''}; COMMIT"
             )
         record.set(plan=as_json.dumps(plan), run=secrets.randbits(62) + 1)
         if draft:
@@ -153,6 +161,13 @@ class Record:
                     "INSERT INTO questions VALUES (?, ?, ?, ?, ?, ?)",
                     [(round, agent, *q[:3], json.dumps(q.cost)) for agent, q in questions.items()],
                 )
+            if self.plan.search.further:
+                sides = [
+                    (round, agent, axis, *side)
+                    for agent, report in reports.items()
+                    for axis, side in enumerate(report.findings[BOX])
+                ]
+                connection.executemany("INSERT INTO sides VALUES (?, ?, ?, ?, ?, ?, ?)", sides)
             if findings or self._has_findings:
                 connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
                 connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
@@ -208,8 +223,12 @@ class Record:
         return self.connection.execute("SELECT max(round) FROM rounds").fetchone()[0] or 0
 
     def reports(self, round: int) -> dict[int, Report]:
-        """One round's reports by agent. Only the last round's carry findings."""
+        """One round's reports by agent. Only the last round's carry findings other than the box."""
         findings = self.findings() if round == self.rounds else {}
+        if self.plan.search.further and not findings:
+            sides = self.connection.execute("SELECT * FROM sides WHERE round = ?", (round,))
+            for _, agent, _, *side in sides:
+                findings.setdefault(agent, {BOX: []})[BOX].append(side)
         rows = self.connection.execute("SELECT * FROM steps WHERE round = ?", (round,))
         return {row[1]: _report(row, findings.get(row[1], {})) for row in rows}
 

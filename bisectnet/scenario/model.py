@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter
 
 from bisectnet.plan.resolved import (
     MAX_AGENTS,
@@ -17,6 +17,8 @@ from bisectnet.plan.resolved import (
 
 MAX_ROUNDS = 10**9
 CODE = re.compile(r"\w+(\.\w+)*:\w+")  # how a scenario names the user's own code
+_STRICT = ConfigDict(strict=True, allow_inf_nan=False)
+_NUMBER, _NUMBERS = TypeAdapter(float, config=_STRICT), TypeAdapter(list[float], config=_STRICT)
 
 
 def _whole(value: Any) -> Any:
@@ -50,6 +52,10 @@ def _prior(value: Any) -> Any:
     return None if value == "flat" else value
 
 
+def _along_axes(value: Any) -> Any:
+    return (_NUMBERS if isinstance(value, list) else _NUMBER).validate_python(value)
+
+
 def _command(value: Any) -> Any:
     if (
         not isinstance(value, list)
@@ -68,6 +74,8 @@ Seed = Annotated[Whole, Field(ge=-(2**63), lt=2**64)]
 Name = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
+Drift = Annotated[float, Field(ge=0)]
+End = Annotated[float | list[float], PlainValidator(_along_axes)]
 Seconds = Annotated[float, Field(ge=0.001, le=1e9)]
 Topology = Literal[
     "erdos-renyi", "ring", "line", "star", "complete", "grid", "geometric", "small-world"
@@ -80,8 +88,9 @@ class Table(BaseModel):
 
 class SearchTable(Table):
     space: Literal["real", "log", "integer", "list"] | None = None
-    low: float | None = None
-    high: float | None = None
+    low: End | None = None
+    high: End | None = None
+    drift: Drift = 0.0
     labels: str | list[Name] | None = None
     max_cells: Annotated[Whole, Field(ge=MIN_CELLS, le=MAX_CELLS)] = 512
     rates: Literal["shared", "per-agent"] = "shared"
@@ -122,13 +131,22 @@ class SourceTable(Table):
 
 class OracleTable(SourceTable):
     target: Any = None
+    true_drift: Drift | None = None
+    track: str | None = None
+    sensing_range: Positive | None = None
     parallel: Count | None = None
 
 
-class PriorTable(Table):
-    edges: list[float]
+class AxisPriorTable(Table):
+    edges: list[float] | None = None
     mass: list[Positive] | None = None
     density: list[Positive] | None = None
+
+
+class PriorTable(AxisPriorTable):
+    x: Annotated[AxisPriorTable | None, BeforeValidator(_prior)] = None
+    y: Annotated[AxisPriorTable | None, BeforeValidator(_prior)] = None
+    z: Annotated[AxisPriorTable | None, BeforeValidator(_prior)] = None
 
 
 class AgentTable(Table):

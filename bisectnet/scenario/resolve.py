@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from bisectnet.errors import InputError
-from bisectnet.plan.draws import derive, uniform
+from bisectnet.plan.axes import axes_of
+from bisectnet.plan.draws import derive
 from bisectnet.plan.resolved import AgentPlan, Plan, Search, Stop, Timing
 from bisectnet.plan.space import space_of
 from bisectnet.rules.registry import BUILT_IN
@@ -15,7 +16,8 @@ from bisectnet.scenario.faults import resolve_fault
 from bisectnet.scenario.graph.parts import connectivity_warning
 from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph
-from bisectnet.scenario.search import resolve_search, resolve_target
+from bisectnet.scenario.scene import resolve_scene
+from bisectnet.scenario.search import resolve_search
 
 
 def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings: list[str]) -> Plan:
@@ -34,6 +36,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         for k, fault in enumerate(faults)
         if fault.from_round > scenario.stop.rounds
     ]
+    target, motion = resolve_scene(scenario, search, agents, folder, warnings)
     return Plan(
         agents=agents,
         seed=scenario.seed,
@@ -42,12 +45,14 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         stop=_stop(scenario, search),
         timing=_timing(scenario, agents),
         faults=faults,
-        target=_target(scenario, search, agents),
+        target=target,
         oracles=services,
         parallel=scenario.oracle.parallel,
         folder=str(folder),
         warnings=tuple(warnings),
         scenario=written,
+        motion=motion,
+        sensing_range=scenario.oracle.sensing_range,
     )
 
 
@@ -59,22 +64,9 @@ def _check_rule(rule: str) -> None:
         raise InputError(f'rule = "{rule}": no such rule; {known}')
 
 
-def _target(scenario: Scenario, search: Search, agents: tuple[AgentPlan, ...]) -> float | None:
-    target = scenario.oracle.target
-    if not any(agent.source.kind == "simulated" for agent in agents):
-        if target is not None:
-            raise InputError("oracle.target: no agent's answers are simulated; remove it")
-        return None
-    if scenario.oracle.reverse and all(agent.source.kind == "simulated" for agent in agents):
-        raise InputError("oracle.reverse: simulated answers cannot be reversed; remove it")
-    if target is None:
-        return space_of(search).draw(uniform(scenario.seed, "target"))
-    return resolve_target(target, search)
-
-
 def _stop(scenario: Scenario, search: Search) -> Stop:
     stop = Stop(**scenario.stop.model_dump())
-    if stop.relative and search.low <= 0:
+    if stop.relative and any(axis.low <= 0 for axis in axes_of(search)):
         raise InputError("stop.relative: it needs a search.low above 0; remove it")
     if space_of(search).discrete:
         return replace(stop, tolerance=stop.tolerance or 0.0)
