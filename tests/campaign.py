@@ -1,16 +1,22 @@
 """The fault campaign: random schedules against the production state machines.
 
-    python tests/campaign.py FIRST_SEED [END_SEED]
+    python tests/campaign.py FIRST_SEED [END_SEED [WORKERS]]
 
-runs the seeds from the first up to the end, or replays just one.
+runs the seeds from the first up to the end, or replays just one. docs/faults.md gives the
+criterion and its false-alarm rate.
 """
 
+import math
 import random
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+from timed import Timed
 
 from bisectnet.lab.simulator import Simulation
+from bisectnet.plan.roles import COORDINATOR
 from bisectnet.protocol.endpoint import MAX_DELAYED_FRAMES
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import summarize
@@ -18,10 +24,18 @@ from bisectnet.rules.relay.rule import Relay
 from bisectnet.scenario import load_plan
 
 HEALED = 10  # no fault lasts beyond this round
-ROUNDS = 32
 MAX_CELLS = 48
+ERROR = 0.01
+NEAR, SURE = 0.01, 0.75  # every belief must come to hold this much, this near to the target
+# A right answer at the median multiplies the density at the target by 2(1 - ERROR), and a wrong
+# one by 2 ERROR. So a wrong answer, of a sensor or a fault, takes this many right ones to undo.
+SETBACK = math.log((1 - ERROR) / ERROR) / math.log(2 * (1 - ERROR))
+DOUBLINGS = 12  # of that density; a belief that is flat over the near values has had 5.2
 # Virtual rounds take next to no time, so a pause lets the outages that last seconds end too.
 PAUSE = {"kind": "freeze", "process": "coordinator", "from_round": HEALED + 1, "seconds": 6.0}
+# Seconds for a test. The longer ones outlast a grace period, which brings polls and retries.
+QUICK = [0.0, 0.0, 0.0, 0.004, 0.01, 0.02]
+SLOW = [*QUICK, 0.04, 0.1, 0.2]
 LINKS = ["belief", "oracle", "coordinator"]
 
 
@@ -55,6 +69,10 @@ def random_fault(rng, size):
     return fault
 
 
+def lasts_seconds(fault):
+    return "seconds" in fault or fault.get("process") == "coordinator"
+
+
 def random_scenario(seed):
     rng = random.Random(seed)
     size = rng.randint(2, 5)
@@ -62,28 +80,68 @@ def random_scenario(seed):
     if network["topology"] == "ring":
         network["directed"] = rng.random() < 0.5
     faults = [random_fault(rng, size) for _ in range(rng.randint(1, 4))]
-    # An agent that trusts its sensor takes about seven rounds to unlearn one false answer.
-    rounds = ROUNDS + 45 * sum(fault["kind"] in ("stuck", "lie") for fault in faults)
     return {
         "seed": seed,
         "rule": rng.choice(["linear", "linear", "relay", "relay", "geometric", "alone"]),
         "search": {"max_cells": MAX_CELLS},
         "network": network,
-        "defaults": {"error": 0.01},
-        "stop": {"rounds": rounds},
-        "faults": [*faults, PAUSE],
+        "defaults": {"error": ERROR},
+        "stop": {"rounds": 1000},
+        "timing": {"lockstep": rng.random() < 2 / 3},
+        "faults": [*faults, PAUSE] if any(map(lasts_seconds, faults)) else faults,
     }
 
 
-class Checked(Simulation):
-    """A simulation that checks the invariants after every step, with uneven latencies."""
+class Checked(Timed):
+    """A simulation that checks the invariants after every step, and ends once all is well again.
+
+    Latencies are uneven, and with open questions so are the tests' lengths.
+    """
 
     def __init__(self, record, seed):
-        super().__init__(record)
+        super().__init__(record, self.slow_test, watch=self.after_round)
         self.rng = random.Random(seed)
         self.rounds = defaultdict(int)
         self.valid = {}
         self.undecoded = set()  # every frame meets the codec's checks, as on real sockets
+        self.wrong = set()  # the questions that got a wrong answer
+        self.asked = Counter()  # each agent's questions since the faults ended
+        self.spent = 0.0  # the largest share of the allowance that was in use
+        self.stop = None  # what the coordinator was given, to end the run
+
+    def oracle(self, *arguments):
+        return (Simulation if self.plan.timing.lockstep else Timed).oracle(self, *arguments)
+
+    def slow_test(self, job):
+        answer = (self.plan.target <= job.query) != (self.rng.random() < ERROR)
+        return answer, self.rng.choice(SLOW if job.round <= HEALED else QUICK)
+
+    def after_round(self, news):
+        if getattr(news, "round", 0) <= HEALED + 1 or self.stop:
+            return
+        reports, agents = self.record.reports(news.round), self.plan.agents
+        self.asked.update(i for i, report in reports.items() if not math.isnan(report.query))
+        # An agent's answer counts by its self-reliance, and then has the network to cross.
+        weight = 1 if self.plan.rule in ("relay", "alone") else min(a.self_reliance for a in agents)
+        allowance = DOUBLINGS / weight + len(agents) + SETBACK * len(self.wrong)
+        self.spent = max(self.spent, min(self.asked[i] for i in range(len(agents))) / allowance)
+        assert self.spent <= 1, f"no recovery within {allowance:.0f} questions an agent"
+        if all(self.has_recovered(i, reports.get(i)) for i in range(len(agents))):
+            self.end(news.round)
+
+    def has_recovered(self, agent, report):
+        hears = () if self.plan.rule == "alone" else self.plan.agents[agent].hears
+        if not report or report.heard != hears:
+            return False
+        belief, target = self.nodes[agent].endpoint.machine.learner.belief, self.plan.target
+        return belief.cdf(target + NEAR) - belief.cdf(target - NEAR) >= SURE
+
+    def end(self, round):
+        """By a tolerance that is met, or by a limit that is one question away."""
+        pace = self.nodes[COORDINATOR].endpoint.machine.pace
+        most = max(self.record.ended_before(round + 1).values())
+        limit = {"rounds": (round if self.plan.timing.lockstep else most) + 1}
+        self.stop = pace.stop = replace(pace.stop, **self.rng.choice([limit, {"tolerance": 1}]))
 
     def latency(self):
         return self.rng.uniform(1e-4, 3e-3)
@@ -109,7 +167,11 @@ class Checked(Simulation):
         assert machine.round >= self.rounds[machine.incarnation], "a round went back"
         self.rounds[machine.incarnation] = machine.round
         assert len(process.endpoint.delayed) <= MAX_DELAYED_FRAMES
-        if node >= 0:
+        if node < COORDINATOR:
+            for case in machine._cases.values():
+                if case.answer and case.answer.answer == (self.plan.target > case.job.query):
+                    self.wrong.add(case.job)
+        elif node >= 0:
             assert len(machine.early) <= len(self.plan.agents[node].hears)
             belief = machine.learner.belief
             if belief is not self.valid.get(node):
@@ -120,42 +182,65 @@ class Checked(Simulation):
                 assert abs(belief.mass.sum() - 1) < 1e-9
 
 
-def check(seed, patience=1):
-    written = random_scenario(seed)
-    written["stop"]["rounds"] *= patience
-    plan = load_plan(written)
+def check(seed):
+    """Raise if the schedule fails. Returns the share of its allowance that it needed."""
+    plan = load_plan(random_scenario(seed))
     with Record.create(None, plan) as record:
-        Checked(record, seed).run()
+        run = Checked(record, seed)
+        run.run()
         result = summarize(record)
         (recorded,) = record.connection.execute("SELECT count(*) FROM rounds").fetchone()
-    assert (result["status"], recorded) == ("round_limit", plan.stop.rounds), result.get("reason")
-    for name, agent in result["agents"].items():
-        assert agent["alive"], f"agent {name} never came back"
-    errors = {name: abs(agent["median"] - plan.target) for name, agent in result["agents"].items()}
-    astray = [name for name, error in errors.items() if not error < 0.01]
-    if astray and patience == 1:  # a run of honest wrong answers can outlast any fixed length
-        return check(seed, patience=3)
-    assert not astray, f"agents {astray} did not converge"
+        assert run.stop, result.get("reason", "the agents never recovered")
+        if not plan.timing.lockstep:
+            check_questions(record, run)
+    status = "converged" if run.stop.tolerance else "round_limit"
+    assert (result["status"], result["rounds"]) == (status, recorded), result.get("reason")
+    assert all(agent["alive"] for agent in result["agents"].values()), "an agent was lost"
+    assert not result["warnings"], "a declared fault was taken for an undeclared one"
+    return run.spent
+
+
+def check_questions(record, run):
+    rows = record.connection.execute(
+        "SELECT agent, asked, query FROM questions WHERE stage = 'ended'"
+    ).fetchall()
+    assert len(rows) == len(set(rows)), "a question was counted twice"
+    assert all(q.stage != "open" for q in record.questions(record.rounds).values()), "ended early"
+    late = {(job.agent, job.round, job.query) for job in run.started if job.round > HEALED + 1}
+    assert late == {row for row in rows if row[1] > HEALED + 1}, "a test went uncounted"
+    assert max(Counter(row[0] for row in rows).values()) <= run.stop.rounds, "over the limit"
+
+
+def outcome(seed):
+    """The share of the allowance, and the failure if there was one."""
+    try:
+        return check(seed), None
+    except Exception as error:
+        return 0.0, f"{error!r}; replay it with: python tests/campaign.py {seed}"
 
 
 def failure(seed):
-    try:
-        check(seed)
-    except Exception as error:
-        return f"{error!r}; replay it with: python tests/campaign.py {seed}"
-    return None
+    return outcome(seed)[1]
+
+
+def main(first, end=None, workers=None):
+    if end is None:
+        print(random_scenario(first))
+        print(f"passed, with {check(first):.0%} of the allowance")
+        return 0
+    failed = most = 0
+    with ProcessPoolExecutor(workers) as pool:
+        for done, (spent, found) in enumerate(
+            pool.map(outcome, range(first, end), chunksize=20), 1
+        ):
+            failed, most = failed + bool(found), max(most, spent)
+            if found:
+                print(found, flush=True)
+            if done % 1000 == 0 or done == end - first:
+                tally = f"{done - failed} passed, {failed} failed"
+                print(f"{tally}; none needed over {most:.0%} of its allowance", flush=True)
+    return failed > 0
 
 
 if __name__ == "__main__":
-    seeds = [int(argument) for argument in sys.argv[1:]]
-    if len(seeds) == 1:
-        print(random_scenario(seeds[0]))
-        check(seeds[0])
-        sys.exit()
-    failed = 0
-    with ProcessPoolExecutor() as pool:
-        for found in filter(None, pool.map(failure, range(*seeds), chunksize=20)):
-            failed += 1
-            print(found, flush=True)
-    print(f"{len(range(*seeds)) - failed} passed, {failed} failed")
-    sys.exit(failed > 0)
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -7,6 +7,7 @@ oracle link at its agent, and a coordinator link at the coordinator.
 
 import heapq
 import itertools
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
@@ -32,6 +33,7 @@ from bisectnet.protocol.messages import Hello, Message, Refusal, Report, Share, 
 from bisectnet.rules.registry import BUILT_IN
 
 MAX_DELAYED_FRAMES = 10_000
+_FAIR_CHANCES = 3  # frames that must really leave for a peer, before its silence is its own
 
 
 @dataclass(slots=True)
@@ -71,6 +73,7 @@ class Endpoint:
             for link in (("coordinator",) if machine.node == COORDINATOR else links)
             if (faults := LinkFaults(common.faults, link, common.seed, machine.counts))
         }
+        self._unanswered: Counter[int] = Counter()  # by peer, on the links with faults
         self._warned: set[str] = set()
         if any(fault.kind == "corrupt" for fault in common.faults):
             self._warned |= {"checksum", "malformed", "version"}  # no news to the user
@@ -147,8 +150,11 @@ class Endpoint:
         self, item: Transmit | Arrival, source: int, sink: int, round: int, now: float
     ) -> list[Output]:
         out: list[Output] = []
-        # Until a frame really leaves for this peer, it is not to blame for what is not heard.
-        self.machine.muffled.add(sink if isinstance(item, Transmit) else source)
+        peer = sink if isinstance(item, Transmit) else source
+        if isinstance(item, Arrival):
+            self._unanswered[peer] = 0
+        if self._unanswered[peer] < _FAIR_CHANCES:
+            self.machine.muffled.add(peer)
         for delay, frame in self._faults[item.link].fate(item.frame, source, sink, round):
             copy = item if frame is item.frame else replace(item, frame=frame, message=None)
             if not delay:
@@ -161,7 +167,9 @@ class Endpoint:
         if isinstance(item, Arrival):
             return self.receive(item, now, inject=False)
         if item.message:
-            self.machine.muffled.discard(item.to)
+            self._unanswered[item.to] += 1
+            if self._unanswered[item.to] >= _FAIR_CHANCES:
+                self.machine.muffled.discard(item.to)
         return [item]
 
     def _encode(self, round: int, body: messages.Body) -> Encoded:
