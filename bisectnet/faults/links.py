@@ -5,7 +5,7 @@ other links the protocol repeats itself until it is heard, and each attempt gets
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from bisectnet.plan.draws import uniform
 from bisectnet.plan.resolved import Fault, LinkKind
@@ -14,16 +14,25 @@ LINK_FAULTS = ("drop", "delay", "duplicate", "corrupt", "partition")
 
 
 class LinkFaults:
-    """The faults of one kind of link, at the one end that injects them."""
+    """The faults of one kind of link, at the one end that injects them.
+
+    `delivery` gives the chance that a belief arrives from each speaker, before any fault acts.
+    """
 
     def __init__(
-        self, faults: Sequence[Fault], link: LinkKind, seed: int, counts: Counter[str]
+        self,
+        faults: Sequence[Fault],
+        link: LinkKind,
+        seed: int,
+        counts: Counter[str],
+        delivery: Mapping[int, float] | None = None,
     ) -> None:
         self._faults = [
             (k, fault)
             for k, fault in enumerate(faults)
             if fault.kind in LINK_FAULTS and link in fault.links
         ]
+        self._delivery = delivery if delivery and link == "belief" else {}
         self._link = link
         self._seed = seed
         self._counts = counts
@@ -31,17 +40,22 @@ class LinkFaults:
         self._chains: dict[tuple[int, int, int], tuple[int, bool]] = {}
 
     def __bool__(self) -> bool:
-        return bool(self._faults)
+        return bool(self._faults or self._delivery)
 
     def fate(self, frame: bytes, source: int, sink: int, round: int) -> list[tuple[float, bytes]]:
         """The copies that arrive, each with its delay in seconds."""
+        if self._delivery and not delivered(
+            self._seed, self._delivery.get(source, 1.0), source, sink, round
+        ):
+            self._counts["injected.drop"] += 1
+            return []
         step = round
         if self._link != "belief":
             self._attempts[source, sink] += 1
             step = self._attempts[source, sink]
         delay, copies = 0.0, 1
         for k, fault in self._faults:
-            if not (fault.active(round) and _on_link(fault, source, sink)):
+            if not (fault.active(round) and on_link(fault, source, sink)):
                 continue
             chance = fault.probability
             if fault.burst is not None:
@@ -63,22 +77,32 @@ class LinkFaults:
 
     def _in_burst(self, k: int, fault: Fault, source: int, sink: int, step: int) -> bool:
         """The state of the link's Gilbert-Elliott chain, which starts in its steady state."""
-        assert fault.burst is not None
-        share, recover = fault.probability, 1 / fault.burst
-        if share == 1:
-            return True
-        relapse = recover * share / (1 - share)
+        first, stay, relapse = burst_chances(fault)
         reached, bad = self._chains.get((k, source, sink), (-1, False))
         if step < reached:
             reached = -1
         for at in range(reached + 1, step + 1):
-            chance = share if at == 0 else 1 - recover if bad else relapse
+            chance = first if at == 0 else stay if bad else relapse
             bad = uniform(self._seed, "burst", k, source, sink, at) < chance
         self._chains[k, source, sink] = step, bad
         return bad
 
 
-def _on_link(fault: Fault, source: int, sink: int) -> bool:
+def delivered(seed: int, chance: float, source: int, sink: int, round: int) -> bool:
+    """Whether the round's belief crosses a link that has this chance of delivery."""
+    return uniform(seed, "delivery", source, sink, round) < chance
+
+
+def burst_chances(fault: Fault) -> tuple[float, float, float]:
+    """The chance of the bad state at step 0, after a bad step, and after a good one."""
+    assert fault.burst is not None
+    share, recover = fault.probability, 1 / fault.burst
+    if share == 1:
+        return 1.0, 1.0, 1.0
+    return share, 1 - recover, recover * share / (1 - share)
+
+
+def on_link(fault: Fault, source: int, sink: int) -> bool:
     leaves, enters = (node >= 0 and fault.covers(node) for node in (source, sink))
     if fault.kind == "partition" and leaves == enters:
         return False

@@ -35,6 +35,8 @@ _SYNONYMS = {
     "max": "high",
     "graph": "file",
     "path": "file",
+    "prr": "delivery",
+    "pdr": "delivery",
 }
 
 

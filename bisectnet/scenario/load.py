@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import Plan
+from bisectnet.scenario.agents import DEFAULT_ERROR
 from bisectnet.scenario.explain import problems
 from bisectnet.scenario.model import Scenario
 from bisectnet.scenario.plain import plain
@@ -47,6 +48,7 @@ def load_plan(
     overrides = {key: value for key, value in (("seed", seed), ("rule", rule)) if value is not None}
     try:
         written = plain({**data, **overrides})
+        _check_nulls(written, warnings)
         return resolve(Scenario.model_validate(written), written, base.resolve(), warnings)
     except RecursionError:
         raise InputError(f"{name}: its tables are nested too deeply; flatten them") from None
@@ -54,6 +56,23 @@ def load_plan(
         raise InputError(f"{name}: {problems(error)}") from None
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _check_nulls(written: dict[str, Any], warnings: list[str]) -> None:
+    """null stands for a key's default. But JSON writers also put it for infinity and NaN."""
+
+    def nulls(table: Any, *keys: str) -> list[str]:
+        return [key for key in keys if isinstance(table, dict) and table.get(key, 0) is None]
+
+    for key in nulls(written.get("search"), "low", "high"):
+        if written["search"].get("labels") is None:
+            raise InputError(f"search.{key} is null, and a range needs ends; give a finite number")
+    tables = {"defaults": written.get("defaults")}
+    if isinstance(agents := written.get("agents"), dict):
+        tables |= {f"agents.{name}": table for name, table in agents.items()}
+    for name in [name for name, table in tables.items() if nulls(table, "error")][:1]:
+        remedy = 'give a rate, or "unknown"'
+        warnings.append(f"{name}.error is null, and was taken as {DEFAULT_ERROR}; {remedy}")
 
 
 def _read(path: Path, warnings: list[str]) -> dict[str, Any]:

@@ -2,24 +2,23 @@
 
 from pathlib import Path
 
-import networkx as nx
-
 from bisectnet.errors import InputError
 from bisectnet.scenario.graph import files, generators, positions
-from bisectnet.scenario.graph.build import canonical, from_matrix, from_pairs, within_radius
+from bisectnet.scenario.graph.build import Graph, canonical, from_matrix, from_pairs
+from bisectnet.scenario.graph.source import Source
 from bisectnet.scenario.model import NetworkTable
 
+_ALWAYS = ("seed", "weights")
 _TAKES = {
-    "file": ("directed", "format", "encoding", "header"),
+    "file": ("directed", "format", "encoding", "header", "ends", "delivery", "min_delivery"),
     "positions": ("radius", "encoding", "header"),
     "matrix": (),
     "edges": ("nodes", "directed", "coordinates"),
 }
 
 
-def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str]) -> nx.DiGraph:
-    """Nodes are agent ids, in order; an edge j -> i means that i hears j."""
-    given = {key: value for key, value in table if value is not None and key != "seed"}
+def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str]) -> Graph:
+    given = {key: value for key, value in table if value is not None and key not in _ALWAYS}
     ways = [way for way in ("topology", *_TAKES) if way in given]
     if len(ways) > 1:
         raise InputError(f"network: {' and '.join(ways)} each describe the graph; keep one")
@@ -30,16 +29,16 @@ def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str
     for key in sorted(given.keys() - set(takes)):
         owner = f'topology "{topology}"' if way == "topology" else f"`{way}`"
         raise InputError(f"network.{key}: {owner} takes {', '.join(takes) or 'nothing'}; remove it")
+    if table.min_delivery is not None and table.delivery is None:
+        raise InputError("network.min_delivery: add `delivery`, the column of each link's chance")
     try:
         if table.file is not None:
-            return files.read_graph(folder / table.file, warnings, **given)
+            return files.read_graph(Source.open(folder / table.file, table, warnings))
         if table.positions is not None:
             if table.radius is None:
                 raise InputError("add `radius`, the distance within which agents hear each other")
-            places = positions.read_positions(
-                folder / table.positions, table.encoding, table.header, warnings
-            )
-            return within_radius(places, table.radius)
+            source = Source.open(folder / table.positions, table, warnings)
+            return positions.read_positions(source, table.radius)
         if table.matrix is not None:
             return from_matrix(table.matrix)
         if table.edges is not None:
@@ -49,7 +48,7 @@ def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str
         raise InputError(f"network.{way}: {error}") from None
 
 
-def _inline(table: NetworkTable) -> nx.DiGraph:
+def _inline(table: NetworkTable) -> Graph:
     pairs = ((canonical(a), canonical(b)) for a, b in table.edges or ())
     places = {canonical(name): (x, y) for name, (x, y) in (table.coordinates or {}).items()}
     graph = from_pairs(map(canonical, table.nodes or ()), pairs, bool(table.directed), places)

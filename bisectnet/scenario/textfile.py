@@ -15,6 +15,24 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNPACK = "unpack it first"
+_EXPORT = "export the table as CSV, or the graph as GraphML"
+_NOT_TEXT = (  # how a file begins, what it is, and how to make text of it
+    (rb"PK\x03\x04.*(xl/|opendocument\.spreadsheet)", "a workbook", "save its sheet as CSV"),
+    (rb"\xd0\xcf\x11\xe0", "an Excel workbook or another Office file", "save its sheet as CSV"),
+    (rb"PK\x03\x04.*\.npy", "a numpy archive", "write the array with numpy.savetxt"),
+    (rb"PK\x03\x04.*Project_", "a Gephi project", "export the graph as GEXF"),
+    (rb"PK\x03\x04", "a zip archive", "unpack it, or save a workbook's sheet as CSV"),
+    (rb"\x1f\x8b", "compressed with gzip", _UNPACK),
+    (rb"BZh\d1AY", "compressed with bzip2", _UNPACK),
+    (rb"\xfd7zXZ", "compressed with xz", _UNPACK),
+    (rb"\x93NUMPY", "a numpy array", "write it with numpy.savetxt"),
+    (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "write the matrix with writematrix"),
+    (rb"\x80[\x02-\x05][\x95c}\](]", "a Python pickle", _EXPORT),
+    (rb"\x89HDF", "an HDF5 file", _EXPORT),
+    (rb"PAR1\x15", "a Parquet file", _EXPORT),
+    (rb"SQLite format 3\x00", "an SQLite database", _EXPORT),
+)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")  # Western words never have four accents in a row
 
@@ -35,12 +53,19 @@ def read_text(path: Path, encoding: str | None = None, *, remedy: str, warnings:
         raise InputError(
             f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MB; use a smaller one"
         )
+    for start, kind, conversion in _NOT_TEXT:
+        if re.match(start, data, re.DOTALL):
+            raise InputError(f"{path} is {kind}, not a text file; {conversion}")
     text = _decode(
         data, _marked(data) or encoding or _guess(data, path, remedy, warnings), path, remedy
     )
+    del data
     if "\0" in text:
         raise InputError(f"{path} is not a text file; export it as text or CSV")
-    return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    # A pattern would hold every line as a piece of its own, so only the rare case takes one.
+    text = re.sub("\r\r+(?=\n)", "\r", text) if "\r\r\n" in text else text
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked(data: bytes) -> str | None:
@@ -54,6 +79,8 @@ def _marked(data: bytes) -> str | None:
 
 
 def _guess(data: bytes, path: Path, remedy: str, warnings: list[str]) -> str:
+    if data.isascii():
+        return "utf-8"
     readable = data.decode("utf-8", "ignore")
     if len(readable.encode()) == len(data):
         return "utf-8"

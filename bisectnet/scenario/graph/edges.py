@@ -1,120 +1,141 @@
-"""Edge lists: a source and a target on each row. Further columns are ignored."""
+"""Edge lists: a source and a target on each row."""
 
 import re
-from collections import Counter
-from pathlib import Path
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
 
-import networkx as nx
+import numpy as np
 
-from bisectnet.errors import InputError
-from bisectnet.scenario.graph.build import from_pairs
-from bisectnet.scenario.graph.rows import Row, number, read_table
+from bisectnet.plan.resolved import MAX_AGENTS
+from bisectnet.scenario.graph import columns, direction, doubts
+from bisectnet.scenario.graph.build import Builder, Graph, among
+from bisectnet.scenario.graph.delivery import Measurements
+from bisectnet.scenario.graph.layout import Layout, find_layout
+from bisectnet.scenario.graph.rows import ARROW, MISSING, Table, column, number, numeric
 
-_NOUN = r"([ _-]?(node|agent))?([ _-]?(id|name))?"
-_FROM = re.compile(rf"(source|src|from|speaker|start|origin|tail){_NOUN}")
-_TO = re.compile(rf"(target|dst|dest|destination|to|listener|end|head){_NOUN}")
-_EITHER = re.compile(r"(node|agent|id|vertex|name|sensor|site|host|mote)[ _-]?(id)?[ _-]?[12abij]?")
-_TOP_ROWS = 5  # how far down a header is looked for
+_WHOLE = re.compile(r"-?\d{1,19}(\.0*)?|-?\d(\.\d{1,30})?[eE]\+?\d{1,2}")
 _SHOWN = 5
 
+Edge = tuple[int, list[str], str, str, bool | None]  # line, cells, from, to, declared direction
 
-def read_edges(
-    path: Path, text: str, directed: bool, header: bool | None, warnings: list[str]
-) -> nx.DiGraph:
-    rows, spaced = read_table(path, text)
-    named = None if header is False else _named_header(rows)
-    if named:
-        start, source, target = named
-    else:
-        start, source, target = _first_edge(path, rows, spaced, header, warnings), 0, 1
-    if spaced:
-        _check_widths(path, rows[start:], len(rows[start - 1].cells) if named or header else None)
-    nodes, pairs, alone = [], [], []
-    for line, cells in rows[start:]:
-        ends = [cells[k] for k in (source, target) if k < len(cells) and cells[k]]
-        if len(ends) == 2:
-            pairs.append((ends[0], ends[1]))
-        elif ends == cells:
-            alone.append(f'{path.name}, line {line}: "{cells[0]}" is read as an agent with no link')
+
+def read_edges(table: Table) -> Graph:
+    table.drop_empty_columns()
+    source, layout = table.source, find_layout(table)
+    doubts.check_layout(layout)
+    ends = [column(layout.sample, k) for k in layout.ends]
+    numbers = any(map(numeric, ends))
+    # Spellings of one number may first differ far down, and then the rows are read again.
+    rename = _one_spelling if numbers and _spelt_twice(ends[0] + ends[1]) else None
+    builder, graph, notes = _read(layout, rename)
+    if numbers and not rename and _spelt_twice(builder.index):
+        del builder, graph
+        builder, graph, notes = _read(layout, _one_spelling)
+    doubts.check_agents(layout, graph)
+    first, second = map(layout.title, layout.ends)
+    how = "; ".join([f"columns {first} and {second}", *notes])
+    return source.read_as(f"an edge list ({how})", builder.direction, graph)
+
+
+def _read(layout: Layout, rename: Callable[[str], str] | None) -> tuple[Builder, Graph, list[str]]:
+    source = layout.table.source
+    builder = source.builder()
+    edges = _edges(layout, builder, rename)
+    if source.keys.delivery is not None:
+        measured = Measurements(layout, builder)
+        for line, cells, a, b, directed in edges:
+            measured.add(line, cells, a, b, directed)
+        return builder, measured.graph(), measured.notes()
+    strengths = [k for k in layout.others() if columns.is_strength(layout.name(k))]
+    zeros = array("q")
+    for _, cells, a, b, directed in edges:
+        if strengths and any(k < len(cells) and number(cells[k]) == 0 for k in strengths):
+            speaker = builder.agent(a)
+            zeros.append(builder.agent(b) * MAX_AGENTS + speaker)
+        elif directed is False and layout.arrow and _points_both_ways(cells[layout.arrow]):
+            builder.mutual(a, b)
         else:
-            raise InputError(f"{path}, line {line}: an edge needs two agents; mend or remove it")
-        nodes += ends
-    warnings += alone[:_SHOWN]
-    return from_pairs(nodes, pairs, directed)
-
-
-def _named_header(rows: list[Row]) -> tuple[int, int, int] | None:
-    """The first row of edges and the columns of their ends, where a header names those."""
-    for at, (_, cells) in enumerate(rows[:_TOP_ROWS]):
-        sources, targets = (
-            [k for k, cell in enumerate(cells) if word.fullmatch(cell.lower())]
-            for word in (_FROM, _TO)
+            builder.edge(a, b, bool(directed))
+    _add_counted_agents(layout, builder)
+    if not zeros:
+        return builder, builder.graph(), []
+    named = " or ".join(map(layout.title, strengths))
+    unsettled = source.keys.directed is None and builder.direction == "undirected"
+    if unsettled and among(np.asarray(zeros), builder.codes()).any():
+        source.warn(
+            f"some pairs have a {named} of 0 one way only, and were linked both ways;"
+            " set network.directed to true or false"
         )
-        # Agents may be called "start" and "end" too, but then they come up again.
-        if sources and targets and not _recur([cells[sources[0]], cells[targets[0]]], rows, at):
-            return at + 1, sources[0], targets[0]
-    return None
+    return builder, builder.graph(), [f"no link where {named} is 0"]
 
 
-def _first_edge(
-    path: Path, rows: list[Row], spaced: bool, header: bool | None, warnings: list[str]
-) -> int:
-    if header is False:
-        return 0
-    usual, at = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0], 0
-    while spaced and len(rows[at].cells) > usual and _is_prose(rows, at):
-        warnings.append(f"{path.name}, line {rows[at].line}: read as a title, not as an edge")
-        at += 1
-    if header is None:
-        _check_not_matrix(path, rows)
-        header = not (spaced and len(rows[at].cells) > usual) and _is_header(path, rows[at:])
-    return at + header
+def _edges(layout: Layout, builder: Builder, rename: Callable[[str], str] | None) -> Iterator[Edge]:
+    """The rows that join two agents. A row with one agent only adds it."""
+    table, (first, second), arrow = layout.table, layout.ends, layout.arrow
+    source, usual, kinds = table.source, direction.declared(table), direction.kind_column(layout)
+    last, header, alone = max(layout.ends), layout.names, 0
+    fits = doubts.width_check(layout)
+    # "NA" is a missing value among numbers, but may be a name among names.
+    numbers = all(numeric(column(layout.sample, k)) for k in layout.ends)
+    missing = MISSING if numbers else {""}
+    for line, cells in table.rows(layout.start):
+        if len(cells) > 2 and fits:
+            fits(line, cells)
+        if len(cells) > last:
+            a, b = cells[first], cells[second]
+        else:
+            a, b = (cells[k] if k < len(cells) else "" for k in layout.ends)
+        if cells == header:
+            continue
+        if rename:
+            a, b = rename(a), rename(b)
+        if a.lower() in missing or b.lower() in missing:
+            if a.lower() in missing or (not b and any(cells[first + 1 :])):
+                raise source.error("an edge needs two agents; mend or remove it", line)
+            builder.agent(a)
+            if (alone := alone + 1) <= _SHOWN:
+                source.warn(f'"{a}" is read as an agent with no link', line)
+            continue
+        directed = usual
+        if arrow:
+            mark = cells[arrow] if arrow < len(cells) else ""
+            if not ARROW.fullmatch(mark) or any(map(ARROW.fullmatch, cells[arrow + 1 :])):
+                raise source.error("write one edge on each line, as `a -> b`", line)
+            back, forth = mark[0] in "<\u2190", mark[-1] in ">\u2192\u21d2\u27f6"
+            directed = back != forth
+            if back and not forth:
+                a, b = b, a
+        elif kinds and kinds[0] < len(cells) and (kind := cells[kinds[0]]):
+            directed = kinds[1].get(kind.lower())
+            if directed is None:
+                known = ", ".join(kinds[1])
+                raise source.error(f'"{kind}" is no kind of edge; write one of: {known}', line)
+        yield line, cells, a, b, directed
 
 
-def _is_prose(rows: list[Row], at: int) -> bool:
-    cells = rows[at].cells
-    words = [cell for cell in cells if number(cell) is None]
-    return words[:2] == cells[:2] and not _recur(words, rows, at)
+def _points_both_ways(mark: str) -> bool:
+    return mark[0] in "<\u2194"
 
 
-def _recur(names: list[str], rows: list[Row], at: int) -> bool:
-    return any(name in row.cells[:2] for row in rows[at + 1 :] for name in names)
+def _add_counted_agents(layout: Layout, builder: Builder) -> None:
+    """Under a line of counts that the scenario calls a header, agents with no edge count too."""
+    if layout.table.source.keys.header and layout.start == 1:
+        size = doubts.counted_agents(layout.table, builder.index) or 0
+        first = 0 if "0" in builder.index else 1
+        for k in range(first, first + size):
+            builder.agent(str(k))
 
 
-def _is_header(path: Path, rows: list[Row]) -> bool:
-    first, rest = rows[0].cells, [row.cells for row in rows[1:]]
-    if not rest or _recur(first[:2], rows, 0) or any(number(c) is not None for c in first):
-        return False
-    for k in range(len(first)):
-        if all(cells[k:] and number(cells[k]) is not None for cells in rest):
-            return True  # a word above a column of numbers
-    if all(_EITHER.fullmatch(cell.lower()) for cell in first[:2]):
-        shapes = {re.sub(r"\d+|(?<=[ _-])\w$", "", name) for name in (first[0], rest[0][0])}
-        if len(shapes) > 1:  # "node1" above "node3" is an agent
-            return True
-    raise InputError(
-        f'{path}, line {rows[0].line}: "{first[0]}" and "{first[1]}" appear nowhere else, so this'
-        " may be a header or an edge; set network.header to true or false"
-    )
+def _one_spelling(name: str) -> str:
+    if name.isdigit() or not _WHOLE.fullmatch(name):
+        return name
+    value = Decimal(name)
+    return str(int(value)) if value == int(value) else name
 
 
-def _check_not_matrix(path: Path, rows: list[Row]) -> None:
-    if len(rows) > 2 and all(len(row.cells) == len(rows) for row in rows):
-        values = (number(cell) for row in rows for cell in row.cells)
-        if all(value is not None and 0 <= value <= 1 for value in values):
-            raise InputError(
-                f"{path} looks like a matrix, not a list of edges;"
-                " write it in network.matrix, or else set network.header = false"
-            )
-
-
-def _check_widths(path: Path, rows: list[Row], headed: int | None) -> None:
-    """Between spaces, "New York Boston" would otherwise be an edge from New to York."""
-    narrowest = min((len(row.cells) for row in rows if len(row.cells) > 1), default=2)
-    for line, cells in rows:
-        words = headed is None and any(number(cell) is None for cell in cells[2:])
-        if words or len(cells) > (headed or narrowest + 1):
-            raise InputError(
-                f"{path}, line {line}: cannot tell which of {len(cells)} words are the two agents;"
-                " put names with spaces in quotes, or name every column in a `source target` header"
-            )
+def _spelt_twice(names: Iterable[str]) -> bool:
+    """Whether both 2 and 2.0 occur. Where a name is like 07, they are all codes, not numbers."""
+    distinct = set(names)
+    padded = any(re.match(r"0\d", name) for name in distinct)
+    return not padded and len(set(map(_one_spelling, distinct))) < len(distinct)

@@ -1,110 +1,92 @@
-"""Graph files: GraphML, GML, node-link JSON and edge lists. Nodes are known by id, not by label."""
+"""Graph files: the table of formats, and how a file's format is recognised."""
 
-import json
 import re
 from collections.abc import Callable
-from pathlib import Path
-from warnings import catch_warnings
+from typing import NamedTuple
 
-import networkx as nx
-
-from bisectnet.errors import InputError
-from bisectnet.scenario.graph.build import canonical, from_networkx
+from bisectnet.scenario.graph import adjlist, matrix, unread
+from bisectnet.scenario.graph.build import Graph
 from bisectnet.scenario.graph.edges import read_edges
-from bisectnet.scenario.graph.rows import ENCODING_REMEDY
-from bisectnet.scenario.textfile import read_text
+from bisectnet.scenario.graph.gexf import read_gexf
+from bisectnet.scenario.graph.gml import read_gml
+from bisectnet.scenario.graph.graphml import read_graphml
+from bisectnet.scenario.graph.mtx import read_mtx
+from bisectnet.scenario.graph.nodelink import read_json
+from bisectnet.scenario.graph.pajek import read_pajek
+from bisectnet.scenario.graph.rows import Table
+from bisectnet.scenario.graph.source import Source
+from bisectnet.scenario.graph.xmlwalk import root_tag
 
-_SUFFIXES = {".graphml": "graphml", ".xml": "graphml", ".gml": "gml", ".json": "json"}
-_GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
-_GML_TOKEN = re.compile(r'"[^"]*"|#.*|\bgraph\s*\[|\b(?:multigraph|directed|key)\s+(?:\d+|"[^"]*")')
-_GRAPHML_ROOT = '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
-
-
-def read_graph(
-    path: Path,
-    warnings: list[str],
-    directed: bool | None = None,
-    format: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-) -> nx.DiGraph:
-    """`directed` overrides what the file says; an edge list is undirected without it."""
-    text = read_text(path, encoding, remedy=ENCODING_REMEDY, warnings=warnings)
-    format = format or _format(path, text)
-    if format == "edges":
-        return read_edges(path, text, bool(directed), header, warnings)
-    try:
-        with catch_warnings(action="ignore"):
-            parsed, says_directed = _PARSERS[format](canonical(text))
-    except Exception as error:  # networkx passes on whatever its parsers meet
-        problem = f"no {error}" if isinstance(error, KeyError) else str(error)[:200]
-        remedy = "correct it, or name its real format in network.format"
-        raise InputError(f"{path} is not valid {format}: {problem}; {remedy}") from None
-    return from_networkx(parsed, says_directed if directed is None else directed)
+_TOP = 20_000  # characters in which a signature is looked for
+_OF_EDGE_LISTS = ("delivery", "ends")
 
 
-def _format(path: Path, text: str) -> str:
-    start = text.lstrip()[:1]
-    sniffed = "graphml" if start == "<" else "json" if start == "{" else None
-    by_suffix = _SUFFIXES.get(path.suffix.lower(), "edges")
-    return sniffed or ("gml" if _GML_START.search(text[:10_000]) else by_suffix)
+class Format(NamedTuple):
+    read: Callable[[Source], Graph]
+    signature: str = ""  # a pattern for the start of some line near the top
+    suffixes: tuple[str, ...] = ()
 
 
-# Each parser returns the edges as they were written, from source to target, and whether the file
-# calls them directed. An undirected networkx graph forgets which end came first.
+def _read_table(source: Source) -> Graph:
+    """An edge list, unless the table shows that it is something else."""
+    table, keys = Table(source), source.keys
+    table.require_columns()
+    if not (keys.ends or keys.delivery):
+        if keys.format:
+            matrix.check_not_matrix(table)
+        else:
+            unread.refuse_by_shape(table)
+            if graph := matrix.try_matrix(table):
+                return graph
+    return read_edges(table)
 
 
-def _graphml(text: str) -> tuple[nx.Graph, bool]:
-    if "<!ENTITY" in text:
-        raise ValueError("it defines XML entities, which are not read")
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)  # the declared encoding is already undone
-    # Attributes are read as text: a mistyped one that we never use must not cost the graph.
-    text = re.sub(r"""attr\.type=(["'])\w+\1""", 'attr.type="string"', text)
-    default = re.compile(r"""\sedgedefault\s*=\s*["'](\w+)["']""")
-    own = re.compile(r"""\sdirected\s*=\s*["'](\w+)["']""")
-    usual = "true" if default.findall(text)[:1] == ["directed"] else "false"
-    kinds = {(own.findall(edge) or [usual])[0] for edge in re.findall(r"<edge\s[^<>]*>", text)}
-    if len(kinds) > 1:
-        raise ValueError("it mixes directed and undirected edges")
-    text = own.sub("", default.sub("", text)).replace("<graphml>", _GRAPHML_ROOT)
-    text = re.sub(r"<graph(?=[\s>])", '<graph edgedefault="directed"', text)
-    return nx.parse_graphml(text), "true" in kinds
-
-
-def _gml(text: str) -> tuple[nx.Graph, bool]:
-    flags = []
-
-    def rewrite(token: re.Match[str]) -> str:
-        if token[0].startswith("graph"):
-            # Real files repeat edges without saying that they are multigraphs.
-            return f"{token[0]} multigraph 1 directed 1 "
-        if token[0].startswith('"'):
-            return token[0].replace("\n", " ")
-        flags.append(token[0].split())
-        return ""
-
-    graph = nx.parse_gml(_GML_TOKEN.sub(rewrite, text), label="id")
-    return graph, ["directed", "1"] in flags
-
-
-def _node_link(text: str) -> tuple[nx.Graph, bool]:
-    data = json.loads(text)
-    graph = nx.DiGraph()
-    for index, node in enumerate(data["nodes"]):
-        node = node if isinstance(node, dict) else {"id": node}
-        graph.add_nodes_from([(str(node.get("id", index)), node)])
-    for link in data["links" if "links" in data else "edges"]:
-        ends = str(link["source"]), str(link["target"])
-        if stray := [name for name in ends if name not in graph]:
-            raise ValueError(f"a link names {stray[0]!r}, which is no node's id")
-        graph.add_edge(*ends)
-    if data.get("directed", False) not in (True, False):
-        raise ValueError('"directed" must be true or false, without quotes')
-    return graph, bool(data.get("directed"))
-
-
-_PARSERS: dict[str, Callable[[str], tuple[nx.Graph, bool]]] = {
-    "graphml": _graphml,
-    "gml": _gml,
-    "json": _node_link,
+FORMATS = {
+    "graphml": Format(read_graphml, suffixes=(".graphml", ".xml")),
+    "gexf": Format(read_gexf, suffixes=(".gexf",)),
+    "json": Format(read_json, r"\A\s*\{", (".json",)),
+    "gml": Format(read_gml, r"((Creator|Version) .*)?graph\s*\[", (".gml",)),
+    "mtx": Format(read_mtx, r"(?i:%+ *MatrixMarket)"),
+    "pajek": Format(read_pajek, r"(?i:\*(vertices|network)\b)"),
+    "adjlist": Format(adjlist.read_adjlist, r"\A#.*\n# GMT \w{3} \w{3} ", (".adjlist",)),
+    "matrix": Format(lambda source: matrix.read_matrix(Table(source))),
+    "edges": Format(_read_table),
 }
+
+
+def read_graph(source: Source) -> Graph:
+    top, keys = source.text[:_TOP], source.keys
+    signed = _by_signature(source, top)
+    if signed in ("mtx", "pajek") and keys.format in ("edges", "matrix", "adjlist"):
+        raise source.error(f'its first lines show the format "{signed}"; remove network.format')
+    format = keys.format or signed or _by_suffix(source, top)
+    for key in _OF_EDGE_LISTS:
+        if format != "edges" and getattr(keys, key) is not None:
+            raise source.error(
+                f'network.{key} names columns of an edge list, but the format is "{format}";'
+                " remove the key, or list the edges one on each line"
+            )
+    return FORMATS[format].read(source)
+
+
+def _by_signature(source: Source, top: str) -> str | None:
+    if re.match(r"\s*<[?!\w]", top) and (root := root_tag(source.text[: 50 * _TOP])):
+        if root not in FORMATS and source.keys.format is None:
+            raise source.error(
+                f"this is XML that begins with <{root}>, and neither GraphML nor GEXF;"
+                " export the graph as one of those"
+            )
+        return root
+    if not top.lstrip().startswith("{"):
+        unread.refuse_by_signature(source, top)
+    for name, (_, signature, _) in FORMATS.items():
+        if signature and re.search(rf"^[ \t]*{signature}", top, re.MULTILINE):
+            return name
+    return "graphml" if re.match(r"\s*<(\?xml|!|(\w+:)?graphml|html)", top) else None
+
+
+def _by_suffix(source: Source, top: str) -> str:
+    for name, (_, _, suffixes) in FORMATS.items():
+        if source.path.suffix.lower() in suffixes:
+            return name
+    return "adjlist" if adjlist.has_colons(top) else "edges"

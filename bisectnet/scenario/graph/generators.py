@@ -7,7 +7,8 @@ from collections.abc import Callable
 import networkx as nx
 
 from bisectnet.errors import InputError
-from bisectnet.scenario.graph.build import check_size, from_pairs, within_radius
+from bisectnet.scenario.graph.build import Graph, check_size, from_pairs, within_radius
+from bisectnet.scenario.graph.parts import parts
 
 PARAMETERS = {
     "erdos-renyi": ("size", "p"),
@@ -35,14 +36,14 @@ def generate(
     degree: int | None = None,
     rewire: float = 0.1,
     directed: bool = False,
-) -> nx.DiGraph:
+) -> Graph:
     if topology == "grid":
         return _grid(size, rows, columns)
     n, rng = size or DEFAULT_SIZE, random.Random(seed)
     if topology == "erdos-renyi":
         chance = min(2 * math.log(n + 1) / n, 1) if p is None else p
         return _connected(
-            lambda: nx.fast_gnp_random_graph(n, chance, rng), n, n * (n - 1) * chance, "p"
+            lambda: _named(nx.fast_gnp_random_graph(n, chance, rng)), n, n * (n - 1) * chance, "p"
         )
     if topology == "geometric":
         reach = radius or math.sqrt(2 * math.log(n + 1) / (math.pi * n))
@@ -56,7 +57,9 @@ def generate(
         k = degree or min(4, n)
         if degree and (degree % 2 or degree >= n):
             raise InputError(f"degree = {degree}: give an even number below the size, {n}")
-        return _connected(lambda: nx.watts_strogatz_graph(n, k, rewire, rng), n, n * k, "degree")
+        return _connected(
+            lambda: _named(nx.watts_strogatz_graph(n, k, rewire, rng)), n, n * k, "degree"
+        )
     if topology == "complete":
         check_size(n, n * (n - 1))
         return _named(nx.complete_graph(n))
@@ -66,7 +69,7 @@ def generate(
     return _named(shape(n, nx.DiGraph if directed else nx.Graph))
 
 
-def _grid(size: int | None, rows: int | None, columns: int | None) -> nx.DiGraph:
+def _grid(size: int | None, rows: int | None, columns: int | None) -> Graph:
     """Filled row by row, as nearly square as the size allows."""
     if size and rows and columns and size != rows * columns:
         raise InputError(f"size = {size} is not rows times columns; remove it")
@@ -78,16 +81,16 @@ def _grid(size: int | None, rows: int | None, columns: int | None) -> nx.DiGraph
     return within_radius({str(k): (float(k % width), float(k // width)) for k in range(n)}, 1)
 
 
-def _connected(draw: Callable[[], nx.Graph], size: int, links: float, key: str) -> nx.DiGraph:
+def _connected(draw: Callable[[], Graph], size: int, links: float, key: str) -> Graph:
     check_size(size, links)
     tries = min(max(int(_WORK / (size + links)), 3), _MOST_TRIES)
     for _ in range(tries):
         graph = draw()
-        if nx.is_connected(graph.to_undirected(as_view=True)):
-            return graph if graph.is_directed() else _named(graph)
+        if len(parts(graph.hears)) == 1:
+            return graph
     raise InputError(f"no connected graph came of {tries} tries; raise network.{key}")
 
 
-def _named(graph: nx.Graph) -> nx.DiGraph:
+def _named(graph: nx.Graph) -> Graph:
     pairs = ((str(a), str(b)) for a, b in graph.edges())
     return from_pairs(map(str, graph), pairs, graph.is_directed())
