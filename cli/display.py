@@ -60,6 +60,8 @@ class Display:
         self._next_line_at = 0.0
 
     def __enter__(self) -> Self:
+        if self._plan.reading:
+            self(self._plan.reading)
         for warning in self._plan.warnings:
             self(f"warning: {warning}")
         if not self._bar.disable:

@@ -138,7 +138,8 @@ class Simulation:
             endpoint = self.oracle(self._oracles[oracle_node(node)], incarnation, address)
         else:
             agent = Agent(self._agents[node], incarnation, address, self._learners.pop(node, None))
-            endpoint = Endpoint(agent, self._agents[node].common)
+            config = self._agents[node]
+            endpoint = Endpoint(agent, config.common, delivery=config.agent.chances)
         self.nodes[node] = Node(endpoint)
         self._post(node, Started())
 

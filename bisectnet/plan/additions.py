@@ -22,10 +22,13 @@ def added(default: T, *, shared: bool = True) -> T:
 
 
 def fields_in_use(value: Any) -> Iterator[tuple["dataclasses.Field[Any]", Any]]:
-    """A dataclass's fields with their values, less the additions that have their defaults."""
+    """A dataclass's fields with their values, less the additions that have their defaults.
+
+    A field that is not compared is only a note to the user, and is left out too.
+    """
     for field in _fields(value.__class__):
         item = getattr(value, field.name)
-        if not field.metadata or item != field.default:
+        if field.compare and (not field.metadata or item != field.default):
             yield field, item
 
 

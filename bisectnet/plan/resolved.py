@@ -96,6 +96,12 @@ class AgentPlan:
     source: Source = Source()
     oracle: int = 0  # index in Plan.oracles
     position: tuple[float, float] | None = None
+    delivery: tuple[float, ...] = added(())  # for each j in hears, its chance of delivery
+
+    @property
+    def chances(self) -> dict[int, float]:
+        """The chance of delivery from each speaker; empty where none was measured."""
+        return dict(zip(self.hears, self.delivery, strict=False))
 
 
 @dataclass(frozen=True)
@@ -170,6 +176,12 @@ class Plan:
     scenario: dict[str, Any] = field(default_factory=dict)  # as the user wrote it
     motion: Motion = added(AT_REST, shared=False)
     sensing_range: float | None = added(None, shared=False)
+    reading: str = field(default="", compare=False)  # how the graph's file was read; never stored
+
+    @cached_property
+    def lossy(self) -> bool:
+        """Whether links lose messages at rates of their own, besides any of the `faults`."""
+        return any(agent.delivery for agent in self.agents)
 
     @cached_property
     def listeners(self) -> tuple[tuple[int, ...], ...]:

@@ -8,7 +8,7 @@ oracle link at its agent, and a coordinator link at the coordinator.
 import heapq
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from bisectnet.errors import BisectnetError
@@ -61,7 +61,13 @@ Encoded = tuple[Message, bytes]
 class Endpoint:
     """One role as both drivers see it: frames and time in, frames and a deadline out."""
 
-    def __init__(self, machine: Machine, common: Common, worker: Worker | None = None) -> None:
+    def __init__(
+        self,
+        machine: Machine,
+        common: Common,
+        worker: Worker | None = None,
+        delivery: Mapping[int, float] | None = None,
+    ) -> None:
         self.machine = machine
         self.worker = worker or Worker()
         self.delayed: list[tuple[float, int, Transmit | Arrival]] = []
@@ -71,7 +77,7 @@ class Endpoint:
         self._faults = {
             link: faults
             for link in (("coordinator",) if machine.node == COORDINATOR else links)
-            if (faults := LinkFaults(common.faults, link, common.seed, machine.counts))
+            if (faults := LinkFaults(common.faults, link, common.seed, machine.counts, delivery))
         }
         self._unanswered: Counter[int] = Counter()  # by peer, on the links with faults
         self._warned: set[str] = set()

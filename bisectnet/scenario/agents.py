@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import networkx as nx
-
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import AgentPlan, Prior, Search, Source
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.faults import agent_index
+from bisectnet.scenario.graph.build import Graph
 from bisectnet.scenario.model import CODE, AgentTable, Scenario, SourceTable
 from bisectnet.scenario.search import resolve_prior
 
@@ -26,7 +25,7 @@ class _Settings(NamedTuple):
 
 
 def resolve_agents(
-    scenario: Scenario, graph: nx.DiGraph, indices: Mapping[str, int], search: Search
+    scenario: Scenario, graph: Graph, indices: Mapping[str, int], search: Search
 ) -> tuple[tuple[AgentPlan, ...], tuple[str, ...]]:
     """The agents in the graph's order, and the names of the oracle services that they use."""
     settings = {
@@ -40,7 +39,7 @@ def resolve_agents(
     for name, i in indices.items():
         own = settings.get(i, usual)
         assert own is not None
-        hears = tuple(sorted(indices[speaker] for speaker in graph.predecessors(name)))
+        hears = graph.hears[i]
         if matrix := scenario.network.matrix:
             kept, weights = matrix[i][i], tuple(matrix[i][j] for j in hears)
         elif hears:
@@ -48,12 +47,9 @@ def resolve_agents(
         else:
             kept, weights = 1.0, ()
         oracle = services.setdefault(own.service, len(services))
-        position = graph.nodes[name].get("position")
-        agents.append(
-            AgentPlan(
-                name, own.error, kept, hears, weights, own.prior, own.source, oracle, position
-            )
-        )
+        row = name, own.error, kept, hears, weights, own.prior, own.source, oracle
+        position, delivery = graph.positions.get(name), graph.delivery.get(i, ())
+        agents.append(AgentPlan(*row, position=position, delivery=delivery))
     return tuple(agents), tuple(services)
 
 

@@ -8,7 +8,6 @@ import networkx as nx
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.scenario import theory
-from bisectnet.scenario.graph.build import from_pairs
 from bisectnet.scenario.graph.parts import parts
 
 _DIAMETER_WORK = 5_000_000  # agents times links
@@ -17,9 +16,9 @@ _DIAMETER_WORK = 5_000_000  # agents times links
 def describe(plan: Plan) -> dict[str, Any]:
     """Plain data. A figure is None where it is undefined, or too costly at this size."""
     ids = [agent.id for agent in plan.agents]
-    graph = from_pairs(ids, ((ids[j], ids[i]) for j, i in plan.links()), directed=True)
-    found, links = parts(graph), graph.number_of_edges()
-    connected, degrees = len(found) == 1, [len(agent.hears) for agent in plan.agents]
+    hears = [agent.hears for agent in plan.agents]
+    found, degrees = [[ids[i] for i in part] for part in parts(hears)], list(map(len, hears))
+    connected, links = len(found) == 1, sum(degrees)
     cheap = connected and len(ids) * links <= _DIAMETER_WORK
     return {
         "agents": len(ids),
@@ -27,12 +26,22 @@ def describe(plan: Plan) -> dict[str, Any]:
         "strongly_connected": connected,
         "parts": found,
         "degree": {"min": min(degrees), "mean": links / len(ids), "max": max(degrees)},
-        "diameter": nx.diameter(graph) if cheap else None,
+        "diameter": nx.diameter(nx.DiGraph(dict(enumerate(hears)))) if cheap else None,
+        "reading": plan.reading or None,
+        "delivery": _delivery(plan),
         "rule": plan.rule,
         "faults": len(plan.faults),
         "theory": _theory(plan, connected),
         "warnings": list(plan.warnings),
     }
+
+
+def _delivery(plan: Plan) -> dict[str, float] | None:
+    if not plan.lossy:
+        return None
+    rows = [agent.delivery for agent in plan.agents if agent.delivery]
+    mean = math.fsum(map(math.fsum, rows)) / sum(map(len, rows))
+    return {"min": min(map(min, rows)), "mean": mean, "max": max(map(max, rows))}
 
 
 def _theory(plan: Plan, connected: bool) -> dict[str, Any]:
@@ -65,6 +74,11 @@ def as_text(description: dict[str, Any]) -> str:
         ("Neighbours", f"{degree['min']} to {degree['max']}, {degree['mean']:.1f} on average"),
         ("Rule", f"{description['rule']}; faults declared: {description['faults']}"),
     ]
+    if delivery := description["delivery"]:
+        chances = "{min:.3g} to {max:.3g} of a link's messages arrive, {mean:.3g} on average"
+        rows.insert(2, ("Delivery", chances.format_map(delivery)))
+    if description["reading"]:
+        rows.insert(0, ("File", description["reading"]))
     if v := figures["left_eigenvector"]:
         rows.append(("Influence", f"left eigenvector v from {min(v):.3g} to {max(v):.3g}"))
     if figures["ergodicity"] is not None:

@@ -56,6 +56,13 @@ def _along_axes(value: Any) -> Any:
     return (_NUMBERS if isinstance(value, list) else _NUMBER).validate_python(value)
 
 
+def _column(value: Any) -> Any:
+    value = _whole(value)
+    if not (value and (isinstance(value, str) or (type(value) is int and value > 0))):
+        raise ValueError("give a column's name in quotes, or its number, counting from 1")
+    return value
+
+
 def _command(value: Any) -> Any:
     if (
         not isinstance(value, list)
@@ -77,6 +84,10 @@ Positive = Annotated[float, Field(gt=0)]
 Drift = Annotated[float, Field(ge=0)]
 End = Annotated[float | list[float], PlainValidator(_along_axes)]
 Seconds = Annotated[float, Field(ge=0.001, le=1e9)]
+Column = Annotated[int | str, BeforeValidator(_column)]
+GraphFormat = Literal[
+    "edges", "matrix", "adjlist", "graphml", "gexf", "gml", "json", "mtx", "pajek"
+]
 Topology = Literal[
     "erdos-renyi", "ring", "line", "star", "complete", "grid", "geometric", "small-world"
 ]
@@ -113,9 +124,12 @@ class NetworkTable(Table):
     edges: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] | None = None
     coordinates: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
     directed: bool | None = None
-    format: Literal["graphml", "gml", "json", "edges"] | None = None
+    format: GraphFormat | None = None
     encoding: str | None = None
     header: bool | None = None
+    ends: Annotated[list[Column], Field(min_length=2, max_length=2)] | None = None
+    delivery: Column | None = None
+    min_delivery: Chance | None = None
 
 
 class SourceTable(Table):

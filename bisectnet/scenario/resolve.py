@@ -53,6 +53,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         scenario=written,
         motion=motion,
         sensing_range=scenario.oracle.sensing_range,
+        reading=graph.reading,
     )
 
 

@@ -35,9 +35,16 @@ def choose(plan: Plan, rule: str, early_stop: bool) -> tuple[Engine, bool]:
     plain = plain and 1e-100 < plan.search.high - plan.search.low < 1e100
     if rule == CENTRALIZED and not plain:
         raise InputError("--rules: centralized needs a real range and known error rates; remove it")
-    if rule == CENTRALIZED or (plain and not plan.faults and rule in ("linear", "alone")):
+    if rule == CENTRALIZED or (
+        plain and not (plan.faults or plan.lossy) and rule in ("linear", "alone")
+    ):
         return _points(plan, rule, enough), True
-    if plain and not plan.faults and rule == "relay" and (engine := _flood(plan, enough)):
+    if (
+        plain
+        and not (plan.faults or plan.lossy)
+        and rule == "relay"
+        and (engine := _flood(plan, enough))
+    ):
         return engine, True
     return simulator(plan, early_stop), False
 
