@@ -1,14 +1,19 @@
 """The addresses that a user gives a role, checked."""
 
 import ipaddress
+import logging
 import os
 import re
+import secrets
 import socket
 import time
 
 from bisectnet.errors import BisectnetError, InputError
-from bisectnet.transport.addressing import WILDCARDS, Place, host_and_port
+from bisectnet.transport.addressing import WILDCARDS, Place, host_and_port, tcp_address
 from bisectnet.transport.encryption import Keys
+from bisectnet.transport.host_names import resolve
+
+_logger = logging.getLogger("bisectnet")
 
 _TCP = re.compile(r"tcp://(\[[0-9a-fA-F:.]+\]|[\w.*-]+):(\*|\d{1,5})")
 
@@ -36,45 +41,90 @@ def coordinator_place(bind: str, keys: Keys | None, insecure: bool) -> Place:
 
 
 def member_place(
-    coordinator: str, bind: str | None, advertise: str | None, keys: Keys | None, insecure: bool
+    coordinator: str,
+    bind: str | None,
+    advertise: str | None,
+    keys: Keys | None,
+    insecure: bool,
+    seconds: float = 0.0,
 ) -> Place:
+    """An agent's or an oracle's place. It waits this long for the coordinator's name to exist."""
     coordinator = _address(coordinator, "--coordinator")
+    bind = _address(bind, "--bind") if bind else ""
+    advertise = _address(_with_port(advertise), "--advertise") if advertise else ""
+    for address in (coordinator, bind):
+        _check_security(address, keys, insecure)
     host, port = host_and_port(coordinator)
-    if coordinator.startswith("ipc://"):
-        remote, default = False, f"{coordinator}-{os.getpid()}"
-    else:
+    over_tcp = coordinator.startswith("tcp://")
+    if over_tcp:
         check_reachable(host, False, "--coordinator")
         if port == "*":
             raise InputError(f"--coordinator {coordinator}: give the coordinator's port")
-        remote = not is_loopback(host)
-        ends = ("[::]", "[::1]") if ":" in host else ("0.0.0.0", "127.0.0.1")
-        default = f"tcp://{ends[not (remote or advertise)]}:*"
-    bind = _address(bind, "--bind") if bind else default
-    if advertise:
-        bare = re.fullmatch(r"[\w.*-]+", advertise)
-        advertise = _address(f"{advertise}:*" if bare else advertise, "--advertise")
+    # A name that is not known yet is another machine's, and mistakes are told before any wait.
+    far = resolve(host) if over_tcp else None
+    remote = over_tcp and not is_loopback(far or host)
     public, option = (advertise, "--advertise") if advertise else (bind, "--bind")
     if public.startswith("ipc://"):
         if remote:
             raise InputError(f"{option} {public}: other machines cannot reach it; use tcp://")
-    elif advertise or host_and_port(bind)[0] not in WILDCARDS:
+    elif advertise or (bind and host_and_port(bind)[0] not in WILDCARDS):
         check_reachable(host_and_port(public)[0], remote, option)
-    for address in (coordinator, bind):
-        _check_security(address, keys, insecure)
-    return Place(bind, coordinator, advertise or "", keys)
+    if not over_tcp:
+        return Place(bind or f"{coordinator}-{secrets.token_hex(3)}", coordinator, advertise, keys)
+
+    far = far or _await_name(host, seconds)
+    if advertise:
+        own = resolve(host_and_port(advertise)[0])
+        bind = bind or tcp_address("::" if ":" in (own or far) else "0.0.0.0", "*")
+    elif not bind:
+        bind = tcp_address(far if is_loopback(host) else "::" if ":" in far else "0.0.0.0", "*")
+        if is_loopback(far) and not is_loopback(host):
+            _logger.warning(
+                f"warning: on this machine {host} means {far}, so only roles on this machine can"
+                " reach this one. If there are others, pass --advertise with an address for them."
+            )
+    elif ":" in far and host_and_port(bind)[0] in ("0.0.0.0", "*"):
+        raise InputError(
+            f"--bind {bind}: that is IPv4 alone, and the coordinator is reached by IPv6;"
+            " bind [::] in its place, or name this machine's IPv4 address with --advertise"
+        )
+    return Place(bind, coordinator, advertise, keys)
 
 
-def await_name(place: Place, seconds: float) -> None:
+def watch_address(text: str) -> tuple[str, int]:
+    """The host and port of `--watch [HOST:]PORT`."""
+    found = re.fullmatch(
+        r"(?:(\[[0-9a-fA-F:.]+\]|[\w.-]*|[0-9a-fA-F]*:[0-9a-fA-F:]+):)?([0-9]{1,5})", text
+    )
+    if not found or int(found[2]) > 65535:
+        raise InputError(f"--watch {text}: write it as PORT, HOST:PORT or [IPV6]:PORT")
+    host = (found[1] or "127.0.0.1").strip("[]")
+    address = resolve(host) or host
+    return (address if ":" in address else host), int(found[2])
+
+
+def _await_name(host: str, seconds: float) -> str:
     """A container's name exists only while it runs, and roles start in any order."""
-    host, give_up = host_and_port(place.coordinator)[0], time.monotonic() + seconds
-    while place.coordinator.startswith("tcp://"):
-        try:
-            socket.getaddrinfo(host, None)
-            return
-        except (OSError, UnicodeError):
-            if time.monotonic() > give_up:
-                raise BisectnetError(f"--coordinator: {host} is unknown; check the name") from None
-            time.sleep(0.5)
+    give_up, said = time.monotonic() + seconds, False
+    while not (address := resolve(host)):
+        if time.monotonic() > give_up:
+            raise BisectnetError(f"--coordinator: {host} is unknown; check the name")
+        if not said:
+            _logger.warning(f"waiting up to {seconds:g} s for the coordinator: {host} is unknown")
+        said = True
+        time.sleep(0.5)
+    return address
+
+
+def _with_port(text: str) -> str:
+    """A host that is given alone stands for itself at whichever port is bound."""
+    host = text.removeprefix("tcp://")
+    if re.fullmatch(r"[\w.*-]+|\[[^]]*\]", host):
+        return f"{host}:*"
+    try:
+        return f"[{ipaddress.IPv6Address(host)}]:*"
+    except ValueError:
+        return text
 
 
 def _address(text: str, option: str) -> str:
@@ -83,9 +133,12 @@ def _address(text: str, option: str) -> str:
     address = text if "://" in text else f"tcp://{text}"
     found = _TCP.fullmatch(address)
     if not found or (found[2] != "*" and int(found[2]) > 65535):
-        raise InputError(f"{option} {text}: write it as tcp://HOST:PORT or ipc://PATH")
-    # ZeroMQ binds numbers and interfaces, not names.
-    return address.replace("//localhost:", "//127.0.0.1:") if option == "--bind" else address
+        forms = "tcp://HOST:PORT, tcp://[IPV6]:PORT or ipc://PATH"
+        raise InputError(f"{option} {text}: write it as {forms}")
+    host, port = host_and_port(address)
+    if option == "--bind" and host not in (*WILDCARDS, *dict(socket.if_nameindex()).values()):
+        return tcp_address(resolve(host) or host, port)  # ZeroMQ binds no host names
+    return address
 
 
 def _check_security(address: str, keys: Keys | None, insecure: bool) -> None:

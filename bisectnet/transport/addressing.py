@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from bisectnet.transport.encryption import Keys
+from bisectnet.transport.host_names import resolve
 
 WILDCARDS = ("0.0.0.0", "*", "::")
 
@@ -13,6 +14,10 @@ WILDCARDS = ("0.0.0.0", "*", "::")
 def host_and_port(address: str) -> tuple[str, str]:
     host, _, port = address.removeprefix("tcp://").rpartition(":")
     return host.strip("[]"), port
+
+
+def tcp_address(host: str, port: str) -> str:
+    return f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,11 @@ class Place:
 
         def locate() -> str:
             nonlocal known
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
-                probe.connect(
-                    (host_and_port(self.coordinator)[0], 9)
-                )  # picks a route, sends nothing
-                own = probe.getsockname()[0]
-                known = f"tcp://[{own}]:{port}" if ":" in own else f"tcp://{own}:{port}"
+            if far := resolve(host_and_port(self.coordinator)[0]):
+                family = socket.AF_INET6 if ":" in far else socket.AF_INET
+                with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
+                    probe.connect((far, 9))  # picks a route, sends nothing
+                    known = tcp_address(probe.getsockname()[0], port)
             return known
 
         return locate

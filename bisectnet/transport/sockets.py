@@ -18,7 +18,10 @@ from bisectnet.plan.roles import COORDINATOR
 from bisectnet.protocol import wire
 from bisectnet.protocol.endpoint import Arrival, Transmit
 from bisectnet.protocol.machine import Connect, Subscribed
+from bisectnet.transport import ipc_paths
+from bisectnet.transport.addressing import host_and_port
 from bisectnet.transport.encryption import Guard, Keys, Socket
+from bisectnet.transport.host_names import Families
 
 QUEUE_MESSAGES = 16  # per peer and direction: all that a frozen peer can cost
 _LINGER_MS = 500
@@ -52,6 +55,8 @@ class Sockets:
         self._context: zmq.Context[Socket] = zmq.Context(io_threads=1 if local else 2)
         self._context.set(zmq.MAX_SOCKETS, self._context.get(zmq.SOCKET_LIMIT) // 8)
         self._local = local
+        self._families = Families()
+        self._file: ipc_paths.SocketFile | None = None
         self._guard = Guard(self._context, keys) if keys else None
         self._server = self._socket(zmq.XPUB if link == "belief" else zmq.ROUTER)
         self._clients: dict[int, Socket] = {}
@@ -64,6 +69,8 @@ class Sockets:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        if self._file:  # while it is still live, so that no other role can have replaced it
+            self._file.remove()
         for node, socket in self._clients.items():
             socket.close(_LINGER_MS if node == COORDINATOR else 0)
         self._server.close(_LINGER_MS if self._link == "coordinator" else 0)
@@ -78,11 +85,15 @@ class Sockets:
             server.xpub_verbose = 1
         if self._guard:
             self._guard.protect_server(server, clients)
+        path = address.removeprefix("ipc://") if address.startswith("ipc://") else None
+        if path:
+            ipc_paths.check_free(path)
         try:
             server.bind(address)
         except zmq.ZMQError as error:
             problem = zmq.strerror(error.errno or 0)
             raise InputError(f"cannot listen on {address}: {problem}; choose another") from error
+        self._file = ipc_paths.SocketFile(path) if path else None
         return server.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def connect(self, connect: Connect) -> bool:
@@ -94,8 +105,10 @@ class Sockets:
                 self._watched.remove((old, _IN))
             del self._peer_of[old]
             old.close(0)
-        socket = self._socket(_CLIENT_TYPES[link], named=not _NUMERIC.fullmatch(address))
-        socket.ipv6 = "[" in address
+        named = not _NUMERIC.fullmatch(address)
+        socket = self._socket(_CLIENT_TYPES[link], named)
+        host = host_and_port(address)[0]
+        socket.ipv6 = self._families.needs_ipv6(host) if named else "[" in address
         socket.rcvtimeo = int(min(self._focus_seconds, 60) * 1000)
         if link == "belief":
             socket.subscribe(wire.TOPIC)

@@ -5,116 +5,176 @@ from typing import Annotated
 
 import typer
 
-from .options import Json, Out, ScenarioFile, Seed, finish
+from .options import Json, Out, ScenarioFile, Seed, finish, option
 
 Shared = Annotated[
     Path | None,
-    typer.Argument(metavar="SCENARIO", help="The same file for every role."),
+    typer.Argument(
+        metavar="SCENARIO",
+        help="The scenario file. Give every role the same one, and the same --seed.",
+    ),
 ]
-Coordinator = Annotated[str, typer.Option(metavar="ADDRESS", help="tcp://HOST:PORT or ipc://PATH.")]
+Coordinator = Annotated[
+    str,
+    option("ADDRESS", "Where the coordinator is: tcp://HOST:PORT, or ipc://PATH on this machine."),
+]
 Bind = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Where to listen. Default: any free port.")
+    str | None,
+    option("ADDRESS", "Where to listen, such as a port open in a firewall. Default: a free port."),
 ]
 Advertise = Annotated[
     str | None,
-    typer.Option(metavar="HOST[:PORT]", help="Where others reach it, behind NAT or a proxy."),
+    option(
+        "HOST[:PORT]",
+        "The address that the other roles should call, if not this machine's own (behind NAT or a"
+        " proxy). Put an IPv6 address in brackets.",
+    ),
 ]
-Key = Annotated[Path | None, typer.Option(metavar="FILE", help="This role's file from `keys`.")]
-Insecure = Annotated[bool, typer.Option("--insecure", help="Use plain TCP, open to anyone.")]
+Key = Annotated[
+    Path | None, option("FILE", "This role's key file, from `bisectnet keys`. TCP needs one.")
+]
+Insecure = Annotated[
+    bool,
+    typer.Option(
+        "--insecure", help="Use TCP without keys: anyone who reaches a port can read and send."
+    ),
+]
 
 
 def coordinator(
-    bind: Annotated[str, typer.Option(metavar="ADDRESS", help="tcp://HOST:PORT or ipc://PATH.")],
+    bind: Annotated[
+        str,
+        option("ADDRESS", "Where to listen for the other roles: tcp://HOST:PORT or ipc://PATH."),
+    ],
     scenario: Shared = None,
     out: Out = None,
     key: Key = None,
     insecure: Insecure = False,
     watch: Annotated[
-        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve the live report and metrics.")
+        str | None,
+        option("[HOST:]PORT", "Serve a live report at this port. HOST is 127.0.0.1 by default."),
+    ] = None,
+    exit_code_file: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "When the run has ended, write its exit code here and exit 0, so that a service"
+            " manager that restarts failures does not start it again.",
+        ),
     ] = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Run the coordinator alone. It continues the run in --out, if there is one."""
+    """Start the coordinator of a run across machines.
+
+    It keeps the agents in step and writes the results. Start an `oracle` and each `agent` too, in
+    any order. If --out holds an unfinished run of this scenario, that run goes on.
+    """
     from bisectnet.api import roles
     from bisectnet.cli.display import Display
     from bisectnet.deploy import addresses, role_files
     from bisectnet.plan.resolved import Plan
     from bisectnet.plan.roles import COORDINATOR
+    from bisectnet.record.output_folder import replacing
 
     plan = roles.distributed_plan(scenario, seed) if scenario else roles.handed(Plan)
     keys = role_files.read_keys(key, COORDINATOR, set(range(len(plan.agents))))
     place = addresses.coordinator_place(bind, keys, insecure)
     with Display(plan) as display:
         result = roles.coordinate(plan, place, out, watch, display)
-    finish(plan, result, as_json, alone=True)
+    try:
+        finish(plan, result, as_json, alone=True)
+    except typer.Exit:
+        if exit_code_file is None or result.status == "interrupted":
+            raise
+        with replacing(exit_code_file) as file:
+            print(result.exit_code, file=file)
 
 
 def oracle(
     coordinator: Coordinator,
     scenario: Shared = None,
-    service: Annotated[str | None, typer.Option(help="Which one, if there are several.")] = None,
+    service: Annotated[
+        str | None, option("NAME", "Which oracle to be, if the scenario has several.")
+    ] = None,
     bind: Bind = None,
     advertise: Advertise = None,
     key: Key = None,
     insecure: Insecure = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keeps real answers and their output.")
+        Path | None,
+        option("DIR", "Where to keep a real test's answers and output, so none is run twice."),
     ] = None,
     seed: Seed = None,
 ) -> None:
-    """Run an oracle alone."""
+    """Start an oracle of a run across machines.
+
+    It answers the agents' yes/no questions, by running the scenario's test or by simulating one.
+    """
     from bisectnet.api import roles
     from bisectnet.deploy import addresses, role_files
     from bisectnet.oracle.process import serve_oracle
     from bisectnet.oracle.service import check_sources
     from bisectnet.plan.roles import COORDINATOR, OracleConfig, oracle_node
+    from bisectnet.transport import open_files
 
     if scenario:
         config = roles.oracle_config(roles.distributed_plan(scenario, seed), service)
     else:
         config = roles.handed(OracleConfig)
     check_sources(config)
+    open_files.reserve(2 * len(config.clients), "this oracle")
     peers = {COORDINATOR, *(client.index for client in config.clients)}
     keys = role_files.read_keys(key, oracle_node(config.service), peers)
-    place = addresses.member_place(coordinator, bind, advertise, keys, insecure)
-    addresses.await_name(place, config.common.timing.startup)
+    startup = config.common.timing.startup
+    place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
     serve_oracle(config, place, out)
 
 
 def agent(
     coordinator: Coordinator,
     scenario: Shared = None,
-    name: Annotated[str | None, typer.Option("--id", help="Which agent of the scenario.")] = None,
+    name: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="Which of the scenario's agents to be.")
+    ] = None,
     bind: Bind = None,
     advertise: Advertise = None,
     key: Key = None,
     insecure: Insecure = False,
     seed: Seed = None,
 ) -> None:
-    """Run one agent alone."""
+    """Start one agent of a run across machines.
+
+    It asks its oracle questions, and shares what it learns with its neighbours.
+    """
     from bisectnet.agent.process import serve_agent
     from bisectnet.api import roles
     from bisectnet.deploy import addresses, role_files
     from bisectnet.plan.roles import COORDINATOR, AgentConfig, oracle_node
+    from bisectnet.transport import open_files
 
     if scenario:
         config = roles.agent_config(roles.distributed_plan(scenario, seed), name)
     else:
         config = roles.handed(AgentConfig)
+    open_files.reserve(2 * len(config.agent.hears) + len(config.listeners), "this agent")
     peers = {COORDINATOR, oracle_node(config.agent.oracle), *config.agent.hears}
     keys = role_files.read_keys(key, config.index, peers)
-    place = addresses.member_place(coordinator, bind, advertise, keys, insecure)
-    addresses.await_name(place, config.common.timing.startup)
+    startup = config.common.timing.startup
+    place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
     serve_agent(config, place)
 
 
 def keys(
     scenario: ScenarioFile,
-    out: Annotated[Path, typer.Option(metavar="DIR")] = Path("keys"),
+    out: Annotated[Path, option("DIR", "Where the key files go.")] = Path("keys"),
     seed: Seed = None,
 ) -> None:
-    """Make a key file for each role of a scenario."""
+    """Make the keys that encrypt a run across machines.
+
+    There is one file for the coordinator, and one for each oracle and agent. Pass each to its own
+    role with --key, and keep it secret.
+    """
     from bisectnet.api import roles
     from bisectnet.deploy import role_files
 
@@ -129,13 +189,20 @@ def compose(
     scenario: ScenarioFile,
     out: Out = None,
     hosts: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write one bundle for each machine in it.")
+        Path | None,
+        option("FILE", "A TOML file of machines. Each gets a folder with its own roles."),
     ] = None,
-    swarm: Annotated[bool, typer.Option("--swarm", help="Write a Swarm stack.")] = False,
+    swarm: Annotated[
+        bool, typer.Option("--swarm", help="Write a Docker Swarm stack instead.")
+    ] = False,
     insecure: Insecure = False,
     seed: Seed = None,
 ) -> None:
-    """Write a docker-compose.yml for a scenario, and all that it needs."""
+    """Write a folder that runs a scenario in Docker containers.
+
+    It holds a docker-compose.yml with a container for each role, their keys, the image's source,
+    and run.sh, which starts the run.
+    """
     from bisectnet.api.roles import distributed_plan
     from bisectnet.deploy.compose.bundles import write_bundles
 
