@@ -1,25 +1,24 @@
 # The context is a checkout's root, or the image/ folder of a bundle from `bisectnet compose`.
 ARG BASE_IMAGE=python:3.11-slim
-FROM ${BASE_IMAGE}
 
-COPY deploy/constraints.txt /app/
-RUN python -m pip install --no-cache-dir -c /app/constraints.txt \
-        msgpack networkx numpy pydantic pyyaml pyzmq rich typer \
+FROM ${BASE_IMAGE} AS package
+COPY . /source
+# With a fixed date the same source gives the same wheel, so a change to the user's code alone
+# installs nothing again.
+RUN chmod -R a+rX /source && SOURCE_DATE_EPOCH=315532800 \
+    python -m pip wheel --no-cache-dir --no-deps --wheel-dir /package /source \
+    && cp /source/deploy/constraints.txt /package
+
+FROM ${BASE_IMAGE}
+COPY --from=package /package /package
+RUN python -m pip install --no-cache-dir -c /package/constraints.txt /package/*.whl \
     && mkdir /results && chown 10001:10001 /results
 
-COPY bisectnet /app/bisectnet
-COPY agent /app/bisectnet/agent
-COPY coordinator /app/bisectnet/coordinator
-COPY oracle /app/bisectnet/oracle
-COPY api /app/bisectnet/api
-COPY cli /app/bisectnet/cli
-COPY lab /app/bisectnet/lab
-COPY deploy /app/bisectnet/deploy
 # The user's rule and tests. The pattern lets the folder be absent.
 COPY deploy/constraints.txt cod[e] /code/
-RUN chmod -R a+rX /app /code && python -m compileall -q /app
+RUN chmod -R a+rX /code
 
-ENV PYTHONPATH=/app PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+ENV PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 USER 10001:10001
 WORKDIR /code
-ENTRYPOINT ["python", "-P", "-c", "from bisectnet.cli.main import main; main()"]
+ENTRYPOINT ["bisectnet"]

@@ -1,6 +1,6 @@
 # Four agents, an oracle and a coordinator, each in its own container, with CURVE on every link:
 #
-#     docker compose up --build --exit-code-from coordinator
+#     sh run.sh
 #
 # The results go to ./results. For a scenario of your own, use `bisectnet compose`.
 version: "3.9"
@@ -14,7 +14,7 @@ x-image: &image
 
 x-role: &role
   <<: *image
-  working_dir: /app/bisectnet/deploy/compose
+  working_dir: /keys
   depends_on:
     keys: {condition: service_healthy}
 

@@ -5,6 +5,8 @@ are in no image, and they reach a remote engine as well as a local one. No text 
 appears in the YAML.
 """
 
+import secrets
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,7 @@ from bisectnet.plan.roles import COORDINATOR, agent_configs, oracle_configs, ora
 from bisectnet.record.output_folder import new_folder
 
 from .hosts import FIRST_PORT, Berth, read_hosts
-from .image import CODE_FOLDER, write_context
+from .image import CODE_FOLDER, DEPLOY_FOLDER, write_context
 
 _VARIABLE_BYTES = 130_000  # Linux's limit for one, less a margin
 _HEALTH = "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=5)"
@@ -54,9 +56,13 @@ def write_bundles(
         project: dict[str, Any] = {
             "version": "3.8",
             "services": {names[n]: _service(n, names[n], berths, swarm, insecure) for n in nodes},
-            "volumes": {"results": {}},
+            "volumes": {"results": {"name": _volume_name(swarm)}},
         }
         (bundle / "docker-compose.yml").write_text(yaml.safe_dump(project, sort_keys=False))
+        if COORDINATOR in nodes:
+            script = "compose/run-stack.sh" if swarm else "run.sh"
+            shutil.copyfile(DEPLOY_FOLDER / script, bundle / "run.sh")
+            (bundle / "run.sh").chmod(0o755)
     return _advice(bundles, swarm)
 
 
@@ -101,7 +107,16 @@ def _service(
         ]
     if swarm:
         service["image"] = "${BISECTNET_IMAGE:?name the image that you built and pushed}"
-        service["deploy"] = {"restart_policy": {"condition": "on-failure", "max_attempts": 3}}
+        service["deploy"] = {
+            # A name gives the container's own address. A virtual one needs IPVS in the kernel.
+            "endpoint_mode": "dnsrr",
+            "restart_policy": {"condition": "on-failure", "max_attempts": 3},
+        }
+        if node < 0:  # a volume is on one node, and would be empty on any other
+            where = "${BISECTNET_PLACEMENT:-node.role == manager}"
+            service["deploy"]["placement"] = {"constraints": [where]}
+        if node == COORDINATOR:  # to Swarm, any code but 0 is a crash
+            command += ["--exit-code-file", "/results/exit-code"]
     else:
         service["build"] = {
             "context": "image",
@@ -111,13 +126,25 @@ def _service(
     return service
 
 
+def _volume_name(swarm: bool) -> str:
+    """A volume outlives its containers, so a later bundle must not come by the same name."""
+    name = f"bisectnet-{secrets.token_hex(4)}"
+    return f"${{BISECTNET_RESULTS:-{name}}}" if swarm else name
+
+
 def _advice(bundles: dict[Path, list[int]], swarm: bool) -> str:
     lines = []
     for bundle, nodes in bundles.items():
-        start = "docker compose up --build" + " --exit-code-from coordinator" * (
-            COORDINATOR in nodes
-        )
+        wrote = f"Wrote {bundle}, with {len(nodes)} role{'s' * (len(nodes) > 1)}."
         if swarm:
-            start = "docker stack deploy -c docker-compose.yml bisectnet, with BISECTNET_IMAGE set"
-        lines.append(f"Wrote {bundle}, with {len(nodes)} roles. In it, run: {start}")
+            lines += [
+                f"{wrote} In it, on a manager of the Swarm, run:",
+                "  export BISECTNET_IMAGE=REGISTRY/NAME   # a name that every node can pull",
+                '  docker build -t "$BISECTNET_IMAGE" -f image/deploy/Dockerfile image',
+                '  docker push "$BISECTNET_IMAGE"          # not needed with one node',
+                "  sh run.sh",
+            ]
+        else:
+            start = "sh run.sh" if COORDINATOR in nodes else "docker compose up --build -d"
+            lines.append(f"{wrote} In it, run: {start}")
     return "\n".join(lines)

@@ -1,21 +1,29 @@
-"""A bundle's build context: this package's source, as in a checkout, and the user's code."""
+"""A bundle's build context: this package as a project that pip can build, and the user's code."""
 
 import importlib
+import importlib.metadata
+import json
 import shutil
 from pathlib import Path
 
+from bisectnet.errors import InputError
 from bisectnet.plan.resolved import Plan
 
 CODE_FOLDER = "/code"
-_SUBPACKAGES = ("agent", "coordinator", "oracle", "lab", "deploy", "api", "cli")
+DEPLOY_FOLDER = Path(__file__).parent.parent
+# In a checkout these are beside the package's own folder, not in it.
+_TOP_LEVEL = ("agent", "api", "cli", "coordinator", "deploy", "lab", "oracle")
+_PACKAGE_FILES = (".py", ".typed", ".toml", ".html", ".css", ".js", ".txt", ".sh", "Dockerfile")
 
 
 def write_context(plan: Plan, context: Path) -> None:
-    for name in ("bisectnet", *(f"bisectnet.{sub}" for sub in _SUBPACKAGES)):
+    for name in ("bisectnet", *(f"bisectnet.{top}" for top in _TOP_LEVEL)):
         source = next(iter(importlib.import_module(name).__path__))
-        nested = _SUBPACKAGES if name == "bisectnet" else ()
-        ignore = shutil.ignore_patterns("__pycache__", "results", "runs", "keys", "*.key", *nested)
-        shutil.copytree(source, context / name.rpartition(".")[2], ignore=ignore)
+        _copy_package(Path(source), context.joinpath(*name.split(".")))
+    (context / "pyproject.toml").write_text(_project())
+    (context / "deploy").mkdir()
+    for name in ("Dockerfile", "constraints.txt"):
+        shutil.copy(DEPLOY_FOLDER / name, context / "deploy")
     (context / "code").mkdir()
     for path in _named_files(plan):
         copy = context / "code" / path.relative_to(plan.folder)
@@ -23,6 +31,41 @@ def write_context(plan: Plan, context: Path) -> None:
         (shutil.copytree if path.is_dir() else shutil.copy)(path, copy)
     for path in context.rglob("*"):  # the image's user is not their owner
         path.chmod(0o755 if path.is_dir() or path.stat().st_mode & 0o100 else 0o644)
+
+
+def _copy_package(source: Path, copy: Path) -> None:
+    """Only folders of code, since a checkout may also hold results, keys and other bundles."""
+    copy.mkdir(parents=True, exist_ok=True)
+    for path in source.iterdir():
+        if path.is_file() and path.name.endswith(_PACKAGE_FILES):
+            shutil.copyfile(path, copy / path.name)
+        elif (path / "__init__.py").exists() and not path.is_symlink():
+            _copy_package(path, copy / path.name)
+
+
+def _project() -> str:
+    """An installed package has no pyproject.toml, but its metadata has what that file said."""
+    try:
+        installed = importlib.metadata.distribution("bisectnet")
+    except importlib.metadata.PackageNotFoundError:
+        raise InputError("bisectnet is not installed; install it with pip, and try again") from None
+    required = [line for line in installed.requires or () if "extra ==" not in line]
+    return f"""\
+[build-system]
+requires = ["setuptools>=68"]
+build-backend = "setuptools.build_meta"
+
+[project]
+name = "bisectnet"
+version = "{installed.version}"
+requires-python = "{installed.metadata["Requires-Python"]}"
+dependencies = {json.dumps(required)}
+scripts.bisectnet = "bisectnet.cli.main:main"
+
+[tool.setuptools]
+packages.find.include = ["bisectnet*"]
+package-data."*" = ["*"]
+"""
 
 
 def _named_files(plan: Plan) -> set[Path]:
