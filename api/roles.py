@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from bisectnet.deploy.addresses import watch_address
 from bisectnet.deploy.role_files import ROLE_VARIABLE, from_environment
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan.resolved import Plan
@@ -69,15 +70,18 @@ def coordinate(
 
     started_at, failure = time.monotonic(), None
     reserve_descriptors(plan)
-    host, _, port = (watch or "0").rpartition(":")
-    if not (port.isdecimal() and int(port) < 65536):
-        raise InputError(f"--watch {watch}: write it as PORT or HOST:PORT")
+    live_at = watch_address(watch) if watch else None
     folder = out if out and (out / FILE_NAME).exists() else new_folder(out)
     with locked(folder), ExitStack() as stack:
         try:
             with _record(folder, plan) as record:
-                if watch:
-                    url = stack.enter_context(serving(folder, host or "127.0.0.1", int(port)))
+                if record.rounds:
+                    display(
+                        f"{folder} holds {record.rounds} rounds of this scenario, so that run goes"
+                        " on. To begin afresh, use another folder or volume."
+                    )
+                if live_at:
+                    url = stack.enter_context(serving(folder, *live_at))
                     display(f"watch it at {url}")
                 recorder = Recorder(record, display, started_at)
                 serve_coordinator(record, recorder, place, lambda at: display(f"listening on {at}"))

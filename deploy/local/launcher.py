@@ -1,6 +1,5 @@
 """The launcher's side of a local run: start the supervisor, pass on its news, and see it end."""
 
-import resource
 import shutil
 import signal
 import subprocess
@@ -12,6 +11,7 @@ from pathlib import Path
 from bisectnet.coordinator.recorder import Watcher
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan.resolved import Plan
+from bisectnet.transport import open_files
 
 MAX_PROCESSES = 5000
 _ONE_THREAD = (
@@ -50,15 +50,8 @@ def reserve_descriptors(plan: Plan) -> None:
     links = max(
         2 * len(a.hears) + len(to) for a, to in zip(plan.agents, plan.listeners, strict=True)
     )
-    needed = 128 + max(links, 2 * len(plan.agents))
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if hard != resource.RLIM_INFINITY and hard < needed:
-        raise InputError(
-            f"this network needs {needed} open files in one process, and the limit is {hard};"
-            f" raise it with `ulimit -Hn {needed}` as root, or use `bisectnet simulate`"
-        )
-    if soft != resource.RLIM_INFINITY and soft < needed:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+    for_peers = max(links, 2 * len(plan.agents))
+    open_files.reserve(for_peers, "this network", ", or use `bisectnet simulate`")
 
 
 def run_processes(plan: Plan, folder: Path, watch: Watcher, started_at: float) -> None:

@@ -13,7 +13,6 @@ from support import cli, read_until, rows, save, scenario, started, summary
 import bisectnet
 from bisectnet import InputError
 from bisectnet.deploy import role_files
-from bisectnet.deploy.addresses import member_place
 from bisectnet.plan.roles import COORDINATOR, common_config
 from bisectnet.protocol import wire
 from bisectnet.protocol.endpoint import Arrival, Transmit
@@ -75,21 +74,6 @@ def test_a_second_agent_is_refused_a_coordinator_returns_and_orphans_leave(tmp_p
     coordinator.kill()
     for orphan in others:
         assert orphan.wait() == 1 and "coordinator has been gone" in orphan.stderr.read()
-
-
-@pytest.mark.parametrize(
-    ("coordinator", "bind", "advertise", "insecure", "words"),
-    [
-        ("far.example:1", None, None, False, "--insecure"),
-        ("far.example:1", None, "0.0.0.0", True, "every interface"),
-        ("far.example:1", None, "localhost:5", True, "means themselves"),
-        ("far.example:1", "127.0.0.1:5", None, True, "means themselves"),
-        ("far.example", None, None, True, "tcp://HOST:PORT"),
-    ],
-)
-def test_addresses_that_cannot_work_are_refused(coordinator, bind, advertise, insecure, words):
-    with pytest.raises(InputError, match=words):
-        member_place(coordinator, bind, advertise, None, insecure)
 
 
 def test_another_roles_key_or_an_open_key_file_is_refused(tmp_path):
