@@ -1,0 +1,61 @@
+"""The keys of a search of commits, and what they cannot be combined with."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from bisectnet.errors import InputError
+from bisectnet.plan.history import Commit
+from bisectnet.plan.resolved import AgentPlan, Search
+from bisectnet.scenario.git_range import read_range
+from bisectnet.scenario.model import Scenario
+from bisectnet.scenario.search import resolve_search
+
+
+def resolve_range(
+    scenario: Scenario, folder: Path, warnings: list[str]
+) -> tuple[Search, tuple[Commit, ...]]:
+    """What is searched, with the subject and date of each commit if it is a git range."""
+    table = scenario.search
+    if table.git is None:
+        for key in ("paths", "first_parent"):
+            if getattr(table, key):
+                raise InputError(f"search.{key}: it is for a range of commits; add search.git")
+        return resolve_search(table, folder, warnings), ()
+    for key in ("space", "low", "high", "labels"):
+        if getattr(table, key) is not None:
+            raise InputError(f"search.git: the commits are the range; remove search.{key}")
+    try:
+        found = read_range(folder, table.git, table.paths, True, warnings)
+    except InputError as error:
+        raise InputError(f"search.git {table.git}: {error}") from None
+    if found.history.branches and scenario.rule != "relay":
+        raise InputError(
+            f'rule = "{scenario.rule}" cannot follow the merges in {table.git};'
+            ' set rule = "relay", or search.first_parent = true'
+        )
+    search = resolve_search(table, folder, warnings, found.hashes)
+    return replace(search, git=found.history), found.commits
+
+
+def in_worktrees(
+    agents: tuple[AgentPlan, ...], scenario: Scenario, search: Search
+) -> tuple[AgentPlan, ...]:
+    """The agents, with each command of a search of commits set to run in a checkout."""
+    result = []
+    for agent in agents:
+        source, tables = agent.source, (scenario.agents.get(agent.id), scenario.defaults)
+        own = next((table.oracle for table in tables if table and table.oracle), None)
+        build = scenario.oracle.build if not own or own.build is None else own.build
+        if search.git and source.kind == "command":
+            agent = replace(agent, source=replace(source, kind="git", build=build or ""))
+        elif search.git and source.kind != "prompt":
+            raise InputError(
+                "search.git: each commit is tested in a checkout of its own, so give a command as"
+                ' the test; for a Python function, one such as ["python", "check.py"]'
+            )
+        elif build and not search.git:
+            raise InputError("oracle.build: it is for a range of commits; add search.git")
+        elif build and not scenario.oracle.command:
+            raise InputError("oracle.build: nothing is checked out for a person; remove it")
+        result.append(agent)
+    return tuple(result)

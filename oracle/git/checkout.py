@@ -1,0 +1,63 @@
+"""One agent's files: a worktree that goes from commit to commit, with its submodules."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from bisectnet.errors import BisectnetError
+from bisectnet.oracle.runner import Runner
+from bisectnet.oracle.source import Question
+from bisectnet.plan.repository import common_folder, environment, git
+
+from .scripts import Loans
+from .submodules import Submodules
+from .worktree import PLAIN, Worktree, remove_leftovers
+
+_GIT_SECONDS = 3600.0
+
+
+class Checkout:
+    """Files that git does not track stay from one commit to the next, for the build to reuse."""
+
+    def __init__(self, folder: str, commit: str, runner: Runner) -> None:
+        self._home, self._runner = Path(folder).resolve(), runner
+        remove_leftovers(folder)
+        prefix = git(folder, "rev-parse", "--show-prefix")
+        top = Path(os.path.normpath(self._home / ("../" * prefix.count("/"))))
+        stores = [Path(git(folder, "rev-parse", "--absolute-git-dir")), common_folder(folder)]
+        self._worktree = Worktree(folder, commit)
+        self.place = self._worktree.path / prefix  # where commands run
+        self.loans = Loans(self._home, top, self.place)
+        self._submodules = Submodules(self._worktree.path, stores, top)
+
+    @property
+    def environment(self) -> dict[str, str]:
+        # make, for one, believes $PWD.
+        return environment() | {"PWD": str(self.place), "BISECTNET_FOLDER": str(self._home)}
+
+    def move(self, question: Question) -> str | None:
+        """Go to the question's commit. Returns why it cannot be tested, if so."""
+        commit, run = question.text, partial(self._git, question)
+        self.loans.take_back()
+        self._submodules.make_way(commit)
+        if not run(self._worktree.path, ["checkout", "--force", "--detach", "--quiet", commit]):
+            raise BisectnetError(
+                f"git cannot check out {commit} in {self._worktree.path}; if that disk is full,"
+                " set TMPDIR to another, and if the commit is missing, fetch it"
+            )
+        if missing := self._submodules.update(run):
+            return f"could not run, since git cannot get the submodule {missing}"
+        try:
+            self.place.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError):
+            return "could not run, since the commit has a file in place of its folder"
+        return None
+
+    def remove(self) -> None:
+        self._worktree.remove()
+
+    def _git(self, question: Question, folder: Path, arguments: Sequence[str]) -> bool:
+        quiet = environment() | {"GIT_TERMINAL_PROMPT": "0"}
+        command = ["git", *PLAIN, *arguments]
+        return self._runner.run(command, question, str(folder), _GIT_SECONDS, quiet) == 0

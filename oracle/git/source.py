@@ -1,0 +1,120 @@
+"""Answers from a command that runs in a checkout of the commit, after its build."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from bisectnet.errors import InputError
+from bisectnet.oracle import command
+from bisectnet.oracle.group import ending
+from bisectnet.oracle.source import Question, Reading
+from bisectnet.plan import resolved
+from bisectnet.plan.repository import common_folder, git
+
+from .checkout import Checkout
+from .scripts import programs
+from .worktree import remove_leftovers
+
+BUILD_SECONDS = 3600.0  # or the test's time-out, if that is longer
+
+
+class Source(command.Source):
+    def __init__(self, settings: resolved.Source, folder: str) -> None:
+        super().__init__(settings, folder)
+        self._checkout: Checkout | None = None
+        self._commit = ""  # what the checkout holds
+        self._obstacle: str | None = None  # why that commit cannot be tested
+        self._lock = threading.Lock()  # held while the checkout is in use
+        self._closed = False
+
+    def check(self) -> None:
+        common_folder(self.folder)
+        program = self.settings.command[0]
+        if not (_in_checkout(program) and self._may_appear(program)):
+            super().check()
+        if "\0" in self.settings.build:
+            raise InputError("build: it holds a NUL character; remove it")
+        if self.settings.build:
+            _check_build(self.settings.build, self.folder)
+
+    def measure(self, question: Question) -> Reading:
+        with self._lock:
+            if self._closed:
+                raise InterruptedError("the run is over")
+            checkout = self._checkout or Checkout(self.folder, question.text, self.runner)
+            self._checkout, notes = checkout, {}
+            if self._commit != question.text:
+                self._commit = ""
+                question.doing("building" if self.settings.build else "checking out")
+                self._obstacle = checkout.move(question) or self._build(checkout, question)
+                self._commit = question.text
+                notes["build_seconds"] = round(question.clock.seconds, 4)
+                if not self._obstacle:
+                    question.doing("testing")
+            if self._obstacle:
+                return Reading(None, self._obstacle, notes=notes | {"test_seconds": 0.0})
+            began = question.clock.seconds
+            reading = self._test(checkout, question)
+            notes["test_seconds"] = round(question.clock.seconds - began, 4)
+            return reading._replace(notes=notes)
+
+    def close(self) -> None:
+        self._closed = True
+        super().close()
+        with self._lock:
+            if self._checkout:
+                self._checkout.remove()
+            self._checkout = None
+
+    def tidy(self) -> None:
+        with suppress(InputError, OSError):  # the repository has gone, and its list of them too
+            remove_leftovers(self.folder)
+
+    def _build(self, checkout: Checkout, question: Question) -> str | None:
+        if not self.settings.build:
+            return None
+        line = ["/bin/sh", "-c", question.fill(self.settings.build)]
+        limit = max(self.settings.timeout, BUILD_SECONDS)
+        code = self._run(checkout.loans.provide(line, built=False), checkout, question, limit)
+        if code == 0:
+            return None
+        return f"could not run, since the build {'timed out' if code is None else ending(code)}"
+
+    def _test(self, checkout: Checkout, question: Question) -> Reading:
+        words = [question.fill(word) for word in self.settings.command]
+        words = checkout.loans.provide(words, built=bool(self.settings.build))
+        if _in_checkout(words[0]) and not shutil.which(checkout.place / words[0]):
+            return Reading(None, f"could not run, since the commit has no executable {words[0]}")
+        return command.reading_of(self._run(words, checkout, question, self.settings.timeout))
+
+    def _run(
+        self, words: list[str], checkout: Checkout, question: Question, seconds: float
+    ) -> int | None:
+        return self.runner.run(words, question, str(checkout.place), seconds, checkout.environment)
+
+    def _may_appear(self, program: str) -> bool:
+        """Whether a commit or its build may have a program that the user's checkout lacks."""
+        if Path(self.folder, program).exists() or program.startswith("../"):
+            return False
+        tracked = ("--literal-pathspecs", "rev-list", "-1", "--all", "--", program)
+        return bool(self.settings.build or git(self.folder, *tracked))
+
+
+def _in_checkout(program: str) -> bool:
+    return "/" in program and not os.path.isabs(program)
+
+
+def _check_build(line: str, folder: str) -> None:
+    """A slip here would make every commit untestable, one after another."""
+    parsed = subprocess.run(["/bin/sh", "-n", "-c", line], capture_output=True, errors="replace")
+    if parsed.returncode:
+        raise InputError(f"build: the shell cannot read it ({parsed.stderr.strip()}); correct it")
+    program = line.split()[0] if line.strip() else ""
+    if program.replace("-", "").isalnum() and [program] == next(programs(line), [])[:1]:
+        asked = ["/bin/sh", "-c", f"command -v {shlex.quote(program)}"]
+        if subprocess.run(asked, cwd=folder, capture_output=True).returncode:
+            raise InputError(f'build: cannot run "{program}"; there is no such program on the PATH')
