@@ -12,12 +12,12 @@ from bisectnet.errors import BisectnetError
 from bisectnet.lab.replay import restore
 from bisectnet.lab.simulator import Simulation
 from bisectnet.oracle.blame import add_evidence
-from bisectnet.oracle.service import check_sources
+from bisectnet.oracle.service import check_sources, tidy_sources
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import agent_configs, oracle_configs
 from bisectnet.record.database import Record
 from bisectnet.record.news import News
-from bisectnet.record.output_folder import locked, new_folder
+from bisectnet.record.output_folder import hide_from_git, locked, new_folder
 from bisectnet.record.outputs import Result, write_outputs
 from bisectnet.record.progress import Progress
 from bisectnet.rules.registry import rule_class
@@ -105,6 +105,8 @@ def start(
         check_capacity(plan)
     with locked(folder := new_folder(out)):
         new_folder(folder)  # again, now that no other run can be starting in it
+        if plan.search.git:
+            hide_from_git(folder)
         with Record.create(folder, plan) as record:
             record.set(driver="simulate" if virtual else "run")
             remember_place(record, folder)
@@ -119,6 +121,7 @@ def carry_on(folder: Path, watch: Watcher, goal: Goal, cwd: Path | None) -> Resu
         with Record.open(folder, write=True) as record:
             same_goal = with_goal(record.plan, goal, record.rounds) == record.plan
             if same_goal and record.get("status") not in (None, "", "interrupted", "failed"):
+                _tidy(record.plan)
                 record.seal()
                 return write_outputs(record, folder)
             plan = with_goal(relocated(record, folder, cwd), goal, record.rounds)
@@ -154,7 +157,13 @@ def _execute(plan: Plan, folder: Path, watch: Watcher, virtual: bool, started_at
         pass  # a record with no status is an interrupted run's
     except BisectnetError as error:
         failure = error
+    _tidy(plan)
     return conclude(plan, folder, failure)
+
+
+def _tidy(plan: Plan) -> None:
+    for oracle in oracle_configs(plan):
+        tidy_sources(oracle)
 
 
 def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result:

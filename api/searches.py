@@ -31,6 +31,10 @@ def find(
     integer: bool = False,
     log: bool = False,
     labels: Labels | None = None,
+    git: str | None = None,
+    build: str | None = None,
+    paths: Sequence[str | os.PathLike[str]] | None = None,
+    first_parent: bool = False,
     agents: int = DEFAULT_AGENTS,
     parallel: int | None = None,
     error: float | None = None,
@@ -67,9 +71,11 @@ def find(
             source = {"python" if isinstance(test, str) else "command": test}
         plan = search_plan(
             {"reverse": reverse, "timeout": timeout, "parallel": parallel}
-            | {"on_timeout": on_timeout, "on_crash": on_crash}
+            | {"on_timeout": on_timeout, "on_crash": on_crash, "build": build}
             | source,
-            search_table(low, high, integer, log, labels) | {"rates": rates},
+            search_table(low, high, integer, log, labels, git)
+            | {"paths": paths, "first_parent": first_parent or None}
+            | {"rates": rates},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
             error=error,
@@ -87,8 +93,19 @@ def person_table(test: object, prompt: bool, timeout: float | None) -> dict[str,
 
 
 def search_table(
-    low: float | None, high: float | None, integer: bool, log: bool, labels: Labels | None
+    low: float | None,
+    high: float | None,
+    integer: bool,
+    log: bool,
+    labels: Labels | None,
+    git: str | None,
 ) -> dict[str, Any]:
+    if git is not None:
+        if integer or log or any(given is not None for given in (low, high, labels)):
+            raise InputError(
+                "the commits are the range: give no low, high, integer, log or labels with them"
+            )
+        return {"git": git}
     if labels is not None:
         if integer or log or low is not None or high is not None:
             raise InputError(
@@ -96,7 +113,7 @@ def search_table(
             )
         return {"labels": labels}
     if low is None or high is None:
-        raise InputError("give the range to search: both low and high, or labels")
+        raise InputError("give the range to search: both low and high, or labels, or git")
     if integer and log:
         raise InputError("choose one of integer and log")
     return {"space": "integer" if integer else "log" if log else "real", "low": low, "high": high}
@@ -119,7 +136,7 @@ def search_plan(
     scenario = {
         "seed": seed,
         "rule": "relay",
-        "search": search,
+        "search": _given(search),
         "network": {"topology": "complete", "size": agents},
         "defaults": {"error": "unknown" if error is None else error},
         "oracle": _given(oracle),

@@ -4,11 +4,14 @@ import math
 import statistics
 from shlex import quote
 
+from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import Result
 from bisectnet.record.progress import Value, along_axes
+
+from .commit_words import commit_lines
 
 _ROUNDS_TO_ADVISE = 500  # at the least; a run still stops as soon as it has converged
 
@@ -18,7 +21,9 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
     warnings = result.summary["warnings"]
     lines = [f"warning: {text}" for text in warnings if text not in plan.warnings]
     lines.append(_ending(plan, result, alone))
-    if result.estimate is not None and result.status != "failed":
+    if "commits" in result.summary and result.status != "failed":
+        lines += commit_lines(plan, result)
+    elif result.estimate is not None and result.status != "failed":
         assert result.low is not None and result.high is not None
         estimate, interval = estimate_words(plan, result.estimate, result.low, result.high)
         sure = f"{plan.stop.confidence * 100:g}% confidence"
@@ -102,7 +107,7 @@ def _extremes(plan: Plan, result: Result, reverse: bool) -> str:
     """How far each outcome reached toward the other's side. This needs no model of the test."""
     with Record.open(result.folder) as record:
         last_no, first_yes = record.extremes()
-    if last_no is None or first_yes is None:
+    if last_no is None or first_yes is None or plan.search.git:  # hashes show no order
         return ""
     _, no, yes = numbers(plan, last_no, last_no, first_yes)
     words = ("failed", "passed") if reverse else ("passed", "failed")
@@ -127,7 +132,8 @@ def numbers(plan: Plan, value: float, low: float, high: float) -> list[str]:
     """The three values, with two digits more than it takes to tell low from high."""
     space = space_of(plan.search)
     if space.discrete:
-        return [space.text(x) for x in (value, low, high)]
+        length = SHORT_HASH if plan.search.git else None
+        return [space.text(x)[:length] for x in (value, low, high)]
     digits, half_width = 17, abs(high / 2 - low / 2)
     if half_width > 0:
         size = math.log10(max(abs(low), abs(high))) - math.log10(half_width)

@@ -24,6 +24,11 @@ def check_sources(config: OracleConfig) -> None:
             raise InputError(f"{whose}{error}") from None
 
 
+def tidy_sources(config: OracleConfig) -> None:
+    for settings in {c.source for c in config.clients if c.source.kind != "simulated"}:
+        open_source(settings, config.common.folder).tidy()
+
+
 def oracle_endpoint(
     config: OracleConfig,
     folder: Path | None,

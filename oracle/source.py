@@ -19,6 +19,7 @@ MODULES = {
     "python": "python",
     "inline": "inline",
     "prompt": "prompt",
+    "git": "git.source",
 }
 
 
@@ -89,6 +90,9 @@ class BaseSource:
 
     def close(self) -> None:
         """End the test in progress, and start no other. Called from another thread."""
+
+    def tidy(self) -> None:
+        """Remove what a source like this one may have left behind when it was killed."""
 
 
 def open_source(settings: resolved.Source, folder: str) -> BaseSource:

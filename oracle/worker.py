@@ -92,4 +92,5 @@ class Measurer(Worker):
 
 
 def _measured(job: Measure, entry: Entry) -> Measured:
-    return Measured(job, Answer(entry["answer"], untestable=entry["answer"] is None))
+    cost = (entry.get("build_seconds", 0), entry["test_seconds"]) if "test_seconds" in entry else ()
+    return Measured(job, Answer(entry["answer"], untestable=entry["answer"] is None), cost)

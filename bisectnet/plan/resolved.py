@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from bisectnet.plan.additions import added
+from bisectnet.plan.history import Commit, History
 
 OnTimeout = Literal["skip", "bad", "good"]
 OnCrash = Literal["stop", "bad", "skip"]
@@ -38,6 +39,7 @@ class Search:
     rates: Literal["shared", "per-agent"] = "shared"  # how unknown error rates are learnt
     further: tuple[tuple[float, float], ...] = added(())  # low and high of the axes after the first
     drift: float = added(0.0)  # the standard deviation of the step that agents expect in a round
+    git: History | None = added(None)  # set if the labels are the hashes of commits
 
     @property
     def dimensions(self) -> int:
@@ -72,7 +74,7 @@ AT_REST = Motion()
 class Source:
     """Where an agent's answers come from."""
 
-    kind: Literal["simulated", "command", "python", "prompt"] = "simulated"
+    kind: Literal["simulated", "command", "python", "prompt", "git"] = "simulated"
     false_yes: float = 0.0  # the simulated sensor's true rates
     false_no: float = 0.0
     command: tuple[str, ...] = ()
@@ -81,6 +83,7 @@ class Source:
     timeout: float = 3600.0  # seconds for one real answer
     on_timeout: OnTimeout = added("skip")
     on_crash: OnCrash = added("stop")
+    build: str = added("", shared=False)  # a line of shell, run at each new commit
 
 
 @dataclass(frozen=True)
@@ -176,6 +179,7 @@ class Plan:
     scenario: dict[str, Any] = field(default_factory=dict)  # as the user wrote it
     motion: Motion = added(AT_REST, shared=False)
     sensing_range: float | None = added(None, shared=False)
+    commits: tuple[Commit, ...] = added((), shared=False)  # one for each label of a git range
     reading: str = field(default="", compare=False)  # how the graph's file was read; never stored
 
     @cached_property

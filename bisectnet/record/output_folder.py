@@ -4,7 +4,7 @@ import fcntl
 import itertools
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import TextIO
@@ -44,6 +44,13 @@ def _fresh(base: Path) -> Path:
             continue
         break
     return folder
+
+
+def hide_from_git(folder: Path) -> None:
+    """Keep a folder that is all ours out of `git status`, should it lie within a checkout."""
+    with suppress(OSError):
+        if not any(folder.iterdir()):
+            (folder / ".gitignore").write_text("*\n")
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import space_of
 from bisectnet.record.boxes import tracking_score
+from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
 from bisectnet.record.output_folder import replacing
 from bisectnet.record.progress import Value, along_axes, as_value, box_of, progress
@@ -108,6 +109,8 @@ def summarize(record: Record) -> dict[str, Any]:
         summary[key] = as_value([number(x) for x in along_axes(value)])
     if plan.search.labels and values:
         summary["labels"] = {key: space.text(summary[key]) for key in ("estimate", "low", "high")}
+    if plan.search.git and values:
+        summary["commits"] = culprits(plan, last, summary["estimate"])
     if plan.target is not None:
         summary["target"] = as_value([number(x) for x in Scene.of(plan).target_at(rounds)])
     if is_tracking(plan):

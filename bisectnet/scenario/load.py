@@ -49,7 +49,10 @@ def load_plan(
     try:
         written = plain({**data, **overrides})
         _check_nulls(written, warnings)
-        return resolve(Scenario.model_validate(written), written, base.resolve(), warnings)
+        scenario = Scenario.model_validate(written)
+        if written.pop("folder", None) and not os.path.isdir(base := base / scenario.folder):
+            raise InputError(f"folder: {base} is no folder; name the one in which the test runs")
+        return resolve(scenario, written, base.resolve(), warnings)
     except RecursionError:
         raise InputError(f"{name}: its tables are nested too deeply; flatten them") from None
     except ValidationError as error:

@@ -103,6 +103,9 @@ class SearchTable(Table):
     high: End | None = None
     drift: Drift = 0.0
     labels: str | list[Name] | None = None
+    git: str | None = None
+    paths: Annotated[list[Name], BeforeValidator(_listed)] = []
+    first_parent: bool = False
     max_cells: Annotated[Whole, Field(ge=MIN_CELLS, le=MAX_CELLS)] = 512
     rates: Literal["shared", "per-agent"] = "shared"
 
@@ -135,6 +138,7 @@ class NetworkTable(Table):
 class SourceTable(Table):
     simulated: bool = False
     command: Annotated[list[str], BeforeValidator(_command)] | None = None
+    build: str | None = None
     python: str | None = None
     prompt: bool = False
     reverse: bool | None = None
@@ -205,6 +209,7 @@ class FaultTable(Table):
 
 
 class Scenario(Table):
+    folder: Name = "."
     seed: Seed = 1
     rule: str = "linear"
     search: SearchTable = SearchTable()

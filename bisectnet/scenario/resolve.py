@@ -11,22 +11,23 @@ from bisectnet.plan.resolved import AgentPlan, Plan, Search, Stop, Timing
 from bisectnet.plan.space import space_of
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.agents import resolve_agents
+from bisectnet.scenario.commits import in_worktrees, resolve_range
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.faults import resolve_fault
 from bisectnet.scenario.graph.parts import connectivity_warning
 from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph
 from bisectnet.scenario.scene import resolve_scene
-from bisectnet.scenario.search import resolve_search
 
 
 def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings: list[str]) -> Plan:
     _check_rule(scenario.rule)
-    search = resolve_search(scenario.search, folder, warnings)
+    search, commits = resolve_range(scenario, folder, warnings)
     graph_seed = scenario.seed if scenario.network.seed is None else scenario.network.seed
     graph = build_graph(scenario.network, folder, derive(graph_seed, "graph"), warnings)
     indices = {name: index for index, name in enumerate(graph)}
     agents, services = resolve_agents(scenario, graph, indices, search)
+    agents = in_worktrees(agents, scenario, search)
     faults = tuple(
         resolve_fault(table, indices, f"faults[{k}]") for k, table in enumerate(scenario.faults)
     )
@@ -53,6 +54,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         scenario=written,
         motion=motion,
         sensing_range=scenario.oracle.sensing_range,
+        commits=commits,
         reading=graph.reading,
     )
 

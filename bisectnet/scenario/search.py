@@ -22,9 +22,11 @@ _LEAST_DRIFT = 1e-12  # as a share of the range's larger end
 _LARGEST_MOVING = 1e150  # so that no walk or squared distance overflows
 
 
-def resolve_search(table: SearchTable, folder: Path, warnings: list[str]) -> Search:
-    if table.labels is not None or table.space == "list":
-        labels = _labels(table, folder, warnings)
+def resolve_search(
+    table: SearchTable, folder: Path, warnings: list[str], hashes: tuple[str, ...] = ()
+) -> Search:
+    if hashes or table.labels is not None or table.space == "list":
+        labels = hashes or _labels(table, folder, warnings)
         search = Search("list", 0.0, len(labels) - 1.0, labels, table.max_cells, table.rates)
     else:
         (low, high), *further = _ranges(table)

@@ -3,6 +3,7 @@
 import re
 import sys
 from pathlib import Path
+from shlex import quote
 from typing import Annotated
 
 import typer
@@ -26,6 +27,18 @@ def find(
         bool, typer.Option("--log", help="For a range over many powers of ten.")
     ] = False,
     labels: Annotated[Path | None, option("FILE", "Search this list: one label a line.")] = None,
+    git: Annotated[
+        str | None, option("GOOD..BAD", "Search these commits, each in a temporary worktree.")
+    ] = None,
+    build: Annotated[
+        str | None, option("COMMAND", "With --git: a line of shell to run at each new commit.")
+    ] = None,
+    path: Annotated[
+        list[str] | None, option("DIR|FILE", "With --git: only commits that change it.")
+    ] = None,
+    first_parent: Annotated[
+        bool, typer.Option("--first-parent", help="With --git: do not go into merged branches.")
+    ] = False,
     agents: Annotated[int, option("N", "How many workers run tests.")] = 4,
     parallel: Annotated[
         int | None, option("N", "The most tests at once. Default: --agents.")
@@ -58,6 +71,9 @@ def find(
         int | None, option("N", "The most tests for each agent. Default: 2,000 in all.")
     ] = None,
     seed: Annotated[int, option("N", "Fixes the search's random choices.")] = 1,
+    save: Annotated[
+        Path | None, option("FILE", "Write this search as a scenario, and run nothing.")
+    ] = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -66,16 +82,19 @@ def find(
     As for `git bisect run`, the command exits with 0 for good, 125 for "cannot tell", and any
     other code up to 127 for bad.
     """
-    from bisectnet.api.runs import start
+    from bisectnet.api.runs import check_code, start
     from bisectnet.api.searches import person_table, search_plan, search_table
     from bisectnet.cli.display import Display
+    from bisectnet.scenario.saving import save_scenario
 
     try:
         plan = search_plan(
             {"command": command, "reverse": reverse, "timeout": timeout, "parallel": parallel}
-            | {"on_timeout": on_timeout, "on_crash": on_crash}
+            | {"on_timeout": on_timeout, "on_crash": on_crash, "build": build}
             | (person_table(command, prompt, timeout) if prompt or not command else {}),
-            search_table(low, high, integer, log, labels) | {"rates": rates},
+            search_table(low, high, integer, log, labels, git)
+            | {"paths": path or None, "first_parent": first_parent or None}
+            | {"rates": rates},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
             error=error,
@@ -83,10 +102,16 @@ def find(
         )
     except InputError as problem:  # in terms of the options that stand for the scenario's keys
         text = str(problem).removeprefix("scenario: ").replace(', or "unknown"', "")
+        text = text.replace("search.paths", "--path")
         text = re.sub(r"network\.(size|topology)", "--agents", text)
         raise InputError(_KEY.sub(lambda key: f"--{key[1].replace('_', '-')}", text)) from None
-    if command and not any("{x}" in word for word in command):
+    if command and not git and not any("{x}" in word for word in command):
         print("note: no argument holds {x}; the test must read $BISECTNET_X", file=sys.stderr)
+    if save:
+        check_code(plan)
+        save_scenario(plan, save)
+        print(f"Wrote {save}. To run it: bisectnet run {quote(str(save))}", file=sys.stderr)
+        return
     with Display(plan) as display:
         result = start(plan, out, display, virtual=prompt)
     finish(plan, result, as_json)

@@ -36,6 +36,11 @@ def write_bundles(
         raise InputError(
             "oracle.prompt: a container has no terminal; use `bisectnet oracle` by hand"
         )
+    if plan.search.git:
+        raise InputError(
+            "search.git: a container has no clone of the repository; start `bisectnet coordinator`,"
+            " `oracle` and `agent` on machines that have one"
+        )
     berths = read_hosts(hosts, plan) if hosts else {}
     names, environments = role_files.role_names(plan), _environments(plan, insecure)
     if out and out.is_dir() and any(out.iterdir()):
