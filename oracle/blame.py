@@ -11,6 +11,11 @@ from .journal import journal_path, read_journal
 
 QUOTED_LINES = 5
 
+_NARROWER = {
+    "timeout": "Tests timed out; raise --timeout, or say what a hang means with --on-timeout",
+    "crash": 'Tests crashed; if a crash means "bad", use --on-crash bad',
+}
+
 
 def blame(problem: str, log: Path | None, last_lines: Sequence[str]) -> str:
     """The problem on one line with the log's name, then the end of the output."""
@@ -26,15 +31,19 @@ def add_evidence(record: Record, folder: Path) -> None:
     tested = any(agent.source.kind not in ("simulated", "prompt") for agent in plan.agents)
     given_up = reason and any(found.get("stop") == reason for found in record.findings().values())
     if reason and tested and given_up:
-        record.set(reason=_with_evidence(reason, plan, folder, int(record.get("run") or 0)))
+        run, answered = int(record.get("run") or 0), record.get("status") != "failed"
+        record.set(reason=_with_evidence(reason, plan, folder, run, answered))
 
 
-def _with_evidence(reason: str, plan: Plan, folder: Path, run: int) -> str:
+def _with_evidence(reason: str, plan: Plan, folder: Path, run: int, answered: bool) -> str:
     paths = [journal_path(folder, service) for service in plan.oracles]
     entries = [entry for path in paths for entry in read_journal(path) if entry["run"] == run]
     if not entries:
         return f"{reason}. The tests' output is in the oracle's folder"
     skips = [entry for entry in entries if entry["answer"] is None]
+    if answered:  # the stretch is the answer, and only a flag could narrow it
+        trouble = next((entry["trouble"] for entry in reversed(skips) if "trouble" in entry), None)
+        return f"{reason}. {_NARROWER[trouble]}" if trouble else reason
     telling = [entry for entry in entries if entry.get("verdict") == "bad"]
     if 4 * len(skips) >= len(entries) or (skips and not telling):
         reason, telling = f"{reason}. {_about_skips(skips, entries, plan)}", skips

@@ -38,6 +38,10 @@ class Source(BaseSource):
             remedy = f"there is no such program {f'at {path}' if '/' in program else 'on the PATH'}"
         raise InputError(f'command: cannot run "{program}"; {remedy}')
 
+    def check_axes(self, dimensions: int) -> None:
+        if dimensions == 1 and any("{axis}" in word for word in self.settings.command):
+            raise InputError("command: this search has one axis; remove {axis}")
+
     def name(self, question: Question) -> str:
         return f"`{shlex.join(map(question.fill, self.settings.command))}`"
 

@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from bisectnet.errors import BisectnetError
+from bisectnet.plan.axes import axes_of, axis_asked
 from bisectnet.plan.roles import OracleConfig
 from bisectnet.plan.space import space_of
 from bisectnet.record.news import Began, Ended, News
@@ -43,7 +44,8 @@ class Examiner:
         watch: Callable[[News], None],
     ) -> None:
         self._folder, self._run, self._watch = folder and folder.absolute(), run, watch
-        self._space = space_of(config.common.search)
+        self._rule = config.common.rule
+        self._spaces = [space_of(search) for search in axes_of(config.common.search)]
         self._ids = {client.index: client.id for client in config.clients}
         self.sources = {
             client.index: open_source(client.source, config.common.folder)
@@ -138,12 +140,13 @@ class Examiner:
         return source.settings.on_crash
 
     def _control(self, job: Measure, question: Question) -> Control:
-        settings, search = self.sources[job.agent].settings, self._space.search
-        fresh = Control(search.high if settings.reverse else search.low, self._space.text)
+        settings, space = self.sources[job.agent].settings, self._spaces[question.axis or 0]
+        fresh = Control(space.search.high if settings.reverse else space.search.low, space.text)
         return self._controls.setdefault((settings, question.axis), fresh)
 
     def _question(self, job: Measure, query: float, suffix: str = "") -> Question:
-        space, agent, log = self._space, self._ids[job.agent], None
+        axis = axis_asked(self._rule, len(self._spaces), job.round, job.agent)
+        space, agent, log = self._spaces[axis], self._ids[job.agent], None
         text = space.text(query)
         value = text if space.search.labels else int(query) if space.discrete else query
         if self._folder:
@@ -152,9 +155,11 @@ class Examiner:
             log = self._folder / "output" / f"round-{job.round:04}{suffix}-agent-{name}.log"
 
         def doing(step: str) -> None:
-            self._tell(Began(agent, text, step))
+            self._tell(Began(agent, question.shown, step))
 
-        return Question(agent, job.round, value, text, output=Output(log), doing=doing)
+        named_axis = axis if len(self._spaces) > 1 else None
+        question = Question(agent, job.round, value, text, named_axis, Output(log), doing=doing)
+        return question
 
     def _key(self, job: Measure) -> Key:
         return Key(self._run(), self._ids[job.agent], job.round, job.query)
@@ -165,7 +170,7 @@ class Examiner:
         return None
 
     def _ended(self, question: Question, verdict: str, how: str) -> None:
-        self._tell(Ended(question.agent, question.text, verdict, how, question.clock.seconds))
+        self._tell(Ended(question.agent, question.shown, verdict, how, question.clock.seconds))
         if question.output.lost and not self._told_of_lost_logs:
             self._told_of_lost_logs = True
             self._tell(

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import resolved
+from bisectnet.plan.axes import AXIS_NAMES
 
 from .source import TIMED_OUT, BaseSource, Question, Reading
 
@@ -61,7 +62,9 @@ class Source(BaseSource):
 
     def measure(self, question: Question) -> Reading:
         side = "above" if self.settings.reverse else "at or below"
-        subject = "the target" if question.axis is None else f"the target's {'xyz'[question.axis]}"
+        subject = (
+            "the target" if question.axis is None else f"the target's {AXIS_NAMES[question.axis]}"
+        )
         choices = "y, n, ? or u to undo" if _undoable.is_set() else "y, n or ?"
         words = f"[agent {question.agent}] Is {subject} {side} {question.text}? ({choices}) "
         shown = "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in words)

@@ -5,6 +5,7 @@ parallel whatever the function holds, and a time-out can kill it. Starting that 
 of a test: it has a time limit of its own, and its failure is never a verdict.
 """
 
+import inspect
 import os
 import sys
 from contextlib import suppress
@@ -56,6 +57,19 @@ class Source(BaseSource):
                 " or pass the function itself to bisectnet.find"
             )
         load_function(name, self.folder)
+
+    def check_axes(self, dimensions: int) -> None:
+        if dimensions == 1:
+            return
+        try:
+            inspect.signature(load_function(self.settings.python, self.folder)).bind(0.0, 0)
+        except ValueError:
+            pass  # compiled code may not say what it takes
+        except TypeError:
+            raise InputError(
+                f'python = "{self.settings.python}": with several axes it is called with the value'
+                " and the axis; give it two parameters"
+            ) from None
 
     def name(self, question: Question) -> str:
         return call_text(self.settings.python, question.arguments)

@@ -18,7 +18,9 @@ def check_sources(config: OracleConfig) -> None:
     real = {c.source: c.id for c in config.clients if c.source.kind != "simulated"}
     for settings, agent in real.items():
         try:
-            open_source(settings, config.common.folder).check()
+            source = open_source(settings, config.common.folder)
+            source.check()
+            source.check_axes(config.common.search.dimensions)
         except InputError as error:
             whose = f"agent {agent}'s " if len(real) > 1 else ""
             raise InputError(f"{whose}{error}") from None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from bisectnet.plan import resolved
+from bisectnet.plan.axes import AXIS_NAMES
 
 from .clock import Stopwatch
 from .output import Output
@@ -33,6 +34,10 @@ class Question:
     output: Output = field(default_factory=Output)  # takes whatever the test prints
     clock: Stopwatch = field(default_factory=Stopwatch)
     doing: Callable[[str], None] = lambda step: None  # tells the user of a step, as "building"
+
+    @property
+    def shown(self) -> str:
+        return self.text if self.axis is None else f"{AXIS_NAMES[self.axis]} = {self.text}"
 
     @property
     def arguments(self) -> tuple[int | float | str, ...]:
@@ -76,9 +81,12 @@ class BaseSource:
     def check(self) -> None:
         """Raise InputError if this source cannot work."""
 
+    def check_axes(self, dimensions: int) -> None:
+        """After `check`: raise InputError if it does not suit a search of this many axes."""
+
     def name(self, question: Question) -> str:
         """The test, as a message names it."""
-        return f"the test of {question.text}"
+        return f"the test of {question.shown}"
 
     def measure(self, question: Question) -> Reading:
         """Return within the time-out, as `question.clock` counts it.

@@ -1,0 +1,166 @@
+"""`search.known`: results that the user already has, as answers within this search's range."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bisectnet.errors import InputError
+from bisectnet.plan.resolved import AgentPlan, Known, Search, Source
+from bisectnet.plan.space import space_of
+from bisectnet.scenario.graph.build import canonical
+from bisectnet.scenario.graph.rows import number
+from bisectnet.scenario.known_files import VERDICTS, Result, read_results
+
+MAX_KNOWN = 100_000
+
+_ANSWERS = {"bad": True, "good": False, "skip": None}
+_HASH_PREFIX = re.compile(r"[0-9a-f]{7,63}")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}")  # a thousand, or one with decimals
+
+
+def with_known(
+    search: Search,
+    given: list[Any],
+    agents: Sequence[AgentPlan],
+    rule: str,
+    folder: Path,
+    notes: list[str],
+) -> Search:
+    """`given` holds files and [value, verdict] pairs. Warnings go to `notes`."""
+    if not given:
+        return search
+    try:
+        if search.dimensions > 1 or search.drift:
+            raise InputError("they cannot start a search of several axes or a moving target")
+        if rule != "relay" and any(agent.error is None for agent in agents):
+            raise InputError('with an unknown error rate, only rule = "relay" can weigh them')
+        values = _Values(search)
+        results = _gathered(given, values, folder, notes)
+        return replace(search, known=_answers(results, values, agents, notes))
+    except InputError as error:
+        raise InputError(f"search.known: {error}") from None
+
+
+class _Values:
+    """Reads a value of the search as people write it."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self._positions = {canonical(label): k for k, label in enumerate(search.labels)}
+
+    def is_value(self, cell: str) -> bool:
+        return (self._position(cell) if self.search.labels else number(cell)) is not None
+
+    def of(self, result: Result) -> float | None:
+        """None if it is not in the range."""
+        search, written = self.search, result.value
+        if search.labels:
+            return self._position(str(written))
+        discrete = space_of(search).discrete
+        grouped = isinstance(written, str) and _GROUPED.fullmatch(written)
+        if grouped and (discrete or grouped[1] == ","):
+            raise InputError(
+                f'{result.where}: "{written}" could be either of two numbers;'
+                " write it with no mark for thousands, and a point before any decimals"
+            )
+        value = number(str(written))
+        if value is None or (discrete and not value.is_integer()):
+            kind = "whole number" if discrete else "number"
+            raise InputError(f'{result.where}: "{written}" is not a {kind}; write one in digits')
+        return value if search.low <= value <= search.high else None
+
+    def _position(self, label: str) -> float | None:
+        if (position := self._positions.get(canonical(label))) is not None:
+            return float(position)
+        if not _HASH_PREFIX.fullmatch(label):
+            return None
+        matches = [k for name, k in self._positions.items() if name.startswith(label)]
+        is_commit = len(matches) == 1 and len(self.search.labels[matches[0]]) in (40, 64)
+        return float(matches[0]) if is_commit else None
+
+
+def _gathered(given: list[Any], values: _Values, folder: Path, notes: list[str]) -> list[Result]:
+    """Each test once, even if its file is named twice."""
+    results: dict[object, Result] = {}
+    for k, item in enumerate(given, 1):
+        origin = (folder / item).resolve() if isinstance(item, str) and "\0" not in item else k
+        if isinstance(item, str):
+            found = read_results(folder / item, values.is_value, notes)
+        else:
+            found = [_from_pair(f"item {k}", item)]
+        results |= {row.identity or (origin, at): row for at, row in enumerate(found)}
+    if len(results) > MAX_KNOWN:
+        raise InputError(f"{len(results)} results are over the limit of {MAX_KNOWN}; give fewer")
+    return list(results.values())
+
+
+def _from_pair(where: str, pair: Any) -> Result:
+    match pair:
+        case [str() | int() | float() as value, bool() | None as answer]:  # as a function returns
+            return Result(where, value, {True: "bad", False: "good", None: "skip"}[answer])
+        case [str() | int() | float() as value, str(word)] if word.lower() in VERDICTS:
+            return Result(where, value, VERDICTS[word.lower()])
+    raise InputError(f'{where}: give a file\'s name, or a pair such as [512, "bad"]')
+
+
+def _answers(
+    results: list[Result], values: _Values, agents: Sequence[AgentPlan], notes: list[str]
+) -> tuple[Known, ...]:
+    search, indices = values.search, {agent.id: k for k, agent in enumerate(agents)}
+    # A result that is no agent's own counts as the least reliable agent's.
+    usual = max(range(len(agents)), key=lambda k: 1 if (e := agents[k].error) is None else e)
+    if search.rates == "per-agent" and len(agents) > 1 and agents[usual].error is None:
+        needs_agent = "rates are learnt for each agent"
+    else:
+        reverses = len({agent.source.reverse for agent in agents}) > 1
+        needs_agent = "only some agents' answers are reversed" if reverses else ""
+    kept: list[tuple[Known, Result]] = []
+    left_out: dict[str, list[Result]] = {}
+    for result in results:
+        if needs_agent and result.agent not in indices:
+            raise InputError(
+                f"{result.where}: {needs_agent}, so each result must be that of an agent of this"
+                ' search; name it in a column headed "agent"'
+            )
+        index = indices.get(result.agent or "", usual)
+        agent, verdict = agents[index], _verdict(result, agents[index].source)
+        if not verdict:
+            left_out.setdefault("no verdict", []).append(result)
+        elif (value := values.of(result)) is None:
+            left_out.setdefault("a value outside the range", []).append(result)
+        else:
+            answer = _ANSWERS[verdict]
+            answer = None if answer is None else answer != agent.source.reverse
+            kept.append((Known(value, answer, index, agent.error), result))
+    for why, (first, *others) in left_out.items():
+        more = f", and {len(others)} more like it," if others else ""
+        problem = f'{first.where} ("{first.value}") has {why}'
+        if not kept:
+            raise InputError(f"no result can be used: {problem}; check the file and the range")
+        notes.append(f"{problem}, so that known result{more} will not be used")
+    if not kept:
+        raise InputError("there are no results in it; name another file")
+    _check_consistent([pair for pair in kept if pair[0].error == 0])
+    return tuple(known for known, _ in kept)
+
+
+def _verdict(result: Result, source: Source) -> str:
+    """Time-outs and crashes mean what this search takes them to mean."""
+    if result.verdict == "timeout":
+        had_as_long = result.seconds is None or result.seconds >= 0.99 * source.timeout
+        return source.on_timeout if had_as_long else ""
+    if result.verdict == "crash":
+        return "bad" if source.on_crash == "bad" else "skip"
+    return result.verdict
+
+
+def _check_consistent(certain: list[tuple[Known, Result]]) -> None:
+    yeses = [(known.value, result.where) for known, result in certain if known.answer]
+    noes = [(known.value, result.where) for known, result in certain if known.answer is False]
+    if yeses and noes and min(yeses)[0] <= max(noes)[0]:
+        raise InputError(
+            f"{min(yeses)[1]} contradicts {max(noes)[1]}, which cannot be with an error rate of 0;"
+            " leave the rate to be learnt, or check which side is the bad one"
+        )
