@@ -46,6 +46,7 @@ def find(
     on_timeout: OnTimeout = "skip",
     on_crash: OnCrash = "stop",
     prompt: bool = False,
+    known: runs.Folder | Sequence[runs.Folder | tuple[Any, str | bool | None]] = (),
     rounds: int | None = None,
     seed: int = 1,
     out: runs.Folder | None = None,
@@ -75,7 +76,7 @@ def find(
             | source,
             search_table(low, high, integer, log, labels, git)
             | {"paths": paths, "first_parent": first_parent or None}
-            | {"rates": rates},
+            | {"rates": rates, "known": known or None},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
             error=error,

@@ -28,7 +28,8 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
         estimate, interval = estimate_words(plan, result.estimate, result.low, result.high)
         sure = f"{plan.stop.confidence * 100:g}% confidence"
         title = "Box" if plan.search.further else "Interval"
-        lines.append(f"Estimate  {estimate}")
+        if result.status != "untestable":  # no value of the stretch is likelier than another
+            lines.append(f"Estimate  {estimate}")
         lines.append(f"{title:<9} {interval}  (the value is in here, with {sure})")
         if result.target is not None:
             target = estimate_words(plan, result.target, result.low, result.high)[0]
@@ -50,6 +51,8 @@ def _ending(plan: Plan, result: Result, alone: bool) -> str:
     if result.status == "converged":
         asked = "tests" if _is_search(plan) else "questions"
         return f"Converged after {rounds} and {result.summary['queries']} {asked}."
+    if result.status == "untestable":
+        return f"Narrowed down as far as it can be, after {rounds}: {result.summary['reason']}."
     if result.status == "failed":
         return f"Failed after {rounds}: {result.summary.get('reason')}"
     if result.status == "interrupted" and alone:
@@ -84,6 +87,8 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
     lines = [f"Tests     {summary['queries']}"]
     if unanswered:
         lines[0] += f", of which {unanswered} could not tell or timed out"
+    if known := len(plan.search.known):
+        lines[0] += f"; and {known} known result{'s' * (known > 1)} from before"
     found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}
     rates = [(f["false_yes"], f["false_no"]) for f in found.values() if "false_yes" in f]
     if rates and result.status != "failed":

@@ -7,7 +7,7 @@ a new field is declared with `added`; additions.py says why.
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from bisectnet.plan.additions import added
 from bisectnet.plan.history import Commit, History
@@ -27,6 +27,15 @@ MAX_CELLS = 100_000
 MIN_CELLS = 8
 
 
+class Known(NamedTuple):
+    """A result from before the run."""
+
+    value: float
+    answer: bool | None  # True is "target <= value", and None "cannot tell"
+    agent: int  # whose error rate it has
+    error: float | None
+
+
 @dataclass(frozen=True)
 class Search:
     """Where the target may lie. A list's values are its positions, 0 to len(labels) - 1."""
@@ -40,6 +49,7 @@ class Search:
     further: tuple[tuple[float, float], ...] = added(())  # low and high of the axes after the first
     drift: float = added(0.0)  # the standard deviation of the step that agents expect in a round
     git: History | None = added(None)  # set if the labels are the hashes of commits
+    known: tuple[Known, ...] = added(())
 
     @property
     def dimensions(self) -> int:

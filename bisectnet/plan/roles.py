@@ -101,8 +101,8 @@ def common_config(plan: Plan) -> Common:
 def agent_configs(plan: Plan) -> list[AgentConfig]:
     common = common_config(plan)
     return [
-        AgentConfig(common, index, replace(agent, source=Source()), plan.listeners[index])
-        for index, agent in enumerate(plan.agents)
+        AgentConfig(common, index, replace(agent, source=Source(agent.source.kind)), listeners)
+        for index, (agent, listeners) in enumerate(zip(plan.agents, plan.listeners, strict=True))
     ]
 
 

@@ -29,7 +29,7 @@ class Result:
     With several axes they are lists, and so is the target.
     """
 
-    status: str  # converged, round_limit, interrupted or failed
+    status: str  # converged, round_limit, untestable, interrupted or failed
     rounds: int
     estimate: Value | None
     low: Value | None
@@ -42,7 +42,7 @@ class Result:
     def exit_code(self) -> int:
         if self.status == "round_limit":
             return 0 if self.summary["tolerance"] is None else 3
-        return {"converged": 0, "interrupted": 130}.get(self.status, 1)
+        return {"converged": 0, "untestable": 3, "interrupted": 130}.get(self.status, 1)
 
 
 def result_of(record: Record, folder: Path) -> Result:

@@ -8,7 +8,7 @@ from bisectnet.plan.axes import BOX
 from bisectnet.plan.resolved import Stop
 from bisectnet.protocol.messages import Report
 
-RunStatus = Literal["converged", "round_limit", "interrupted", "failed"]
+RunStatus = Literal["converged", "round_limit", "untestable", "interrupted", "failed"]
 Value = float | Any  # a list of floats with several axes; code for one axis need not check
 
 
@@ -58,5 +58,6 @@ def verdict(round: int, reports: Mapping[int, Report], stop: Stop) -> tuple[RunS
     ):
         return "converged", ""
     if all("stop" in report.findings for report in reports.values()):
-        return "failed", str(reports[min(reports)].findings["stop"])
+        fenced = all("untestable" in report.findings for report in reports.values())
+        return "untestable" if fenced else "failed", str(reports[min(reports)].findings["stop"])
     return ("round_limit", "") if round >= stop.rounds else None

@@ -11,8 +11,10 @@ from bisectnet.plan.axes import axes_of, prior_along, side_confidence
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import Estimate, space_of
 from bisectnet.rules.base import Observation, Rule, RuleContext
+from bisectnet.rules.known import informed, taught
+from bisectnet.rules.likeliest import likeliest
 from bisectnet.rules.registry import BUILT_IN, rule_class
-from bisectnet.rules.untestable import Detour
+from bisectnet.rules.untestable import Untestable
 
 T = TypeVar("T")
 
@@ -29,7 +31,8 @@ class Axis:
         self._round = 1  # of the run, which the rule may count otherwise
         self.has_stepped = False
         self._catching_up = False
-        self._detour: Detour | None = None
+        self._real = agent.source.kind != "simulated"
+        prior = informed(self.space.prior(prior_along(agent.prior, axis)), self.space)
         context = RuleContext(
             index=config.index,
             size=common.size,
@@ -37,7 +40,7 @@ class Axis:
             self_reliance=agent.self_reliance,
             weights=dict(zip(agent.hears, agent.weights, strict=True)),
             listeners=config.listeners,
-            prior=self.space.prior(prior_along(agent.prior, axis)).merged(common.search.max_cells),
+            prior=prior.merged(common.search.max_cells),
             space=self.space,
             confidence=self._confidence,
             seed=common.seed,
@@ -45,6 +48,9 @@ class Axis:
             drift=self.space.coordinate(common.search.drift) if common.search.drift else 0.0,
         )
         self.rule = self._call(rule_class(common), context)
+        if common.search.known:
+            self._adopt(self._call(taught, self.rule))
+        self._untestable = Untestable(context) if self._real else None
         # The default message is the belief from before the round's answer, so it need not wait.
         publish = getattr(self.rule.publish, "__func__", None)
         self.shares_early = self.rule.shares and publish is Rule.publish
@@ -64,7 +70,7 @@ class Axis:
         if not self._low <= query <= self._high:
             raise self.failure(f"query() returned {query}, outside the search range")
         query = self.space.askable(self.belief, query)
-        return self._detour.around(query, self.belief, round) if self._detour else query
+        return self._untestable.around(query, self.belief, round) if self._untestable else query
 
     def publish(self, own: Observation) -> Any:
         """The rule's message, or None if there is nothing worth hearing."""
@@ -78,10 +84,10 @@ class Axis:
         self._catching_up = False
         self._adopt(self._call(self.rule.update, own, heard))
         self.has_stepped = True
-        if own.untestable and not self._detour:
-            self._detour = Detour(self.space, self._confidence)
-        if self._detour:
-            self._detour.note(own)
+        if own.untestable and not self._untestable:
+            self._untestable = Untestable(self.rule.context)
+        if self._untestable:
+            self._untestable.note(own, self.rule)
 
     def rejoin(self, past: Sequence[tuple[int, float, bool | None, bool]]) -> None:
         """Restart from the agent's own recorded (round, value, answer, untestable).
@@ -92,17 +98,21 @@ class Axis:
         own = [Observation(t, self.space.coordinate(x), y, skip) for t, x, y, skip in past]
         self._adopt(self._call(self.rule.rejoin, own))
         self._catching_up = True
+        if self._untestable:
+            for observation in own:
+                self._untestable.note(observation)
 
     def estimate(self) -> Estimate:
-        return self.space.estimate(self.belief, self._confidence)
+        estimate = self.space.estimate(self.belief, self._confidence)
+        return self._untestable.fitted(estimate, self.belief) if self._untestable else estimate
 
     def findings(self) -> dict[str, Any]:
         found = self._call(self.rule.findings)
         if not isinstance(found, dict):
             raise self.failure(f"findings() returned {type(found).__name__}, not a dict")
-        if self._detour and (reason := self._detour.dead_end(self.belief)):
-            return found | {"stop": reason}
-        return found
+        if self._real and self.space.discrete:
+            found = {"likeliest": likeliest(self.belief)} | found
+        return self._untestable.findings(self.belief, found) if self._untestable else found
 
     def failure(self, problem: str) -> BisectnetError:
         where = f"agent {self._config.agent.id}, round {self._round}"

@@ -108,6 +108,7 @@ class SearchTable(Table):
     first_parent: bool = False
     max_cells: Annotated[Whole, Field(ge=MIN_CELLS, le=MAX_CELLS)] = 512
     rates: Literal["shared", "per-agent"] = "shared"
+    known: Annotated[list[Any], BeforeValidator(_listed)] = []
 
 
 class NetworkTable(Table):

@@ -15,6 +15,7 @@ from bisectnet.scenario.commits import in_worktrees, resolve_range
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.faults import resolve_fault
 from bisectnet.scenario.graph.parts import connectivity_warning
+from bisectnet.scenario.known import with_known
 from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph
 from bisectnet.scenario.scene import resolve_scene
@@ -28,6 +29,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     indices = {name: index for index, name in enumerate(graph)}
     agents, services = resolve_agents(scenario, graph, indices, search)
     agents = in_worktrees(agents, scenario, search)
+    search = with_known(search, scenario.search.known, agents, scenario.rule, folder, warnings)
     faults = tuple(
         resolve_fault(table, indices, f"faults[{k}]") for k, table in enumerate(scenario.faults)
     )

@@ -64,6 +64,10 @@ def find(
     on_crash: Annotated[
         str, option("stop|bad|skip", "What a signal, or an exit code over 127, means.")
     ] = "stop",
+    known: Annotated[
+        list[Path] | None,
+        option("FILE", "Start from these results: a CSV of value and verdict, or answers.jsonl."),
+    ] = None,
     prompt: Annotated[
         bool, typer.Option("--prompt", help="Ask a person, in place of a command.")
     ] = False,
@@ -94,7 +98,7 @@ def find(
             | (person_table(command, prompt, timeout) if prompt or not command else {}),
             search_table(low, high, integer, log, labels, git)
             | {"paths": path or None, "first_parent": first_parent or None}
-            | {"rates": rates},
+            | {"rates": rates, "known": known or None},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
             error=error,

@@ -10,6 +10,7 @@ _STATUS = {
     "running": "Running",
     "converged": "Converged",
     "round_limit": "Reached the round limit",
+    "untestable": "Narrowed to values that cannot be tested",
     "interrupted": "Interrupted",
     "failed": "Failed",
 }

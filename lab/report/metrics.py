@@ -9,7 +9,7 @@ from bisectnet.record.progress import progress
 from .tally import Tally
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_STATUSES = ("running", "converged", "round_limit", "failed")
+_STATUSES = ("running", "converged", "round_limit", "untestable", "failed")
 
 
 def exposition(record: Record, tally: Tally) -> str:

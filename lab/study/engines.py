@@ -30,6 +30,8 @@ Engine = Callable[[int, float, Draws], Floats]  # (seed, target, draws)
 
 def choose(plan: Plan, rule: str, early_stop: bool) -> tuple[Engine, bool]:
     """The engine for a rule, and whether it is a compiled one."""
+    if plan.search.known:
+        raise InputError("search.known: each trial of a study has a target of its own; remove it")
     enough = plan.stop.tolerance if early_stop and not plan.stop.relative else None
     plain = plan.search.space == "real" and all(agent.error is not None for agent in plan.agents)
     plain = plain and 1e-100 < plan.search.high - plan.search.low < 1e100

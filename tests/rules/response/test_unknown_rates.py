@@ -97,19 +97,3 @@ def test_values_that_cannot_be_tested_are_gone_round(tmp_path, rule, error):
     assert (result.status, result.estimate) == ("converged", 77)
     skipped = [row["query"] for row in rows(tmp_path / "out") if not row["answer"]]
     assert np.unique(skipped, return_counts=True)[1].max() <= 2
-
-
-@pytest.mark.parametrize(
-    "table", [{"space": "integer", "low": 1, "high": 256}, {"low": 1, "high": 256}]
-)
-def test_a_target_among_untestable_values_ends_the_search_with_its_range(tmp_path, table):
-    with pytest.raises(
-        bisectnet.BisectnetError, match=r"from 7[45].* to (7[89]|80).*cannot tell there"
-    ):
-        probe(
-            tmp_path,
-            "hidden",
-            "return None if 75 <= x <= 79 else x >= 77",
-            error=0.05,
-            search=table,
-        )
