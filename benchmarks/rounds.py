@@ -3,17 +3,23 @@
     python benchmarks/rounds.py [PART ...]
 
 The parts are ratio, peer, scale, curve, simulate and memory; the default is all but memory.
+
+    python benchmarks/rounds.py beside PYTHON
+
+compares the processor time of a round with that of the release which another interpreter has.
 """
 
 import importlib.util
 import json
 import os
+import resource
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -75,8 +81,9 @@ def measure(written: dict[str, Any], *sample_at: int) -> float:
     return seconds
 
 
-def spread(values: list[float]) -> str:
-    return f"{statistics.median(values):.1f} ({min(values):.1f} to {max(values):.1f})"
+def spread(values: list[float], digits: int = 1) -> str:
+    figures = statistics.median(values), min(values), max(values)
+    return "{} ({} to {})".format(*(f"{figure:.{digits}f}" for figure in figures))
 
 
 def in_turn(programs: dict[str, Callable[[], float]]) -> None:
@@ -84,7 +91,7 @@ def in_turn(programs: dict[str, Callable[[], float]]) -> None:
     turns = [[program() for program in programs.values()] for _ in range(TURNS)]
     for k, title in enumerate(programs):
         times, ratios = [turn[k] * 1e3 for turn in turns], [turn[k] / turn[0] for turn in turns]
-        print(f"== {title}: {spread(times)} ms a round; {spread(ratios)} times the first")
+        print(f"== {title}: {spread(times)} ms a round; {spread(ratios, 2)} times the first")
 
 
 def ratio() -> None:
@@ -170,10 +177,36 @@ def memory() -> None:
         measure(scenario(5, 10_300, rule), 1000, 10_000)
 
 
+def beside(other: str) -> None:
+    """Processor time of all the roles: a long run less a short one, which leaves out the start."""
+
+    def processor_seconds(python: str, written: dict[str, Any]) -> float:
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        with tempfile.TemporaryDirectory() as folder:
+            code = f"import bisectnet; bisectnet.run({written!r}, 'out')"
+            subprocess.run([python, "-c", code], cwd=folder, check=True)
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+    def per_round(python: str, rule: str) -> float:
+        # A long grace period, or a busy machine would add polls to both.
+        patient = {"timing": {"grace": 1, "timeout": 20}}
+        short, long = (
+            processor_seconds(python, scenario(30, n, rule) | patient) for n in (20, 220)
+        )
+        return (long - short) / 200
+
+    for rule in ("linear", "relay"):
+        programs = {f"{rule}, the other": other, f"{rule}, this one": sys.executable}
+        in_turn({title: partial(per_round, python, rule) for title, python in programs.items()})
+
+
 PARTS: dict[str, Callable[[], None]] = {
     part.__name__: part for part in (ratio, peer, scale, curve, simulate, memory)
 }
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or list(PARTS)[:-1]:
-        PARTS[name]()
+    if sys.argv[1:2] == ["beside"]:
+        beside(sys.argv[2])
+    else:
+        for name in sys.argv[1:] or list(PARTS)[:-1]:
+            PARTS[name]()

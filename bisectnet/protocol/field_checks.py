@@ -31,6 +31,8 @@ def _check_for(annotation: Any) -> Check:
     if origin is dict:
         item = _is_plain if arguments[1] is Any else _check_for(arguments[1])
         return lambda value: type(value) is dict and (not value or _is_table(value, item))
+    if arguments == (int, ...):  # the commonest, and long in a dense network
+        return lambda value: type(value) is tuple and {int}.issuperset(map(type, value))
     if arguments[-1] is ...:
         item = _check_for(arguments[0])
         return lambda value: type(value) is tuple and all(map(item, value))

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bisectnet.belief import least, most
+from bisectnet.belief import Floats, least, most
 from bisectnet.rules.base import RuleContext
 
 Answers = NDArray[np.void]
@@ -25,6 +25,8 @@ ANSWER = np.dtype(
 )
 NO, YES, UNTESTABLE = 0, 1, 2  # the field "answer"
 UNKNOWN = -1.0  # the field "error"
+_VERDICTS = bytes((NO, YES, UNTESTABLE))
+_LAST_BYTE = slice(ANSWER.itemsize - 1, None, ANSWER.itemsize)  # of each packed answer
 
 MAX_MESSAGE_ANSWERS = 1 << 19  # 13 MB, below the wire's limit
 _ASK_WITHIN_ROUNDS = 3  # a speaker silent for longer is cut off, and a repair would be lost too
@@ -48,6 +50,7 @@ class Ledger:
 
     def __init__(self, context: RuleContext) -> None:
         self._context = context
+        self._range = context.prior.edges.item(0), context.prior.edges.item(-1)
         self.depth = history_rounds(context.size)
         self._newest = np.zeros(self.depth * context.size, dtype=np.uint32)
         self._unpublished: list[bytes] = []
@@ -64,9 +67,9 @@ class Ledger:
         rounds = answers["round"]
         names, slots = self._locate(rounds.astype(np.int64), answers["origin"])
         unseen = (rounds > self._newest[slots]).nonzero()[0]
-        fresh = unseen[np.unique(names[unseen], return_index=True)[1]]
-        np.maximum.at(self._newest, slots[fresh], rounds[fresh])
+        fresh = unseen[_firsts(names[unseen])]
         news: Answers = answers.take(fresh)
+        np.maximum.at(self._newest, slots[fresh], rounds[fresh])
         self._unpublished.append(news.tobytes())
         return news
 
@@ -121,7 +124,7 @@ class Ledger:
                 case (int(), int(first)) if 0 < first <= round:
                     continue
             raise ValueError("a bad request for repair")
-        if data and not self._are_possible(np.frombuffer(data, ANSWER), round):
+        if data and not self._are_possible(data, round):
             raise ValueError("an impossible answer")
         return Digest(since, data, asks)
 
@@ -130,16 +133,16 @@ class Ledger:
         name = round * self._context.size + origin
         return name, name % len(self._newest)
 
-    def _are_possible(self, answers: Answers, round: int) -> bool:
-        edges = self._context.prior.edges
-        queries, errors = answers["query"].copy(), answers["error"].copy()
+    def _are_possible(self, data: bytes, round: int) -> bool:
+        """Each array call costs more than a hundred answers do, so this makes few of them."""
+        answers, (low, high) = np.frombuffer(data, ANSWER), self._range
+        queries = answers["query"].copy()
         return (
-            edges.item(0) <= least(queries) <= most(queries) <= edges.item(-1)
-            and most(errors) < 0.5
-            and (least(errors) >= 0 or bool(((errors >= 0) | (errors == UNKNOWN)).all()))
+            not data[_LAST_BYTE].strip(_VERDICTS)
+            and low <= least(queries) <= most(queries) <= high
             and most(answers["origin"]) < self._context.size
             and most(answers["round"]) <= round
-            and most(answers["answer"]) <= UNTESTABLE
+            and _are_rates(answers["error"])
         )
 
     def _repeat_since(self, round: int) -> int:
@@ -149,3 +152,19 @@ class Ledger:
         while round % (4 * period) == 0 and 2 * period < self.depth:
             period *= 4
         return max(round - 2 * period + 1, 1)
+
+
+def _firsts(names: NDArray[np.int64]) -> NDArray[np.intp]:
+    """Where each name first occurs, in the names' order: `np.unique`, without its overhead."""
+    order = names.argsort(kind="stable")
+    ordered, is_first = names[order], np.ones(len(names), bool)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    return order[is_first]
+
+
+def _are_rates(errors: Floats) -> bool:
+    """Whether each is from 0 to under 1/2, or unknown. Most networks have one rate throughout."""
+    packed = errors.tobytes()
+    if packed[8:] == packed[:-8]:
+        return bool(0 <= errors.item(0) < 0.5 or errors.item(0) == UNKNOWN)
+    return most(errors) < 0.5 and (least(errors) >= 0 or {*errors[errors < 0]} == {UNKNOWN})
