@@ -35,6 +35,16 @@ def box_of(report: Report) -> Sequence[Sequence[float]]:
     return report.findings.get(BOX) or ((report.median, report.mean, report.low, report.high),)
 
 
+def has_sound_box(report: Report, dimensions: int) -> bool:
+    """Whether a peer's report holds a box exactly if the search has several axes."""
+    box = report.findings.get(BOX)
+    if dimensions == 1 or type(box) is not tuple:
+        return dimensions == 1 and box is None
+    return len(box) == dimensions and all(
+        type(side) is tuple and list(map(type, side)) == [float] * 4 for side in box
+    )
+
+
 def progress(round: int, reports: Mapping[int, Report], discrete: bool) -> Progress:
     by_axis = []
     for sides in zip(*map(box_of, reports.values()), strict=True):

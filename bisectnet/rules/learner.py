@@ -93,7 +93,7 @@ class Learner:
         if len(self.axes) == 1:
             return self._asked.findings()
         found = combined([axis.findings() if axis.has_stepped else {} for axis in self.axes])
-        return found | {BOX: tuple(tuple(axis.estimate()) for axis in self.axes)}
+        return found | {BOX: tuple(tuple(map(float, axis.estimate())) for axis in self.axes)}
 
     def failure(self, problem: str) -> BisectnetError:
         return self._asked.failure(problem)

@@ -10,8 +10,11 @@ from support import CHECKOUT, cli, rows, save, scenario, summary
 
 import bisectnet
 from bisectnet.lab.replay import Replay
+from bisectnet.plan.axes import BOX
+from bisectnet.protocol.messages import Report
 from bisectnet.record.boxes import boxes, targets
 from bisectnet.record.database import Record
+from bisectnet.record.progress import has_sound_box
 from bisectnet.scenario import load_plan
 
 FLOOR = {"low": [0, -8], "high": [41, 32]}
@@ -123,6 +126,24 @@ def test_real_processes_that_stop_and_resume_match_one_simulation(tmp_path, rule
     run = Lockstep(load_plan(on_the_floor(rule, 0.1)))
     queries = [own.query for _ in range(14) for own in run.step()]
     assert queries == [float(row["query"]) for row in rows(tmp_path / "whole")]
+
+
+def test_a_new_confidence_restates_every_box(tmp_path):
+    sure = on_the_floor(drift=0.1, stop={"rounds": 12, "confidence": 0.5})
+    whole = bisectnet.simulate(sure, tmp_path / "whole")
+    bisectnet.simulate(on_the_floor(drift=0.1, rounds=8), tmp_path / "parts")
+    result = bisectnet.resume(tmp_path / "parts", rounds=12, confidence=0.5)
+    assert rows(tmp_path / "parts") == rows(tmp_path / "whole")
+    assert result.summary["tracking"] == whole.summary["tracking"]
+
+
+@pytest.mark.parametrize("box", [None, 7, ((0.5,) * 4,), ((0.5,) * 4, ("x",) * 4), ((), ())])
+def test_a_report_with_a_damaged_box_is_told_from_a_sound_one(box):
+    def report(box):
+        return Report(0.5, True, False, *(0.5,) * 4, (), False, 0, {}, {BOX: box})
+
+    assert has_sound_box(report(((0.5,) * 4,) * 2), 2)
+    assert not has_sound_box(report(box), 2)
 
 
 @pytest.mark.long
