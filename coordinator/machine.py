@@ -35,7 +35,7 @@ from bisectnet.protocol.messages import (
     Stop,
     Unreached,
 )
-from bisectnet.record.progress import RunStatus
+from bisectnet.record.progress import RunStatus, has_sound_box
 
 from .barrier import Barrier
 from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Remark, Store
@@ -258,7 +258,8 @@ class Coordinator:
             barrier.unreached[agent] = body.peers
         else:
             report = body.report if isinstance(body, Step) else body
-            if not set(report.heard).issubset(self._plan.agents[agent].hears):
+            neighbours = set(report.heard).issubset(self._plan.agents[agent].hears)
+            if not (neighbours and has_sound_box(report, self._plan.search.dimensions)):
                 return self._reject("invalid")
             barrier.report(agent, report, now)
             if isinstance(body, Step):

@@ -162,12 +162,7 @@ class Record:
                     [(round, agent, *q[:3], json.dumps(q.cost)) for agent, q in questions.items()],
                 )
             if self.plan.search.further:
-                sides = [
-                    (round, agent, axis, *side)
-                    for agent, report in reports.items()
-                    for axis, side in enumerate(report.findings[BOX])
-                ]
-                connection.executemany("INSERT INTO sides VALUES (?, ?, ?, ?, ?, ?, ?)", sides)
+                _store_boxes(connection, round, reports)
             if findings or self._has_findings:
                 connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
                 connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
@@ -183,9 +178,11 @@ class Record:
                     " WHERE round = ? AND agent = ?",
                     (r.median, r.mean, r.low, r.high, round, agent),
                 )
+                if self.plan.search.further:
+                    _store_boxes(connection, round, {agent: r})
                 if round == last:
                     connection.execute("DELETE FROM findings WHERE agent = ?", (agent,))
-                if r.findings:
+                if round == last and r.findings:
                     found = agent, json.dumps(r.findings)
                     connection.execute("INSERT INTO findings VALUES (?, ?)", found)
             connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
@@ -287,6 +284,15 @@ class Record:
     @cached_property
     def _has_findings(self) -> bool:
         return bool(self.findings())
+
+
+def _store_boxes(connection: sqlite3.Connection, round: int, reports: Mapping[int, Report]) -> None:
+    sides = [
+        (round, agent, axis, *side)
+        for agent, report in reports.items()
+        for axis, side in enumerate(report.findings[BOX])
+    ]
+    connection.executemany("REPLACE INTO sides VALUES (?, ?, ?, ?, ?, ?, ?)", sides)
 
 
 def _answer(stored: int | None) -> bool | None:
