@@ -1,0 +1,173 @@
+"""Starting a search from results that the user already has."""
+
+import json
+
+import numpy as np
+import pytest
+from support import CHECKOUT, cli, rows, scenario
+
+import bisectnet
+from bisectnet import InputError
+from bisectnet.plan.roles import agent_configs
+from bisectnet.rules.base import Observation
+from bisectnet.rules.learner import Learner
+from bisectnet.scenario import load_plan
+
+RANGE = {"space": "integer", "low": 1, "high": 4096}
+LABELS = {"labels": ["#11", "build 12", "a" * 40, "b" * 40]}
+PAIRS = [[300, "good"], [300, "good"], [700, "bad"], [200, "bad"], [500, "skip"]]
+
+
+def plan_of(folder, text, search=RANGE, oracle=None, **more):
+    (folder / "known").write_bytes(text if isinstance(text, bytes) else text.encode())
+    oracle = {"command": ["true"]} | (oracle or {})
+    written = scenario(rule="relay", search=search | {"known": "known"}, oracle=oracle, **more)
+    return load_plan(written, folder=folder)
+
+
+def read(*arguments, **options):
+    return [row[:2] for row in plan_of(*arguments, **options).search.known]
+
+
+def journal(*entries):
+    lines = [
+        {"run": 1, "agent": "0", "round": k, "query": 0.0, "answer": None} | entry
+        for k, entry in enumerate(entries)
+    ]
+    return "".join(f"{json.dumps(line)}\n" for line in [{"format": 1}, *lines])
+
+
+def test_the_sample_file(tmp_path):
+    known = read(tmp_path, (CHECKOUT / "tests/files/known.csv").read_text())
+    assert known[1:4] == [(350, False), (1200, None), (1500, True)] and len(known) == 6
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "10,good\n20,bad",
+        "Results of May\n\nSize;Result\r\n10;PASS\r\n20.0;Failed\r\n".encode("utf-16"),
+        "good 10\nbad 20\n",
+        "x\tpassed\n10\tTRUE\n20\tFALSE\n",
+        "x,failed\n10,0\nx,failed\n20,1\n",
+        ",value,seconds,verdict,note\n0,10,3,good,\n1,20,4,bad,ok\n",
+        "2026-05-01,10,good\n2026-05-02,20,bad\n",
+    ],
+)
+def test_tables_as_people_write_them(tmp_path, text):
+    assert read(tmp_path, text) == [(10, False), (20, True)]
+
+
+@pytest.mark.parametrize("text", ["#11,good\nbuild 12,bad\nbbbbbbb,bad", "#11 good\nbuild 12 bad"])
+def test_labels_are_matched_as_written_and_commits_by_prefix(tmp_path, text):
+    expected = [(0, False), (1, True), (3, True)][: text.count("\n") + 1]
+    assert read(tmp_path, f"# from May\n{text}", LABELS) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("10,good\n20,bda", 'line 2: "bda" is no verdict'),
+        ("10,bda\n20,bad", 'line 1: "bda" is no verdict'),
+        ("10,1\n20,0", "could mean good or bad"),
+        ("1,200;bad", "either of two numbers"),
+        ("10.5,bad", "not a whole number"),
+        ("10,3,good\n20,4,bad", "which columns"),
+        ("9000,bad", "no result can be used"),
+        ("", "no line holds"),
+        ('{"format": 1}\n', "no results"),
+        ('{"format": 2}\n', "format 2"),
+        ('{"status": "converged"}', "line 1: not the result of a test"),
+        ("10,bad\n20,good", "line 1 contradicts .* line 2"),
+    ],
+)
+def test_what_cannot_be_read_for_sure_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"search.known: .*{message}"):
+        read(tmp_path, text, error=0)
+
+
+def test_rows_that_are_left_out_are_named(tmp_path):
+    plan = plan_of(tmp_path, "10,good\n9000,bad\n9001,bad\n30,\n")
+    assert len(plan.search.known) == 1
+    assert 'line 2 ("9000") has a value outside the range' in plan.warnings[0]
+    assert 'line 4 ("30") has no verdict' in plan.warnings[1]
+
+
+def test_a_journal_is_read_by_what_the_test_did_and_by_this_searchs_settings(tmp_path):
+    text = journal(
+        {"x": 10, "how": "exited with 0"},
+        {"x": 20, "how": "returned True"},
+        {"x": 30, "how": "timed out", "seconds": 60.01},
+        {"x": 40, "how": "timed out", "seconds": 5.0},
+        {"x": 50, "verdict": "skip", "trouble": "crash", "how": "exited with 139"},
+    )
+    oracle = {"reverse": True, "timeout": 60, "on_timeout": "bad"}
+    known = read(tmp_path, text + '{"run": 1, "ag', oracle=oracle)
+    assert known == [(10, True), (20, False), (30, False), (50, None)]
+
+
+def test_a_result_that_is_given_twice_counts_once(tmp_path):
+    for name in ("answers.jsonl", "copy.jsonl"):
+        (tmp_path / name).write_text(journal({"x": 10, "how": "exited with 0"}))
+    (tmp_path / "a.csv").write_text("20,bad\n20,bad\n")
+    search = RANGE | {"known": [".", "copy.jsonl", "a.csv", "./a.csv"]}
+    plan = load_plan(scenario(search=search), folder=tmp_path)
+    assert [row.value for row in plan.search.known] == [10, 20, 20]
+
+
+def test_rates_for_each_agent_need_to_know_whose_results_they_are(tmp_path):
+    search = RANGE | {"rates": "per-agent"}
+    with pytest.raises(InputError, match='column headed "agent"'):
+        read(tmp_path, "10,good", search, error="unknown")
+    plan = plan_of(tmp_path, "agent,value,verdict\n3,10,good", search, error="unknown")
+    assert plan.search.known[0].agent == 3
+
+
+def learners(rule, error, known):
+    search = RANGE | {"known": known}
+    written = scenario("complete", 3, error, rule=rule, search=search, oracle={"command": ["true"]})
+    return [Learner(config) for config in agent_configs(load_plan(written))]
+
+
+def play(agents, round, first):
+    """A round in which only the first agent has a result."""
+    own = [Observation(round, *first), *[Observation(round, 9.0, None)] * 2]
+    said = [agent.publish(mine) for agent, mine in zip(agents, own, strict=True)]
+    for k, agent in enumerate(agents):
+        agent.update(own[k], {j: said[j] for j in range(3) if j != k and agent.shares})
+
+
+def shape(agent):
+    return np.array([agent.belief.cdf(x) for x in (100, 200, 300, 500, 700, 2000)])
+
+
+@pytest.mark.parametrize("rule", ["linear", "geometric", "alone", "relay"])
+def test_each_result_counts_once_however_long_the_agents_talk(rule):
+    agents = learners(rule, 0.2, PAIRS)
+    for round in range(1, 6):
+        play(agents, round, (9.0, None))
+    restarted = learners(rule, 0.2, PAIRS)[0]
+    restarted.rejoin([])
+    odds = np.array([100, 100, 100 / 4, 200 * 4, 200 * 4, 1300, 2096]).cumsum()
+    for agent in (*agents, restarted):
+        assert shape(agent) == pytest.approx(odds[:-1] / odds[-1])
+
+
+def test_with_unknown_rates_they_weigh_as_if_the_search_had_got_them():
+    told, asked = learners("relay", "unknown", PAIRS), learners("relay", "unknown", [])
+    for round, (value, verdict) in enumerate(PAIRS[:4], 1):
+        play(told, round, (9.0, None))
+        play(asked, round, (float(value), verdict == "bad"))
+    for one, other in zip(told, asked, strict=True):
+        assert shape(one) == pytest.approx(shape(other), abs=0.01)
+
+
+def test_they_save_tests_and_outlive_their_file(tmp_path):
+    (tmp_path / "known.csv").write_text("600,good\n632,bad\n")
+    options = ("--low", 1, "--high", 4096, "--integer", "--agents", 1, "--error", 0, "--out", "out")
+    test = ("--", "test", "{x}", "-lt", 612)
+    first = cli("find", *options, "--known", "known.csv", "--rounds", 2, *test, cwd=tmp_path)
+    assert first.returncode == 3 and "2 known results" in first.stdout
+    (tmp_path / "known.csv").unlink()
+    assert bisectnet.resume(tmp_path / "out", rounds=20).estimate == 612
+    assert len(rows(tmp_path / "out")) == 5
