@@ -7,9 +7,10 @@
 set -eu
 cd "$(dirname "$0")"
 
-compose() {
-    if docker compose version >/dev/null 2>&1; then docker compose "$@"; else docker-compose "$@"; fi
-}
+if [ -z "${COMPOSE:-}" ]; then
+    if docker compose version >/dev/null 2>&1; then COMPOSE='docker compose'; else COMPOSE=docker-compose; fi
+fi
+compose() { $COMPOSE "$@"; }
 
 trap 'compose stop' EXIT
 trap 'exit 130' INT TERM

@@ -1,61 +1,26 @@
 """Runs on a real Docker engine, in containers and networks that the tests make and remove."""
 
-import hashlib
 import json
-import os
 import secrets
-import shutil
 import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from support import CHECKOUT, cli, read_until, rows, save, scenario, summary
-
-import bisectnet
+from engine import GATED, assert_as_local, compose, docker, ends_with, need, run_script, works
+from support import CHECKOUT, read_until, rows, scenario, summary
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(600)]
 
-# A test that answers truly, but from its 10th call on not until the gate is opened.
-GATED = """
-import os, time
-calls = 0
-def answer(x):
-    global calls
-    calls += 1
-    while calls >= 10 and not os.path.exists("/results/gate"):
-        time.sleep(0.05)
-    time.sleep(0.03)
-    return 0.37 <= x
-"""
-
-
-def docker(*arguments):
-    return subprocess.check_output(["docker", *map(str, arguments)], text=True).strip()
-
-
-def works(*command):
-    return shutil.which(command[0]) and not subprocess.run(command, capture_output=True).returncode
-
-
-@pytest.fixture(scope="session")
-def base_image():
-    if not works("docker", "info"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Docker engine")
-    digest = hashlib.sha256((CHECKOUT / "deploy/constraints.txt").read_bytes()).hexdigest()
-    image = os.environ.get("BASE_IMAGE") or f"bisectnet-test-base:{digest[:12]}"
-    if "BASE_IMAGE" not in os.environ and not works("docker", "image", "inspect", image):
-        subprocess.run([CHECKOUT / "tests/docker/base-image", image], check=True)
-    return image
-
 
 class Project:
-    def __init__(self, folder, base_image):
+    def __init__(self, folder, env, tool):
         self.name, self.folder = f"bisectnet{secrets.token_hex(4)}", folder
-        tool = (
-            ["docker", "compose"] if works("docker", "compose", "version") else ["docker-compose"]
-        )
-        self._command, self._env = [*tool, "-p", self.name], os.environ | {"BASE_IMAGE": base_image}
+        self._command = tool.split()
+        self._env = env | {"COMPOSE_PROJECT_NAME": self.name, "COMPOSE": tool}
+
+    def script(self):
+        return run_script(self.folder, env=self._env)
 
     def __call__(self, *arguments):
         done = subprocess.run(
@@ -93,11 +58,11 @@ class Project:
 
 
 @pytest.fixture
-def project(base_image):
+def project(env):
     with ExitStack() as stack:
 
-        def make(folder):
-            made = Project(folder, base_image)
+        def make(folder, tool="docker compose"):
+            made = Project(folder, env, tool)
             stack.callback(made, "down", "--volumes", "--timeout", "1")
             stack.callback(untag, made.name)
             return made
@@ -122,30 +87,38 @@ def guest(image, network, *arguments):
         docker("rm", "-f", container)
 
 
-def compose(tmp_path, written, *options, name="bundle"):
-    done = cli("compose", save(tmp_path, written), "--out", tmp_path / name, *options)
-    assert done.returncode == 0, done.stderr
-    return tmp_path / name
-
-
-def assert_as_local(results, written, tmp_path):
-    bisectnet.run(written, tmp_path / "local")
-    assert (results / "rounds.csv").read_bytes() == (tmp_path / "local/rounds.csv").read_bytes()
-
-
 def test_the_checked_in_file_builds_runs_and_ends_by_itself(tmp_path, project):
-    for name in ("bisectnet", "agent", "coordinator", "oracle", "lab", "deploy", "api", "cli"):
-        shutil.copytree(
-            CHECKOUT / name,
-            tmp_path / name,
-            symlinks=True,
-            ignore=shutil.ignore_patterns("results"),
-        )
+    subprocess.run([CHECKOUT / ".ci/source", tmp_path], check=True)
     demo = project(tmp_path / "deploy")
-    demo("up", "--build", "--exit-code-from", "coordinator")
+    with demo.script() as script:
+        assert "Converged" in ends_with(script, 0)
     assert docker("inspect", "-f", "{{.Config.User}}", demo.container("agent-0")) == "10001:10001"
     assert (demo.finish() / "summary.json").stat().st_mode & 0o004
     assert_as_local(demo.finish(), CHECKOUT / "deploy/compose/demo.toml", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("tool", "tolerance", "code"), [("docker compose", 1e-4, 0), ("docker-compose", 1e-12, 3)]
+)
+def test_run_sh_outlives_a_killed_agent_and_gives_the_runs_code(
+    tmp_path, project, tool, tolerance, code
+):
+    if tool == "docker-compose":
+        found = works(tool, "version") and subprocess.check_output([tool, "version", "--short"])
+        need(found and found.startswith(b"1."), "Compose 1")
+    (tmp_path / "gated.py").write_text(GATED)
+    rounds = 20 if code else 300
+    written = scenario("complete", 3, 0.2, rounds, tolerance, oracle={"python": "gated:answer"})
+    run = project(compose(tmp_path, written), tool)
+    with run.script() as script:
+        read_until(script.stdout, "3/3 agents alive")
+        docker("kill", run.container("agent-1"))
+        (run.folder / "results/gate").touch()
+        assert "agent 1 stopped answering" in ends_with(script, code)
+    found = summary(run.folder / "results")
+    assert found["status"] == ("round_limit" if code else "converged")
+    assert found["low"] <= 0.37 <= found["high"]
+    assert not docker("ps", "-q", "--filter", f"label=com.docker.compose.project={run.name}")
 
 
 def test_two_bundles_finish_one_run_through_published_ports(tmp_path, project):
