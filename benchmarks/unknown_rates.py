@@ -1,117 +1,133 @@
-"""Searches with unknown error rates, beside git-bayesect if it is installed.
+"""Searches with unknown rates and shapes, beside git-bayesect and questplus if they are installed.
 
-    python benchmarks/unknown_rates.py [TRIALS] [WORD]
+    python benchmarks/unknown_rates.py [TRIALS] [PATTERN] [FIRST SEED]
 
-runs the rows whose title has the word. The rules are driven directly, on a complete graph.
+runs the rows whose title matches the pattern. On a complete graph in lockstep all agents hold one
+posterior, so one rule stands for them all and takes each of their turns.
 """
 
 import math
 import random
-import statistics
-import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from bisectnet.plan.roles import agent_configs
-from bisectnet.rules.base import Observation
-from bisectnet.rules.learner import Learner
-from bisectnet.scenario import load_plan
+import numpy as np
 
-Response = Callable[[int, float, float], float]  # (agent, x, target) -> the chance of "bad"
+from bisectnet.api.searches import search_plan, search_table
+from bisectnet.plan.roles import agent_configs
+from bisectnet.rules.learner import Learner
+from bisectnet.rules.relay.ledger import ANSWER, UNKNOWN
+from bisectnet.rules.response.rule import Searcher
+
+Response = Callable[[float, int], float]  # (x - target, the test's number) -> the chance of "bad"
+Place = Callable[[random.Random, int], int]  # (a generator, positions) -> the target
 LIMIT = 2000  # tests
 
 
 class Outcome(NamedTuple):
-    rounds: int
+    tests: int
     converged: bool
-    right: bool
-    warned: bool
+    right: bool  # it converged, and the interval holds the midpoint
+    verdict: bool  # it said that the range holds no threshold, or a reversed one
+    warnings: str = ""
 
 
-def step(after: float, before: float, liars: int = 0) -> Response:
-    return lambda agent, x, target: after if (x >= target) != (agent < liars) else before
+Trial = Callable[[int], Outcome]
 
 
-def logistic(scale: float) -> Response:
-    return lambda agent, x, target: 0.5 + math.tanh((x - target + 0.5) / scale / 2) / 2
+def step(after: float, before: float) -> Response:
+    return lambda offset, _: after if offset >= 0 else before
+
+
+def logistic(scale: float, after: float = 1, before: float = 0) -> Response:
+    return lambda offset, _: (
+        before + (after - before) * (1 + math.tanh((offset + 0.5) / scale / 2)) / 2
+    )
+
+
+def ramp(width: float) -> Response:
+    return lambda offset, _: min(max(0.5 + (offset + 0.5) / width, 0), 1)
+
+
+def gumbel(scale: float) -> Response:
+    return lambda offset, _: 1 - 2 ** -math.exp(min((offset + 0.5) / scale, 9))
+
+
+def moving(response: Response, shift: Callable[[int], float]) -> Response:
+    return lambda offset, test: response(offset - shift(test), test)
+
+
+def anywhere(rng: random.Random, size: int) -> int:
+    return rng.randrange(1, size)
+
+
+def inside(rng: random.Random, size: int) -> int:
+    """A gradual change has a midpoint only if the range holds all of it."""
+    return rng.randrange(size // 10, size - size // 10)
+
+
+def at_an_end(rng: random.Random, size: int) -> int:
+    return rng.choice((1, size - 1))
 
 
 def ours(
-    size: int, response: Response, agents: int = 1, rates: str = "shared", tolerance: int = 0
-) -> Callable[[int], Outcome]:
-    written: dict[str, Any] = {
-        "rule": "relay",
-        "search": {"space": "integer", "low": 0, "high": size - 1, "rates": rates},
-        "network": {"topology": "complete", "size": agents},
-        "defaults": {"error": "unknown", "true_error": 0},
-    }
-    configs = agent_configs(load_plan(written))
+    size: int,
+    response: Response,
+    place: Place = anywhere,
+    *,
+    agents: int = 1,
+    liars: int = 0,
+    tolerance: float | None = None,
+    error: float | None = None,
+    limit: int = LIMIT,
+    **search: Any,
+) -> Trial:
+    """What `bisectnet find --low 0 --high size-1 --integer` does."""
+    table = search_table(0, size - 1, True, False, None) | search
+    stop = {"tolerance": tolerance}
+    plan = search_plan({"command": ["true"]}, table, stop, agents=agents, error=error, seed=1)
+    # With rates of their own, agents choose by different posteriors.
+    configs = agent_configs(plan)[: agents if plan.search.rates == "per-agent" else 1]
 
     def trial(seed: int) -> Outcome:
         rng, learners = random.Random(seed), [Learner(config) for config in configs]
-        target = rng.randrange(1, size)
-        for round in range(1, LIMIT // agents + 1):
-            asked = [(i, learner.query(round)) for i, learner in enumerate(learners)]
-            own = [Observation(round, x, rng.random() < response(i, x, target)) for i, x in asked]
-            said = [learner.publish(mine) for learner, mine in zip(learners, own, strict=True)]
-            for i, learner in enumerate(learners):
-                learner.update(own[i], {j: said[j] for j in range(agents) if j != i})
-            found, estimate = learners[0].findings(), learners[0].estimate()  # all are alike
-            converged = estimate.high - estimate.low <= tolerance and "unsure" not in found
+        rules = [learner.rule for learner in learners if isinstance(learner.rule, Searcher)]
+        target, tests = place(rng, size), 0
+        for round in range(1, limit // agents + 1):
+            answers = []
+            for index in range(agents):
+                rule = rules[index % len(rules)]
+                rule.context = replace(rule.context, index=index)
+                x, tests = rule.query(round), tests + 1
+                bad = (rng.random() < response(x - target, tests)) != (index < liars)
+                answers.append((index, round, x, UNKNOWN if error is None else error, bad))
+            for rule in rules:
+                rule.belief = rule.learn(np.array(answers, ANSWER))
+            found, (_, _, low, high) = rule.progress(), learners[-1].estimate()
+            narrow = found.get("within_zone") if plan.stop.half_zone else False
+            converged = (narrow or high - low <= (tolerance or 0)) and "unsure" not in found
             if converged or "stop" in found:
                 break
-        right = converged and estimate.low <= target <= estimate.high
-        return Outcome(round, converged, right, "noisier" in str(found))
+        warnings = " ".join(rule.findings().get("warnings", ()))
+        right = converged and low <= target <= high
+        return Outcome(tests, converged, right, "stop" in found, warnings)
 
     return trial
 
 
-def peer(size: int, response: Response) -> Callable[[int], Outcome]:
+def bayesect(size: int, response: Response, place: Place = anywhere) -> Trial:
     def trial(seed: int) -> Outcome:
-        import numpy as np
         from git_bayesect import Bisector
 
         rng, bisector = random.Random(seed), Bisector(np.ones(size))
-        target = rng.randrange(1, size)
-        for tests in range(1, LIMIT + 1):  # noqa: B007
+        target = place(rng, size)
+        for tests in range(1, LIMIT + 1):
             index = bisector.select()  # it counts from the newest commit
-            bisector.record(index, rng.random() < response(0, size - 1 - index, target))
+            bisector.record(index, rng.random() < response(size - 1 - index - target, tests))
             if converged := bool(bisector.distribution.max() >= 0.95):
                 break
         right = converged and size - 1 - bisector.distribution.argmax() == target
         return Outcome(tests, converged, bool(right), False)
 
     return trial
-
-
-ROWS = {
-    "128, 0.8/0.2, 1 agent": ours(128, step(0.8, 0.2)),
-    "1024, 0.3/0, 1 agent": ours(1024, step(0.3, 0)),
-    "128, 0.8/0.2, peer": peer(128, step(0.8, 0.2)),
-    "1024, 0.3/0, peer": peer(1024, step(0.3, 0)),
-    "128, 0.8/0.2, 8 agents": ours(128, step(0.8, 0.2), 8),
-    "1024, 0.3/0, 8 agents": ours(1024, step(0.3, 0), 8),
-    "128, 0.8/0.2, 2 of 10 lying": ours(128, step(0.8, 0.2, liars=2), 10, "per-agent"),
-    "4096, never flaky": ours(4096, step(1, 0)),
-    "128, a fair coin": ours(128, step(0.5, 0.5)),
-    "1024, logistic of scale 10, tolerance 4": ours(1024, logistic(10), tolerance=4),
-    "1024, logistic of scale 10, tolerance 40": ours(1024, logistic(10), tolerance=40),
-}
-
-
-def main(trials: int = 1000, word: str = "") -> None:
-    print("| search | mean rounds | converged | right | warned |")
-    for title, trial in ROWS.items():
-        if word in title:
-            try:
-                rounds, *shares = map(
-                    statistics.fmean, zip(*map(trial, range(trials)), strict=True)
-                )
-            except ImportError:
-                print(f"| {title} | needs `pip install git-bayesect==1.2` |")
-                continue
-            print(f"| {title} | {rounds:.1f} |", *(f"{x:.1%} |" for x in shares), flush=True)
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]), *sys.argv[2:3])  # type: ignore[arg-type]

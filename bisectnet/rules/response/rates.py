@@ -56,25 +56,6 @@ def weigh(counts: Counts) -> Evidence:
     )
 
 
-def noisier_near(counts: Counts, edges: Floats, target: float) -> float:
-    """By how many standard errors answers near the target are wrong more often than far ones."""
-    noes, yeses = counts.sum(axis=1)
-    excess = variance = 0.0
-    for wrong, asked in (
-        (yeses[edges < target][::-1], (noes + yeses)[edges < target][::-1]),
-        (noes[edges >= target], (noes + yeses)[edges >= target]),
-    ):
-        if (total := asked.sum()) > 1:
-            # The Cochran-Armitage test for a trend. Far answers are few, and the log of the rank
-            # from the far end gives them their due.
-            nearness = np.log(total + 1 - (asked.cumsum() - asked / 2))
-            nearness -= asked @ nearness / total
-            rate = wrong.sum() / total
-            excess += wrong @ nearness
-            variance += rate * (1 - rate) * (asked @ nearness**2)
-    return excess / math.sqrt(variance) if variance else 0.0
-
-
 def _sound(wrong: Counts, log_beta: Floats) -> Floats:
     """The log factor for a prior chance, SOUND, that the test never fails below the target."""
     return np.logaddexp(math.log1p(-SOUND), np.where(wrong, -np.inf, math.log(SOUND) - log_beta))

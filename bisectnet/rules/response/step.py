@@ -1,4 +1,6 @@
-"""Relay with unknown error rates, which it learns together with the target.
+"""Relay with unknown error rates and a sharp step, for scenarios that are not `checked`.
+
+Seeded runs and their records depend on every number here. rule.py is the rule of `find`.
 
 Three accounts of the answers compete: a threshold, a threshold with the answers reversed, and no
 threshold in the range. The belief is the first one's posterior. The run may converge only while
@@ -16,12 +18,14 @@ from bisectnet.rules.base import RuleContext
 from bisectnet.rules.relay import spread
 from bisectnet.rules.relay.ledger import UNKNOWN, UNTESTABLE, YES, Answers
 from bisectnet.rules.relay.rule import Relay
-from bisectnet.rules.response import rates
+from bisectnet.rules.response import checks, question, rates
+from bisectnet.rules.response.axis import Axis
+from bisectnet.rules.response.curves import Curves, Steps
+from bisectnet.rules.response.tally import Line, Transcript
 
 DAMNING = math.log(2000)
 SHORT_SEARCH = 36  # answers
 TRUST = 0.96  # the power on the likelihood: a margin for rates that the prior finds unlikely
-NOISIER_Z = 2.3
 
 # The prior that one sensor among several is honest, lying, or unrelated to the query.
 _KINDS = np.log([0.85, 0.05, 0.1])
@@ -38,11 +42,14 @@ class LearningRelay(Relay):
         self._base = context.prior  # with those answers applied
         self._counts = np.zeros((2, context.size if self._several else 1, len(self._base) + 1), int)
         self._correction = np.zeros(len(self._base))  # for what merging has blurred, in logs
+        self._transcript = Transcript()
+        self._axis = Axis(context.space)
+        self._sharpness = checks.Sharpness(self._axis, context.prior)
         self._assess()
 
     def query(self, round: int) -> float:
         """Where the agent's own answer says most about the target, and about there being one."""
-        context, evidence = self.context, self._evidence
+        context = self.context
         top = max(self._forward.max(), self._reversed.max(), self._null)
         weights = np.exp(self._forward - top) + np.exp(self._reversed - top)
         null = math.exp(self._null - top)
@@ -51,12 +58,11 @@ class LearningRelay(Relay):
         if context.space.discrete:
             points = np.concatenate((np.floor(points), np.ceil(points)))
             points = np.unique(np.maximum(points, context.space.search.low))
-        above, below = evidence.yes_above[self._sensor], evidence.yes_below[self._sensor]
-        if context.error is not None:
-            above, below = (
-                np.full(len(above), 1 - context.error),
-                np.full(len(below), context.error),
-            )
+        below, above = self._rates()
+        if not self.lockstep:
+            curves = Curves(self._axis, Line(), Steps(edges, weights, below, above))
+            turn = question.turn(context.index, self.askers, round)
+            return question.choose(curves.chances, points, self.in_flight, turn)
 
         def expected(if_above: Floats, if_below: Floats, if_null: Floats) -> Floats:
             running = np.append(0, (weights * (if_above - if_below)).cumsum())
@@ -77,6 +83,8 @@ class LearningRelay(Relay):
     def learn(self, answers: Answers) -> Belief:
         answers = answers.compress(answers["answer"] != UNTESTABLE)
         known, rest = (answers.compress((answers["error"] == UNKNOWN) == u) for u in (False, True))
+        self._transcript.add(rest["query"], rest["answer"])
+        self._sharpness.add(rest)
         old = self._base.edges
         self._base = self._base.refined(answers["query"])
         if len(known):
@@ -103,12 +111,7 @@ class LearningRelay(Relay):
             _, lying, unrelated = np.exp(kinds - np.logaddexp.reduce(kinds)) @ mass
             if lying + unrelated > 0.5:
                 found["suspect"] = "lying" if lying > unrelated else "stuck"
-        warnings = []
-        if rates.noisier_near(self._counts, self._base.edges, self._posterior.median()) > NOISIER_Z:
-            warnings.append(
-                "the answers get noisier near the threshold, so the interval may be too narrow;"
-                " ask for a tolerance as wide as the zone in which the test is flaky"
-            )
+        warnings = [noisier] if (noisier := self._sharpness.warning()) else []
         if self._lead < self._convincing:
             found["unsure"] = True
             # A few bad sensors are improbable beforehand, and that alone must not end the run.
@@ -119,7 +122,20 @@ class LearningRelay(Relay):
                 found["stop"] = self._objection()
             else:
                 warnings.append("the answers do not yet show that the range holds a threshold")
-        return found | ({"warnings": warnings} if warnings else {})
+        return found | {"warnings": warnings}
+
+    def curve(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean chance of yes at these coordinates, and the low and high ends of its band."""
+        steps = Steps(self._posterior.edges, self._posterior.mass, *self._rates())
+        curves = Curves(self._axis, Line(), steps)
+        return curves.band(points, self._transcript, self.context.confidence)
+
+    def _rates(self) -> tuple[Floats, Floats]:
+        """The agent's own rates of yes below and above a step in each cell."""
+        evidence, error = self._evidence, self.context.error
+        if error is None:
+            return evidence.yes_below[self._sensor], evidence.yes_above[self._sensor]
+        return np.full(len(self._base), error), np.full(len(self._base), 1 - error)
 
     def _assess(self) -> Belief:
         evidence = self._evidence = rates.weigh(self._counts)

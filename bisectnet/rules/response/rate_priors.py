@@ -1,0 +1,79 @@
+"""What is believed of a sensor's two rates of yes before it has answered.
+
+`below` is the rate far below the threshold and `above` the rate far above it. Both lie on levels
+that are evenly spaced in arcsin(sqrt(rate)), which is Jeffreys' prior, with 0 and 1 added. An
+honest sensor whose rates are unknown is a mixture of four kinds:
+
+    kind              below     above     prior
+    never wrong       0         1         CLEAN, and only where a change may be gradual
+    misses failures   0         any       MISSES, in proportion to 1 / sqrt(above), from 1%
+    fails falsely     any       1         FALSE_ALARMS, likewise
+    errs both ways    any       any       the rest, in proportion to exp(TILT * gap), from LEAST_GAP
+
+A stated error rate e is (e, 1 - e), but for a prior of MISSTATED that the rates are unknown after
+all. One sensor among several is honest, lying or unrelated to the question, with the prior KINDS.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bisectnet.belief import Floats
+
+CLEAN = 0.25
+MISSES = 0.15
+FALSE_ALARMS = 0.03
+TILT = 2.0
+LEAST_GAP = 0.15
+MISSTATED = 0.05
+KINDS = 0.85, 0.05, 0.1
+UNVARYING = 0.2  # with no threshold, the prior of always no, and that of always yes
+
+_NEVER = 1e-12  # stands for a rate of 0, so that logarithms stay finite
+
+
+class Sensor(NamedTuple):
+    """What is known of a source of answers beforehand."""
+
+    error: float | None
+    one_of_several: bool = False
+
+
+class RatePrior(NamedTuple):
+    levels: Floats
+    logs: Floats  # shape (2, levels): the log chances of no and of yes
+    pairs: Floats  # by the levels of below and of above
+    constant: Floats  # by level, if there is no threshold
+    traits: Floats  # shape (4, levels, levels): below, above, whether lying, whether unrelated
+
+
+@cache
+def rate_prior(sensor: Sensor, count: int, gradual: bool) -> RatePrior:
+    """The prior on `count` levels between 0 and 1. `gradual` says that a change may be."""
+    inner = np.sin((np.arange(count) + 0.5) * np.pi / 2 / count) ** 2
+    levels = np.concatenate(([_NEVER], inner, [1 - _NEVER]))
+    constant = np.array([UNVARYING, *[(1 - 2 * UNVARYING) / count] * count, UNVARYING])
+    pairs = _honest(inner, CLEAN * gradual)
+    if sensor.error is not None:
+        error = max(sensor.error, _NEVER)
+        levels, constant = np.append(levels, [error, 1 - error]), np.pad(constant, (0, 2))
+        pairs = np.pad(MISSTATED * pairs, (0, 2))
+        pairs[-2, -1] = 1 - MISSTATED
+    elif sensor.one_of_several:
+        pairs = KINDS[0] * pairs + KINDS[1] * pairs.T + KINDS[2] * np.diag(constant)
+    below, above = np.meshgrid(levels, levels, indexing="ij")
+    traits = np.array([below, above, below > above, below == above])
+    return RatePrior(levels, np.log([1 - levels, levels]), pairs, constant, traits)
+
+
+def _honest(inner: Floats, clean: float) -> Floats:
+    gaps = inner - inner[:, None]
+    both = np.exp(TILT * gaps) * (gaps > LEAST_GAP)
+    one = (inner > 0.01) / np.sqrt(inner)
+    pairs = np.pad(both / both.sum() * (1 - MISSES - FALSE_ALARMS), 1)
+    pairs[0, 1:-1] = MISSES * one / one.sum()
+    pairs[1:-1, -1] = FALSE_ALARMS * one[::-1] / one.sum()
+    pairs *= 1 - clean
+    pairs[0, -1] = clean
+    return pairs

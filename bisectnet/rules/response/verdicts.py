@@ -1,0 +1,112 @@
+"""Whether the range holds a threshold: when that counts as shown, and when as refuted.
+
+It is shown once the answers are PROOF / (1 - confidence) times as likely with a threshold as with
+none or a reversed one. That is 320 to 1 at a confidence of 0.95, because chance gets a new try at
+imitating a threshold with every answer.
+
+It is refuted once the answers are REFUTATION times as likely under one of those other accounts as
+under the best of all steps, wherever it lies and whatever its rates, so long as they are as easy
+to tell apart as 0 and 3%. That best step is at least as likely as the true one, and the ratio of
+any likelihood to the true one ever reaches K with a chance of at most 1 / K (Ville's inequality).
+So the two verdicts together are false in at most 1% of searches, even for a step next to an end.
+Only answers at both ends of the range can refute such steps, so no verdict comes without them.
+"""
+
+import math
+from bisect import bisect_left
+from typing import Literal
+
+import numpy as np
+
+from bisectnet.belief import Floats
+from bisectnet.rules.response import evidence
+from bisectnet.rules.response.posterior import Posterior
+from bisectnet.rules.response.rate_priors import Sensor, rate_prior
+
+Verdict = Literal["always_good", "always_bad", "reversed", "unrelated"]
+
+PROOF = 16
+REFUTATION = 200
+
+# Rates that are evenly spaced in arcsin(sqrt(rate)), so equal gaps are equally easy to tell.
+_RATES = np.clip(np.sin(np.linspace(0, np.pi / 2, 73)) ** 2, 1e-12, 1 - 1e-12)
+_LOGS = np.log([1 - _RATES, _RATES])
+_RARE_GAP = 8  # from 0 to 3%
+_PLAIN_GAP = 36  # from 0 to 50%
+
+WORDS: dict[Verdict, str] = {
+    "always_good": "the test is almost always good, even at the highest value:"
+    " any threshold is above the range; raise high",
+    "always_bad": "the test is almost always bad, even at the lowest value:"
+    " any threshold is at or below low; lower low",
+    "reversed": "the answers run the other way, bad below a threshold and good above;"
+    " use --reverse",
+    "unrelated": "the answers look unrelated to x: the test fails about as often at both ends of"
+    " the range; check that the test uses its value, or widen the range",
+}
+
+
+def log_odds(posterior: Posterior, error: float | None) -> float:
+    """For a threshold, against the other accounts. A test said never to err is believed at once."""
+    against = np.logaddexp(posterior.log_constant, posterior.log_reversed)
+    return float(posterior.log_threshold - against) + (proof(0.95) if error == 0 else 0)
+
+
+def proof(confidence: float) -> float:
+    """The log odds at which a threshold counts as shown."""
+    return math.log(PROOF / (1 - confidence))
+
+
+class Refutation:
+    """The case against a threshold, from the answers of all sensors together."""
+
+    def __init__(self, posterior: Posterior, error: float | None, ends: Floats) -> None:
+        """`ends` are the lowest and highest coordinates at which the test can tell."""
+        tally, edges = posterior.tally, posterior.belief.edges[1:]
+        targets = edges[(ends[0] < edges) & (edges <= ends[1])]
+        self._below, above = (side.sum(axis=0) @ _LOGS for side in tally.sides(targets))
+        self._best_above = np.maximum.accumulate(above[:, ::-1], axis=1)[:, ::-1]
+        self._counts = tally.totals.sum(axis=0)
+        prior = rate_prior(Sensor(None), 40, False)
+        self._constant, _ = evidence.of_constant(self._counts, prior.logs, prior.constant)
+        # The posterior's sensors each have their own rates, so its likelihoods are not comparable
+        # with these, but their ratio is.
+        self._reversal = posterior.log_reversed - posterior.log_constant
+        self._gap = _PLAIN_GAP if error == 0 else _RARE_GAP
+        if error:
+            self._gap = min(self._gap, max(len(_RATES) - 1 - 2 * bisect_left(_RATES, error), 1))
+
+    def verdict(self) -> Verdict | None:
+        bar = math.log(REFUTATION)
+        if self._constant + self._reversal > self._best_step(0) + bar:
+            return "reversed"
+        if self._reversal > 0 or not self._refutes(self._gap):
+            return None
+        share = self._counts[1] / self._counts.sum()
+        return "always_good" if share < 0.1 else "always_bad" if share > 0.9 else "unrelated"
+
+    def doubt(self) -> str:
+        """What has been ruled out so far."""
+        words = "the answers do not yet show that the range holds a threshold"
+        gap = bisect_left(range(len(_RATES)), True, 1, key=self._refutes)
+        if gap == len(_RATES):
+            return f"{words}, nor do they rule out one at any rate of failure"
+        usual = int(abs(_RATES - self._counts[1] / self._counts.sum()).argmin())
+        first = min(max(usual - gap // 2, 0), len(_RATES) - 1 - gap)
+        before, after = (
+            math.floor(100 * _RATES[first] + 1e-6),
+            math.ceil(100 * _RATES[first + gap] - 1e-6),
+        )
+        return (
+            f"{words}; they rule out one at which the rate of failure rises from {before}% to"
+            f" {after}% or more, but not a smaller change"
+        )
+
+    def _refutes(self, gap: int) -> bool:
+        return self._constant > self._best_step(gap) + math.log(REFUTATION)
+
+    def _best_step(self, gap: int) -> float:
+        """The log likelihood of the best step whose rates are at least `gap` levels apart."""
+        if not len(self._below):
+            return math.inf
+        return float((self._below[:, : len(_RATES) - gap] + self._best_above[:, gap:]).max())
