@@ -11,7 +11,8 @@ honest sensor whose rates are unknown is a mixture of four kinds:
     errs both ways    any       any       the rest, in proportion to exp(TILT * gap), from LEAST_GAP
 
 A stated error rate e is (e, 1 - e), but for a prior of MISSTATED that the rates are unknown after
-all. One sensor among several is honest, lying or unrelated to the question, with the prior KINDS.
+all. A stated 0 is believed until the answers contradict it. One sensor among several is honest,
+lying or unrelated to the question, with the prior KINDS.
 """
 
 from functools import cache
@@ -30,6 +31,7 @@ MISSTATED = 0.05
 KINDS = 0.85, 0.05, 0.1
 UNVARYING = 0.2  # with no threshold, the prior of always no, and that of always yes
 
+_UNTHINKABLE = 1e-7
 _NEVER = 1e-12  # stands for a rate of 0, so that logarithms stay finite
 
 
@@ -58,8 +60,10 @@ def rate_prior(sensor: Sensor, count: int, gradual: bool) -> RatePrior:
     if sensor.error is not None:
         error = max(sensor.error, _NEVER)
         levels, constant = np.append(levels, [error, 1 - error]), np.pad(constant, (0, 2))
-        pairs = np.pad(MISSTATED * pairs, (0, 2))
-        pairs[-2, -1] = 1 - MISSTATED
+        misstated = MISSTATED if sensor.error else _UNTHINKABLE
+        pairs = np.pad(misstated * pairs, (0, 2))
+        pairs[-2, -1] = 1 - misstated
+        constant[1:-3] *= misstated / MISSTATED
     elif sensor.one_of_several:
         pairs = KINDS[0] * pairs + KINDS[1] * pairs.T + KINDS[2] * np.diag(constant)
     below, above = np.meshgrid(levels, levels, indexing="ij")

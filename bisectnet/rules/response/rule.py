@@ -23,6 +23,7 @@ from bisectnet.rules.response.tally import Line, Transcript
 
 CAUTION = 0.2  # the quantile of the width that must be above zero, and that a run stops by
 RIVALS = 0.3  # the prior odds of each other account, in choosing questions
+RIVALS_IF_STATED = 0.01  # someone who knows the error rate has seen the test work
 
 
 class Searcher(Relay):
@@ -117,7 +118,7 @@ class Searcher(Relay):
 
     def _refit(self) -> None:
         self.posterior.fit(self._sensors)
-        self._odds = verdicts.log_odds(self.posterior, self.context.error)
+        self._odds = verdicts.log_odds(self.posterior)
         self._belief = belief = self.posterior.belief
         if self._odds < verdicts.proof(0.95):  # the interval is as wide as the doubt is large
             doubt = 1 / (1 + math.exp(self._odds))
@@ -128,8 +129,8 @@ class Searcher(Relay):
     def _forecast(self, points: Floats) -> tuple[Floats, Floats]:
         """All three accounts, so that the ends are tested when a threshold is in doubt."""
         posterior = self.posterior
-        rivals = np.array([posterior.log_constant, posterior.log_reversed]) + math.log(RIVALS)
-        logs = np.append(posterior.log_threshold, rivals - (self.context.error == 0) * 5)
+        logs = np.array([posterior.log_threshold, posterior.log_constant, posterior.log_reversed])
+        logs[1:] += math.log(RIVALS if self.context.error is None else RIVALS_IF_STATED)
         shares = np.exp(np.maximum(logs - logs.max(), -12))
         parts = [
             posterior.curves.chances(points),

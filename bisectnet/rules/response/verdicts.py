@@ -46,10 +46,10 @@ WORDS: dict[Verdict, str] = {
 }
 
 
-def log_odds(posterior: Posterior, error: float | None) -> float:
-    """For a threshold, against the other accounts. A test said never to err is believed at once."""
+def log_odds(posterior: Posterior) -> float:
+    """For a threshold, against the other accounts."""
     against = np.logaddexp(posterior.log_constant, posterior.log_reversed)
-    return float(posterior.log_threshold - against) + (proof(0.95) if error == 0 else 0)
+    return float(posterior.log_threshold - against)
 
 
 def proof(confidence: float) -> float:
