@@ -44,6 +44,8 @@ def with_goal(plan: Plan, goal: Goal, finished: int) -> Plan:
         raise InputError("--tolerance 0: give a width above 0")
     if goal.tolerance is not None and _has_default_ratio(plan):
         changes["relative"] = False
+    if goal.tolerance is not None and plan.stop.half_zone:
+        changes["half_zone"] = False
     if not changes:
         return plan
     written = plan.scenario | {"stop": plan.scenario.get("stop", {}) | changes}

@@ -39,6 +39,7 @@ def find(
     parallel: int | None = None,
     error: float | None = None,
     rates: Literal["shared", "per-agent"] = "shared",
+    response: Literal["step", "learnt"] | None = None,
     tolerance: float | None = None,
     confidence: float = 0.95,
     reverse: bool = False,
@@ -76,7 +77,7 @@ def find(
             | source,
             search_table(low, high, integer, log, labels, git)
             | {"paths": paths, "first_parent": first_parent or None}
-            | {"rates": rates, "known": known or None},
+            | {"rates": rates, "response": response, "known": known or None},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
             error=error,
@@ -116,7 +117,7 @@ def search_table(
     if low is None or high is None:
         raise InputError("give the range to search: both low and high, or labels, or git")
     if integer and log:
-        raise InputError("choose one of integer and log")
+        return {"space": "integer", "log": True, "low": low, "high": high}
     return {"space": "integer" if integer else "log" if log else "real", "low": low, "high": high}
 
 
@@ -134,6 +135,8 @@ def search_plan(
         if agents not in (1, DEFAULT_AGENTS):
             raise InputError("a person answers for one agent; leave out --agents with --prompt")
         agents = 1
+    learnt = error is None and search.get("space", "list") != "list"
+    search = {"response": "learnt" if learnt else "step", "checked": True} | _given(search)
     scenario = {
         "seed": seed,
         "rule": "relay",
@@ -145,6 +148,8 @@ def search_plan(
     }
     plan = load_plan(scenario, folder=Path.cwd())  # the defaults below rely on checked values
     defaults: dict[str, Any] = {"rounds": max(_TESTS // len(plan.agents), _FEWEST_ROUNDS)}
+    if plan.stop.half_zone:  # the tolerances below are for a step
+        defaults["half_zone"] = True
     low, high = plan.search.low, plan.search.high
     if plan.search.space == "real":
         defaults["tolerance"] = SHARE * high - SHARE * low

@@ -31,6 +31,7 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
         if result.status != "untestable":  # no value of the stretch is likelier than another
             lines.append(f"Estimate  {estimate}")
         lines.append(f"{title:<9} {interval}  (the value is in here, with {sure})")
+        lines += _zone(plan, result)
         if result.target is not None:
             target = estimate_words(plan, result.target, result.low, result.high)[0]
             lines.append(f"Target    {target}  (the true value in this simulation)")
@@ -73,6 +74,17 @@ def _ending(plan: Plan, result: Result, alone: bool) -> str:
     )
 
 
+def _zone(plan: Plan, result: Result) -> list[str]:
+    """What a gradual change means for someone who has to stay clear of it."""
+    if not (zone := result.summary.get("zone")):
+        return []
+    _, first, last = numbers(plan, zone[0], *zone)
+    words = f"reliable up to {first}, fails from {last} on"
+    if plan.agents[0].source.reverse:
+        words = f"fails up to {first}, reliable from {last} on"
+    return [f"Zone      {words}; the change is gradual, and the estimate is its midpoint"]
+
+
 def _is_search(plan: Plan) -> bool:
     """Whether a real test, which all agents read the same way, is searched for one threshold."""
     sources = [agent.source for agent in plan.agents]
@@ -94,10 +106,18 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
     if rates and result.status != "failed":
         below, above = (statistics.median(column) for column in zip(*rates, strict=True))
         wrong = ("passes", "fails") if reverse else ("fails", "passes")
+        sides = ("below the value", "from it on")
+        if summary.get("zone"):
+            sides = ("well below the zone", "well above it")
         lines.append(
-            f"Rates     {wrong[0]} {below:.0%} of the time below the value;"
-            f" {wrong[1]} {above:.0%} of the time from it on"
+            f"Rates     {wrong[0]} {below:.0%} of the time {sides[0]};"
+            f" {wrong[1]} {above:.0%} of the time {sides[1]}"
         )
+    checked = [f["contradicted"] for f in found.values() if "contradicted" in f]
+    if plan.search.checked and checked and (most := max(checked))[1]:
+        wrong_answers, count = most
+        share = f"{wrong_answers} of {count} answers ({wrong_answers / count:.0%})"
+        lines.append(f"Errors    {share} contradict the result")
     if result.status != "failed" and (seen := _extremes(plan, result, reverse)):
         lines.append(f"Seen      {seen}")
     if suspects := [name for name, f in found.items() if f.get("suspect")]:

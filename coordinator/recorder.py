@@ -11,6 +11,7 @@ from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.record.database import Record, TimelineEvent
 from bisectnet.record.news import News, likeliest
 from bisectnet.record.progress import progress
+from bisectnet.rules.response.price import price
 
 from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Remark, Store, Warn
 from .machine import Coordinator, History
@@ -40,6 +41,7 @@ class Recorder(Worker):
         self._started_at: float | None = started_at
         self._due, self._inject = due, inject
         self._discrete = space_of(record.plan.search).discrete
+        self._priced = False
 
     def perform(self, job: Job) -> list[Outcome]:
         record = self._record
@@ -47,6 +49,7 @@ class Recorder(Worker):
             record.add_round(job.round, job.reports, job.seconds, job.questions)
             if candidates := likeliest(job.reports):
                 self._watch(candidates)
+            self._name_the_price(job)
             self._watch(progress(job.round, job.reports, self._discrete))
         elif isinstance(job, Prepare):
             return [self._prepare(job)]
@@ -64,6 +67,15 @@ class Recorder(Worker):
         elif isinstance(job, Conclude):
             record.set(status=job.status, reason=job.reason)
         return []
+
+    def _name_the_price(self, job: Store) -> None:
+        """Say once what the tolerance will cost, as soon as the zone is roughly known."""
+        report = next(iter(job.reports.values()), None)
+        if self._priced or not report or not report.findings.get("within_zone"):
+            return
+        if text := price(report.findings, self._record.plan.stop):
+            self._priced = True
+            self._watch(f"note: {text}")
 
     def _prepare(self, job: Prepare) -> Prepared:
         if self._started_at is not None and job.round == 1:

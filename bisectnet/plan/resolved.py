@@ -50,6 +50,9 @@ class Search:
     drift: float = added(0.0)  # the standard deviation of the step that agents expect in a round
     git: History | None = added(None)  # set if the labels are the hashes of commits
     known: tuple[Known, ...] = added(())
+    response: Literal["step", "learnt"] = added("step")  # whether the change may be gradual
+    checked: bool = added(False)  # relay tests the range's ends and its assumptions, as in `find`
+    log: bool = added(False)  # whole numbers are searched by ratio
 
     @property
     def dimensions(self) -> int:
@@ -125,6 +128,7 @@ class Stop:
     tolerance: float | None = None
     confidence: float = 0.95
     relative: bool = False  # the tolerance is a share of the interval's low end
+    half_zone: bool = added(False)  # half the zone of a gradual change is narrow enough too
 
 
 @dataclass(frozen=True)

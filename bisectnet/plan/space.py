@@ -5,6 +5,7 @@ gives the value k the cell (k - 1, k].
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from bisectnet.belief import Belief
@@ -108,6 +109,25 @@ class DiscreteSpace(Space):
         return self.search.labels[int(value)] if self.search.labels else str(int(value))
 
 
+class LogIntegerSpace(DiscreteSpace):
+    """Positive integers, searched by ratio: the prior is flat in their logarithm."""
+
+    def draw(self, uniform: float) -> float:
+        return self.value(self.prior(Prior()).quantile(1 - uniform))
+
+    def prior(self, prior: Prior) -> Belief:
+        if prior.breaks:
+            return super().prior(prior)
+        low, high = self.bounds()
+        inner = {math.floor(2 ** (k / 4)) for k in range(4 * 52)}
+        edges = [low, *sorted(edge for edge in inner if low < edge < high), high]
+        return Belief.from_cells(
+            edges, [math.log1p((b - a) / (a + 0.5)) for a, b in pairwise(edges)]
+        )
+
+
 def space_of(search: Search) -> Space:
+    if search.log:
+        return LogIntegerSpace(search)
     kinds = {"real": Space, "log": LogSpace, "integer": DiscreteSpace, "list": DiscreteSpace}
     return kinds[search.space](search)

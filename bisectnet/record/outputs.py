@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -111,6 +112,8 @@ def summarize(record: Record) -> dict[str, Any]:
         summary["labels"] = {key: space.text(summary[key]) for key in ("estimate", "low", "high")}
     if plan.search.git and values:
         summary["commits"] = culprits(plan, last, summary["estimate"])
+    if plan.search.checked:
+        summary["zone"] = _zone([report.findings for report in last.values()])
     if plan.target is not None:
         summary["target"] = as_value([number(x) for x in Scene.of(plan).target_at(rounds)])
     if is_tracking(plan):
@@ -142,6 +145,14 @@ def summarize(record: Record) -> dict[str, Any]:
         "seconds": {"startup": float(record.get("startup_seconds") or 0), "rounds": seconds},
         "agents": agents,
     }
+
+
+def _zone(findings: list[dict[str, Any]]) -> list[float] | None:
+    """The median ends of the zone of a gradual change, if at least half of the agents see one."""
+    zones = [found["zone"] for found in findings if "zone" in found]
+    if not zones or 2 * len(zones) < len(findings):
+        return None
+    return [statistics.median_low(ends) for ends in zip(*zones, strict=True)]
 
 
 def _warnings(known: tuple[str, ...], findings: list[dict[str, Any]]) -> list[str]:

@@ -56,16 +56,20 @@ def progress(round: int, reports: Mapping[int, Report], discrete: bool) -> Progr
     return Progress(round, estimate, low, high, len(reports))
 
 
+def _narrow(report: Report, stop: Stop) -> bool:
+    if stop.half_zone and report.findings.get("within_zone"):
+        return True
+    return stop.tolerance is not None and all(
+        high - low <= stop.tolerance * (low if stop.relative else 1)
+        for _, _, low, high in box_of(report)
+    )
+
+
 def verdict(round: int, reports: Mapping[int, Report], stop: Stop) -> tuple[RunStatus, str] | None:
     """The status and its reason if the run ends with this round, else None."""
     if not reports:
         return None
-    if stop.tolerance is not None and all(
-        high - low <= stop.tolerance * (low if stop.relative else 1)
-        and not report.findings.get("unsure")
-        for report in reports.values()
-        for _, _, low, high in box_of(report)
-    ):
+    if all(_narrow(r, stop) and not r.findings.get("unsure") for r in reports.values()):
         return "converged", ""
     if all("stop" in report.findings for report in reports.values()):
         fenced = all("untestable" in report.findings for report in reports.values())

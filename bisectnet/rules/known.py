@@ -14,9 +14,9 @@ from bisectnet.rules.relay.rule import Relay
 
 
 def informed(prior: Belief, space: Space) -> Belief:
-    """The prior after the known results whose error rate is stated."""
+    """The prior after the known results whose error rate is stated, and taken on trust."""
     rows = [row for row in space.search.known if row.answer is not None and row.error is not None]
-    if not rows:
+    if not rows or space.search.checked:
         return prior
     return prior.observe_all(
         np.array([space.coordinate(row.value) for row in rows]),
@@ -26,12 +26,12 @@ def informed(prior: Belief, space: Space) -> Belief:
 
 
 def taught(rule: Rule) -> Belief:
-    """A new rule's belief after the other known results, whose error rates it must learn."""
+    """A new rule's belief after the other known results, whose rates it must learn or check."""
     space = rule.context.space
     rows = [
-        (row.agent, 0, space.coordinate(row.value), UNKNOWN, row.answer)
-        for row in space.search.known
-        if row.answer is not None and row.error is None
+        (k.agent, 0, space.coordinate(k.value), UNKNOWN if k.error is None else k.error, k.answer)
+        for k in space.search.known
+        if k.answer is not None and (k.error is None or space.search.checked)
     ]
     if not rows:
         return rule.belief

@@ -9,6 +9,7 @@ from bisectnet.rules.base import Rule
 from bisectnet.rules.pooling import Alone, Geometric, Linear
 from bisectnet.rules.relay.rule import Relay
 from bisectnet.rules.relay.tracking import TrackingRelay
+from bisectnet.rules.response.rule import Searcher
 from bisectnet.rules.response.step import LearningRelay
 
 BUILT_IN: dict[str, type[Rule]] = {
@@ -23,6 +24,8 @@ def rule_class(common: Common) -> type[Rule]:
     """The class of a run's rule. InputError if the name leads to no usable rule."""
     if common.rule == "relay" and common.search.drift:
         return TrackingRelay
+    if common.rule == "relay" and common.search.checked:
+        return Searcher
     if common.rule == "relay" and common.unknown_rates:
         return LearningRelay
     if common.rule in BUILT_IN:

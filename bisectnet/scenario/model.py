@@ -109,6 +109,9 @@ class SearchTable(Table):
     max_cells: Annotated[Whole, Field(ge=MIN_CELLS, le=MAX_CELLS)] = 512
     rates: Literal["shared", "per-agent"] = "shared"
     known: Annotated[list[Any], BeforeValidator(_listed)] = []
+    response: Literal["step", "learnt"] = "step"
+    checked: bool | None = None
+    log: bool = False
 
 
 class NetworkTable(Table):
@@ -182,6 +185,7 @@ class StopTable(Table):
     tolerance: Annotated[float, Field(ge=0)] | None = None
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
     relative: bool = False
+    half_zone: bool | None = None
 
 
 class TimingTable(Table):

@@ -24,6 +24,9 @@ from bisectnet.scenario.scene import resolve_scene
 def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings: list[str]) -> Plan:
     _check_rule(scenario.rule)
     search, commits = resolve_range(scenario, folder, warnings)
+    if search.checked and scenario.rule != "relay":
+        key = "response" if search.response == "learnt" else "checked"
+        raise InputError(f'search.{key}: it needs rule = "relay"; set that, or remove the key')
     graph_seed = scenario.seed if scenario.network.seed is None else scenario.network.seed
     graph = build_graph(scenario.network, folder, derive(graph_seed, "graph"), warnings)
     indices = {name: index for index, name in enumerate(graph)}
@@ -70,7 +73,11 @@ def _check_rule(rule: str) -> None:
 
 
 def _stop(scenario: Scenario, search: Search) -> Stop:
-    stop = Stop(**scenario.stop.model_dump())
+    given, learnt = scenario.stop, search.response == "learnt"
+    if given.half_zone and not learnt:
+        raise InputError('stop.half_zone: it needs search.response = "learnt"; remove it')
+    half_zone = learnt and given.tolerance is None if given.half_zone is None else given.half_zone
+    stop = Stop(**given.model_dump() | {"half_zone": half_zone})
     if stop.relative and any(axis.low <= 0 for axis in axes_of(search)):
         raise InputError("stop.relative: it needs a search.low above 0; remove it")
     if space_of(search).discrete:

@@ -33,7 +33,22 @@ def resolve_search(
         search = Search(table.space or "real", low, high, (), table.max_cells, table.rates)
         search = replace(search, further=tuple(further))
     check_drift(table.drift, search, "search.drift")
-    return replace(search, drift=table.drift)
+    return _with_response(replace(search, drift=table.drift), table)
+
+
+def _with_response(search: Search, table: SearchTable) -> Search:
+    learnt = table.response == "learnt"
+    if table.log and search.space != "integer":
+        raise InputError('search.log: it goes with space = "integer"; for reals, use space = "log"')
+    if table.log and search.low < 1:
+        raise InputError(f"search.low = {search.low:g}: a log search needs a low above 0")
+    if learnt and table.checked is False:
+        raise InputError('search.checked: a "learnt" response is always checked; remove it')
+    if (learnt or table.checked) and (search.further or search.drift):
+        key = "response" if learnt else "checked"
+        raise InputError(f"search.{key}: it needs one axis and a target at rest; remove it")
+    checked = learnt or bool(table.checked)
+    return replace(search, response=table.response, checked=checked, log=table.log)
 
 
 def _ranges(table: SearchTable) -> list[tuple[float, float]]:

@@ -49,9 +49,17 @@ def find(
     rates: Annotated[
         str, option("HOW", "`shared`, or `per-agent` if workers differ in how flaky they are.")
     ] = "shared",
+    response: Annotated[
+        str | None,
+        option("step|learnt", "Whether the change may be gradual. Default: learnt, for numbers."),
+    ] = None,
     tolerance: Annotated[
         float | None,
-        option("W", "Stop at an interval this wide. Default: one value, or 1% of a real range."),
+        option(
+            "W",
+            "Stop at an interval this wide. Default: one value, 1% of a real range, or half"
+            " the zone of a gradual change.",
+        ),
     ] = None,
     confidence: Annotated[float, option("C", "How sure the interval must be.")] = 0.95,
     reverse: Annotated[
@@ -98,7 +106,7 @@ def find(
             | (person_table(command, prompt, timeout) if prompt or not command else {}),
             search_table(low, high, integer, log, labels, git)
             | {"paths": path or None, "first_parent": first_parent or None}
-            | {"rates": rates, "known": known or None},
+            | {"rates": rates, "response": response, "known": known or None},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
             error=error,
