@@ -29,7 +29,7 @@ _VERDICTS = bytes((NO, YES, UNTESTABLE))
 _LAST_BYTE = slice(ANSWER.itemsize - 1, None, ANSWER.itemsize)  # of each packed answer
 
 MAX_MESSAGE_ANSWERS = 1 << 19  # 13 MB, below the wire's limit
-_ASK_WITHIN_ROUNDS = 3  # a speaker silent for longer is cut off, and a repair would be lost too
+ASK_WITHIN_ROUNDS = 3  # a speaker silent for longer is cut off, and a repair would be lost too
 
 
 def history_rounds(size: int) -> int:
@@ -96,7 +96,7 @@ class Ledger:
         asks = tuple(
             (j, complete + 1)
             for j, complete in self._complete.items()
-            if complete < round - 1 and round - self._last_heard.get(j, -9) <= _ASK_WITHIN_ROUNDS
+            if complete < round - 1 and round - self._last_heard.get(j, -9) <= ASK_WITHIN_ROUNDS
         )
         newest = b"".join(reversed(parts))[-MAX_MESSAGE_ANSWERS * ANSWER.itemsize :]
         return Digest(since, newest, asks)
