@@ -28,7 +28,7 @@ class Goal(NamedTuple):
 
 
 def with_goal(plan: Plan, goal: Goal, finished: int) -> Plan:
-    """The plan with another end. `finished` rounds are in its record."""
+    """The plan with another end. Its record holds `finished` of the rounds allowed."""
     given = plain({key: value for key, value in goal._asdict().items() if value is not None})
     try:
         checked = StopTable.model_validate(given)
@@ -36,8 +36,9 @@ def with_goal(plan: Plan, goal: Goal, finished: int) -> Plan:
         raise InputError(f"--{problems(error)}") from None
     changes = {key: getattr(checked, key) for key in given}
     if changes.get("rounds", finished) < finished:
+        unit = "rounds" if plan.timing.lockstep else "tests of one agent"
         raise InputError(
-            f"--rounds {goal.rounds}: the run has had {finished} rounds already, and this is the"
+            f"--rounds {goal.rounds}: the run has had {finished} {unit} already, and this is the"
             f" limit on all of them; give more than {finished}"
         )
     if goal.tolerance == 0 and not space_of(plan.search).discrete:

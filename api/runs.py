@@ -119,12 +119,12 @@ def carry_on(folder: Path, watch: Watcher, goal: Goal, cwd: Path | None) -> Resu
     started_at = time.monotonic()
     with locked(folder):
         with Record.open(folder, write=True) as record:
-            same_goal = with_goal(record.plan, goal, record.rounds) == record.plan
+            same_goal = with_goal(record.plan, goal, record.spent) == record.plan
             if same_goal and record.get("status") not in (None, "", "interrupted", "failed"):
                 _tidy(record.plan)
                 record.seal()
                 return write_outputs(record, folder)
-            plan = with_goal(relocated(record, folder, cwd), goal, record.rounds)
+            plan = with_goal(relocated(record, folder, cwd), goal, record.spent)
             virtual = record.get("driver") == "simulate"
             if began_across_machines(record):
                 watch("note: this run began across machines; all its roles now run on this one")

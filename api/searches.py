@@ -49,6 +49,7 @@ def find(
     prompt: bool = False,
     known: runs.Folder | Sequence[runs.Folder | tuple[Any, str | bool | None]] = (),
     rounds: int | None = None,
+    lockstep: bool | None = None,
     seed: int = 1,
     out: runs.Folder | None = None,
     progress: runs.OnRound | None = None,
@@ -58,6 +59,8 @@ def find(
     `test` is a function of x that returns True for bad, False for good, or None for "cannot
     tell"; or such a function's name, as "module:function"; or a command, as a list with "{x}" in
     it. A function object is called in threads of this process, up to `parallel` at once.
+    Commands and named functions do not wait for one another's tests, unless in `lockstep`;
+    function objects do, unless it is False.
     With `prompt`, a person answers in place of a test.
     Raises InputError before anything starts, and BisectnetError if the search fails.
     """
@@ -82,6 +85,7 @@ def find(
             agents=agents,
             error=error,
             seed=seed,
+            lockstep=callable(test) if lockstep is None else lockstep,
         )
         virtual = prompt or callable(test)
         return runs.or_raise(runs.start(plan, out, runs.watcher(progress), virtual))
@@ -129,6 +133,7 @@ def search_plan(
     agents: int,
     error: float | None,
     seed: int,
+    lockstep: bool = False,
 ) -> Plan:
     """`relay` on a complete graph. The dicts are a scenario's tables, with None for a default."""
     if oracle.get("prompt"):
@@ -146,6 +151,8 @@ def search_plan(
         "oracle": _given(oracle),
         "stop": _given(stop),
     }
+    if agents != 1 and lockstep is not True:  # an agent alone has nobody to wait for
+        scenario["timing"] = {"lockstep": lockstep}
     plan = load_plan(scenario, folder=Path.cwd())  # the defaults below rely on checked values
     defaults: dict[str, Any] = {"rounds": max(_TESTS // len(plan.agents), _FEWEST_ROUNDS)}
     if plan.stop.half_zone:  # the tolerances below are for a step

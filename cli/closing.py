@@ -49,9 +49,11 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
 
 def _ending(plan: Plan, result: Result, alone: bool) -> str:
     rounds, folder = f"{result.rounds} round{'s' * (result.rounds != 1)}", quote(str(result.folder))
+    asked = f"{result.summary['queries']} {'tests' if _is_search(plan) else 'questions'}"
+    if not plan.timing.lockstep:  # a round is then little more than one answer
+        rounds = asked.removesuffix("s") if result.summary["queries"] == 1 else asked
     if result.status == "converged":
-        asked = "tests" if _is_search(plan) else "questions"
-        return f"Converged after {rounds} and {result.summary['queries']} {asked}."
+        return f"Converged after {rounds}{f' and {asked}' * plan.timing.lockstep}."
     if result.status == "untestable":
         return f"Narrowed down as far as it can be, after {rounds}: {result.summary['reason']}."
     if result.status == "failed":
@@ -67,10 +69,12 @@ def _ending(plan: Plan, result: Result, alone: bool) -> str:
     if plan.stop.tolerance is None:
         return f"Finished {rounds}."
     where = ", with every role on this machine" if alone else ""
+    if not plan.timing.lockstep:
+        rounds += f" ({plan.stop.rounds} for each agent)"
     return (
         f"The limit of {rounds} came before the interval was narrow and sure enough.\n"
         f"To go on from these answers{where}:"
-        f" bisectnet resume {folder} --rounds {max(2 * result.rounds, _ROUNDS_TO_ADVISE)}"
+        f" bisectnet resume {folder} --rounds {max(2 * plan.stop.rounds, _ROUNDS_TO_ADVISE)}"
     )
 
 

@@ -112,7 +112,7 @@ class Display:
     def _done(self, news: Progress) -> float:
         """The share of the way to whichever end is nearer: the round limit or the tolerance."""
         stop, search = self._plan.stop, self._plan.search
-        share = news.round / stop.rounds
+        share = news.round / self._plan.most_rounds
         if stop.tolerance is not None and not stop.relative:
             goal = stop.tolerance or 1.0
             whole = [(axis.low, axis.high) for axis in axes_of(search)]

@@ -209,6 +209,11 @@ class Plan:
             result[speaker].append(listener)
         return tuple(map(tuple, result))
 
+    @property
+    def most_rounds(self) -> int:
+        """With open questions `stop.rounds` is for each agent, and a round may end only one."""
+        return self.stop.rounds * (1 if self.timing.lockstep else len(self.agents))
+
     def links(self) -> Iterator[tuple[int, int]]:
         """Every (speaker, listener) pair."""
         return ((j, i) for i, agent in enumerate(self.agents) for j in agent.hears)

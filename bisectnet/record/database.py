@@ -244,6 +244,13 @@ class Record:
         query = "SELECT agent, count(query) FROM steps WHERE round < ? GROUP BY agent"
         return dict(self.connection.execute(query, (round,)))
 
+    @property
+    def spent(self) -> int:
+        """How much of `stop.rounds` is used; with open questions, by the busiest agent."""
+        if self.plan.timing.lockstep:
+            return self.rounds
+        return max(self.ended_before(self.rounds + 1).values(), default=0)
+
     def answered(self) -> bool:
         query = "SELECT 1 FROM steps WHERE answer IS NOT NULL LIMIT 1"
         return bool(self.connection.execute(query).fetchall())

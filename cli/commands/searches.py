@@ -82,6 +82,10 @@ def find(
     rounds: Annotated[
         int | None, option("N", "The most tests for each agent. Default: 2,000 in all.")
     ] = None,
+    lockstep: Annotated[
+        bool,
+        typer.Option("--lockstep", help="Start no new test until every agent's has ended."),
+    ] = False,
     seed: Annotated[int, option("N", "Fixes the search's random choices.")] = 1,
     save: Annotated[
         Path | None, option("FILE", "Write this search as a scenario, and run nothing.")
@@ -111,6 +115,7 @@ def find(
             agents=agents,
             error=error,
             seed=seed,
+            lockstep=lockstep,
         )
     except InputError as problem:  # in terms of the options that stand for the scenario's keys
         text = str(problem).removeprefix("scenario: ").replace(', or "unknown"', "")

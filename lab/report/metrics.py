@@ -18,7 +18,7 @@ def exposition(record: Record, tally: Tally) -> str:
     status, reports = record.get("status") or "running", record.reports(round)
     families = [
         _family("round", "The last recorded round.", round),
-        _family("round_limit", "The round at which the run stops at the latest.", plan.stop.rounds),
+        _family("round_limit", "The round at which the run stops at the latest.", plan.most_rounds),
         _family("status", "1 for the run's status.", {s: int(s == status) for s in _STATUSES}),
         _family("agents", "Agents in the scenario.", len(plan.agents)),
         _family("agents_alive", "Agents that reported the last round.", len(reports)),

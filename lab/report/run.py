@@ -42,7 +42,7 @@ class RunView:
             "seed": str(plan.seed),
             "space": plan.search.space,
             "simulated": record.get("driver") == "simulate",
-            "roundLimit": plan.stop.rounds,
+            "roundLimit": plan.most_rounds,
             "links": sum(len(agent.hears) for agent in plan.agents),
             "total": self.tally.total._asdict(),
             "agents": _agents(plan, summary),
