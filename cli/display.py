@@ -87,6 +87,7 @@ class Display:
             self(str(news))
         elif isinstance(news, Began) and self._quiet and self._round and _in_a_test_thread():
             self(self._long_line(self._round))
+            self._round = None
 
     def _on_round(self, news: Progress) -> None:
         self._round = news

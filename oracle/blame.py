@@ -46,11 +46,11 @@ def _with_evidence(reason: str, plan: Plan, folder: Path, run: int, answered: bo
         return f"{reason}. {_NARROWER[trouble]}" if trouble else reason
     telling = [entry for entry in entries if entry.get("verdict") == "bad"]
     if 4 * len(skips) >= len(entries) or (skips and not telling):
-        reason, telling = f"{reason}. {_about_skips(skips, entries, plan)}", skips
+        reason, telling = f"{reason}.\n{_about_skips(skips, entries, plan)}", skips
     entry = (telling or entries)[-1]
     log = folder / entry["output"] if entry.get("output") else None
     lines = [entry["last_line"]] if "last_line" in entry else []
-    return blame(f"{reason}. At {entry.get('x')} the test {entry.get('how')}", log, lines)
+    return blame(f"{reason}.\nAt {entry.get('x')} the test {entry.get('how')}", log, lines)
 
 
 def _about_skips(skips: list[dict[str, Any]], entries: list[dict[str, Any]], plan: Plan) -> str:

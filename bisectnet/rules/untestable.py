@@ -231,8 +231,8 @@ class Untestable:
         value = self._text(self._space.value(edge))
         side, other = (f"from {value} on", "below") if upper else (f"up to {value}", "above")
         return (
-            f"the test {trouble} {side}, but can {other} that, and its answers show no change:"
-            " the skips lie on one side, and may be how the change shows"
+            f"the test {trouble} {side}, though it can {other} that, and its answers show no"
+            " change; so failing to tell may itself be the change"
         )
 
     def _range(self, low: float, high: float) -> str:

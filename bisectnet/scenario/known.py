@@ -1,6 +1,7 @@
 """`search.known`: results that the user already has, as answers within this search's range."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ MAX_KNOWN = 100_000
 _ANSWERS = {"bad": True, "good": False, "skip": None}
 _HASH_PREFIX = re.compile(r"[0-9a-f]{7,63}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}")  # a thousand, or one with decimals
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}(([ '_]\d{3})+([.,]\d+)?|(,\d{3})+\.\d+|(,\d{3}){2,})")
 
 
 def with_known(
@@ -38,6 +40,7 @@ def with_known(
             raise InputError('with an unknown error rate, only rule = "relay" can weigh them')
         values = _Values(search)
         results = _gathered(given, values, folder, notes)
+        values.notice_commas([str(result.value) for result in results])
         return replace(search, known=_answers(results, values, agents, notes))
     except InputError as error:
         raise InputError(f"search.known: {error}") from None
@@ -48,10 +51,15 @@ class _Values:
 
     def __init__(self, search: Search) -> None:
         self.search = search
+        self._decimal_commas = False  # some value can only be read with a comma for its point
         self._positions = {canonical(label): k for k, label in enumerate(search.labels)}
 
+    def notice_commas(self, cells: list[str]) -> None:
+        commas = [cell for cell in cells if re.fullmatch(r"-?\d+,\d+", cell)]
+        self._decimal_commas = not all(map(_GROUPED.fullmatch, commas))
+
     def is_value(self, cell: str) -> bool:
-        return (self._position(cell) if self.search.labels else number(cell)) is not None
+        return (self._position(cell) if self.search.labels else _number(cell)) is not None
 
     def of(self, result: Result) -> float | None:
         """None if it is not in the range."""
@@ -60,12 +68,12 @@ class _Values:
             return self._position(str(written))
         discrete = space_of(search).discrete
         grouped = isinstance(written, str) and _GROUPED.fullmatch(written)
-        if grouped and (discrete or grouped[1] == ","):
+        if grouped and (discrete or (grouped[1] == "," and not self._decimal_commas)):
             raise InputError(
                 f'{result.where}: "{written}" could be either of two numbers;'
                 " write it with no mark for thousands, and a point before any decimals"
             )
-        value = number(str(written))
+        value = _number(str(written))
         if value is None or (discrete and not value.is_integer()):
             kind = "whole number" if discrete else "number"
             raise InputError(f'{result.where}: "{written}" is not a {kind}; write one in digits')
@@ -79,6 +87,13 @@ class _Values:
         matches = [k for name, k in self._positions.items() if name.startswith(label)]
         is_commit = len(matches) == 1 and len(self.search.labels[matches[0]]) in (40, 64)
         return float(matches[0]) if is_commit else None
+
+
+def _number(cell: str) -> float | None:
+    cell = unicodedata.normalize("NFKC", cell)
+    if _THOUSANDS.fullmatch(cell):
+        cell = re.sub("[ '_]" if re.search("[ '_]", cell) else ",", "", cell)
+    return number(cell)
 
 
 def _gathered(given: list[Any], values: _Values, folder: Path, notes: list[str]) -> list[Result]:

@@ -67,9 +67,16 @@ def _from_journal(path: Path, text: str) -> list[Result]:
             entry = json.loads(line) if line.strip() else {"format": 1}
             if "format" not in entry:
                 results.append(_from_entry(where, entry))
-            elif entry["format"] != 1:
+            elif int(entry["format"]) != 1:
                 raise InputError(f"{path} has format {entry['format']}; upgrade bisectnet")
-        except (ValueError, KeyError, TypeError, StopIteration, RecursionError) as error:
+        except (
+            ValueError,
+            KeyError,
+            TypeError,
+            OverflowError,
+            StopIteration,
+            RecursionError,
+        ) as error:
             cut_short = isinstance(error, json.JSONDecodeError) and 1 < number == len(lines)
             if not cut_short:
                 remedy = "give a search's answers.jsonl, or a CSV file of value and verdict"
@@ -104,7 +111,7 @@ def _from_table(path: Path, text: str, is_value: Callable[[str], bool]) -> list[
     rows = [(at, [cells[k] for k in used if k < len(cells)]) for at, cells in rows]
     if table.spaced:  # a label may hold spaces too
         rows = [_joined(row, is_value) for row in rows]
-    start = next((k for k, row in enumerate(rows) if _is_data(row, is_value)), None)
+    start = next((k for k, row in enumerate(rows) if _is_data(row, rows[-1], is_value)), None)
     if start is None:
         raise InputError(f"{path}: no line holds a value and a verdict; write them as: 512,bad")
     heading, rows = [cell.lower() for cell in rows[start - 1][1]] if start else [], rows[start:]
@@ -129,11 +136,15 @@ def _joined(row: Row, is_value: Callable[[str], bool]) -> Row:
     return (at, [label, cells[-1]]) if is_value(label) else row
 
 
-def _is_data(row: Row, is_value: Callable[[str], bool]) -> bool:
-    words = {cell.lower() for cell in row[1]}
-    if words & _VERDICT_HEADINGS and words & _VALUE_HEADINGS:
+def _is_data(row: Row, last: Row, is_value: Callable[[str], bool]) -> bool:
+    words = [cell.lower() for cell in row[1]]
+    if _VERDICT_HEADINGS.intersection(words) and _VALUE_HEADINGS.intersection(words):
         return False
-    return any(map(is_value, row[1])) or bool(words & VERDICTS.keys() - _VERDICT_HEADINGS)
+    # A word such as "passed" is a heading only over a column of ones and zeros, or their like.
+    verdicts = [k for k, word in enumerate(words) if word in VERDICTS]
+    return any(map(is_value, row[1])) or any(
+        _cell(last[1], k).lower() not in _TRUTHS for k in verdicts
+    )
 
 
 def _columns(

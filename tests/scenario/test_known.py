@@ -48,7 +48,7 @@ def test_the_sample_file(tmp_path):
         "10,good\n20,bad",
         "Results of May\n\nSize;Result\r\n10;PASS\r\n20.0;Failed\r\n".encode("utf-16"),
         "good 10\nbad 20\n",
-        "x\tpassed\n10\tTRUE\n20\tFALSE\n",
+        "load\tpassed\n10\tTRUE\n20\tFALSE\n",
         "x,failed\n10,0\nx,failed\n20,1\n",
         ",value,seconds,verdict,note\n0,10,3,good,\n1,20,4,bad,ok\n",
         "2026-05-01,10,good\n2026-05-02,20,bad\n",
@@ -69,6 +69,7 @@ def test_labels_are_matched_as_written_and_commits_by_prefix(tmp_path, text):
     [
         ("10,good\n20,bda", 'line 2: "bda" is no verdict'),
         ("10,bda\n20,bad", 'line 1: "bda" is no verdict'),
+        ("value,verdict\nabout 10,good\n20,bad", 'line 2: "about 10" is not a whole number'),
         ("10,1\n20,0", "could mean good or bad"),
         ("1,200;bad", "either of two numbers"),
         ("10.5,bad", "not a whole number"),
@@ -84,6 +85,13 @@ def test_labels_are_matched_as_written_and_commits_by_prefix(tmp_path, text):
 def test_what_cannot_be_read_for_sure_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=f"search.known: .*{message}"):
         read(tmp_path, text, error=0)
+
+
+@pytest.mark.parametrize(
+    "text", ["1,125;good\n1 200,5;bad\n0,5;good", '1.125,good\n"1,200.5",bad\n.5,good']
+)
+def test_numbers_whose_marks_are_plain_to_read(tmp_path, text):
+    assert [x for x, _ in read(tmp_path, text, {"high": 2000})] == [1.125, 1200.5, 0.5]
 
 
 def test_rows_that_are_left_out_are_named(tmp_path):
