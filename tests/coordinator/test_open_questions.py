@@ -1,0 +1,200 @@
+"""Questions that stay open across rounds: on the virtual clock, then with real tests."""
+
+import json
+import os
+import random
+import signal
+import threading
+from collections import Counter
+
+import pytest
+from support import cli, rows, scenario, started, summary
+from timed import Timed
+
+import bisectnet
+from bisectnet.lab.replay import Replay, restore
+from bisectnet.lab.report.tally import Tally
+from bisectnet.oracle.journal import read_journal
+from bisectnet.oracle.machine import Measured
+from bisectnet.plan.roles import agent_configs
+from bisectnet.protocol.messages import Answer
+from bisectnet.record.database import Record
+from bisectnet.record.outputs import summarize, write_outputs
+from bisectnet.rules.briefing import choose_beside
+from bisectnet.rules.learner import Learner
+from bisectnet.scenario import load_plan
+
+TARGET = 700
+RANGE = ("--low", 1, "--high", 1000, "--integer", "--out", "out")
+
+
+def plan_of(error=0.2, rounds=300, lockstep=False, **more):
+    search = {"space": "integer", "low": 1, "high": 1000}
+    timing = {"lockstep": lockstep, "grace": 0.5, "timeout": 20}
+    written = scenario("complete", 6, error, rounds, rule="relay", search=search, timing=timing)
+    return load_plan(written | more)
+
+
+def uneven(seed, error=0.2, slow_failures=False):
+    """Tests of 0.1 s, and of 2 s one time in five or whenever they fail."""
+    draw = random.Random(seed).random
+
+    def test(job):
+        bad = (job.query >= TARGET) != (draw() < error)
+        return bad, 2.0 if (bad if slow_failures else draw() < 0.2) else 0.1
+
+    return test
+
+
+def played(plan, test):
+    record = Record.create(None, plan)
+    (run := Timed(record, test)).run()
+    return record, run
+
+
+def test_agents_stay_busy_and_the_search_takes_under_half_the_time():
+    seconds, work = Counter(), Counter()
+    for lockstep in (True, False):
+        for seed in range(3):
+            record, run = played(plan_of(0.25, lockstep=lockstep), uneven(seed, 0.25))
+            result = summarize(record)
+            assert result["status"] == "converged"
+            seconds[lockstep] += result["seconds"]["rounds"]
+            work[lockstep] += sum(test.seconds for test in run.journal.values()) / 6
+    assert work[True] < 0.4 * seconds[True] and work[False] > 0.8 * seconds[False]
+    assert seconds[False] < seconds[True] / 2
+
+
+def test_every_test_that_began_is_counted_once_in_each_output(tmp_path):
+    record, run = played(plan_of(), uneven(1, slow_failures=True))
+    result, tally = write_outputs(record, tmp_path), Tally()
+    tally.update(record)
+    assert len(run.started) == result.summary["queries"] == tally.total.queries
+    assert sorted((int(r["agent"]), int(r["query"]), int(r["answer"])) for r in rows(tmp_path)) == (
+        sorted((job.agent, job.query, test.answer) for job, test in run.journal.items())
+    )
+
+
+def test_a_search_does_not_stop_on_the_answers_that_came_first():
+    """Up to 900 the quick answers are false passes, and the true failures are very slow."""
+
+    def test(job):
+        if job.agent == 0 and job.round < 40:
+            return job.query >= 900, 0.01
+        return job.query >= TARGET, 50.0
+
+    plan = plan_of(0.02)
+    record, _ = played(plan, test)
+    early = [
+        t for t in range(1, 40) if {r[5:7] for r in record.reports(t).values()} == {(900, 900)}
+    ]
+    assert early and record.rounds > early[0]
+    assert all(question.stage != "open" for question in record.questions(record.rounds).values())
+    askers = [i for i, q in record.questions(early[0] + 1).items() if q.round == early[0] + 1]
+    assert not askers
+
+
+def test_the_round_limit_gives_each_agent_that_many_tests():
+    record, run = played(plan_of(0.45, rounds=7), uneven(2))
+    assert Counter(job.agent for job in run.started) == dict.fromkeys(range(6), 7)
+    assert (record.get("status"), record.spent) == ("round_limit", 7)
+
+
+@pytest.mark.parametrize("rule", ["relay", "linear", "geometric"])
+def test_a_record_replays_exactly(rule):
+    search = {"space": "log", "low": 1, "high": 1000}
+    network = {"topology": "ring", "size": 4}
+    record, _ = played(plan_of(rounds=6, rule=rule, search=search, network=network), uneven(3))
+    replay = Replay(record)
+    assert list(replay)[-1] > 6 and replay.exact
+
+
+@pytest.mark.parametrize(("last", "replayed"), [(1, True), (9, True), (20, True), (9, False)])
+def test_a_run_stopped_in_any_round_goes_on_and_repeats_no_finished_test(last, replayed):
+    """Roles that are started again one by one have no replay, only their own past answers."""
+
+    def watch(news):
+        if getattr(news, "round", 0) == last:
+            raise KeyboardInterrupt
+
+    record, test = Record.create(None, plan_of(0.3)), uneven(4, 0.3)
+    first = Timed(record, test, watch=watch)
+    with pytest.raises(KeyboardInterrupt):
+        first.run()
+    finished = set(first.journal)
+    learners = restore(record, lambda text: None) if replayed else ()
+    second = Timed(record, test, first.journal, learners=learners)
+    second.run()
+    assert not finished & set(second.started)
+    assert set(first.started) - finished <= set(second.started)
+    assert summarize(record)["queries"] == len(second.journal)
+
+
+def test_new_questions_keep_clear_of_those_in_flight():
+    learners = [Learner(config) for config in agent_configs(plan_of(error=0))]
+    assert choose_beside(learners[0], 1, (0,), []) == 500
+    assert choose_beside(learners[0], 1, (0,), [500, 250]) == 750
+    assert {choose_beside(learners[i], 1, (0, 1, 2), []) for i in range(3)} == {250, 500, 750}
+
+
+@pytest.mark.parametrize("lockstep", [True, False])
+def test_measured_costs_reach_the_rule_and_its_replay(monkeypatch, lockstep):
+    def costed(job, test):
+        return Measured(job, Answer(test.answer, False), (3, 0.5))
+
+    monkeypatch.setattr("timed._measured", costed)
+    plan = plan_of(0.45, rounds=4, lockstep=lockstep)
+    record, learners = Record.create(None, plan), list(map(Learner, agent_configs(plan)))
+    (run := Timed(record, uneven(5), learners=learners)).run()
+    expected = [(job.query, 3.0, 0.5) for job in run.started if job.agent == 2]
+    assert list(learners[2].rule.costs) == expected
+    assert list(restore(record, lambda text: None)[2].rule.costs) == expected
+
+
+def test_a_person_is_asked_in_lockstep_only():
+    with pytest.raises(bisectnet.InputError, match="lockstep"):
+        plan_of(oracle={"prompt": True})
+
+
+def test_a_function_object_need_not_wait_either(tmp_path):
+    calls, others_went_on = iter(range(10**6)), threading.Event()
+
+    def test(x):
+        if (call := next(calls)) == 0:
+            assert others_went_on.wait(60)
+        elif call == 6:
+            others_went_on.set()
+        return x >= TARGET
+
+    result = bisectnet.find(test, 1, 1000, integer=True, agents=2, lockstep=False, out=tmp_path)
+    assert (result.estimate, result.summary["queries"]) == (TARGET, next(calls))
+
+
+def test_find_goes_on_beside_a_test_that_hangs_and_resumes_with_only_that_one(tmp_path):
+    os.mkfifo(tmp_path / "line")
+    script = """echo $BISECTNET_AGENT $BISECTNET_ROUND >>paid
+        if [ $BISECTNET_AGENT = 0 ] && mkdir hung; then sleep 600; fi
+        if [ $(wc -l <paid) = 6 ]; then echo >line; sleep 600; fi; test {x} -lt 700"""
+    options = (*RANGE, "--agents", 2, "--error", 0.1)
+    with started("find", *options, "--", "sh", "-c", script, cwd=tmp_path) as search:
+        (tmp_path / "line").read_text()
+        os.killpg(search.pid, signal.SIGINT)
+        assert search.wait() == 130
+    done = cli("resume", "out", "--json", cwd=tmp_path)
+    assert json.loads(done.stdout)["estimate"] == TARGET
+    paid = (tmp_path / "paid").read_text().splitlines()
+    assert {test for test, times in Counter(paid).items() if times > 1} == {"0 1", paid[5]}
+    journal = read_journal(tmp_path / "out/answers.jsonl")
+    assert len(paid) - 2 == len(journal) == len(rows(tmp_path / "out"))
+
+
+@pytest.mark.long
+def test_the_limit_is_for_each_agent_and_lockstep_has_one_test_each_a_round(tmp_path):
+    words = (*RANGE[:-2], "--agents", 2, "--error", 0.4, "--rounds", 3)
+    test = ("--", "test", "{x}", "-lt", 700)
+    assert cli("find", *words, "--lockstep", "--out", "a", *test, cwd=tmp_path).returncode == 3
+    assert [row["round"] for row in rows(tmp_path / "a")] == list("112233")
+    done = cli("find", *words, "--out", "b", *test, cwd=tmp_path)
+    assert done.returncode == 3 and "The limit of 6 tests (3 for each agent)" in done.stdout
+    assert cli("resume", "b", "--rounds", 4, cwd=tmp_path).returncode == 3
+    assert summary(tmp_path / "b")["queries"] == 8
