@@ -58,7 +58,7 @@ def resume(
 
     goal = Goal(rounds, tolerance, confidence)
     with Record.open(folder) as record:
-        plan = with_goal(record.plan, goal, record.rounds)
+        plan = with_goal(record.plan, goal, record.spent)
     with Display(plan) as display, redirect_stdout(sys.stderr):
         result = carry_on(folder, display, goal, cwd)
     finish(plan, result, as_json)
