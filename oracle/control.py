@@ -34,17 +34,20 @@ class Control:
         """Take note of a test's end. Raise Unproven if it is a 126 or 127 not to be believed."""
         if reading.answer is None:
             return
-        with self._lock:
-            safest = self._passed is None or self._depth(value) <= self._depth(self._passed)
-            if not reading.answer:
-                self._passed = value if safest else self._passed
-            elif reading.code not in MEANINGS:
-                self._believed = False  # it has another way to say "bad"
-            elif not self._believed or (safest and self._passed is not None):
-                self._failure = self._failure or self._prove(value, reading.code, test)
-                if self._failure:
-                    raise self._failure
-                self._believed = True
+        passed = self._passed
+        safest = passed is None or self._depth(value) <= self._depth(passed)
+        if not reading.answer:
+            if safest:
+                self._passed = value
+        elif reading.code not in MEANINGS:
+            self._believed = False  # it has another way to say "bad"
+        else:
+            with self._lock:  # one agent checks for all, and other results need not wait for it
+                if not self._believed or (safest and passed is not None):
+                    self._failure = self._failure or self._prove(value, reading.code, test)
+                    if self._failure:
+                        raise self._failure
+                    self._believed = True
 
     def _prove(self, value: float, code: int, test: Callable[[float], Reading]) -> Unproven | None:
         control = self._good_end if self._passed is None else self._passed

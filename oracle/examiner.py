@@ -21,7 +21,7 @@ from .clock import Stopwatch
 from .control import Control, Unproven
 from .journal import Journal, Key, journal_path
 from .machine import Measure
-from .output import Output
+from .output import Output, reserve_on
 from .source import Question, Reading, open_source
 
 Entry = dict[str, Any]  # a line of the journal
@@ -53,6 +53,7 @@ class Examiner:
             if client.source.kind != "simulated"
         }
         self._journal = self._folder and Journal(journal_path(self._folder, config.name))
+        self._reserve = reserve_on(self._folder) if self._folder else 0
         self._controls: dict[object, Control] = {}
         self._told_of_lost_logs = False
         self._lock = threading.Lock()  # for the journal, the watcher and closing
@@ -71,6 +72,7 @@ class Examiner:
         except Unproven as doubt:
             raise _failure(f"{source.name(question)} {reading.detail}, {doubt}", question) from None
         verdict = self._verdict(job, question, reading)
+        self._allow_for_shutdown(question, reading)
         answer, output = _ANSWERS[verdict], question.output
         details = {
             "x": question.value,
@@ -114,7 +116,8 @@ class Examiner:
             question.output.close()
             if not question.output.stalled or reading.answer is False:
                 return question, reading
-            question = replace(question, output=Output(question.output.path), clock=Stopwatch())
+            output = Output(question.output.path, self._reserve)
+            question = replace(question, output=output, clock=Stopwatch())
         return question, Reading(None, "was held up while bisectnet could not read its output")
 
     def _recheck(self, job: Measure, value: float) -> Reading:
@@ -134,10 +137,17 @@ class Examiner:
                 ' "bad" or "cannot tell", use --on-crash bad or skip (in a scenario, on_crash)',
                 question,
             )
-        if any(reading.code in (-number, 128 + number) for number in _SHUTDOWN_SIGNALS):
-            # A shutdown or a scheduler signals every process, and may reach the test before us.
-            self._closed.wait(_SHUTDOWN_SECONDS)
         return source.settings.on_crash
+
+    def _allow_for_shutdown(self, question: Question, reading: Reading) -> None:
+        """A shutdown or a scheduler signals every process, and may reach the test just before us.
+
+        The test may also catch the signal and exit as if it had failed.
+        """
+        if any(reading.code in (-number, 128 + number) for number in _SHUTDOWN_SIGNALS):
+            self._closed.wait(_SHUTDOWN_SECONDS)
+        elif reading.answer is not False:
+            self._closed.wait(min(question.clock.seconds / 100, _SHUTDOWN_SECONDS))
 
     def _control(self, job: Measure, question: Question) -> Control:
         settings, space = self.sources[job.agent].settings, self._spaces[question.axis or 0]
@@ -158,7 +168,9 @@ class Examiner:
             self._tell(Began(agent, question.shown, step))
 
         named_axis = axis if len(self._spaces) > 1 else None
-        question = Question(agent, job.round, value, text, named_axis, Output(log), doing=doing)
+        question = Question(
+            agent, job.round, value, text, named_axis, Output(log, self._reserve), doing=doing
+        )
         return question
 
     def _key(self, job: Measure) -> Key:

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 MAX_LOG_BYTES = 1 << 20
-_SHARE_OF_FREE = 100  # logs give way to the answers, which share their disk
+_RESERVE_BYTES = 1 << 30
+_SHARE_OF_SPARE = 25  # one log's, so that many can be written at once
 _LEAST_LOG_BYTES = 4096
 _GAP = b"\n[bisectnet left out %d bytes here]\n"
 _GAP_BYTES = 64
@@ -24,11 +25,20 @@ _LINE_CHARACTERS = 200
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
+def reserve_on(folder: Path) -> int:
+    """The free space that logs must leave to the answers, and to tests that share the disk."""
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        return min(shutil.disk_usage(nearest).free * 3 // 4, _RESERVE_BYTES)
+    except OSError:
+        return 0
+
+
 class Output:
     """One test's output. Its log keeps the start and the end. No method raises."""
 
-    def __init__(self, path: Path | None = None) -> None:
-        self.path = path
+    def __init__(self, path: Path | None = None, reserve: int = 0) -> None:
+        self.path, self._reserve = path, reserve
         self.lost = ""  # why there is no log, although the test printed something
         self.stalled = False  # the test had to wait for us to read, for seconds on end
         self._file: BinaryIO | None = None
@@ -74,7 +84,8 @@ class Output:
 
     def _open(self, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        room = min(shutil.disk_usage(path.parent).free // _SHARE_OF_FREE, MAX_LOG_BYTES)
+        spare = shutil.disk_usage(path.parent).free - self._reserve
+        room = min(spare // _SHARE_OF_SPARE, MAX_LOG_BYTES)
         if room < _LEAST_LOG_BYTES:
             raise OSError("the disk is nearly full")
         self._file, self._room = path.open("wb"), room

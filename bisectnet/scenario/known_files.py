@@ -47,6 +47,7 @@ class Result(NamedTuple):
     agent: str | None = None
     seconds: float | None = None
     identity: object = None  # the same for one test in two copies of a journal
+    unchecked: bool = False  # an exit 126 or 127, from before those had a guard
 
 
 def read_results(path: Path, is_value: Callable[[str], bool], warnings: list[str]) -> list[Result]:
@@ -81,6 +82,8 @@ def _from_journal(path: Path, text: str) -> list[Result]:
             if not cut_short:
                 remedy = "give a search's answers.jsonl, or a CSV file of value and verdict"
                 raise InputError(f"{where}: not the result of a test; {remedy}") from None
+    if not any(result.verdict == "good" for result in results):  # the test may never have run
+        return [row._replace(verdict="") if row.unchecked else row for row in results]
     return results
 
 
@@ -97,7 +100,9 @@ def _from_entry(where: str, entry: dict[str, Any]) -> Result:
         raise TypeError
     identity = entry["run"], entry["agent"], entry["round"], entry["query"]
     hash(identity)
-    return Result(where, value, VERDICTS[verdict], str(entry["agent"]), seconds, identity)
+    unchecked = "verdict" not in entry and entry["how"] in ("exited with 126", "exited with 127")
+    agent = str(entry["agent"])
+    return Result(where, value, VERDICTS[verdict], agent, seconds, identity, unchecked)
 
 
 def _from_table(path: Path, text: str, is_value: Callable[[str], bool]) -> list[Result]:

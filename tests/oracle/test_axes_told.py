@@ -1,7 +1,7 @@
 """With several axes, a real source is told which one a question is about."""
 
 import pytest
-from test_sources import _forget_users_modules, config, function  # noqa: F401
+from measuring import config, function
 
 import bisectnet
 from bisectnet.oracle.service import check_sources

@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,8 +11,8 @@ import time
 
 import psutil
 import pytest
+from measuring import INTEGERS, ask, function, shell, worker
 from support import cli, started
-from test_sources import INTEGERS, _forget_users_modules, ask, function, shell, worker  # noqa: F401
 
 import bisectnet
 from bisectnet import BisectnetError
@@ -41,6 +42,13 @@ def small_disk(tmp_path):
 def test_logs_leave_a_small_disk_to_the_answers(tmp_path, small_disk):
     done = cli(*SEARCH, "--agents", 1, "--error", 0, "--json", *CHATTY, cwd=tmp_path)
     assert (done.returncode, json.loads(done.stdout)["estimate"]) == (0, 900), done.stderr
+
+
+def test_logs_leave_most_of_a_small_disk_to_the_test(tmp_path, small_disk):
+    with worker(tmp_path, shell("seq 10000")) as measurer:
+        for round in range(1, 61):
+            ask(measurer, 1.0, round=round)
+    assert journal(tmp_path)[0]["output"] and shutil.disk_usage(tmp_path / "out").free > 750_000
 
 
 def test_a_log_that_cannot_be_written_changes_no_verdict(tmp_path):

@@ -4,48 +4,14 @@ import json
 import os
 import select
 import sys
-from contextlib import closing
 
 import pytest
-from support import scenario
+from measuring import INTEGERS, ask, config, function, shell, worker
 
 from bisectnet import BisectnetError, InputError
 from bisectnet.oracle.journal import read_journal
 from bisectnet.oracle.machine import Measure
 from bisectnet.oracle.service import check_sources
-from bisectnet.oracle.worker import Measurer
-from bisectnet.plan.roles import oracle_configs
-from bisectnet.scenario import load_plan
-
-
-def config(folder, oracle, **more):
-    written = scenario(size=3, oracle=oracle, search={"low": 0, "high": 200}) | more
-    return oracle_configs(load_plan(written, folder=folder))[0]
-
-
-def worker(folder, oracle, run=1, **more):
-    return closing(Measurer(config(folder, oracle, **more), folder / "out", lambda: run))
-
-
-def ask(measurer, query, agent=0, round=1):
-    (outcome,) = measurer.perform(Measure(agent, round, query)) or measurer.collect(wait=True)
-    return outcome.answer
-
-
-def shell(script):
-    return {"command": ["sh", "-c", script, "test", "{x}"]}
-
-
-def function(folder, body):
-    (folder / "probe.py").write_text(f"import os, numpy\ndef test(x):\n    {body}\n")
-    return {"python": "probe:test"}
-
-
-@pytest.fixture(autouse=True)
-def _forget_users_modules(monkeypatch):
-    monkeypatch.setattr(sys, "path", sys.path[:])
-    yield
-    sys.modules.pop("probe", None)
 
 
 @pytest.fixture
@@ -60,9 +26,6 @@ def lifeline(tmp_path):
 
     yield read
     os.close(descriptor)
-
-
-INTEGERS = {"space": "integer", "low": 0, "high": 200}
 
 
 @pytest.mark.parametrize("reverse", [False, True])

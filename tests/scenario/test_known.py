@@ -79,6 +79,7 @@ def test_labels_are_matched_as_written_and_commits_by_prefix(tmp_path, text):
         ('{"format": 1}\n', "no results"),
         ('{"format": 2}\n', "format 2"),
         ('{"status": "converged"}', "line 1: not the result of a test"),
+        (journal({"x": 10, "how": "exited with 127"}), "has no verdict"),
         ("10,bad\n20,good", "line 1 contradicts .* line 2"),
     ],
 )
