@@ -1,6 +1,7 @@
 """What the names in an edge list's header say of its columns. Only whole words count."""
 
 import itertools
+import re
 
 from bisectnet.scenario.graph.rows import words
 
@@ -13,7 +14,14 @@ _SURE = (
 _FROM = {"source", "src", "from", "sender", "speaker", "origin", "orig", "transmitter"}
 _TO = {"target", "tgt", "trg", "dst", "dest", "destination", "to", "receiver", "recipient"}
 _TO |= {"listener", "sink"}
-_LOOSE = (("tail", "head"), ("start", "end"), ("parent", "child"), ("ego", "alter"))
+_LOOSE = (
+    ("tail", "head"),
+    ("start", "end"),
+    ("parent", "child"),
+    ("ego", "alter"),
+    ("row", "col"),
+    ("row", "column"),
+)
 _NUMBERED = (("1", "2"), ("0", "1"), ("a", "b"), ("u", "v"), ("i", "j"))
 _NODE = {"node", "nodes", "agent", "vertex", "id", "name", "sensor", "site", "host", "mote"}
 _NOT_NODE = {
@@ -50,7 +58,7 @@ def is_row_number(name: str) -> bool:
 
 def is_strength(name: str) -> bool:
     """Whether a 0 in this column means that there is no link. A chance of loss is not one."""
-    parts = set(words(name))
+    parts = set(words(re.split(r"[(\[]", name)[0]))
     return parts in ({"p"}, {"w"}) or (bool(parts & _STRENGTH) and parts <= _STRENGTH | _NEUTRAL)
 
 
@@ -61,7 +69,11 @@ def may_be_strength(name: str) -> bool:
 
 
 def is_neighbour(name: str) -> bool:
-    return any(word.startswith(("neighbo", "peer", "adjacent", "targets")) for word in words(name))
+    return any(word.startswith(("neighbo", "nbr", "adjacent", "targets")) for word in words(name))
+
+
+def is_agent(name: str) -> bool:
+    return bool(set(words(name)) & (_NODE - {"id", "name"}))
 
 
 def _words(name: str) -> list[str]:
@@ -81,10 +93,12 @@ def _words(name: str) -> list[str]:
 
 def _rank(first: list[str], second: list[str], sure: bool) -> int | None:
     """How surely two names are those of a source and its target; 0 is the surest."""
-    if _NOT_NODE & {*first, *second}:
+    if _NOT_NODE & {*first, *second} or is_neighbour(" ".join(first)):
         return None
     a, b = ([word for word in name if word not in _NODE] for name in (first, second))
     shared = set(a) & set(b)  # as "station" in from_station and to_station
+    if any(word.isdigit() for word in shared) and not sure:
+        return None  # "tx1" and "rx1" are agents
     pair = tuple(" ".join(word for word in name if word not in shared) for name in (a, b))
     if pair in _SURE or (pair[0] in _FROM and pair[1] in _TO):
         return 0 if not shared and pair in _SURE else 2 if shared else 1

@@ -20,6 +20,8 @@ def declared(table: Table) -> bool | None:
     for note in notes:
         if stated := _STATED.search(note):
             return _FLAGS[stated[1]]
+        if sentence := re.search(r"(?:graph|network|edges|links) (?:is|are) (un)?directed", note):
+            return not sentence[1]
         if opening := _OPENING.match(note):
             return bool(opening[1])
     mentioned = any(re.search(r"(?<!not )(?<!non-)\bdirected\b", note) for note in notes)

@@ -24,6 +24,7 @@ from bisectnet.scenario.graph.rows import (
 )
 
 _AS_LISTS = 'if each line is an agent and its neighbours, set network.format = "adjlist"'
+_NODE_TABLES = (["id", "label"], ["id", "name"])
 _TORN = re.compile(r"[(\[{][^)\]}]*|[^(\[{]*[)\]}]")
 _STATED_SIZE = re.compile(r"\b(?:nodes|vertices): *(\d{1,9})\b", re.IGNORECASE)
 
@@ -37,6 +38,11 @@ def check_layout(layout: Layout) -> None:
         raise source.error(
             "its header names coordinates, and no two ends of an edge; give it as"
             " network.positions with a radius, or name the two columns in network.ends"
+        )
+    if not layout.named and [name.lower() for name in layout.names[:2]] in _NODE_TABLES:
+        raise source.error(
+            "its header shows a table of nodes; give the table of edges,"
+            " or name the two columns of ids in network.ends"
         )
     if any(note.lower().split()[:1] == ["bip"] for note in layout.table.comments):
         first, second = (set(column(sample, k)) for k in layout.ends)
@@ -60,8 +66,8 @@ def width_check(layout: Layout) -> Callable[[int, list[str]], None] | None:
         return None
     narrowest = min((len(cells) for _, cells in layout.sample if len(cells) > 1), default=2)
     headed = len(layout.names) if layout.named or keys.header else 0
-    if keys.ends and not headed:
-        headed = usual_width(layout.sample)
+    if keys.ends:
+        headed = max(headed, usual_width(layout.sample))
     most, after = headed or narrowest + 1, max(layout.ends) + 1
     plain = {"directed", "undirected", *MISSING}
 
@@ -73,7 +79,8 @@ def width_check(layout: Layout) -> Callable[[int, list[str]], None] | None:
                 raise table.source.error("write one edge on each line, as `a -> b`", line)
             raise table.source.error(
                 f"cannot tell which of {len(cells)} words are the two agents; put names with spaces"
-                f" in quotes, or name every column in a `source target` header; or, {_AS_LISTS}",
+                f" in quotes, name every column in a `source target` header, or number the two in"
+                f" network.ends; or, {_AS_LISTS}",
                 line,
             )
 
@@ -138,13 +145,14 @@ def _other_ends(layout: Layout) -> None:
     else:
         short = False
     first, second, third = (column(sample, k) for k in range(3))
-    if len(third) < len(sample) or len(sample) < 3 or len(set(third)) < 2:
+    if len(third) < len(sample) or len(set(third)) < 2:
         return
     if columns.is_strength(layout.name(2)) or layout.table.source.keys.delivery == 3:
         return
     apart = not set(first) & set(second)
     looped = any(a == b for a, b in zip(second, third, strict=False))
-    serial = len(set(first)) == len(sample) and (counts_up(first) or apart)
+    serial = len(set(first)) == len(sample) > 2 and (counts_up(first) or apart)
+    serial &= apart or _no_gaps({*second, *third}) or {*first, *second}.issuperset(third)
     if alike(second, third) and (
         (serial and not looped) or (apart and not short and set(second) & set(third))
     ):
@@ -164,7 +172,9 @@ def _more_neighbours(layout: Layout) -> None:
     extra = [k for k in layout.others() if k > second]
     if first != 0 or not extra:
         return
-    extra = [k for k in extra if not layout.name(k) or columns.is_neighbour(layout.name(k))]
+    unnamed = [k for k in extra if not layout.name(k) or layout.name(k)[-1].isdigit()]
+    extra = [k for k in extra if k in unnamed or columns.is_neighbour(layout.name(k))]
+    sample = sample[len(set(sample[0][1][:2])) == 1 :]  # a size line, `rows columns entries`
     extra = [k for k in extra if k + 1 != layout.table.source.keys.delivery]
     heads, known = column(sample, first), {*column(sample, first), *column(sample, second)}
     further = [cell for k in extra for cell in column(sample, k)]
@@ -174,11 +184,16 @@ def _more_neighbours(layout: Layout) -> None:
     once = len(set(heads)) == len(heads)
     distinct = all(len(set(cells)) == len(cells) for _, cells in sample)
     agents = known.issuperset(further)
-    if (once and (ragged or (distinct and known & set(further)))) or (agents and distinct):
+    mingled = _no_gaps({*known, *further}) if whole(further) else bool(known & set(further))
+    if (once and (ragged or (distinct and mingled))) or (agents and distinct):
         layout.table.source.warn(
             f"the columns after column {second + 1} were ignored, but could be more neighbours;"
             f' {_AS_LISTS}, or else "edges"'
         )
+
+
+def _no_gaps(names: set[str]) -> bool:
+    return counts_up(sorted(names, key=lambda name: number(name) or 0))
 
 
 def _zeros(layout: Layout) -> None:

@@ -19,6 +19,8 @@ from bisectnet.scenario.graph.rows import (
 )
 
 _EITHER = re.compile(r"(node|agent|id|vertex|name|sensor|site|host|mote)[ _-]?(id)?[ _-]?[12abij]?")
+_KONECT = re.compile(r"(a?sym|bip) \w+")
+_LINK_ID = re.compile(r"(?:l|e|edge|link|arc)[ _-]?\d+", re.IGNORECASE)
 _TOP_ROWS = 5  # how far down a header is looked for
 
 
@@ -83,8 +85,8 @@ def find_layout(table: Table) -> Layout:
         pass
     elif ends := _trusted_ends(layout):
         layout.ends, layout.named = ends, True
-    elif usual_width(sample) > 2 and _is_numbered(layout):
-        layout.ends = (1, 2)
+    elif usual_width(sample) > 2 and keys.delivery != 3 and (skip := _row_numbers(layout)):
+        layout.ends = (skip, skip + 1)
     return layout
 
 
@@ -96,8 +98,10 @@ def alike(first: list[str], second: list[str]) -> bool:
 
 
 def _trusted_ends(layout: Layout) -> tuple[int, int] | None:
-    """Names like "V1" and "V2" only number the columns, so they say nothing of a first one."""
+    """Names like "V1" and "V2" only number the columns, and after "node" they are neighbours."""
     ends = columns.named_ends(layout.names, sure=True)
+    if ends and ends[0] and columns.is_agent(layout.name(0)):
+        return columns.named_ends(layout.names, sure=False)
     numbered = all(re.fullmatch(r"([VX]|Var|[Cc]ol\w*?)?\d+", name) for name in layout.names)
     return None if numbered else ends
 
@@ -115,7 +119,8 @@ def _header(table: Table) -> tuple[int, list[str]]:
         if ends := columns.named_ends(cells, sure=False):
             names = [cells[k] for k in ends]
             repeated = any(other == cells for _, other in head[at + 1 :])  # two files, joined
-            if repeated or not table.recur(names, at):
+            above = any(set(names) & set(other[:2]) for _, other in head[:at] if other[2:] == [])
+            if repeated or not (above or table.recur(names, at)):
                 return at + 1, cells
     usual, at = usual_width(head), 0
     while table.spaced and len(head[at][1]) > usual and _is_prose(table, at):
@@ -123,7 +128,7 @@ def _header(table: Table) -> tuple[int, list[str]]:
         at += 1
     if keys.header:
         return at + 1, [] if numeric(head[at][1]) and len(head[at][1]) < usual else head[at][1]
-    if names := _commented_header(table, at):
+    if (names := commented_header(table)) and names != head[at][1]:
         return at, names
     if not (table.spaced and len(head[at][1]) > usual) and _is_header(table, at):
         return at + 1, head[at][1]
@@ -137,13 +142,18 @@ def _index(names: list[str], wanted: str) -> int | None:
     return folded.index(wanted.casefold()) if wanted.casefold() in folded else None
 
 
-def _commented_header(table: Table, at: int) -> list[str]:
-    """numpy and SNAP write the names of the columns as a comment."""
+def commented_header(table: Table) -> list[str]:
+    """numpy and SNAP write the names of the columns as a comment, and KONECT's are fixed."""
     for comment in reversed(table.comments):
+        if _KONECT.fullmatch(comment):
+            return ["source", "target", "", ""][: usual_width(table.head)]
         names = [name.strip(' "') for name in re.split(r"\s*[\t,;|]\s*|\s+", comment)]
         names = names[names[0].endswith(":") :]  # "columns: from to weight"
-        if len(names) == usual_width(table.head) and columns.named_ends(names, sure=True):
-            return [] if table.head[at][1] == names else names
+        if len(names) == usual_width(table.head) and (ends := columns.named_ends(names, True)):
+            # Between spaces, "weighted from to" may be a remark and no header.
+            listed = re.search(r"[\t,;|]", comment) or columns.is_row_number(names[0])
+            if listed or min(ends) == 0:
+                return names
     return []
 
 
@@ -170,7 +180,7 @@ def _is_header(table: Table, at: int) -> bool:
         return False  # the first edge, after its id
     if any(all(c[k:] and number(c[k]) is not None for _, c in rest) for k in range(len(first))):
         return True  # a word above a column of numbers
-    if len(first) > 2 and columns.is_row_number(first[0]):
+    if columns.is_neighbour(first[1]) or (len(first) > 2 and columns.is_row_number(first[0])):
         return True
     if len(first) > 2 and columns.named_ends(first, sure=True) and not table.recur(first, at, 9):
         return True
@@ -204,23 +214,46 @@ def _has_row_names(layout: Layout) -> bool:
         return False
     if _quoted_numbers(layout.table, layout.sample):
         return True
-    # Spaces under a short header would otherwise be refused, so there a plain count is enough.
-    plain = layout.table.spaced and counts_up(first) and first[0] == "1"
-    return alike(second, third) and (not numeric(second) or (plain and _spread(second, third)))
+    # A printed table indents its header past the row names.
+    indented = layout.table.line(layout.table.head[max(layout.start - 1, 0)][0]).startswith(" ")
+    marked = counts_up(first) and (indented or layout.names[:2] == ["V1", "V2"])
+    return alike(second, third) and (not numeric(second) or marked)
 
 
 def _spread(second: list[str], third: list[str]) -> bool:
     return len(set(third)) > 1 and all(a != b for a, b in zip(second, third, strict=False))
 
 
+def _row_numbers(layout: Layout) -> int:
+    """How many columns on the left only number the rows. A table saved twice has two."""
+    skip, last = 0, usual_width(layout.sample) - 2
+    # Under "id", a column may just as well list agents, each with its parent.
+    while skip < min(last, len(layout.names) - 2) and layout.name(skip).lower() != "id":
+        if not columns.is_row_number(layout.name(skip)):
+            break
+        skip += 1
+    while skip and not alike(column(layout.sample, skip), column(layout.sample, skip + 1)):
+        skip -= 1
+    return skip or int(_is_numbered(layout))
+
+
 def _is_numbered(layout: Layout) -> bool:
-    """Whether the first column only numbers the rows."""
+    """Whether the values of the first column show that it only numbers the rows."""
     first, second, third = (column(layout.sample, k) for k in range(3))
     if len(set(first)) < len(layout.sample) or not alike(second, third):
         return False
-    # Under "id", a column may just as well list agents, each with its parent.
-    if layout.names and columns.is_row_number(layout.name(0)) and layout.name(0).lower() != "id":
-        return True
     serial = len({re.sub(r"\d+", "0", cell) for cell in first}) == 1 and len(first) > 1
     apart = not set(first) & {*second, *third}
-    return serial and apart and not numeric(second) and bool(set(second) & set(third))
+    if serial and apart and not (numeric(first) and numeric(second)):
+        return bool(set(second) & set(third)) or bool(_LINK_ID.fullmatch(first[0]))
+    # Among numbers, the count must run on past the agents, which the other two columns share.
+    agents, shared = {*second, *third}, set(second) & set(third)
+    if not (counts_up(first) and _spread(second, third) and len(agents) < len(first)):
+        return False
+    if 2 * len(shared) < len(agents) or columns.is_strength(layout.name(2)):
+        return False
+    layout.table.source.warn(
+        "column 1 counts the rows, so columns 2 and 3 were read as the ends of each edge;"
+        " set network.ends = [2, 3] to say so, or [1, 2] if it holds agents"
+    )
+    return True

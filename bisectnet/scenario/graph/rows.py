@@ -21,6 +21,8 @@ _BLANK = re.compile(r"[^\S\n\t]")
 _AROUND_ARROW = re.compile(
     r"""\s*("[^"]*"|[^\t,;|"]{1,200}?) *(<?-{1,3}>|<?={1,2}>|<--?|--|[\u2190\u2192\u2194])(.+)"""
 )
+# Between spaces, "7 1,5 2,5" is three cells, but not "7 1", "5 2" and "5"; R prints "[1,] 0 1".
+_TORN = re.compile(r"\S +\S+ +-?\d+,\d+\s*$|\d,\d+ +-?\d+(,|$)|^\[\d+,\] |\[,\d+\]")
 _SAMPLE_LINES = 200
 _HEAD_ROWS, _HEAD_CELLS = 2000, 200_000
 
@@ -91,9 +93,9 @@ class Table:
             plain = plain and (delimiter == "\t" or "\t" not in chunk)
             for at, line in lines:
                 cells = line.split(delimiter) if plain else []
-                if (len(cells) > 1 and cells[-1]) or (
-                    _is_data(line) and (cells := self.split(line, at))
-                ):
+                if len(cells) < 2 or not cells[-1]:
+                    cells = self.split(line, at) if _is_data(line) else []
+                if cells:
                     yield at, cells
 
     def split(self, line: str, at: int | None = None) -> list[str]:
@@ -110,9 +112,11 @@ class Table:
         below = self.rows(at + 1) if names else ()
         return any(name in cells[:columns] for _, cells in below for name in names)
 
+    def line(self, number: int) -> str:
+        return next(itertools.islice(self.source.lines(), number - 1, None))[1]
+
     def starts_quoted(self, line: int) -> bool:
-        text = next(itertools.islice(self.source.lines(), line - 1, None))[1]
-        return text.lstrip().startswith('"')
+        return self.line(line).lstrip().startswith('"')
 
     def _twice(self, name: str) -> bool:
         return " " in name or self.source.text.count(name) > 1
@@ -162,7 +166,7 @@ def words(name: str) -> list[str]:
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         # networkx ends each edge with its attributes in braces. They go the way of a comment.
-        found = _WORD.findall(line)
+        found = _WORD.findall(line.rstrip().removesuffix(";"))
         cells = [a.replace('""', '"') or b or c for a, b, data, note, c in found if not data + note]
     elif '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -188,8 +192,7 @@ def _fit(lines: list[str], delimiter: str) -> float:
             cells = split(line, delimiter)
         except csv.Error:
             continue
-        # Decimal commas between spaces: "7 1,5 2,5" is three cells, but not "7 1", "5 2" and "5".
-        torn = delimiter == "," and re.search(r"\S +\S+ +-?\d+,\d+\s*$|\d,\d+ +-?\d+(,|$)", line)
+        torn = delimiter == "," and _TORN.search(line)
         score += (len(cells) >= 2) * (0.5 if torn or "{" in "".join(cells[:2]) else 1)
     return score
 

@@ -54,7 +54,8 @@ UNREAD = (
     Unread(
         "a list in brackets",
         f"{_PAIRS}, or one row of a matrix, with no brackets",
-        r"\A\s*(\w+ *= *|array\()?\[\s*[\[({]",
+        r"\A\s*((\w+ *= *|array\()\[|\[\s*[\[({]|\[-?[\d.]+[, ].*\],?$"
+        r"|\([^()\n]*,[^()\n]*\),?\n\s*\([^()]*\),?$)",
     ),
     Unread(
         "YAML", "save it as node-link JSON", r"(nodes|edges|links):\s*\n\s*- ", (".yaml", ".yml")
@@ -64,6 +65,11 @@ UNREAD = (
         "load it with networkx, and save it as GraphML",
         r">>(graph|sparse)6<<",
         (".g6", ".s6"),
+    ),
+    Unread(
+        "a printed sparse matrix",
+        f"save it with mmwrite, or {_PAIRS}",
+        r"\( *\d+, *\d+\)[ \t]+-?[\d.]+$",
     ),
     Unread("an LGL file", _IGRAPH, suffixes=(".lgl",)),
     Unread(
@@ -116,7 +122,7 @@ def _is_tgf(table: Table) -> bool:
 def _is_metis(table: Table) -> bool:
     """Under `nodes edges`, line k lists the neighbours of node k, so each edge comes twice."""
     size, edges = map(int, table.head[0][1][:2])
-    if any((number(cell) or 0) > size for _, cells in table.head[1:] for cell in cells):
+    if any(not 0 < (number(cell) or 0) <= size for _, cells in table.head[1:] for cell in cells):
         return False
     widths = [len(cells) for _, cells in itertools.islice(table.rows(1), size + 1)]
     return 0 < len(widths) <= size and sum(widths) == 2 * edges and len(widths) != edges
