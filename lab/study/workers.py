@@ -6,7 +6,9 @@ import signal
 from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
-from bisectnet.errors import BisectnetError, InputError
+from bisectnet.errors import BisectnetError
+
+from .cluster import on_dask
 
 A = TypeVar("A")
 R = TypeVar("R")
@@ -21,7 +23,7 @@ def results(
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     count = min(workers or cores or 1, len(items))
     if scheduler:
-        yield from _on_dask(work, items, scheduler)
+        yield from on_dask(work, items, scheduler)
     elif count <= 1:
         yield from map(work, items)
     else:
@@ -49,18 +51,3 @@ def _on_cores(work: Callable[[A], R], items: Sequence[A], count: int) -> Generat
 def _leave_signals_to_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-def _on_dask(work: Callable[[A], R], items: Sequence[A], address: str) -> Generator[R, None, None]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'bisectnet[dask]'") from None
-    try:
-        client = distributed.Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise BisectnetError(f"--scheduler {address}: {error}; check that it runs") from None
-    with client:
-        futures = client.map(work, items, pure=False)
-        for future in distributed.as_completed(futures, loop=client.loop):
-            yield future.result()
