@@ -1,4 +1,4 @@
-"""How the closing message of a search of commits names the culprit."""
+"""How commits are named in the terminal: while a search runs, and in its closing message."""
 
 from typing import Any
 
@@ -7,7 +7,16 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.record.outputs import Result
 
 _SUBJECT_CHARACTERS = 200
+_BRIEF_CHARACTERS = 32
 _INDENT = " " * 10
+
+
+def commit_names(plan: Plan) -> dict[str, str]:
+    """For each hash, what a line of progress calls it. Empty in any other search."""
+    return {
+        label: f"{label[:SHORT_HASH]} {_shortened(commit.subject, _BRIEF_CHARACTERS)}"
+        for label, commit in zip(plan.search.labels, plan.commits, strict=False)
+    }
 
 
 def commit_lines(plan: Plan, result: Result) -> list[str]:
@@ -53,5 +62,5 @@ def _the_one(plan: Plan, named: dict[str, Any], claim: str) -> list[str]:
     return lines
 
 
-def _shortened(subject: str) -> str:
-    return subject if len(subject) <= _SUBJECT_CHARACTERS else f"{subject[:_SUBJECT_CHARACTERS]}..."
+def _shortened(subject: str, length: int = _SUBJECT_CHARACTERS) -> str:
+    return subject if len(subject) <= length else f"{subject[:length]}..."

@@ -24,17 +24,21 @@ def resolve_range(
     for key in ("space", "low", "high", "labels"):
         if getattr(table, key) is not None:
             raise InputError(f"search.git: the commits are the range; remove search.{key}")
+    relay = scenario.rule == "relay"
+    if table.response == "learnt" or (relay and table.checked is False):
+        key = "response" if table.response == "learnt" else "checked"
+        raise InputError(f"search.{key}: commits are searched for one checked step; remove it")
     try:
-        found = read_range(folder, table.git, table.paths, True, warnings)
+        found = read_range(folder, table.git, table.paths, table.first_parent, warnings)
     except InputError as error:
         raise InputError(f"search.git {table.git}: {error}") from None
-    if found.history.branches and scenario.rule != "relay":
+    if found.history.branches and not relay:
         raise InputError(
             f'rule = "{scenario.rule}" cannot follow the merges in {table.git};'
             ' set rule = "relay", or search.first_parent = true'
         )
     search = resolve_search(table, folder, warnings, found.hashes)
-    return replace(search, git=found.history), found.commits
+    return replace(search, git=found.history, checked=relay), found.commits
 
 
 def in_worktrees(

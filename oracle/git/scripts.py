@@ -15,9 +15,11 @@ from itertools import dropwhile, groupby
 from pathlib import Path
 
 _SHELLS = re.compile(r"(ba|da|k|z)?sh")
-_RUNNERS = re.compile(  # programs that run the first file among their arguments
-    r"(ba|da|k|z)?sh|source|\.|exec|env|time|timeout|nice|nohup|stdbuf|taskset|xvfb-run|valgrind"
-    r"|(python|pypy)[\d.]*|pytest|uv|poetry|node|npx|deno|bun|ruby|bundle|perl|php|lua|Rscript|bats"
+_INTERPRETERS = re.compile(  # they run the first file among their arguments
+    r"(ba|da|k|z)?sh|source|(python|pypy)[\d.]*|pytest|node|deno|bun|ruby|perl|php|lua|Rscript|bats"
+)
+_WRAPPERS = re.compile(  # they run the first program among their arguments
+    r"exec|env|time|timeout|nice|nohup|stdbuf|taskset|xvfb-run|valgrind|uv|poetry|npx|bundle"
 )
 _BEFORE_A_PROGRAM = re.compile(r"\w+=.*|!|\{|if|then|else|elif|while|until|do", re.DOTALL)
 
@@ -34,26 +36,23 @@ def programs(line: str) -> Iterator[list[str]]:
 
 def scripts(command: Sequence[str], folder: Path) -> Iterator[str]:
     """The files that a command would run in `folder`, by the relative paths that it gives."""
-    runner = ""
+    interpreter, wrapped = "", False
     for index, word in enumerate(command):
         path, name = word.partition("::")[0], os.path.basename(word)
-        if runner and re.fullmatch(r"-[a-z]*c", word) and not _takes_option_c(runner):
-            for line in command[index + 1 :][:1] if _SHELLS.fullmatch(runner) else ():
+        if interpreter and re.fullmatch(r"-[a-z]*c", word):  # the program's text follows
+            for line in command[index + 1 :][:1] if _SHELLS.fullmatch(interpreter) else ():
                 for inner in programs(line):
                     yield from scripts(inner, folder)
             return
-        found = (runner or "/" in word) and os.path.isfile(folder / path)
+        found = (interpreter or "/" in word) and os.path.isfile(folder / path)
         if found and not os.path.isabs(path):
             yield path
-        if _RUNNERS.fullmatch(name) and (name != "." or not runner):
-            runner = name
-        elif found or not runner:
+        if _INTERPRETERS.fullmatch(name):
+            interpreter = name
+        elif _WRAPPERS.fullmatch(name):
+            wrapped = True
+        elif found or not (interpreter or (wrapped and not shutil.which(word))):
             return
-
-
-def _takes_option_c(runner: str) -> bool:
-    """For the others, what follows -c is the program's text."""
-    return not (_SHELLS.fullmatch(runner) or runner.startswith(("python", "pypy")))
 
 
 class Loans:

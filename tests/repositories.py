@@ -1,6 +1,7 @@
 """Real git repositories for the tests, with any shape of history."""
 
 import os
+import random
 import subprocess
 
 WHO = {
@@ -115,3 +116,17 @@ def tangled(folder, culprit=None, files=None):
     merge("octopus", "stale", line("p", 3, "n1"), line("q", 3, "outer"))
     line("z", 2, merge("stale-again", "octopus", line("t", 2, "s4")))
     return repository.write().script()
+
+
+def busy(folder, size=1000, seed=0):
+    """The range start..main has `size` commits, most of them on branches that were merged."""
+    repository, rng = Repository(folder), random.Random(seed)
+    main = [repository.commit("start", repository.commit("root"))]
+    while (left := size + 2 - len(repository.parents)) > 0:
+        name, count = f"k{len(main)}", min(rng.randint(1, 15), left - 1)
+        if count and rng.random() < 0.25:
+            tip = repository.line(f"{name}-", count, rng.choice(main[-10:]))
+            main.append(repository.commit(name, main[-1], tip))
+        else:
+            main.append(repository.commit(name, main[-1]))
+    return repository.write()

@@ -1,0 +1,1 @@
+"""Searching git commits: through merges, round commits that cannot be tested, and for the cost."""

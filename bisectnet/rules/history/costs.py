@@ -1,0 +1,39 @@
+"""What the next test will cost at each commit, from the seconds that an agent's own tests took."""
+
+from collections.abc import Sequence
+from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
+
+from bisectnet.belief import Floats
+
+POWER = 0.3
+_RECENT_BUILDS = 5
+_LEAST_SECONDS = 1e-3
+
+
+class Costs(NamedTuple):
+    built: float  # the commit that the agent's worktree holds
+    build: float  # seconds to go to another
+    test: float
+
+    @property
+    def stay(self) -> float:
+        """About how many tests a build is worth staying for."""
+        return float((1 + self.build / self.test) ** POWER)
+
+    def seconds(self, candidates: Floats) -> Floats:
+        """A build serves the reruns too, so a test bears only its share of it."""
+        return np.where(candidates == self.built, self.test, self.test + self.build / self.stay)
+
+
+def measured(tests: Sequence[tuple[float, ...]]) -> Costs | None:
+    """From each test's commit, seconds to build and seconds to test; 0 where there was none."""
+    builds = [build for _, build, test in tests if build and test]
+    if not builds:
+        return None
+    # The first build starts from nothing, and later ones reuse its files.
+    build = median((builds[1:] or builds)[-_RECENT_BUILDS:])
+    test = fmean(test for _, _, test in tests if test)
+    return Costs(tests[-1][0], build, max(test, _LEAST_SECONDS))

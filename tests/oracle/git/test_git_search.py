@@ -1,0 +1,136 @@
+"""`find --git` as a user runs it."""
+
+import json
+import os
+import signal
+import tomllib
+from pathlib import Path
+
+import psutil
+import pytest
+from repositories import TEST, Repository, git, straight, tangled
+from support import cli, read_until, started, summary
+
+import bisectnet
+
+
+@pytest.fixture(autouse=True)
+def temporary(tmp_path, monkeypatch):
+    (folder := tmp_path / "temporary files").mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
+    return folder
+
+
+def calls():
+    """The commit that was asked for, the one checked out, and the folder, for each test."""
+    return [line.split(" ", 2) for line in Path(os.environ["CALLS"]).read_text().splitlines()]
+
+
+def files(folder):
+    paths = (path for path in folder.rglob("*") if "runs" not in path.parts)
+    return {path: path.is_file() and path.read_bytes() for path in paths}
+
+
+def test_the_search_goes_into_merges_and_leaves_the_users_repository_as_it_was(tmp_path, temporary):
+    repository = tangled(tmp_path / "a project", "b2")
+    home = repository.folder
+    for hook in ("post-checkout", "reference-transaction", "post-index-change"):
+        repository.script(f".git/hooks/{hook}", f'#!/bin/sh\ntouch "{home}/{hook}-ran"\n')
+    (home / "name").write_text("staged")
+    git(home, "add", "name")
+    (home / "name").write_text("unsaved")
+    status, before = git(home, "status", "--porcelain"), files(home)
+    inside_a_hook = {"GIT_DIR": f"{home}/.git", "GIT_INDEX_FILE": f"{home}/.git/index"}
+    done = cli(
+        *("find", "--git", "m1..main", "--build", "true", "--", "./test.sh"),
+        cwd=home,
+        env=os.environ | inside_a_hook | {"GIT_WORK_TREE": str(home)},
+    )
+    assert done.returncode == 0, done.stderr
+    assert f"Commit    {repository.hashes['b2']}" in done.stdout
+    assert "Subject   b2\nDate      2023-11-14 " in done.stdout
+    assert all(asked == checked_out for asked, checked_out, _ in calls())
+    assert len({folder for _, _, folder in calls()}) == 4
+    assert files(home) == before
+    assert git(home, "status", "--porcelain") == status
+    assert not list(temporary.glob("bisectnet-worktree-*"))
+    found = summary(next((home / "runs").iterdir()))
+    assert found["labels"]["estimate"] == repository.hashes["b2"]
+    merges = [repository.names[merge] for merge in found["commits"][0]["merged_by"]]
+    assert merges == ["inner", "outer"]
+
+
+def test_a_search_killed_within_a_branch_resumes_and_removes_its_worktrees(tmp_path, temporary):
+    repository, out = tangled(tmp_path / "p", "b2"), tmp_path / "out"
+    pause = 'case $(cat name) in b*) if [ ! -e "$CALLS.go" ]; then sleep 60; fi; esac\n'
+    repository.script(text=TEST.replace("echo", f"{pause}echo"))
+    arguments = ("--git", "m1..main", "--agents", 1, "--out", out, "--", "./test.sh")
+    with started("find", *arguments, cwd=repository.folder) as process:
+        read_until(process.stderr, "inner")
+        family = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, signal.SIGKILL)
+        psutil.wait_procs(family, timeout=1)
+    assert len(git(repository.folder, "worktree", "list").splitlines()) == 2
+    (tmp_path / "calls.go").touch()
+    git(repository.folder, "branch", "-m", "renamed")
+    done = cli("resume", out)
+    assert f"Commit    {repository.hashes['b2']}" in done.stdout, done.stderr
+    assert len(calls()) <= summary(out)["queries"] + 1  # one may have ended unrecorded
+    assert len(git(repository.folder, "worktree", "list").splitlines()) == 1
+    assert not list(temporary.glob("bisectnet-worktree-*"))
+
+
+def test_commit_text_stays_text(tmp_path):
+    repository, subject = Repository(tmp_path / "p"), "\x1b]0;title\x07 [bold]</script> é\u202e"
+    repository.commit("bad", repository.line("c", 2), files={"bug": ""}, subject=subject)
+    arguments = ("--git", "c1..", "--agents", 1, "--out", tmp_path / "out", "--", "./test.sh")
+    done = cli("find", *arguments, cwd=repository.write().script().folder)
+    assert "Subject   \\x1b]0;title\\x07 [bold]</script> é\\u202e" in done.stdout
+    assert "\x1b" not in done.stdout + done.stderr
+    assert summary(tmp_path / "out")["commits"][0]["subject"] == subject
+
+
+def test_the_few_commits_that_a_failing_build_hides_are_named(tmp_path, monkeypatch):
+    repository = straight(tmp_path / "p", files={"c8": {"broken": ""}, "c10": {"broken": None}})
+    monkeypatch.chdir(repository.folder)
+    result = bisectnet.find(["./test.sh"], git="c1..main", build="test ! -e broken", agents=2)
+    assert result.status == "untestable"
+    assert {commit["subject"] for commit in result.summary["commits"]} == {"c8", "c9", "c10"}
+    assert "is one of these, with 95% confidence" in cli("resume", result.folder).stdout
+
+
+def test_a_saved_search_runs_in_another_clone_after_the_branch_has_moved(tmp_path):
+    repository = tangled(tmp_path / "p", "b2")
+    search = (
+        "find",
+        "--git",
+        "m1..main",
+        "--first-parent",
+        "--agents",
+        1,
+        "--build",
+        'echo "é\\a"',
+    )
+    done = cli(*search, "--save", "ci/search.toml", "--", "./test.sh", cwd=repository.folder)
+    assert done.returncode == 0, done.stderr
+    assert not (repository.folder / "runs").exists()
+    text = (repository.folder / "ci/search.toml").read_text()
+    assert tomllib.loads(text)["oracle"]["build"] == 'echo "é\\a"'
+    clone = Repository(tmp_path / "clone")
+    git(tmp_path, "clone", "-q", repository.folder, clone.folder)
+    git(clone.folder, "reset", "-q", "--hard", "m2")
+    clone.script().script("ci/search.toml", text)
+    result = bisectnet.run(clone.folder / "ci/search.toml", tmp_path / "out")
+    assert result.summary["labels"]["estimate"] == repository.hashes["outer"]
+
+
+def test_any_search_can_be_saved_and_no_other_file_is_replaced(tmp_path):
+    (tmp_path / "project").mkdir()
+    search = ("find", "--low", 1, "--high", 9, "--save", "../s.json", "--", "test", "{x}", "-lt")
+    assert cli(*search, 5, cwd=tmp_path / "project").returncode == 0
+    saved = json.loads((tmp_path / "s.json").read_text())
+    assert (saved["folder"], saved["stop"]["tolerance"]) == (str(tmp_path / "project"), 0.08)
+    again = cli(*search, 6, cwd=tmp_path / "project")
+    assert (again.returncode, "exists already" in again.stderr) == (2, True)
+    assert json.loads((tmp_path / "s.json").read_text()) == saved
