@@ -14,12 +14,12 @@ from rich.text import Text
 
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
-from bisectnet.plan.space import space_of
 from bisectnet.record.news import Began, Ended, Likeliest, News
 from bisectnet.record.progress import Progress, along_axes
 
 from .activity import Activity
-from .closing import estimate_words, printable
+from .closing import estimate_words, numbers, printable
+from .commit_words import commit_names
 
 _LINE_SECONDS = 1.0
 
@@ -46,6 +46,7 @@ class Display:
         self._activity = Activity([agent.id for agent in real])
         self._round: Progress | None = None
         self._likeliest = ""
+        self._commits = commit_names(plan)
         self._bar = _Board(
             TextColumn("{task.description}", markup=False),
             BarColumn(bar_width=None),
@@ -73,11 +74,12 @@ class Display:
             self._bar.stop()
 
     def __call__(self, news: News) -> None:
+        if isinstance(news, Began | Ended) and news.value in self._commits:
+            news = news._replace(value=self._commits[news.value])
         if isinstance(news, str):
             self._console.print(printable(news), soft_wrap=True)
         elif isinstance(news, Likeliest):
-            text = space_of(self._plan.search).text
-            shares = [f"{text(value)} ({_percent(chance)})" for value, chance in news.values]
+            shares = [f"{self._text(value)} ({_percent(chance)})" for value, chance in news.values]
             self._likeliest = f"likeliest {', '.join(shares)}" if shares else ""
         elif isinstance(news, Progress):
             self._on_round(news)
@@ -88,6 +90,9 @@ class Display:
         elif isinstance(news, Began) and self._quiet and self._round and _in_a_test_thread():
             self(self._long_line(self._round))
             self._round = None
+
+    def _text(self, value: float) -> str:
+        return numbers(self._plan, value, value, value)[0]
 
     def _on_round(self, news: Progress) -> None:
         self._round = news

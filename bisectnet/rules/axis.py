@@ -11,6 +11,8 @@ from bisectnet.plan.axes import axes_of, prior_along, side_confidence
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import Estimate, space_of
 from bisectnet.rules.base import Observation, Rule, RuleContext
+from bisectnet.rules.history.rule import CommitSearcher
+from bisectnet.rules.history.skips import Skips
 from bisectnet.rules.known import informed, taught
 from bisectnet.rules.likeliest import likeliest
 from bisectnet.rules.registry import BUILT_IN, rule_class
@@ -50,7 +52,9 @@ class Axis:
         self.rule = self._call(rule_class(common), context)
         if common.search.known:
             self._adopt(self._call(taught, self.rule))
-        self._untestable = Untestable(context) if self._real else None
+        self._untestable: Untestable | Skips | None = Untestable(context) if self._real else None
+        if isinstance(self.rule, CommitSearcher):
+            self._untestable = self.rule.skips
         # The default message is the belief from before the round's answer, so it need not wait.
         publish = getattr(self.rule.publish, "__func__", None)
         self.shares_early = self.rule.shares and publish is Rule.publish

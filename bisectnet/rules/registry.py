@@ -6,6 +6,7 @@ from bisectnet.errors import InputError
 from bisectnet.plan import plugins
 from bisectnet.plan.roles import Common
 from bisectnet.rules.base import Rule
+from bisectnet.rules.history.rule import CommitSearcher
 from bisectnet.rules.pooling import Alone, Geometric, Linear
 from bisectnet.rules.relay.rule import Relay
 from bisectnet.rules.relay.tracking import TrackingRelay
@@ -24,6 +25,8 @@ def rule_class(common: Common) -> type[Rule]:
     """The class of a run's rule. InputError if the name leads to no usable rule."""
     if common.rule == "relay" and common.search.drift:
         return TrackingRelay
+    if common.rule == "relay" and common.search.git:
+        return CommitSearcher
     if common.rule == "relay" and common.search.checked:
         return Searcher
     if common.rule == "relay" and common.unknown_rates:

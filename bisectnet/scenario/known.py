@@ -157,7 +157,8 @@ def _answers(
         notes.append(f"{problem}, so that known result{more} will not be used")
     if not kept:
         raise InputError("there are no results in it; name another file")
-    _check_consistent([pair for pair in kept if pair[0].error == 0])
+    if not (search.git and search.git.branches):  # a branch may be good after a bad commit
+        _check_consistent([pair for pair in kept if pair[0].error == 0])
     return tuple(known for known, _ in kept)
 
 
