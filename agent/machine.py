@@ -122,9 +122,8 @@ class Agent(Member):
 
     def _on_welcome(self, welcome: Welcome, now: float) -> list[Instruction]:
         self._epoch = welcome.epoch
-        if self.round == 0:  # a Welcome meant for its forerunner has no past, and may come first
-            self._past = welcome.past or self._past
         if not self.ready:
+            self._past = welcome.past
             self._ready_at = min(self._ready_at, now + self.timing.timeout)
         return self._links.update(welcome, self._shares) + self._become_ready(now)
 

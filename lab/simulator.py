@@ -31,7 +31,7 @@ from bisectnet.plan.roles import (
 )
 from bisectnet.protocol import wire
 from bisectnet.protocol.endpoint import Arrival, Endpoint, Output, Transmit
-from bisectnet.protocol.machine import Connect, Event, Exit, Log, Started, Subscribed
+from bisectnet.protocol.machine import Connect, Event, Exit, Log, Route, Started, Subscribed
 from bisectnet.protocol.messages import Answer, Ask, Message, Open, Report, Share
 from bisectnet.record.database import Record
 from bisectnet.rules.learner import Learner
@@ -54,6 +54,7 @@ class Node:
     """One virtual process."""
 
     endpoint: Endpoint
+    route: Route  # its own, as a connection is: a reply to its forerunner does not reach it
     alarm: float = math.inf
     frozen: deque[Item] | None = None  # what has arrived since it was stopped
     queued: Counter[int | None] = field(default_factory=Counter)  # how much of it from whom
@@ -140,7 +141,7 @@ class Simulation:
             agent = Agent(self._agents[node], incarnation, address, self._learners.pop(node, None))
             config = self._agents[node]
             endpoint = Endpoint(agent, config.common, delivery=config.agent.chances)
-        self.nodes[node] = Node(endpoint)
+        self.nodes[node] = Node(endpoint, (b"%d" % incarnation,))
         self._post(node, Started())
 
     def _at(self, time: float, action: Callable[[], None]) -> None:
@@ -201,7 +202,9 @@ class Simulation:
 
     def _carry_out(self, node: int, process: Node, output: Output) -> None:
         if isinstance(output, Transmit):
-            arrival = Arrival(output.link, output.frame, node, (), self._read(output))
+            if output.route and (peer := self.nodes.get(output.to)) and peer.route != output.route:
+                return
+            arrival = Arrival(output.link, output.frame, node, process.route, self._read(output))
             for to in process.subscribers if output.link == "belief" else (output.to,):
                 self._post(to, arrival)
         elif isinstance(output, Connect):

@@ -76,22 +76,29 @@ def test_every_test_that_began_is_counted_once_in_each_output(tmp_path):
 
 
 def test_a_search_does_not_stop_on_the_answers_that_came_first():
-    """Up to 900 the quick answers are false passes, and the true failures are very slow."""
+    """At the target itself the first agent to try passes quickly, and the rest fail slowly."""
+    at_target = []
 
     def test(job):
-        if job.agent == 0 and job.round < 40:
-            return job.query >= 900, 0.01
-        return job.query >= TARGET, 50.0
+        if job.query != TARGET:
+            return job.query > TARGET, 0.1
+        at_target.append(job.agent)
+        lucky = job.agent == at_target[0] and at_target.count(job.agent) <= 4
+        return (False, 0.1) if lucky else (True, 20.0)
 
-    plan = plan_of(0.02)
-    record, _ = played(plan, test)
-    early = [
-        t for t in range(1, 40) if {r[5:7] for r in record.reports(t).values()} == {(900, 900)}
-    ]
-    assert early and record.rounds > early[0]
-    assert all(question.stage != "open" for question in record.questions(record.rounds).values())
-    askers = [i for i, q in record.questions(early[0] + 1).items() if q.round == early[0] + 1]
-    assert not askers
+    record, _ = played(plan_of(0.1), test)
+    intervals = [{r[5:7] for r in record.reports(t + 1).values()} for t in range(record.rounds)]
+    assert {(TARGET + 1, TARGET + 1)} in intervals
+    assert intervals[-1] == {(TARGET, TARGET)}
+
+
+def test_tests_of_even_length_get_no_extra_ones_at_the_end():
+    draw = random.Random(1).random
+    record, run = played(plan_of(0), lambda job: (job.query >= TARGET, 1 + draw() / 10))
+    narrow = next(
+        t for t in range(1, 99) if all(r.low == r.high for r in record.reports(t).values())
+    )
+    assert max(job.round for job in run.started) <= narrow < record.rounds
 
 
 def test_the_round_limit_gives_each_agent_that_many_tests():
