@@ -63,8 +63,10 @@ class Untestable:
         doubt = suspicion(self.tried, self._low, self._high)
         if doubt and doubt.next is not None:
             return doubt.next
+        if stretch := self._unexplored_end():
+            return self._beside(stretch, (0, 1, 0), draw)
         if stretch := self.tried.stretch_at(query):
-            return self._beside(stretch, belief, draw)
+            return self._beside(stretch, self._masses(stretch, belief), draw)
         if self._streak > 2 and self.tried.own_skips[query] > 2:  # only others can test it
             return self._space.askable(belief, belief.quantile(0.02 + 0.96 * draw))
         return query
@@ -82,10 +84,10 @@ class Untestable:
             return found
         doubt = suspicion(self.tried, self._low, self._high)
         if doubt and doubt.next is not None:
-            return {key: found[key] for key in found if key != "stop"} | {"unsure": True}
+            return _without_stop(found) | {"unsure": True}
         if doubt:
             stop = self._one_sided(doubt.upper, doubt.edge, "often cannot tell")
-            return found | {"stop": stop, "unsure": True}
+            return _without_stop(found) | {"stop": stop, "unsure": True}
         stretch = self._holding(belief)
         if stretch and not self._reaches_an_end(stretch) and not found.get("unsure"):
             low, high = self._candidates(stretch)
@@ -93,8 +95,10 @@ class Untestable:
             return found | {"stop": stop, "untestable": (low, high)}
         for end in (self._high, self._low):
             at_end = self.tried.stretch_at(end)
-            if at_end and (at_end == stretch or self._hides_the_change(at_end, belief, found)):
-                return found | {"stop": self._about_an_end(at_end), "unsure": True}
+            if at_end and (at_end == stretch or self._hides_the_change(at_end, found)):
+                return _without_stop(found) | {"stop": self._about_an_end(at_end), "unsure": True}
+        if self._unexplored_end() and self._streak < HOPELESS_STREAK:
+            return _without_stop(found)
         if self._streak >= HOPELESS_STREAK:
             low, high = map(self._space.value, belief.interval(self._context.confidence))
             stop = f"the target is from {self._range(low, high)}, and the test cannot tell there"
@@ -103,9 +107,9 @@ class Untestable:
 
     # Where to ask
 
-    def _beside(self, stretch: Stretch, belief: Belief, draw: float) -> float:
+    def _beside(self, stretch: Stretch, masses: tuple[float, ...], draw: float) -> float:
         """Below the stretch, inside it or above it, each in proportion to the doubt about it."""
-        below, held, above = self._masses(stretch, belief)
+        below, held, above = masses
         open_below, open_above = self._open_sides(stretch)
         inside = 0.0 if self._sampled(stretch) else held / min(self._skips_in(stretch) + 1, 5)
         weights = [
@@ -201,16 +205,36 @@ class Untestable:
         )
         return stretch if settled and held >= self._context.confidence else None
 
-    def _hides_the_change(self, stretch: Stretch, belief: Belief, found: dict[str, Any]) -> bool:
-        """Whether a rule that has seen no change has had enough answers beside an end's stretch."""
+    def _unexplored_end(self) -> Stretch | None:
+        """An unfenced stretch at the end to which the answers point, if they are all of a kind.
+
+        A rule may give up on that end after a skip or two, and then blame the range.
+        """
+        answers, yeses = self.tried.answers.total(), self.tried.yeses.total()
+        if answers < _END_ANSWERS or answers / 5 < yeses < answers * 4 / 5:
+            return None
+        stretch = self.tried.stretch_at(self._high if yeses < answers / 2 else self._low)
+        if not stretch or self._fenced(stretch):
+            return None
+        answers, contrary = self._answers_beside(stretch)
+        return stretch if 2 * contrary < answers else None
+
+    def _answers_beside(self, stretch: Stretch) -> tuple[int, int]:
+        """Those next to a stretch at an end, and how many of them put the target outside it."""
         beside = stretch.before if stretch.after is None else stretch.after
-        if beside is None or not (found.get("unsure") and self._fenced(stretch)):
-            return False
+        if beside is None:
+            return 0, 0
         answers, yeses = self.tried.answers[beside], self.tried.yeses[beside]
-        contrary = yeses if stretch.after is None else answers - yeses
+        return answers, yeses if stretch.after is None else answers - yeses
+
+    def _hides_the_change(self, stretch: Stretch, found: dict[str, Any]) -> bool:
+        """Whether a rule that has seen no change has had enough answers beside an end's stretch."""
+        if not (found.get("unsure") and self._fenced(stretch)):
+            return False
+        answers, contrary = self._answers_beside(stretch)
         # Beside a short stretch, a rare failure is the likelier reason for having seen none.
         short = stretch.last - stretch.first < (self._high - self._low) / 10
-        enough = min(_END_ANSWERS * (3 if short else 1) + 2 * contrary, 4 * _END_ANSWERS)
+        enough = min(_END_ANSWERS * (3 if short else 1) + 6 * contrary, 8 * _END_ANSWERS)
         return 2 * contrary < answers and (answers >= enough or "stop" in found)
 
     # In words
@@ -240,3 +264,7 @@ class Untestable:
 
     def _text(self, value: float) -> str:
         return self._space.text(value)
+
+
+def _without_stop(found: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in found.items() if key not in ("stop", "verdict")}

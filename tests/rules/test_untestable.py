@@ -70,13 +70,14 @@ def test_skips_by_chance_are_not_taken_for_a_stretch(tmp_path):
     ("test", "words"),
     [
         (lambda x: None if x >= 612 else False, "cannot tell from 612 on"),
+        (lambda x: None if x >= 990 else False, "cannot tell from 990 on"),
         (lambda x: None if x < 612 else True, "cannot tell up to 611"),
         (lambda x: None, "cannot tell at any"),
     ],
 )
 def test_skips_on_one_side_stop_the_search(tmp_path, test, words, error):
     reason, tests = failure(tmp_path, test, error=error)
-    assert words in reason and "--on-timeout" in reason and tests <= 80
+    assert words in reason and "--on-timeout" in reason and tests <= 100
 
 
 @pytest.mark.parametrize("error", [None, 0.05])
