@@ -8,7 +8,6 @@ import numpy as np
 
 from bisectnet.belief import Floats
 
-POWER = 0.3
 _RECENT_BUILDS = 5
 _LEAST_SECONDS = 1e-3
 
@@ -18,14 +17,8 @@ class Costs(NamedTuple):
     build: float  # seconds to go to another
     test: float
 
-    @property
-    def stay(self) -> float:
-        """About how many tests a build is worth staying for."""
-        return float((1 + self.build / self.test) ** POWER)
-
     def seconds(self, candidates: Floats) -> Floats:
-        """A build serves the reruns too, so a test bears only its share of it."""
-        return np.where(candidates == self.built, self.test, self.test + self.build / self.stay)
+        return np.where(candidates == self.built, self.test, self.test + self.build)
 
 
 def measured(tests: Sequence[tuple[float, ...]]) -> Costs | None:
