@@ -1,12 +1,13 @@
 """The quantities of the paper's analysis. Rates are in bits per round."""
 
 import math
+from itertools import compress
 
-import networkx as nx
 import numpy as np
 
 from bisectnet.belief import Floats
 from bisectnet.plan.resolved import Plan
+from bisectnet.scenario.graph.parts import parts
 
 DENSE_AGENTS = 2000  # beyond this, no N x N array is built
 
@@ -51,14 +52,18 @@ def left_eigenvector(plan: Plan) -> Floats | None:
             return np.linalg.solve(system, np.eye(size)[-1]).astype(float)
         except np.linalg.LinAlgError:
             return None
-    speakers, listeners = np.array(list(plan.links())).T
-    weights = np.concatenate([agent.weights for agent in plan.agents])
+    degrees = np.array([len(agent.hears) for agent in plan.agents])
+    speakers = np.fromiter((j for agent in plan.agents for j in agent.hears), np.intp)
+    weights = np.fromiter((a for agent in plan.agents for a in agent.weights), float)
     kept = np.array([agent.self_reliance for agent in plan.agents])
     # Exact from the start where links go both ways with equal shares; otherwise iterate.
-    v = np.array([len(agent.hears) for agent in plan.agents]) / np.maximum(1 - kept, 1e-12)
+    v = degrees / np.maximum(1 - kept, 1e-12)
     v /= v.sum()
     for _ in range(500):
-        v, before = v * kept + np.bincount(speakers, v[listeners] * weights, size), v
+        flows = v.repeat(degrees)
+        flows *= weights
+        v, before = v * kept + np.bincount(speakers, flows, size), v
+        del flows  # there may be millions
         if np.abs(v - before).sum() < 1e-10:
             return np.asarray(v)
     return None
@@ -83,7 +88,8 @@ def _capacities(plan: Plan) -> list[float] | None:
 
 
 def _irreducible(plan: Plan) -> bool:
-    graph = nx.empty_graph(len(plan.agents), nx.DiGraph)
-    for i, agent in enumerate(plan.agents):
-        graph.add_edges_from((j, i) for j, a in zip(agent.hears, agent.weights, strict=True) if a)
-    return bool(nx.is_strongly_connected(graph))
+    heeded = [
+        agent.hears if all(agent.weights) else tuple(compress(agent.hears, agent.weights))
+        for agent in plan.agents
+    ]
+    return len(parts(heeded)) == 1
