@@ -204,7 +204,7 @@ class Agent(Member):
             return []
         stage, (answer, untestable, cost) = question.take()
         self._own, self._query = Observation(self.round, self._query, answer, untestable), None
-        self._gave_up = stage == "ended" and self._oracle_unreached
+        self._gave_up = stage == "ended" and answer is None and self._oracle_unreached
         self._standing = None
         if cost or not self._lockstep:
             self._standing = Standing(stage, question.round, question.value, cost)

@@ -12,14 +12,12 @@ compares the processor time of a round with that of the release which another in
 import importlib.util
 import json
 import os
-import resource
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -177,27 +175,40 @@ def memory() -> None:
         measure(scenario(5, 10_300, rule), 1000, 10_000)
 
 
+# Prints the processor seconds of a round, summed over every thread of every role. It needs Linux.
+_METER = """
+import bisectnet, glob, os, sys, json
+def family(pid):
+    with open(f"/proc/{pid}/task/{pid}/children") as file:
+        return [pid, *(p for child in file.read().split() for p in family(child))]
+def sample(progress):
+    if progress.round in (20, 120):
+        patterns = [f"/proc/{pid}/task/*/schedstat" for pid in family(os.getpid())]
+        paths = [path for pattern in patterns for path in glob.glob(pattern)]
+        marks.append(sum(int(open(path).read().split()[0]) for path in paths))
+marks = []
+bisectnet.run(json.loads(sys.argv[1]), sys.argv[2], progress=sample)
+print((marks[1] - marks[0]) / 100e9)
+"""
+
+
 def beside(other: str) -> None:
-    """Processor time of all the roles: a long run less a short one, which leaves out the start."""
-
-    def processor_seconds(python: str, written: dict[str, Any]) -> float:
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        with tempfile.TemporaryDirectory() as folder:
-            code = f"import bisectnet; bisectnet.run({written!r}, 'out')"
-            subprocess.run([python, "-c", code], cwd=folder, check=True)
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-    def per_round(python: str, rule: str) -> float:
-        # A long grace period, or a busy machine would add polls to both.
-        patient = {"timing": {"grace": 1, "timeout": 20}}
-        short, long = (
-            processor_seconds(python, scenario(30, n, rule) | patient) for n in (20, 220)
-        )
-        return (long - short) / 200
-
+    """Both run at once, so that whatever else loads the machine slows them alike."""
+    patient = {"timing": {"grace": 1, "timeout": 20}}  # or a busy machine would add polls
     for rule in ("linear", "relay"):
-        programs = {f"{rule}, the other": other, f"{rule}, this one": sys.executable}
-        in_turn({title: partial(per_round, python, rule) for title, python in programs.items()})
+        written, turns = json.dumps(scenario(20, 130, rule) | patient), []
+        for _ in range(TURNS):
+            with tempfile.TemporaryDirectory() as folder:
+                runs = [
+                    subprocess.Popen(
+                        [python, "-c", _METER, written, name], cwd=folder, stdout=subprocess.PIPE
+                    )
+                    for name, python in (("theirs", other), ("ours", sys.executable))
+                ]
+                turns.append([float(run.communicate()[0]) * 1e3 for run in runs])
+        theirs, ours = map(list, zip(*turns, strict=True))
+        ratios = spread([b / a for a, b in turns], 2)
+        print(f"{rule}: {spread(ours)} ms a round against {spread(theirs)}; {ratios} times")
 
 
 PARTS: dict[str, Callable[[], None]] = {

@@ -1,48 +1,69 @@
 """What a message's decoded fields must look like, worked out from its annotations."""
 
 import math
+import operator
 import types
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any, Literal
 
+from msgpack import Timestamp
+
+from bisectnet.belief import Belief
+
 Check = Callable[[Any], bool]
+_DECODED = {type(None), bool, int, float, str, bytes, tuple, dict, Belief, Timestamp}
 
 
-def field_checks(body: type) -> list[Check]:
-    return [_check_for(field) for field in typing.get_type_hints(body).values()]
+def field_check(body: type) -> Check:
+    """A test of all the fields of this kind of message."""
+    return _check_each(typing.get_type_hints(body).values())
+
+
+def _check_each(annotations: Iterable[Any]) -> Check:
+    """Types are compared in one sweep, and only floats and containers get a call of their own."""
+    shapes = list(map(_shape, annotations))
+    kinds = [allowed for allowed, _ in shapes]
+    closer = [(k, check) for k, (_, check) in enumerate(shapes) if check]
+
+    def check_all(values: Sequence[Any]) -> bool:
+        if len(values) != len(kinds) or not all(map(operator.contains, kinds, map(type, values))):
+            return False
+        for k, check in closer:  # noqa: SIM110 - a generator would double the cost
+            if not check(values[k]):
+                return False
+        return True
+
+    return check_all
+
+
+def _shape(annotation: Any) -> tuple[Container[type], Check | None]:
+    """The types that a decoded value may have, and any further test of it."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if annotation is Any:
+        return _DECODED, None
+    if annotation is float:
+        return {float}, math.isfinite
+    if origin is Literal:
+        return {str}, arguments.__contains__
+    if origin is None and issubclass(annotation, tuple):  # a named one
+        return {tuple}, field_check(annotation)
+    if origin is None or isinstance(annotation, types.UnionType):
+        return set(arguments or [annotation]), None
+    if origin is dict:
+        item = _is_plain if arguments[1] is Any else _check_for(arguments[1])
+        return {dict}, lambda value: not value or _is_table(value, item)
+    if arguments == (int, ...):  # the commonest, and long in a dense network
+        return {tuple}, lambda value: {int}.issuperset(map(type, value))
+    if arguments[-1] is ...:
+        item = _check_for(arguments[0])
+        return {tuple}, lambda value: all(map(item, value))
+    return {tuple}, _check_each(arguments)
 
 
 def _check_for(annotation: Any) -> Check:
-    """A test that a decoded value has the annotated type, and that its floats are finite."""
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-    if annotation is Any:
-        return lambda value: True
-    if annotation is float:
-        return lambda value: type(value) is float and math.isfinite(value)
-    if origin is Literal:
-        return lambda value: type(value) is str and value in arguments
-    if origin is None and issubclass(annotation, tuple):  # a named one
-        return _check_each(field_checks(annotation))
-    if origin is None:
-        return lambda value: type(value) is annotation
-    if isinstance(annotation, types.UnionType):
-        return lambda value: type(value) in arguments
-    if origin is dict:
-        item = _is_plain if arguments[1] is Any else _check_for(arguments[1])
-        return lambda value: type(value) is dict and (not value or _is_table(value, item))
-    if arguments == (int, ...):  # the commonest, and long in a dense network
-        return lambda value: type(value) is tuple and {int}.issuperset(map(type, value))
-    if arguments[-1] is ...:
-        item = _check_for(arguments[0])
-        return lambda value: type(value) is tuple and all(map(item, value))
-    return _check_each([_check_for(argument) for argument in arguments])
-
-
-def _check_each(items: list[Check]) -> Check:
-    return lambda value: (
-        type(value) is tuple and all(item(part) for item, part in zip(items, value, strict=True))
-    )
+    kinds, closer = _shape(annotation)
+    return lambda value: type(value) in kinds and (closer is None or closer(value))
 
 
 def _is_table(value: dict[Any, Any], item: Check) -> bool:

@@ -4,7 +4,6 @@ A frame is the byte "B", the version, a CRC-32 of the rest, and one msgpack arra
 [kind, run, sender, incarnation, round, the body's fields...].
 """
 
-import operator
 import struct
 import typing
 import zlib
@@ -13,7 +12,7 @@ import msgpack
 import numpy as np
 
 from bisectnet.belief import MIN_WIDTH, Belief, least, most
-from bisectnet.protocol.field_checks import field_checks
+from bisectnet.protocol.field_checks import field_check
 from bisectnet.protocol.messages import Body, Message, Report, Standing, Step
 
 VERSION = 1
@@ -26,7 +25,7 @@ _DOUBLE = np.dtype("<f8")
 _LEAST_MASS = 1e-270
 _LARGEST = 1e300  # so that no width or sum overflows
 _NAMES = {body: body.__name__.lower() for body in typing.get_args(Body)}
-_BODIES = {name: (body, field_checks(body)) for body, name in _NAMES.items()}
+_BODIES = {name: (body, field_check(body)) for body, name in _NAMES.items()}
 
 
 class Rejected(ValueError):
@@ -66,12 +65,9 @@ def decode(frame: bytes) -> Message:
         kind, run, sender, incarnation, round, *fields = msgpack.unpackb(
             packed, use_list=False, strict_map_key=False, ext_hook=_unpack_extension
         )
-        body, checks = _BODIES[kind]
-        valid = (
-            type(run) is type(sender) is type(incarnation) is type(round) is int
-            and len(fields) == len(checks)
-            and all(map(operator.call, checks, fields))
-        )
+        body, check = _BODIES[kind]
+        valid = type(run) is type(sender) is type(incarnation) is type(round) is int
+        valid = valid and check(fields)
     except Rejected:
         raise
     except Exception as error:  # msgpack raises more kinds than it documents
@@ -80,7 +76,7 @@ def decode(frame: bytes) -> Message:
         raise Rejected("malformed")
     if body is Step:
         fields = [Report._make(fields[0]), Standing._make(fields[1])]
-    return Message(run, sender, incarnation, round, body._make(fields))
+    return Message(run, sender, incarnation, round, tuple.__new__(body, fields))
 
 
 def _pack_extension(value: object) -> object:
