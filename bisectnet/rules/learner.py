@@ -28,7 +28,8 @@ class Learner:
         self._rule_name, self._index = common.rule, config.index
         self._drifts = bool(common.search.drift)
         self.axes = [Axis(config, k) for k in range(common.search.dimensions)]
-        self._all_step = len(self.axes) > 1 and staggered(common.rule)
+        self._several = len(self.axes) > 1
+        self._all_step = self._several and staggered(common.rule)
         self._asked = self.axes[self._axis_in(1)]
         self._round = 1  # the beliefs are about where the target is in this round
         self.completed = 0  # the last round that it finished
@@ -48,17 +49,21 @@ class Learner:
 
     def query(self, round: int) -> float:
         self._reach(round)
-        return self._asked.query(self._turn(round))
+        return self._asked.query(self._turn(round) if self._several else round)
 
     def publish(self, own: Observation) -> Any:
         """The message for the neighbours, or None if there is nothing worth hearing."""
         self._reach(own.round)
+        if not self._several:
+            return self._asked.publish(own)
         if self._all_step:
             return tuple(axis.publish(self._seen_by(axis, own)) for axis in self.axes)
         return self._asked.publish(self._seen_by(self._asked, own))
 
     def parse(self, payload: Any, round: int) -> Any:
         """A neighbour's message of any round, checked. It raises if the message is not sound."""
+        if not self._several:
+            return self._asked.rule.parse(payload, round)
         if not self._all_step:
             return self.axes[self._axis_in(round)].rule.parse(payload, self._turn(round))
         if not isinstance(payload, tuple):
@@ -67,7 +72,9 @@ class Learner:
 
     def update(self, own: Observation, heard: Mapping[int, Any]) -> None:
         self._reach(own.round)
-        if self._all_step:
+        if not self._several:
+            self._asked.update(own, heard)
+        elif self._all_step:
             for k, axis in enumerate(self.axes):
                 axis.update(self._seen_by(axis, own), {j: parts[k] for j, parts in heard.items()})
         else:
@@ -90,7 +97,7 @@ class Learner:
 
     def findings(self) -> dict[str, Any]:
         """With several axes, they also carry the agent's box."""
-        if len(self.axes) == 1:
+        if not self._several:
             return self._asked.findings()
         found = combined([axis.findings() if axis.has_stepped else {} for axis in self.axes])
         return found | {BOX: tuple(tuple(map(float, axis.estimate())) for axis in self.axes)}
@@ -102,7 +109,9 @@ class Learner:
         if round > self._round:
             for axis in self.axes:
                 axis.reach(round)
-            self._round, self._asked = round, self.axes[self._axis_in(round)]
+            self._round = round
+            if self._several:
+                self._asked = self.axes[self._axis_in(round)]
 
     def _axis_in(self, round: int) -> int:
         return axis_asked(self._rule_name, len(self.axes), round, self._index)
