@@ -20,7 +20,7 @@ from bisectnet.plan.axes import BOX
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Past, Report, Standing
 
-from .sqlite_file import SqliteFile, explained, unreadable
+from .sqlite_file import SqliteFile, explained, remove_logs, unreadable
 
 FILE_NAME = "run.sqlite"
 _TO_GO_ON = "use `bisectnet resume`"
@@ -77,6 +77,7 @@ class Record:
         with explained(draft, "start the run again"):
             if draft:
                 draft.unlink(missing_ok=True)
+                remove_logs(draft.with_name(FILE_NAME))
             record = cls(SqliteFile(draft, "start the run again"))
             record.connection.executescript(
                 f"PRAGMA application_id = {_APPLICATION_ID};"

@@ -101,13 +101,18 @@ class SqliteFile:
             self.connection.close()
             try:
                 draft.replace(path)
-                for suffix in ("-wal", "-shm"):
-                    Path(f"{path}{suffix}").unlink(missing_ok=True)
+                remove_logs(path)
             finally:
                 self.connection = _connect(path)
         finally:
             draft.unlink(missing_ok=True)
         _logger.warning(f"another program has {path} open; it must open it again to see the rest")
+
+
+def remove_logs(path: Path) -> None:
+    """SQLite would apply an earlier file's log to any new file of the same name."""
+    for suffix in ("-wal", "-shm", "-journal"):
+        Path(f"{path}{suffix}").unlink(missing_ok=True)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from bisectnet.deploy import role_files
-from bisectnet.errors import InputError
+from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import COORDINATOR, agent_configs, oracle_configs, oracle_node
 from bisectnet.record.output_folder import new_folder
@@ -50,25 +50,34 @@ def write_bundles(
     for node in names:
         bundles.setdefault(folder / berths[node].host if berths else folder, []).append(node)
     for bundle, nodes in bundles.items():
-        write_context(plan, bundle / "image")
-        bundle.chmod(0o700)
-        for node in nodes:
-            role_files.write_private(bundle / "roles" / f"{names[node]}.env", environments[node])
-        if min(nodes) < 0 and not swarm:
-            # Open to the image's user, whatever its number, and closed to others by its parent.
-            (bundle / "results").mkdir()
-            (bundle / "results").chmod(0o777)
-        project: dict[str, Any] = {
-            "version": "3.8",
-            "services": {names[n]: _service(n, names[n], berths, swarm, insecure) for n in nodes},
-            "volumes": {"results": {"name": _volume_name(swarm)}},
-        }
-        (bundle / "docker-compose.yml").write_text(yaml.safe_dump(project, sort_keys=False))
-        if COORDINATOR in nodes:
-            script = "compose/run-stack.sh" if swarm else "run.sh"
-            shutil.copyfile(DEPLOY_FOLDER / script, bundle / "run.sh")
-            (bundle / "run.sh").chmod(0o755)
+        services = {names[n]: _service(n, names[n], berths, swarm, insecure) for n in nodes}
+        try:
+            write_context(plan, bundle / "image")
+            bundle.chmod(0o700)
+            for node in nodes:
+                role_files.write_private(
+                    bundle / "roles" / f"{names[node]}.env", environments[node]
+                )
+            _write_project(bundle, services, nodes, swarm)
+        except OSError as error:
+            raise BisectnetError(
+                f"cannot write {bundle}: {error}; mend that, empty {folder}, and try again"
+            ) from error
     return _advice(bundles, swarm)
+
+
+def _write_project(bundle: Path, services: dict[str, Any], nodes: list[int], swarm: bool) -> None:
+    if min(nodes) < 0 and not swarm:
+        # Open to the image's user, whatever its number, and closed to others by its parent.
+        (bundle / "results").mkdir()
+        (bundle / "results").chmod(0o777)
+    volumes = {"results": {"name": _volume_name(swarm)}}
+    project = {"version": "3.8", "services": services, "volumes": volumes}
+    (bundle / "docker-compose.yml").write_text(yaml.safe_dump(project, sort_keys=False))
+    if COORDINATOR in nodes:
+        script = "compose/run-stack.sh" if swarm else "run.sh"
+        shutil.copyfile(DEPLOY_FOLDER / script, bundle / "run.sh")
+        (bundle / "run.sh").chmod(0o755)
 
 
 def _environments(plan: Plan, insecure: bool) -> dict[int, str]:

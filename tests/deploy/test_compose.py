@@ -1,3 +1,5 @@
+import os
+import resource
 import stat
 
 import pytest
@@ -62,6 +64,25 @@ def test_a_swarm_stack_names_an_image_and_the_users_code_is_in_the_context(tmp_p
     write_bundles(plan, tmp_path, None, swarm=True, insecure=False)
     assert all("image" in s and "build" not in s for s in services(tmp_path).values())
     assert [path.name for path in (tmp_path / "image/code").iterdir()] == ["cautious.py"]
+
+
+def test_no_two_stacks_share_a_volume_and_what_writes_to_it_is_placed(tmp_path):
+    volumes = set()
+    for bundle in (tmp_path / "a", tmp_path / "b"):
+        assert "sh run.sh" in write_bundles(load_plan(scenario(size=2)), bundle, None, True, False)
+        stack = yaml.safe_load((bundle / "docker-compose.yml").read_text())
+        volumes.add(stack["volumes"]["results"]["name"])
+    placed = {name for name, s in services(bundle).items() if "placement" in s["deploy"]}
+    assert len(volumes) == 2 and placed == {"coordinator", "oracle"}
+
+
+def test_a_bundle_that_cannot_be_written_is_explained(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+
+    command = "compose", save(tmp_path, scenario()), "--out", tmp_path / "out"
+    done = cli(*command, preexec_fn=limit, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
+    assert done.returncode == 1 and done.stderr.startswith("error: cannot write")
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,15 @@ def test_a_reader_of_the_replaced_file_does_not_remove_the_next_log(tmp_path):
             assert (folder / "run.sqlite-wal").exists() and other.get("note") == "kept"
 
 
+def test_the_log_of_a_deleted_record_does_not_get_into_the_next(stopped, tmp_path):
+    (folder := tmp_path / "next").mkdir()
+    with Record.open(stopped, write=True) as record:
+        record.set(status="converged")
+        shutil.copy(stopped / "run.sqlite-wal", folder)
+    with Record.create(folder, load_plan(scenario())) as record:
+        assert record.get("status") is None
+
+
 def test_a_study_goes_on_under_a_reader_and_is_continued_under_one(tmp_path):
     store = tmp_path / "study/study.sqlite"
     arguments = scenario(size=2, rounds=3, rule="geometric"), store.parent
