@@ -11,12 +11,15 @@ import math
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from bisectnet.belief import Belief
 from bisectnet.plan.space import Estimate
 from bisectnet.rules.base import Observation, Rule, RuleContext
 from bisectnet.rules.lopsided import suspicion
 from bisectnet.rules.relay.ledger import UNTESTABLE, YES
 from bisectnet.rules.relay.rule import Relay
+from bisectnet.rules.response.rule import Searcher
 from bisectnet.rules.tried import Stretch, Tried
 
 SAMPLED_POINTS = 12  # of a stretch, or all of a shorter one
@@ -43,12 +46,15 @@ class Untestable:
             self.tried.add(self._space.coordinate(known.value), known.answer, own=False)
         self._team = 1  # the agents whose tests it hears of
         self._streak = 0
+        self._searcher: Searcher | None = None
 
     def note(self, own: Observation, rule: Rule | None = None) -> None:
         """Take in the agent's own test, and the others' tests that `rule` has just heard of."""
         if own.untestable or own.answer is not None:
             self.tried.add(own.query, own.answer, own=True)
             self._streak = self._streak + 1 if own.untestable else 0
+        if isinstance(rule, Searcher):
+            self._searcher = rule
         if isinstance(rule, Relay) and self._context.size <= _MOST_SHARING:
             self._team = self._context.size
             for point, answer in rule.news[["query", "answer"]].tolist():
@@ -66,7 +72,10 @@ class Untestable:
         if stretch := self._unexplored_end():
             return self._beside(stretch, (0, 1, 0), draw)
         if stretch := self.tried.stretch_at(query):
-            return self._beside(stretch, self._masses(stretch, belief), draw)
+            masses = self._masses(stretch, belief)
+            if self._searcher and masses[1] < self._context.confidence and self._fenced(stretch):
+                return self._best_outside(stretch, self._searcher, round)
+            return self._beside(stretch, masses, draw)
         if self._streak > 2 and self.tried.own_skips[query] > 2:  # only others can test it
             return self._space.askable(belief, belief.quantile(0.02 + 0.96 * draw))
         return query
@@ -135,6 +144,12 @@ class Untestable:
         outer = end + (self._step if upper else -self._step) if answered is None else answered
         low, high = (stretch.last, outer) if upper else (outer, stretch.first)
         return self._between(low, high, share)
+
+    def _best_outside(self, stretch: Stretch, rule: Searcher, round: int) -> float:
+        """A rule that learns the rates may have more use for a point far from the stretch."""
+        points = [x for x in rule.candidates().tolist() if not self.tried.stretch_at(x)]
+        points += [x for x in (stretch.before, stretch.after) if x is not None]
+        return rule.best_of(np.unique(points or stretch.skipped), round)
 
     def _between(self, low: float, high: float, share: float) -> float:
         point = low + (high - low) * share

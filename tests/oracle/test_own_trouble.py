@@ -51,6 +51,7 @@ def test_logs_leave_most_of_a_small_disk_to_the_test(tmp_path, small_disk):
     assert journal(tmp_path)[0]["output"] and shutil.disk_usage(tmp_path / "out").free > 750_000
 
 
+@pytest.mark.long
 def test_a_log_that_cannot_be_written_changes_no_verdict(tmp_path):
     def small_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
@@ -150,6 +151,7 @@ def suspend(processes, seconds):
         process.resume()
 
 
+@pytest.mark.long
 def test_time_in_suspension_does_not_count_against_the_time_out(tmp_path):
     os.mkfifo(tmp_path / "line")
     script = "test -e slept || { : >slept; cat line; }; test $1 -lt 900"
@@ -163,6 +165,7 @@ def test_time_in_suspension_does_not_count_against_the_time_out(tmp_path):
     assert journal(tmp_path)[0]["seconds"] < 3
 
 
+@pytest.mark.long
 def test_a_test_that_failed_while_waiting_for_us_to_read_is_run_again(tmp_path):
     os.mkfifo(tmp_path / "line")
     script = (

@@ -27,7 +27,7 @@ def seeded(test):
 
 
 @pytest.mark.parametrize(("agents", "error"), [(1, None), (4, None), (4, 0)])
-@pytest.mark.parametrize("last", [400, 440, 800])
+@pytest.mark.parametrize("last", [400, 440, pytest.param(800, marks=pytest.mark.long)])
 def test_the_stretch_that_holds_the_target_is_the_answer(tmp_path, agents, error, last):
     def test(x):
         return None if 400 <= x <= last else x > last
@@ -55,6 +55,12 @@ def test_a_target_right_beside_a_stretch_is_found(tmp_path, target):
     assert (result.status, result.estimate) == ("converged", target)
 
 
+def test_a_rare_failure_is_found_although_the_top_of_the_range_cannot_be_tested(tmp_path):
+    test = seeded(lambda x, draw: None if x >= 450 else x >= 400 and draw < 0.4)
+    result = find(tmp_path, test, agents=1)
+    assert (result.status, result.estimate) == ("converged", 400)
+
+
 def test_testable_values_among_the_others_are_not_overlooked(tmp_path):
     result = find(tmp_path, lambda x: None if x % 2 and 100 < x < 900 else x >= 612)
     assert (result.status, result.low, result.high) == ("untestable", 611, 612)
@@ -65,7 +71,7 @@ def test_skips_by_chance_are_not_taken_for_a_stretch(tmp_path):
     assert (result.status, result.estimate) == ("converged", 612)
 
 
-@pytest.mark.parametrize("error", [None, 0, 0.1])
+@pytest.mark.parametrize("error", [None, 0, pytest.param(0.1, marks=pytest.mark.long)])
 @pytest.mark.parametrize(
     ("test", "words"),
     [
