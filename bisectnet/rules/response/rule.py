@@ -63,7 +63,10 @@ class Searcher(Relay):
         return None
 
     def query(self, round: int) -> float:
-        points, turn = self.candidates(), question.turn(self.context.index, self.askers, round)
+        return self.best_of(self.candidates(), round)
+
+    def best_of(self, points: Floats, round: int) -> float:
+        turn = question.turn(self.context.index, self.askers, round)
         return question.choose(self._forecast, points, self.in_flight, turn, self.seconds(points))
 
     def learn(self, answers: Answers) -> Belief:
