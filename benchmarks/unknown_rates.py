@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bisectnet.api.searches import search_plan, search_table
+from bisectnet.api.searches import search_plan
 from bisectnet.plan.roles import agent_configs
 from bisectnet.rules.learner import Learner
 from bisectnet.rules.relay.ledger import ANSWER, UNKNOWN
@@ -75,6 +75,7 @@ def ours(
     size: int,
     response: Response,
     place: Place = anywhere,
+    /,
     *,
     agents: int = 1,
     liars: int = 0,
@@ -84,7 +85,7 @@ def ours(
     **search: Any,
 ) -> Trial:
     """What `bisectnet find --low 0 --high size-1 --integer` does."""
-    table = search_table(0, size - 1, True, False, None) | search
+    table = {"space": "integer", "low": 0, "high": size - 1} | search
     stop = {"tolerance": tolerance}
     plan = search_plan({"command": ["true"]}, table, stop, agents=agents, error=error, seed=1)
     # With rates of their own, agents choose by different posteriors.

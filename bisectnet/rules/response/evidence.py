@@ -44,13 +44,16 @@ def step_prior(sensors: Sequence[Sensor], index: int, gradual: bool) -> RatePrio
 
 
 def of_steps(
-    tally: Tally, sensors: Sequence[Sensor], targets: Floats, gradual: bool
+    below: Floats, above: Floats, sensors: Sequence[Sensor], gradual: bool
 ) -> tuple[Evidence, Floats]:
-    """The evidence of a step at each target, and the log likelihood of a reversed one."""
-    logs = np.zeros((2, len(targets)))
-    for index, sides in reversed(list(enumerate(zip(*tally.sides(targets), strict=True)))):
+    """The evidence of a step at each target, and the log likelihood of a reversed one.
+
+    `below` and `above` are the targets' `Tally.sides`.
+    """
+    logs = np.zeros((2, below.shape[1]))
+    for index in reversed(range(len(below))):
         prior = step_prior(sensors, index, gradual)
-        likely = np.array(sides) @ prior.logs  # by side, target and level
+        likely = np.array([below[index], above[index]]) @ prior.logs  # by side, target and level
         top = likely.max(axis=2, keepdims=True)
         likely = np.exp(np.maximum(likely - top, -300))
         # The level on one side is summed out, for each level on the other.
@@ -58,7 +61,7 @@ def of_steps(
         joint *= likely[::-1]
         sums = joint.sum(axis=2)
         logs += np.log(sums) + top.sum(axis=0)[:, 0]
-    traits = np.zeros((4, len(targets)))  # the loop ended with sensor 0
+    traits = np.zeros((4, below.shape[1]))  # the loop ended with sensor 0
     for trait in range(4 if sensors[0].one_of_several else 2):
         weighed = _product(likely[0], prior.pairs * prior.traits[trait])
         traits[trait] = (weighed * likely[1]).sum(axis=1) / sums[0]

@@ -25,7 +25,7 @@ from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Tally
 
 GRADUAL = 0.5
-_NEGLIGIBLE = 2e-5  # a slope of less weight is left out of the curves, though not of the belief
+_NEGLIGIBLE = 1e-4  # a slope of less weight is left out of the curves, though not of the belief
 _MOST_PASSES = 16
 
 
@@ -44,15 +44,15 @@ class Posterior:
     def __init__(self, axis: Axis, line: Line, prior: Belief, gradual: bool, lowest: bool) -> None:
         """`lowest` is as for `Axis.prior`."""
         self.axis, self.line, self.tally = axis, line, Tally(line)
-        self._prior, self._lowest, self._gradual = axis.prior(prior, lowest), lowest, gradual
-        self._guide = self._prior.edges, self._prior.mass
+        self.prior, self._lowest, self._gradual = axis.prior(prior, lowest), lowest, gradual
+        self._guide = self.prior.edges, self.prior.mass
         self._widths, self._width_prior = axis.widths()
         self._by_width = np.ones(1)  # the posterior of width zero, and then of each other
 
     def fit(self, sensors: Sequence[Sensor]) -> None:
         self._fit_constant(sensors)
         if not self._gradual:
-            self._fit_steps(sensors, self._prior.refined(self.tally.places))
+            self._fit_steps(sensors, self.prior.refined(self.tally.places))
             return
         # Many answers at once can move the posterior into a single cell of the grid.
         for _ in range(_MOST_PASSES):
@@ -80,7 +80,8 @@ class Posterior:
     def _fit_steps(self, sensors: Sequence[Sensor], fine: Belief) -> Floats:
         """The posterior if the change is a step. Returns the traits by cell."""
         edges, prior = fine.edges, np.log(fine.mass)
-        found, reverse = evidence.of_steps(self.tally, sensors, edges[1:], self._gradual)
+        sides = self.tally.sides(edges[1:])
+        found, reverse = evidence.of_steps(*sides, sensors, self._gradual)
         if self.axis.discrete and not self._lowest:
             prior[0] = -np.inf
         self.log_threshold = log_sum(found.log + prior)
@@ -88,14 +89,14 @@ class Posterior:
         mass = np.exp(found.log + prior - self.log_threshold)
         self.belief, self.traits = Belief(edges, normalized(mass)), found.traits @ mass
         self.curves = Curves(self.axis, self.line, Steps(edges, mass, *found.traits[:2]))
-        below, above = ((s[0, :, 1] + 0.5) / (s[0].sum(1) + 1) for s in self.tally.sides(edges[1:]))
+        below, above = ((s[0, :, 1] + 0.5) / (s[0].sum(1) + 1) for s in sides)
         weights = np.exp(reverse + prior - self.log_reversed)
         self.reversed_steps = Steps(edges, weights, below, above)
         return found.traits
 
     def _fit_slopes(self, sensors: Sequence[Sensor], grid: Floats) -> bool:
         """The whole posterior. Returns whether the grid was fine enough for it."""
-        axis, fine = self.axis, self._prior.refined(np.concatenate((self.tally.places, grid)))
+        axis, fine = self.axis, self.prior.refined(np.concatenate((self.tally.places, grid)))
         step_traits, steps = self._fit_steps(sensors, fine), self.curves.steps
         owner = np.clip(grid.searchsorted(fine.edges[1:]) - 1, 0, len(grid) - 2)
         inside = fine.mass * (fine.edges[1:] > grid[0])

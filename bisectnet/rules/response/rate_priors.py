@@ -22,7 +22,7 @@ import numpy as np
 
 from bisectnet.belief import Floats
 
-CLEAN = 0.25
+CLEAN = 0.4
 MISSES = 0.15
 FALSE_ALARMS = 0.03
 TILT = 2.0

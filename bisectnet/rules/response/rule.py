@@ -24,6 +24,7 @@ from bisectnet.rules.response.tally import Line, Transcript
 CAUTION = 0.2  # the quantile of the width that must be above zero, and that a run stops by
 RIVALS = 0.3  # the prior odds of each other account, in choosing questions
 RIVALS_IF_STATED = 0.01  # someone who knows the error rate has seen the test work
+_DOUBTFUL = math.log(170)
 
 
 class Searcher(Relay):
@@ -103,7 +104,7 @@ class Searcher(Relay):
             found |= {"false_yes": round(below, 4), "false_no": round(1 - above, 4)}
         if self._odds > 0 and lying + unrelated > 0.5:
             found["suspect"] = "lying" if lying > unrelated else "stuck"
-        if self._odds >= verdicts.proof(context.confidence):
+        if self._odds >= verdicts.proof(context.space.search.response, context.confidence):
             return found | self._zone()
         found["unsure"] = True
         case = verdicts.Refutation(self.posterior, context.error, self._ends())
@@ -123,7 +124,7 @@ class Searcher(Relay):
         self.posterior.fit(self._sensors)
         self._odds = verdicts.log_odds(self.posterior)
         self._belief = belief = self.posterior.belief
-        if self._odds < verdicts.proof(0.95):  # the interval is as wide as the doubt is large
+        if self._odds < _DOUBTFUL:  # the interval is as wide as the doubt is large
             doubt = 1 / (1 + math.exp(self._odds))
             prior = self.context.prior.refined(belief.edges)
             mass = (1 - doubt) * belief.refined(prior.edges).mass + doubt * prior.mass

@@ -1,8 +1,9 @@
 """Whether the range holds a threshold: when that counts as shown, and when as refuted.
 
 It is shown once the answers are PROOF / (1 - confidence) times as likely with a threshold as with
-none or a reversed one. That is 320 to 1 at a confidence of 0.95, because chance gets a new try at
-imitating a threshold with every answer.
+none or a reversed one. That is about 200 to 1 at a confidence of 0.95, because chance gets a new
+try at imitating a threshold with every answer. PROOF is the least that lets a fair coin converge
+in under 1% of searches.
 
 It is refuted once the answers are REFUTATION times as likely under one of those other accounts as
 under the best of all steps, wherever it lies and whatever its rates, so long as they are as easy
@@ -21,16 +22,17 @@ import numpy as np
 from bisectnet.belief import Floats
 from bisectnet.rules.response import evidence
 from bisectnet.rules.response.posterior import Posterior
-from bisectnet.rules.response.rate_priors import Sensor, rate_prior
+from bisectnet.rules.response.rate_priors import Sensor
 
 Verdict = Literal["always_good", "always_bad", "reversed", "unrelated"]
 
-PROOF = 16
+PROOF = {"step": 12, "learnt": 8.5}
 REFUTATION = 200
 
 # Rates that are evenly spaced in arcsin(sqrt(rate)), so equal gaps are equally easy to tell.
 _RATES = np.clip(np.sin(np.linspace(0, np.pi / 2, 73)) ** 2, 1e-12, 1 - 1e-12)
 _LOGS = np.log([1 - _RATES, _RATES])
+_POOLED = [Sensor(None)]
 _RARE_GAP = 8  # from 0 to 3%
 _PLAIN_GAP = 36  # from 0 to 50%
 
@@ -52,9 +54,9 @@ def log_odds(posterior: Posterior) -> float:
     return float(posterior.log_threshold - against)
 
 
-def proof(confidence: float) -> float:
+def proof(response: str, confidence: float) -> float:
     """The log odds at which a threshold counts as shown."""
-    return math.log(PROOF / (1 - confidence))
+    return math.log(PROOF[response] / (1 - confidence))
 
 
 class Refutation:
@@ -62,25 +64,27 @@ class Refutation:
 
     def __init__(self, posterior: Posterior, error: float | None, ends: Floats) -> None:
         """`ends` are the lowest and highest coordinates at which the test can tell."""
-        tally, edges = posterior.tally, posterior.belief.edges[1:]
-        targets = edges[(ends[0] < edges) & (edges <= ends[1])]
-        self._below, above = (side.sum(axis=0) @ _LOGS for side in tally.sides(targets))
-        self._best_above = np.maximum.accumulate(above[:, ::-1], axis=1)[:, ::-1]
+        tally, cells = posterior.tally, posterior.prior.refined(posterior.tally.places)
+        inside = (ends[0] < cells.edges[1:]) & (cells.edges[1:] <= ends[1])
+        below, above = (side.sum(axis=0) for side in tally.sides(cells.edges[1:][inside]))
+        self._sides, self._mass = (below[None], above[None]), cells.mass[inside]
+        self._below = below @ _LOGS
+        self._best_above = np.maximum.accumulate((above @ _LOGS)[:, ::-1], axis=1)[:, ::-1]
         self._counts = tally.totals.sum(axis=0)
-        prior = rate_prior(Sensor(None), 40, False)
+        prior = evidence.step_prior(_POOLED, 0, False)
         self._constant, _ = evidence.of_constant(self._counts, prior.logs, prior.constant)
-        # The posterior's sensors each have their own rates, so its likelihoods are not comparable
-        # with these, but their ratio is.
-        self._reversal = posterior.log_reversed - posterior.log_constant
         self._gap = _PLAIN_GAP if error == 0 else _RARE_GAP
         if error:
             self._gap = min(self._gap, max(len(_RATES) - 1 - 2 * bisect_left(_RATES, error), 1))
 
     def verdict(self) -> Verdict | None:
-        bar = math.log(REFUTATION)
-        if self._constant + self._reversal > self._best_step(0) + bar:
+        if not len(self._mass):
+            return None
+        _, logs = evidence.of_steps(*self._sides, _POOLED, False)
+        reverse = evidence.log_sum(logs + np.log(self._mass))
+        if reverse > self._best_step(0) + math.log(REFUTATION):
             return "reversed"
-        if self._reversal > 0 or not self._refutes(self._gap):
+        if reverse > self._constant or not self._refutes(self._gap):
             return None
         share = self._counts[1] / self._counts.sum()
         return "always_good" if share < 0.1 else "always_bad" if share > 0.9 else "unrelated"
