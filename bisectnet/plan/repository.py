@@ -4,7 +4,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from bisectnet.errors import InputError
+from bisectnet.errors import BisectnetError, InputError
 
 # A hook or an alias inherits these. They would turn a command that is meant for one of our
 # worktrees on the user's own index or checkout.
@@ -35,9 +35,12 @@ def git(folder: str | Path, *arguments: str, input: str = "") -> str:
             input=input.encode(),
             capture_output=True,
             env=environment(),
+            process_group=0,  # Ctrl-C is for us, and must not pass for git's answer
         )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot run git: {error}; check that it is on the PATH") from None
+    if done.returncode < 0:
+        raise BisectnetError(f"git was killed by signal {-done.returncode} in {folder}")
     if done.returncode:
         lines = done.stderr.decode(errors="replace").splitlines()
         raise GitError(" ".join(lines).removeprefix("fatal: "))

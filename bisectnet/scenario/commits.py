@@ -25,9 +25,12 @@ def resolve_range(
         if getattr(table, key) is not None:
             raise InputError(f"search.git: the commits are the range; remove search.{key}")
     relay = scenario.rule == "relay"
-    if table.response == "learnt" or (relay and table.checked is False):
-        key = "response" if table.response == "learnt" else "checked"
-        raise InputError(f"search.{key}: commits are searched for one checked step; remove it")
+    if table.response == "learnt":
+        raise InputError(
+            "search.response: one commit is sought, so the change is a step; remove it"
+        )
+    if relay and table.checked is False:
+        raise InputError("search.checked: a search of commits is always checked; remove it")
     try:
         found = read_range(folder, table.git, table.paths, table.first_parent, warnings)
     except InputError as error:

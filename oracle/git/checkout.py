@@ -1,6 +1,8 @@
 """One agent's files: a worktree that goes from commit to commit, with its submodules."""
 
+import math
 import os
+import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -12,9 +14,11 @@ from bisectnet.plan.repository import common_folder, environment, git
 
 from .scripts import Loans
 from .submodules import Submodules
-from .worktree import PLAIN, Worktree, remove_leftovers
+from .worktree import PLAIN, Worktree, remove_folder, remove_leftovers
 
 _GIT_SECONDS = 3600.0
+# Python takes a file for unchanged if it has the same size, and the same time in whole seconds.
+_CACHE_SECONDS = 2.0
 
 
 class Checkout:
@@ -30,6 +34,7 @@ class Checkout:
         self.place = self._worktree.path / prefix  # where commands run
         self.loans = Loans(self._home, top, self.place)
         self._submodules = Submodules(self._worktree.path, stores, top)
+        self._moved_at = -math.inf
 
     @property
     def environment(self) -> dict[str, str]:
@@ -41,12 +46,18 @@ class Checkout:
         commit, run = question.text, partial(self._git, question)
         self.loans.take_back()
         self._submodules.make_way(commit)
-        if not run(self._worktree.path, ["checkout", "--force", "--detach", "--quiet", commit]):
+        if time.monotonic() - self._moved_at < _CACHE_SECONDS:
+            for cache in list(self._worktree.path.rglob("__pycache__")):
+                remove_folder(cache)
+        # Both places are named, so that nothing a test has done can turn git on another checkout.
+        here = ["--git-dir=.git", "--work-tree=."]
+        if not run(self._worktree.path, [*here, "checkout", "-q", "--force", "--detach", commit]):
             raise BisectnetError(
                 f"git cannot check out {commit} in {self._worktree.path}; if that disk is full,"
                 " set TMPDIR to another, and if the commit is missing, fetch it"
             )
-        if missing := self._submodules.update(run):
+        missing, self._moved_at = self._submodules.update(run), time.monotonic()
+        if missing:
             return f"could not run, since git cannot get the submodule {missing}"
         try:
             self.place.mkdir(parents=True, exist_ok=True)

@@ -70,11 +70,11 @@ class Submodules:
         try:
             blob = f"--blob={commit}:.gitmodules"
             found = git(self._tree, "config", "-z", blob, "--get-regexp", r"^submodule\..*\.path$")
-            rows = (row.partition("\n") for row in found.split("\0") if row)
-            names = {path: key[len("submodule.") : -len(".path")] for key, _, path in rows}
-            entries = git(self._tree, "ls-tree", "-rdz", commit).split("\0")
         except GitError:
             return {}
+        rows = (row.partition("\n") for row in found.split("\0") if row)
+        names = {path: key[len("submodule.") : -len(".path")] for key, _, path in rows}
+        entries = git(self._tree, "ls-tree", "-rdz", commit).split("\0")
         links = (entry.partition("\t")[2] for entry in entries if entry.startswith("160000"))
         return {path: names[path] for path in links if path in names}
 

@@ -24,10 +24,10 @@ from bisectnet.rules.response.verdicts import Verdict
 
 _LEVELS = np.union1d(LEVELS, np.linspace(0, 1, 17))
 _VERDICTS: dict[Verdict, str] = {
-    "always_good": "the test almost always passes, even at the newest commit; check that it tests"
-    " the files in the folder where it runs, and that the range and any paths hold the change",
-    "always_bad": "the test almost always fails, even where the range starts; check that it can run"
-    " in a fresh checkout, or start from an older commit",
+    "always_good": "the test is almost always good, even at the newest commit; check that it"
+    " tests the files in the folder where it runs, and that the range holds the change",
+    "always_bad": "the test is almost always bad, even where the range starts; check that it can"
+    " run in a fresh checkout, or start from an older commit",
     "reversed": "the test fails on old commits and passes on new ones; to find the commit that"
     " mended it, use --reverse",
     "unrelated": "the test fails about as often at both ends of the range; check that it tests the"

@@ -4,12 +4,12 @@ import json
 import os
 import signal
 import tomllib
+from contextlib import ExitStack
 from pathlib import Path
 
-import psutil
 import pytest
 from repositories import TEST, Repository, git, straight, tangled
-from support import cli, read_until, started, summary
+from support import cli, save, started, summary
 
 import bisectnet
 
@@ -63,16 +63,16 @@ def test_the_search_goes_into_merges_and_leaves_the_users_repository_as_it_was(t
 
 def test_a_search_killed_within_a_branch_resumes_and_removes_its_worktrees(tmp_path, temporary):
     repository, out = tangled(tmp_path / "p", "b2"), tmp_path / "out"
-    pause = 'case $(cat name) in b*) if [ ! -e "$CALLS.go" ]; then sleep 60; fi; esac\n'
+    pause = 'case $(cat name) in b*) [ -p "$CALLS.in" ] && echo >"$CALLS.in" && sleep 60; esac\n'
+    os.mkfifo(reached := tmp_path / "calls.in")
     repository.script(text=TEST.replace("echo", f"{pause}echo"))
     arguments = ("--git", "m1..main", "--agents", 1, "--out", out, "--", "./test.sh")
     with started("find", *arguments, cwd=repository.folder) as process:
-        read_until(process.stderr, "inner")
-        family = psutil.Process(process.pid).children(recursive=True)
+        reached.read_text()
         os.killpg(process.pid, signal.SIGKILL)
-        psutil.wait_procs(family, timeout=1)
+        process.communicate()  # every role holds its pipes until it has ended
     assert len(git(repository.folder, "worktree", "list").splitlines()) == 2
-    (tmp_path / "calls.go").touch()
+    reached.unlink()
     git(repository.folder, "branch", "-m", "renamed")
     done = cli("resume", out)
     assert f"Commit    {repository.hashes['b2']}" in done.stdout, done.stderr
@@ -91,6 +91,7 @@ def test_commit_text_stays_text(tmp_path):
     assert summary(tmp_path / "out")["commits"][0]["subject"] == subject
 
 
+@pytest.mark.long
 def test_the_few_commits_that_a_failing_build_hides_are_named(tmp_path, monkeypatch):
     repository = straight(tmp_path / "p", files={"c8": {"broken": ""}, "c10": {"broken": None}})
     monkeypatch.chdir(repository.folder)
@@ -100,6 +101,7 @@ def test_the_few_commits_that_a_failing_build_hides_are_named(tmp_path, monkeypa
     assert "is one of these, with 95% confidence" in cli("resume", result.folder).stdout
 
 
+@pytest.mark.long
 def test_a_saved_search_runs_in_another_clone_after_the_branch_has_moved(tmp_path):
     repository = tangled(tmp_path / "p", "b2")
     search = (
@@ -134,3 +136,48 @@ def test_any_search_can_be_saved_and_no_other_file_is_replaced(tmp_path):
     again = cli(*search, 6, cwd=tmp_path / "project")
     assert (again.returncode, "exists already" in again.stderr) == (2, True)
     assert json.loads((tmp_path / "s.json").read_text()) == saved
+
+
+@pytest.mark.long
+def test_roles_with_a_clone_each_search_together(tmp_path, temporary):
+    repository = tangled(tmp_path / "p", "b2")
+    written = {
+        "rule": "relay",
+        "search": {"git": "m1..main"},
+        "network": {"topology": "complete", "size": 2},
+        "defaults": {"error": "unknown"},
+        "agents": {"0": {"service": "east"}, "1": {"service": "west"}},
+        "oracle": {"command": ["./test.sh"], "build": "true"},
+        "timing": {"lockstep": False},
+    }
+    address = f"ipc://{tmp_path}/c"
+    roles = [(repository.folder, "coordinator", "--bind", address, "--out", tmp_path / "out")]
+    for agent, service in enumerate(("east", "west")):
+        git(tmp_path, "clone", "-q", repository.folder, service)
+        clone = Repository(tmp_path / service).script().folder
+        roles.append((clone, "agent", "--id", agent, "--coordinator", address))
+        roles.append((clone, "oracle", "--service", service, "--coordinator", address))
+    with ExitStack() as stack:
+        scenarios = {clone: save(clone, written) for clone, *_ in roles}
+        processes = [
+            stack.enter_context(started(role, scenarios[clone], *more, cwd=clone))
+            for clone, role, *more in roles
+        ]
+        errors = [process.communicate()[1] for process in processes]
+    assert [process.returncode for process in processes] == [0] * 5, errors
+    assert summary(tmp_path / "out")["labels"]["estimate"] == repository.hashes["b2"]
+    assert not list(temporary.glob("bisectnet-worktree-*"))
+
+
+@pytest.mark.long
+def test_ctrl_c_during_a_build_leaves_no_worktree_and_no_verdict(tmp_path, temporary):
+    repository = straight(tmp_path / "p")
+    os.mkfifo(building := tmp_path / "calls.in")
+    search = ("--git", "c1..main", "--build", 'echo >"$CALLS.in"; sleep 60', "--out", "../out")
+    with started("find", *search, "--", "./test.sh", cwd=repository.folder) as process:
+        building.read_text()
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait() == 130
+    assert not (tmp_path / "out/answers.jsonl").exists()
+    assert not (repository.folder / ".git/worktrees").exists()
+    assert not list(temporary.glob("bisectnet-worktree-*"))

@@ -122,6 +122,16 @@ def test_the_users_own_binary_never_stands_in_for_one_that_the_build_did_not_mak
         )
 
 
+def test_python_does_not_run_the_last_commits_compiled_code(tmp_path, monkeypatch):
+    monkeypatch.setattr("bisectnet.oracle.git.checkout._CACHE_SECONDS", 600)  # however busy
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    files = {"c1": {"app.py": "exit(0)"}, "c9": {"app.py": "exit(1)"}}
+    repository = straight(tmp_path / "p", files=files)
+    same_second = "import os; os.utime('app.py', (9, 9)); import app"
+    with source_in(repository, sys.executable, "-c", same_second) as source:
+        assert answers(source, repository, "c8 c9 c8") == [False, True, False]
+
+
 def test_commands_run_in_the_counterpart_of_the_folder_where_the_search_began(tmp_path):
     repository = straight(tmp_path / "p", files={"c5": {"a b/c/file": ""}})
     look = "import os; assert os.environ['PWD'] == os.getcwd(); exit(os.path.exists('../../bug'))"

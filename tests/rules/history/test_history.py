@@ -134,11 +134,11 @@ def test_commits_that_cannot_be_built_hide_only_what_they_must(
 @pytest.mark.parametrize(
     ("chance", "words"),
     [
-        (lambda name: 1, "even where the range starts"),
-        (lambda name: 0, "even at the newest commit"),
+        pytest.param(lambda name: 1, "even where the range starts", marks=pytest.mark.long),
+        pytest.param(lambda name: 0, "even at the newest commit", marks=pytest.mark.long),
         (lambda name: name[0] == "m", "--reverse"),
         (lambda name: None, "cannot tell at any"),
-        (lambda name: 0 if name[0] == "m" else None, "lie on one side"),
+        (lambda name: 0 if name[0] == "m" else None, "its answers show no change"),
     ],
 )
 def test_a_range_with_no_culprit_gets_none(history, chance, words):
