@@ -72,6 +72,11 @@ def _about_skips(skips: list[dict[str, Any]], entries: list[dict[str, Any]], pla
         return f"{count} timed out; raise --timeout above {longest:g} seconds, or see --on-timeout"
     if trouble == "crash":
         return f'{count} crashed. If a crash means "bad", use --on-crash bad'
+    if 2 * sum(entry.get("test_seconds") == 0 for entry in skips) > len(skips):
+        return (
+            f"{count} could not run at their commit. The build must work in a fresh checkout; to"
+            " find the commit that broke the build, make the build the test"
+        )
     return (
         f'{count} could not tell. If that means "{meaning}", have the test say so; for a test'
         " that hangs or crashes there, see --on-timeout and --on-crash"
