@@ -24,7 +24,7 @@ def study(
     trials: Annotated[int, typer.Option(min=1, help="Trials on each graph.")] = 100,
     rules: Annotated[
         str | None,
-        typer.Option(metavar="A,B", help="Rules, or centralized. Default: the scenario's."),
+        typer.Option(metavar="A,B", help="Rules, tuned or centralized. Default: the scenario's."),
     ] = None,
     graphs: Annotated[int, typer.Option(min=1, help="Draws of a random graph.")] = 1,
     sweep: Annotated[
@@ -90,12 +90,16 @@ def _conduct(
     as_json: bool,
     figures: bool,
 ) -> NoReturn:
+    from bisectnet.cli.closing import printable
     from bisectnet.cli.display import TrialCounter
     from bisectnet.lab.study.paper import draw_figures
     from bisectnet.lab.study.runner import carry_out
 
+    def say(line: str) -> None:
+        print(printable(line), file=sys.stderr, flush=True)
+
     with TrialCounter() as counter, redirect_stdout(sys.stderr):
-        summary, curves = carry_out(design, out, workers, scheduler, counter)
+        summary, curves = carry_out(design, out, workers, scheduler, counter, say)
     folder, finished = summary.pop("folder"), summary["status"] == "finished"
     if figures and finished:
         draw_figures(Path(folder), design, curves)

@@ -12,6 +12,11 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.scenario import load_plan
 
 MAX_TRIALS = 10_000_000
+# Two names that only a study knows as rules.
+CENTRALIZED = "centralized"  # one posterior that asks every sensor in turn
+TUNED = "tuned"  # `linear`, with network.weights = "tuned"
+
+Cell = tuple[int, str]  # a case and a rule
 
 
 class Batch(NamedTuple):
@@ -41,9 +46,10 @@ class Design:
         if graph:
             network = written.setdefault("network", {})
             network["seed"] = derive(network.get("seed", written.get("seed", 1)), "graph", graph)
-        return load_plan(
-            written, rule="relay" if rule == "centralized" else rule, folder=self.folder
-        )
+        if rule == TUNED:
+            _set(written, "network.weights", "tuned")
+        real = {CENTRALIZED: "relay", TUNED: "linear"}.get(rule, rule)
+        return load_plan(written, rule=real, folder=self.folder)
 
 
 def sweep_cases(sweep: dict[str, list[Any]]) -> tuple[tuple[str, dict[str, Any]], ...]:

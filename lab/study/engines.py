@@ -1,146 +1,204 @@
-"""The ways to play one trial. Each gives the same thing: every belief's estimates, less the target.
+"""The ways to play one trial, and which of them a rule takes.
 
-That is an array of shape (rounds, beliefs, 4), holding median, mean, low and high. It is NaN for an
-agent that was down, and has fewer rounds than the plan if the trial ended early.
+Each gives the `offsets` of scoring.py, with fewer rounds than the plan if the trial ended early.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, Protocol
 
-import networkx as nx
 import numpy as np
 
-from bisectnet.belief import Floats
+from bisectnet.belief import Belief, Floats
+from bisectnet.coordinator.recorder import Watcher
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.lab.simulator import Simulation
-from bisectnet.plan.resolved import Plan, Prior
+from bisectnet.plan.axes import axes_of, axis_asked, prior_along, side_confidence, staggered
+from bisectnet.plan.resolved import Plan, Prior, Search
+from bisectnet.plan.roles import common_config
+from bisectnet.plan.scene import Scene
+from bisectnet.record.boxes import boxes, targets
 from bisectnet.record.database import Record
-from bisectnet.rules.relay.spread import rank
+from bisectnet.rules.registry import BUILT_IN, rule_class
 from bisectnet.scenario.theory import DENSE_AGENTS
 
-from . import pooling_path, relay_path
+from .beliefs import Setting
+from .design import CENTRALIZED
+from .gossip import Flood, Gossip, Links
+from .pooling_path import Matrix, PoolingPath
+from .relay_path import RelayPath
+from .schedule import SILENT, Draws, Schedule, Scheduler, bulk_draws, obstacle
+from .scoring import first_narrow
+from .tails_path import GAP, TailsPath
 
-CENTRALIZED = "centralized"
-_CHUNK_ROUNDS = 100
-_LOG_RANGE = 450  # of the products in `flood`, which are not rescaled
+_PIECE_STEPS = 400_000  # agents and links, or for relay answers delivered, in one piece of a trial
+_SHARP = 4e-16  # of the range: intervals this narrow have reached the floats' resolution
 
-Draws = Callable[[int, int], Floats]  # (first round, from 0; rounds) -> uniforms for each agent
-Engine = Callable[[int, float, Draws], Floats]  # (seed, target, draws)
-
-
-def choose(plan: Plan, rule: str, early_stop: bool) -> tuple[Engine, bool]:
-    """The engine for a rule, and whether it is a compiled one."""
-    if plan.search.known:
-        raise InputError("search.known: each trial of a study has a target of its own; remove it")
-    enough = plan.stop.tolerance if early_stop and not plan.stop.relative else None
-    plain = plan.search.space == "real" and all(agent.error is not None for agent in plan.agents)
-    plain = plain and 1e-100 < plan.search.high - plan.search.low < 1e100
-    if rule == CENTRALIZED and not plain:
-        raise InputError("--rules: centralized needs a real range and known error rates; remove it")
-    if rule == CENTRALIZED or (
-        plain and not (plan.faults or plan.lossy) and rule in ("linear", "alone")
-    ):
-        return _points(plan, rule, enough), True
-    if (
-        plain
-        and not (plan.faults or plan.lossy)
-        and rule == "relay"
-        and (engine := _flood(plan, enough))
-    ):
-        return engine, True
-    return simulator(plan, early_stop), False
+# The mass above which a cell of the grid is split. `linear` and `alone` are exact at the edges, so
+# with honest sensors the cells next to the target are all that they need.
+COARSE, FINE = 0.2, 0.02
 
 
-def simulator(plan: Plan, early_stop: bool) -> Engine:
-    stop = plan.stop if early_stop else replace(plan.stop, tolerance=None)
-
-    def play(seed: int, target: float, draws: Draws) -> Floats:
-        with Record.create(None, replace(plan, seed=seed, target=target, stop=stop)) as record:
-            Simulation(record).run()
-            if not record.rounds:
-                raise BisectnetError(f"a trial with seed {seed} failed: {record.get('reason')}")
-            out = np.full((record.rounds, len(plan.agents), 4), np.nan)
-            query = "SELECT round, agent, median, mean, low, high FROM steps"
-            rows = np.array(record.connection.execute(query).fetchall())
-        out[rows[:, 0].astype(int) - 1, rows[:, 1].astype(int)] = rows[:, 2:] - target
-        return out
-
-    return play
+class Engine(NamedTuple):
+    play: Callable[[Plan], Floats]  # given the plan with the trial's seed and target
+    obstacle: str | None  # why this is the simulator; None on a compiled path
 
 
-def _points(plan: Plan, rule: str, enough: float | None) -> Engine:
-    agents = plan.agents[:1] if rule == CENTRALIZED else plan.agents
-    rows = (
-        agents
-        if rule == "linear"
-        else [replace(a, self_reliance=1.0, hears=(), weights=()) for a in agents]
-    )
-    network = (
-        np.array([agent.self_reliance for agent in rows]),
-        np.cumsum([0, *(len(agent.hears) for agent in rows)], dtype=np.int64),
-        np.array([j for agent in rows for j in agent.hears], dtype=np.int64),
-        np.array([weight for agent in rows for weight in agent.weights], dtype=float),
-    )
-    sensors, low, span = _sensors(plan), plan.search.low, plan.search.high - plan.search.low
-    priors = {agent.prior: _unit_prior(plan, agent.prior) for agent in agents}
+class Path(Protocol):
+    """One trial along one axis."""
 
-    def play(seed: int, target: float, draws: Draws) -> Floats:
-        unit = (target - low) / span
-        spans = pooling_path.distances(unit)
-        start = {}
-        for prior, (edges, mass) in priors.items():
-            cdf = np.interp(unit + spans * [[-1], [1]], edges, np.append(0, mass.cumsum()))
-            start[prior] = np.maximum([cdf[0], 1 - cdf[1]], 0)
-        tails = np.array([start[agent.prior] for agent in agents])
-        out = np.empty((plan.stop.rounds, len(agents), 4))
-        for first in range(0, len(out), _CHUNK_ROUNDS):
-            chunk = out[first : first + _CHUNK_ROUNDS]
-            uniforms = draws(first, len(chunk))
-            pooling_path.advance(
-                tails, spans, *network, *sensors, uniforms, plan.stop.confidence, chunk
-            )
-            chunk *= span
-            if enough and (done := (chunk[..., 3] - chunk[..., 2]).max(axis=1) <= enough).any():
-                return out[: first + done.argmax() + 1]
-        return out
-
-    return play
+    def advance(self, schedule: Schedule, out: Floats) -> None: ...
 
 
-def _flood(plan: Plan, enough: float | None) -> Engine | None:
-    (errors, rates), size = _sensors(plan), len(plan.agents)
-    if size > DENSE_AGENTS or errors.min() < 1e-6 or len({a.prior for a in plan.agents}) > 1:
-        return None
-    graph = nx.DiGraph(plan.links())
-    graph.add_nodes_from(range(size))
-    hops = np.full((size, size), -1, dtype=np.int64)
-    for origin, lengths in nx.all_pairs_shortest_path_length(graph):
-        hops[origin, list(lengths)] = list(lengths.values())
-    if hops.min() < 0 or np.log((1 - errors) / errors).sum() * max(hops.max(), 1) > _LOG_RANGE:
-        return None
-    ranks = np.array([rank(i, size) for i in range(size)] if size > 1 else [0.0])
-    edges, mass = _unit_prior(plan, plan.agents[0].prior)
-    low, span = plan.search.low, plan.search.high - plan.search.low
+Start = Callable[[Setting, float], Path]  # given the target on the unit range
 
-    def play(seed: int, target: float, draws: Draws) -> Floats:
-        out = np.empty((plan.stop.rounds, size, 4))
-        played = relay_path.play(
-            *(edges, mass, hops, ranks, errors, rates, (target - low) / span),
-            *(draws(0, len(out)), plan.stop.confidence, (enough or 0.0) / span, out),
+
+def choose(plan: Plan, rule: str, early_stop: bool) -> Engine:
+    """`rule` is the plan's, or CENTRALIZED."""
+    reason = _model_obstacle(plan)
+    if rule == CENTRALIZED and reason:
+        raise InputError(f"--rules: centralized cannot be studied here, as {reason}; remove it")
+    if rule != CENTRALIZED and (reason := reason or _rule_obstacle(plan) or obstacle(plan)):
+        return Engine(partial(simulate, early_stop=early_stop), reason)
+    return Engine(Compiled(plan, rule, early_stop).play, None)
+
+
+def _model_obstacle(plan: Plan) -> str | None:
+    if plan.search.space != "real":
+        return f'search.space is "{plan.search.space}", not "real"'
+    if any(agent.error is None for agent in plan.agents):
+        return 'an error rate is "unknown"'
+    if plan.search.drift or plan.motion.moves:
+        return "the target moves, or the agents expect it to"
+    if not all(1e-100 < axis.high - axis.low < 1e100 for axis in axes_of(plan.search)):
+        return "the range is wider than 1e100 or narrower than 1e-100"
+    return None
+
+
+def _rule_obstacle(plan: Plan) -> str | None:
+    if plan.rule not in BUILT_IN:
+        return "the rule is your own"
+    if rule_class(common_config(plan)) is not BUILT_IN[plan.rule]:
+        return "relay is asked to learn or check the shape of the response"
+    if plan.rule == "relay" and len(plan.agents) > DENSE_AGENTS:
+        return f"relay is compiled for at most {DENSE_AGENTS:,} agents"
+    return None
+
+
+def simulate(trial: Plan, early_stop: bool, watch: Watcher = lambda news: None) -> Floats:
+    stop = trial.stop if early_stop else replace(trial.stop, tolerance=None)
+    with Record.create(None, replace(trial, stop=stop)) as record:
+        Simulation(record, watch=watch).run()
+        if not record.rounds:
+            raise BisectnetError(f"a trial with seed {trial.seed} failed: {record.get('reason')}")
+        return boxes(record) - targets(trial, record.rounds)[:, None, :, None]
+
+
+class Compiled:
+    """Plays a plan's trials: a schedule is drawn piece by piece, and a path follows each axis."""
+
+    def __init__(self, plan: Plan, rule: str, early_stop: bool) -> None:
+        if rule == CENTRALIZED:
+            agents = tuple(replace(agent, delivery=()) for agent in plan.agents)
+            plan = replace(plan, agents=agents, faults=())
+        size = len(plan.agents)
+        self._plan, self._rule, self._early_stop = plan, rule, early_stop
+        self._beliefs = 1 if rule == CENTRALIZED else size
+        self._scheduler = Scheduler(plan, shares_early=rule == "linear")
+        self._axes = axes_of(plan.search)
+        d = len(self._axes)
+        # The axis that each agent asks about, by the round's remainder.
+        self._turns = np.array([[axis_asked(rule, d, t, i) for i in range(size)] for t in range(d)])
+        self._spans = np.array([axis.high - axis.low for axis in self._axes])
+        self._rates = np.array([(a.source.false_yes, a.source.false_no) for a in plan.agents])
+        errors = np.array([agent.error for agent in plan.agents], dtype=float)
+        honest = not (
+            (self._rates > errors[:, None]).any()
+            or plan.sensing_range
+            or any(fault.kind in ("lie", "stuck") for fault in plan.faults)
         )
-        return out[:played] * span
+        self._quick: Start | None = None
+        self._start: Start
+        heaviest = COARSE if honest and rule in ("linear", "alone") else FINE
+        if rule == "relay":
+            self._start = _relay(plan, self._scheduler.steady)
+            # The more evidence a round brings, the less of the belief it leaves standing.
+            evidence = (np.log((1 - errors) / np.maximum(errors, 1e-9)) ** 2).sum()
+            heaviest = FINE * min(max(12 / evidence, 0.1), 2.5)
+            self._longest = min(max(_PIECE_STEPS // size**2, 1), 16)
+        else:
+            pools = rule in ("linear", "geometric")
+            matrix = Matrix.of(plan) if pools else Matrix.identity(self._beliefs)
+            self._start = partial(PoolingPath, matrix=matrix, geometric=rule == "geometric")
+            if rule == CENTRALIZED:
+                self._start = partial(TailsPath, matrix=matrix)
+            elif heaviest == COARSE and not (plan.faults or plan.lossy):
+                self._quick = partial(TailsPath, matrix=matrix)
+            work = size + len(matrix.speakers)
+            self._longest = min(max(_PIECE_STEPS // work, 1), 32 if rule == CENTRALIZED else 256)
+        tail = (1 - side_confidence(plan.stop.confidence, d)) / 2
+        self._settings = [
+            Setting(_priors(plan, k, axis), errors, tail, heaviest, honest, plan.stop.rounds)
+            for k, axis in enumerate(self._axes)
+        ]
 
-    return play
+    def play(self, trial: Plan, draws: Callable[[int], Draws] = bulk_draws) -> Floats:
+        """`draws` gives the random numbers for a seed."""
+        if self._quick:
+            offsets = self._follow(self._quick, trial, draws(trial.seed))
+            # Its points are too far apart to see a run that stops well away from the target.
+            if first_narrow(offsets, trial, GAP) == first_narrow(offsets, trial):
+                return offsets
+        return self._follow(self._start, trial, draws(trial.seed))
+
+    def _follow(self, start: Start, trial: Plan, draws: Draws) -> Floats:
+        scene, rates, spans = Scene.of(trial), self._rates, self._spans
+        if trial.sensing_range:
+            rates = np.array([scene.rates(a.source, a.position, 1) for a in trial.agents])
+        units = (np.array(scene.target_at(1)) - [axis.low for axis in self._axes]) / spans
+        paths = [start(*pair) for pair in zip(self._settings, units.tolist(), strict=True)]
+        offsets = np.empty((trial.stop.rounds, self._beliefs, len(paths), 4))
+        for schedule in self._scheduler.trial(rates, draws, self._longest):
+            first, last = schedule.rounds.start - 1, schedule.rounds.stop - 1
+            piece, unit = offsets[first:last], np.empty((last - first, self._beliefs, 4))
+            sharp = not self._plan.faults
+            for k, path in enumerate(paths):
+                path.advance(self._along(k, schedule) if len(paths) > 1 else schedule, unit)
+                np.multiply(unit, spans[k], out=piece[:, :, k])
+                sharp = sharp and (unit[-1, :, 3] - unit[-1, :, 2]).max() <= _SHARP
+            if self._plan.faults:
+                piece[~schedule.reports] = np.nan
+            if self._early_stop and (row := first_narrow(piece, trial)) is not None:
+                return offsets[: first + row + 1]
+            if sharp:
+                return offsets[:last]
+        return offsets
+
+    def _along(self, axis: int, schedule: Schedule) -> Schedule:
+        """The schedule as one of several axes sees it."""
+        rounds = np.array(schedule.rounds)
+        elsewhere = self._turns[rounds % len(self._axes)] != axis
+        if not staggered(self._rule):
+            return schedule._replace(plays=schedule.plays & ~elsewhere)
+        says = schedule.says.copy()
+        says[elsewhere] = SILENT
+        return schedule._replace(says=says)
 
 
-def _sensors(plan: Plan) -> tuple[Floats, Floats]:
-    """The error rates that the agents assume, and their sensors' true (false yes, false no)."""
-    errors = np.array([agent.error for agent in plan.agents], dtype=float)
-    rates = [(agent.source.false_yes, agent.source.false_no) for agent in plan.agents]
-    return errors, np.array(rates, dtype=float)
+def _relay(plan: Plan, steady: bool) -> Start:
+    if steady:
+        return partial(RelayPath, news=Flood(plan).news)
+    links = Links.of(plan)
+    return lambda setting, target: RelayPath(setting, target, Gossip(links, setting.rounds).news)
 
 
-def _unit_prior(plan: Plan, prior: Prior) -> tuple[Floats, Floats]:
-    low, high = plan.search.low, plan.search.high
-    edges = (np.array([low, *prior.breaks, high]) - low) / (high - low)
-    return edges, np.array(prior.mass) / sum(prior.mass)
+def _priors(plan: Plan, k: int, axis: Search) -> list[Belief]:
+    """Each agent's prior along axis k, on the unit range. Equal priors are one object."""
+
+    def unit(prior: Prior) -> Belief:
+        edges = (np.array([axis.low, *prior.breaks, axis.high]) - axis.low) / (axis.high - axis.low)
+        return Belief.from_cells(edges, prior.mass)
+
+    made = {prior: unit(prior_along(prior, k)) for prior in {agent.prior for agent in plan.agents}}
+    return [made[agent.prior] for agent in plan.agents]

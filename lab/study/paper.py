@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .design import Design
+from .design import CENTRALIZED, TUNED, Design
 from .plots import plot_graph, plot_rmse
 from .results import Curve
 
@@ -22,13 +22,13 @@ def paper_design(quick: bool, rounds: int, seed: int) -> Design:
         "stop": {"rounds": rounds, "tolerance": 1e-6},
     }
     trials, graphs = (50, 2) if quick else (500, 10)
-    rules = ("linear", "alone", "centralized", "relay")
+    rules = ("linear", "alone", CENTRALIZED, "relay", TUNED)
     return Design(scenario, ".", trials, rules, graphs, CASES, early_stop=False)
 
 
 def draw_figures(folder: Path, design: Design, curves: list[Curve]) -> None:
     plot_graph(folder / "graph.png", design.plan(0, 0, "linear"), "G(100, 0.05); agent 0 in red")
-    sharing = [curve for curve in curves if curve.rule != "centralized"]
+    sharing = [curve for curve in curves if curve.rule != CENTRALIZED]
     for measure, title in (("avg", "Average"), ("max", "Worst-case"), ("min", "Best-case")):
         floor = _FLOOR if measure == "min" else 1e-6
         plot_rmse(folder / f"rmse_{measure}.png", sharing, [measure], f"{title} RMSE", floor)

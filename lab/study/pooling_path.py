@@ -1,106 +1,189 @@
-"""The compiled path of `linear`, `alone` and `centralized`, with no grid of cells.
+"""The compiled path of the rules that pool beliefs, and of those that share nothing."""
 
-Under these rules the CDF at any point evolves by itself, and the true answer is yes exactly when
-the CDF at the target is at most 1/2. So it is enough to follow the target and, on each side of it,
-points at logarithmically spaced distances. Left of the target a point holds F, and right of it
-1 - F, so that both tails keep their relative precision.
-"""
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from bisectnet.belief import Floats
+from bisectnet.belief import MIN_MASS, Floats
+from bisectnet.plan.resolved import Plan
 
-POINTS = 128  # on each side; the first is the target and the last the end of the range
-_FLOOR = 1e-200  # keeps the tails clear of denormals
-
-
-def distances(target: float) -> Floats:
-    """Shape (2, POINTS), on the unit range: down to float resolution, and closest at the top."""
-    octaves = np.concatenate(
-        (np.linspace(-54, -6, POINTS - 25, endpoint=False), np.linspace(-6, 0, 24))
-    )
-    return np.outer((target, 1 - target), np.concatenate(([0], 2.0**octaves)))
+from . import grid
+from .beliefs import Beliefs, Setting
+from .compiled import kernel
+from .grid import Flags, Ints
+from .schedule import SILENT, YES, Schedule
 
 
-@njit(cache=True, fastmath=True, inline="always")
-def _offset(tails: Floats, spans: Floats, level: float) -> float:
-    """One agent's quantile, less the target."""
-    side = 0 if tails[0, 0] >= level else 1
-    mass = 1 - level if side else level
-    near, far = 0, POINTS - 1
-    while far - near > 1:
-        middle = (near + far) // 2
-        inside = tails[side, middle] >= mass
-        near, far = (middle, far) if inside else (near, middle)
-    drop = tails[side, near] - tails[side, far]
-    part = (tails[side, near] - mass) / drop if drop > 0 else 0.0
-    distance: float = spans[side, near] + part * (spans[side, far] - spans[side, near])
-    return distance if side else -distance
+class Matrix(NamedTuple):
+    """Row i of A is `kept[i]`, and the links from `starts[i]` up to `starts[i + 1]`."""
+
+    kept: Floats
+    starts: Ints
+    speakers: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Matrix":
+        agents = plan.agents
+        return cls(
+            np.array([agent.self_reliance for agent in agents], dtype=float),
+            np.cumsum([0, *(len(agent.hears) for agent in agents)], dtype=np.int64),
+            np.array([j for agent in agents for j in agent.hears], dtype=np.int64),
+            np.array([weight for agent in agents for weight in agent.weights], dtype=float),
+        )
+
+    @classmethod
+    def identity(cls, size: int) -> "Matrix":
+        return cls(np.ones(size), np.zeros(size + 1, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
-@njit(cache=True, fastmath=True, inline="always")
-def _bayes(old: Floats, new: Floats, kept: float, error: float, rates: Floats, draw: float) -> None:
-    truth = old[0, 0] <= 0.5
-    yes = truth != (draw < rates[1 if truth else 0])
-    for side in range(2):
-        gain = (1 - 2 * error) * (1.0 if yes == (side == 0) else -1.0)
-        for k in range(POINTS):
-            tail = old[side, k]
-            new[side, k] = kept * max(tail + gain * min(tail, 1 - tail), _FLOOR)
+class _Rule(NamedTuple):
+    matrix: Matrix
+    geometric: bool
+    errors: Floats
+    catching_up: Flags  # by agent: it has restarted, and not played since
 
 
-@njit(cache=True, fastmath=True)
-def advance(
-    tails: Floats,
-    spans: Floats,
-    kept: Floats,
-    starts: NDArray[np.int64],
-    speakers: NDArray[np.int64],
-    weights: Floats,
-    errors: Floats,
-    rates: Floats,
-    draws: Floats,
-    confidence: float,
-    out: Floats,
+class PoolingPath(Beliefs):
+    def __init__(self, setting: Setting, target: float, matrix: Matrix, geometric: bool) -> None:
+        super().__init__(setting, target)
+        self._rule = _Rule(matrix, geometric, setting.errors, np.zeros(len(self.mass), dtype=bool))
+
+    def advance(self, schedule: Schedule, out: Floats) -> None:
+        """Fill `out`, shape (rounds, agents, 4), with the estimates after each round."""
+        rows = self.begin(schedule)
+        self._rule.catching_up[schedule.restarts] = True
+        self.edges, self.mass, self.after_merging = _play(
+            *(self.edges, self.mass, self.after_merging, self.limits, self._rule),
+            *(schedule.plays, schedule.says, schedule.heard),
+            *(self.queries[rows], self.answers[rows], out),
+        )
+
+
+@kernel(fastmath=True)
+def _bayes(
+    edges: Floats, old: Floats, query: float, answer: int, error: float, new: Floats
 ) -> None:
-    """Play one round for each row of `draws`, shape (rounds, agents), changing `tails` in place.
+    """Bayes' rule for one belief."""
+    cell, share = grid.locate(edges, query)
+    lower = 0.5 if answer == SILENT else max(1 - error if answer == YES else error, 1e-200)
+    upper = 0.5 if answer == SILENT else max(error if answer == YES else 1 - error, 1e-200)
+    inner = old[cell] * (share * lower + (1 - share) * upper)
+    total = 0.0
+    for c in range(len(old)):
+        total += old[c] * (lower if c < cell else upper if c > cell else 0.0)
+    scale = 1 / (total + inner)
+    lower, upper = lower * scale, upper * scale
+    for c in range(len(old)):
+        new[c] = max(old[c] * (lower if c < cell else upper), MIN_MASS)
+    new[cell] = max(inner * scale, MIN_MASS)
 
-    `tails` has shape (agents, 2, POINTS), or (1, 2, POINTS) for one posterior that asks every
-    sensor in turn. Row i of A is `kept[i]`, and `weights` from `starts[i]` to `starts[i + 1]`.
-    `rates` are each sensor's true (false yes, false no). `out`, shape (rounds, beliefs, 4), gets
-    each median, mean, low and high, less the target.
-    """
-    beliefs, tail = len(tails), (1 - confidence) / 2
-    old, new = tails.copy(), tails.copy()
-    areas = np.zeros((2, POINTS))  # the trapezoid rule for the mean
-    for side in range(2):
-        for k in range(POINTS):
-            width = spans[side, min(k + 1, POINTS - 1)] - spans[side, max(k - 1, 0)]
-            areas[side, k] = width / 2 if side else -width / 2
-    for t in range(len(draws)):
-        for i in range(len(errors)):
-            row = min(i, beliefs - 1)
-            _bayes(old[row], new[row], kept[row], errors[i], rates[i], draws[t, i])
-            mixed = new[row].reshape(-1)
-            for link in range(starts[row], starts[row + 1]):
-                theirs, weight = old[speakers[link]].reshape(-1), weights[link]
-                for k in range(2 * POINTS):
-                    mixed[k] += weight * theirs[k]
-            new[row, 1, 0] = 1 - new[row, 0, 0]
-            if beliefs == 1 or i == beliefs - 1:
-                old, new = new, old
-        for i in range(beliefs):
-            mean = 0.0
-            for side in range(2):
-                for k in range(POINTS):
-                    mean += areas[side, k] * old[i, side, k]
-            out[t, i, 0], out[t, i, 1] = _offset(old[i], spans, 0.5), mean
-            out[t, i, 2], out[t, i, 3] = (
-                _offset(old[i], spans, tail),
-                _offset(old[i], spans, 1 - tail),
-            )
-    final, result = old.reshape(-1), tails.reshape(-1)
-    for k in range(len(result)):  # assigning an array to a slice takes numba seconds to compile
-        result[k] = final[k]
+
+@kernel(fastmath=True)
+def _mix(matrix: Matrix, i: int, heard: Flags, published: Floats, own: Floats) -> None:
+    """`own` becomes row i of A times the beliefs. The weight of the unheard stays at home."""
+    kept = matrix.kept[i]
+    for link in range(matrix.starts[i], matrix.starts[i + 1]):
+        kept += 0.0 if heard[link] else matrix.weights[link]
+    for link in range(matrix.starts[i], matrix.starts[i + 1]):
+        if heard[link]:
+            theirs, weight = published[matrix.speakers[link]], matrix.weights[link]
+            for c in range(len(own)):
+                own[c] = kept * own[c] + weight * theirs[c]
+            kept = 1.0
+
+
+@kernel(fastmath=True)
+def _adopt(matrix: Matrix, i: int, heard: Flags, published: Floats, own: Floats) -> None:
+    """As `Learner.update` after a restart: `own` becomes the mean of what it hears, if anything."""
+    count = 0
+    for link in range(matrix.starts[i], matrix.starts[i + 1]):
+        if heard[link]:
+            count += 1
+            for c in range(len(own)):
+                own[c] = (own[c] * (count - 1) + published[matrix.speakers[link], c]) / count
+
+
+@kernel(fastmath=True)
+def _exponentiate(logs: Floats) -> None:
+    """Turn logarithms of masses into masses that sum to 1."""
+    top, total = -1e300, 0.0
+    for c in range(len(logs)):
+        top = max(top, logs[c])
+    for c in range(len(logs)):
+        logs[c] = np.exp(logs[c] - top)
+        total += logs[c]
+    for c in range(len(logs)):
+        logs[c] = max(logs[c] / total, MIN_MASS)
+
+
+@kernel()
+def _update(
+    edges: Floats,
+    mass: Floats,
+    new: Floats,
+    rule: _Rule,
+    plays: Flags,
+    queries: Floats,
+    answers: NDArray[np.uint8],
+    heard: Flags,
+) -> None:
+    """One round, from `mass` into `new`. It overwrites `mass`."""
+    matrix, geometric, errors, catching_up = rule
+    for i in range(len(mass)):
+        _bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
+    for i in range(len(mass)):
+        if plays[i] and catching_up[i]:
+            _adopt(matrix, i, heard, new if geometric else mass, mass[i])
+            _bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
+            catching_up[i] = False
+    if geometric:  # it publishes the belief from after its answer, and mixes logarithms
+        for i in range(len(mass)):
+            for c in range(len(edges) - 1):
+                mass[i, c] = new[i, c] = np.log(new[i, c])
+    for i in range(len(mass)):
+        if plays[i]:
+            _mix(matrix, i, heard, mass, new[i])
+        if geometric:
+            _exponentiate(new[i])
+
+
+@kernel()
+def _estimate(edges: Floats, mass: Floats, below: Floats, tail: float, out: Floats) -> None:
+    for i in range(len(mass)):
+        grid.accumulate(mass[i], below)
+        grid.estimate(edges, mass[i], below, tail, out[i])
+
+
+@kernel()
+def _play(
+    edges: Floats,
+    mass: Floats,
+    after_merging: int,
+    limits: grid.Limits,
+    rule: _Rule,
+    plays: Flags,
+    says: NDArray[np.uint8],
+    heard: Flags,
+    queries: Floats,
+    answers: NDArray[np.uint8],
+    out: Floats,
+) -> tuple[Floats, Floats, int]:
+    speakers, catching_up = rule.matrix.speakers, rule.catching_up
+    _estimate(edges, mass, np.empty(len(edges)), limits.tail, out[0])
+    for t in range(len(plays)):
+        for i in range(len(mass)):
+            queries[t, i] = median = out[max(t - 1, 0), i, 0]
+            answers[t, i] = says[t, i, int(median >= 0)] if plays[t, i] else SILENT
+        audible = heard[t].copy()
+        for link in range(len(speakers)):  # a restarted agent keeps its stale belief to itself
+            audible[link] &= not catching_up[speakers[link]]
+        edges, old = grid.split(edges, mass, queries[t], plays[t], limits.heaviest)
+        mass = np.empty_like(old)
+        _update(edges, old, mass, rule, plays[t], queries[t], answers[t], audible)
+        if grid.is_crowded(len(edges), after_merging):
+            edges, mass = grid.merged(edges, mass, limits)
+            after_merging = len(edges)
+        _estimate(edges, mass, np.empty(len(edges)), limits.tail, out[t])
+    return edges, mass, after_merging

@@ -1,187 +1,242 @@
-"""The compiled path of `relay` on a strongly connected network with no faults.
+"""The compiled path of `relay`: each agent applies the answers that `gossip` brings it.
 
-There an answer reaches each agent after as many rounds as it lies hops away, so no gossip need be
-simulated. All agents share one grid. Its masses hold the answers that everyone has, and an edge
-carries its answer's likelihood ratio until then. `_levels` mirrors `rules/spread.py`.
+`_survey` and `_level` mirror `level` in rules/relay/spread.py.
 """
 
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from bisectnet.belief import Floats
-from bisectnet.rules.relay.spread import LEAN, OLDEST_AGE
+from bisectnet.belief import MIN_MASS, Belief, Floats
+from bisectnet.rules.relay.spread import LEAN, LEAST_ERROR, OLDEST_AGE, rank
 
-Ints = NDArray[np.int64]
+from . import grid
+from .beliefs import Beliefs, Setting
+from .compiled import kernel
+from .gossip import Codes, News
+from .grid import Flags, Ints
+from .schedule import SILENT, YES, Schedule
 
-# A cell's columns: its lower edge, its mass, and the answer that was asked at that edge.
-_EDGE, _MASS, _RATIO, _ROUND, _ORIGIN = range(5)
-_SETTLED = -1e9  # the round of an edge that carries no answer
-_NEGLIGIBLE = 2e-4  # neighbouring cells this light merge, if they are also light for their tail
-
-
-@njit(cache=True, fastmath=True, inline="always")
-def _quantile(cells: Floats, sums: Floats, agent: int, level: float) -> float:
-    low, high = 0, len(cells) - 1
-    mass = level * sums[high, agent]
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if sums[middle, agent] < mass else (low, middle)
-    part = (mass - sums[low, agent]) / (sums[high, agent] - sums[low, agent])
-    point: float = cells[low, _EDGE] + part * (cells[high, _EDGE] - cells[low, _EDGE])
-    return point
+_LOG_RANGE = 600  # of a product of likelihood ratios
 
 
-@njit(cache=True, fastmath=True)
-def _levels(
-    t: int, hops: Ints, errors: Floats, ranks: Floats, sums: Floats, at: Ints, last: int
-) -> Floats:
-    size = len(errors)
-    precision = 1 / (errors * (1 - errors)) - 4
-    levels, weights, sides = np.full(size, 0.5), np.empty(OLDEST_AGE + 1), np.empty(OLDEST_AGE + 1)
-    slots = (t - np.arange(len(at))) % len(at)  # by age, the row of `at` with that round's edges
-    for i in range(size):
-        weights[:] = sides[:] = 0.0
-        heard, scale = 0, 1 / sums[last, i]
+class _Recent(NamedTuple):
+    """The answers that may be news in this round, each by its code. Silence changes nothing."""
+
+    cell: Codes
+    age: Codes  # in the next round
+    share: Floats  # of its cell that lies below the question
+    into: Floats  # the step in the likelihood at its cell's lower edge
+    out_of: Floats  # and at the upper edge
+    precision: Floats  # of its sensor
+
+
+class _Agents(NamedTuple):
+    odds: Floats  # of a right answer
+    precisions: Floats
+    ranks: Floats
+    # Of each one's last news, by age: their precision, and the side on which they were asked. The
+    # precision's place for age 0 holds how many they were.
+    crowds: Floats
+    upcoming: Floats  # each one's next question
+    own_codes: Codes
+    at_once: int  # answers that can be applied before a belief has to be rescaled
+
+
+class RelayPath(Beliefs):
+    def __init__(self, setting: Setting, target: float, news: Callable[[Schedule], News]) -> None:
+        super().__init__(setting, target)
+        self._news, size = news, len(self.mass)
+        odds = (1 - setting.errors) / np.maximum(setting.errors, MIN_MASS)
+        errors = np.maximum(setting.errors, LEAST_ERROR)
+        self._agents = _Agents(
+            odds=odds,
+            precisions=1 / (errors * (1 - errors)) - 4,
+            ranks=_ranks(size),
+            crowds=np.zeros((size, 2, OLDEST_AGE + 1)),
+            upcoming=np.array([prior.median() for prior in setting.priors]) - target,
+            own_codes=np.arange(size, dtype=np.uint32),
+            at_once=int(_LOG_RANGE / max(np.log(odds.max()), 1e-6)),
+        )
+
+    def advance(self, schedule: Schedule, out: Floats) -> None:
+        """Fill `out`, shape (rounds, agents, 4), with the estimates after each round."""
+        played = self.begin(schedule).start
+        for i in schedule.restarts:
+            self._agents.crowds[i] = 0
+            self._agents.upcoming[i] = Belief(self.edges, self.mass[i]).median()
+        self.edges, self.mass, self.after_merging = _play(
+            *(self.edges, self.mass, self.after_merging, self.limits, self._agents, played),
+            *(schedule.plays, schedule.says, self._news(schedule)),
+            *(self.queries, self.answers, out),
+        )
+
+
+@cache
+def _ranks(size: int) -> Floats:
+    return np.array([rank(i, size) for i in range(size)] if size > 1 else [0.0])
+
+
+@kernel(fastmath=True)
+def _place(
+    edges: Floats,
+    queries: Floats,
+    answers: NDArray[np.uint8],
+    odds: Floats,
+    precisions: Floats,
+    now: int,
+    oldest: int,
+) -> _Recent:
+    size = len(odds)
+    codes = (oldest + 1) * size
+    cell, age = np.empty(codes, np.uint32), np.empty(codes, np.uint32)
+    share, into, out_of, precision = np.empty((4, codes))
+    for back in range(oldest + 1):
         for j in range(size):
-            if j != i and hops[j, i] <= t:
-                offset = sums[at[slots[hops[j, i]], j], i] * scale - 0.5
-                age = min(hops[j, i], OLDEST_AGE)
-                weights[age] += precision[j]
-                sides[age] += precision[j] * offset * (1 - 4 * offset * offset)
-                heard += 1
-        if heard:
-            total, crowd, further = weights.sum(), 0.0, 0.0
-            for age in range(OLDEST_AGE, 0, -1):
-                if weights[age] > 0:
-                    crowd += further * sides[age] / weights[age]
-                    further += weights[age] / total
-            others = (size - 1) * total / heard
-            fan = (1 - 2 / (1 + np.sqrt(1 + others))) * weights[1] / total
-            shift = others / (others + precision[i]) * (fan * ranks[i] - LEAN * crowd)
-            reach = 0.5 - min(0.05, 0.5 / size)
-            levels[i] += min(max(shift, -reach), reach)
-    return levels
+            code, ratio = back * size + j, 1.0
+            cell[code], share[code], precision[code] = 0, 1.0, 0.0
+            if back <= now and answers[now - back, j] != SILENT:
+                cell[code], share[code] = grid.locate(edges, queries[now - back, j])
+                ratio = 1 / odds[j] if answers[now - back, j] == YES else odds[j]
+                precision[code] = precisions[j]
+            into[code] = share[code] + (1 - share[code]) * ratio
+            out_of[code], age[code] = ratio / into[code], min(back + 1, OLDEST_AGE)
+    return _Recent(cell, age, share, into, out_of, precision)
 
 
-@njit(cache=True, fastmath=True)
-def _split(cells: Floats, queries: Floats, ratios: Floats, t: int) -> Floats:
-    """The grid with an edge for each new answer. Equal queries leave cells of no width."""
-    out, order = np.empty((len(cells) + len(queries), 5)), np.argsort(queries)
-    n = taken = 0
-    for c in range(len(cells)):
-        for column in range(5):
-            out[n, column] = cells[c, column]
-        n += 1
-        if c == len(cells) - 1:
-            break
-        right = cells[c + 1, _EDGE]
-        while taken < len(order) and (queries[order[taken]] < right or c == len(cells) - 2):
-            origin, left = order[taken], out[n - 1, _EDGE]
-            query = min(max(queries[origin], left), right)
-            rest = out[n - 1, _MASS] * ((right - query) / (right - left)) if right > left else 0.0
-            out[n - 1, _MASS] = max(out[n - 1, _MASS] - rest, 0.0)
-            out[n, _EDGE], out[n, _MASS], out[n, _RATIO] = query, rest, ratios[origin]
-            out[n, _ROUND], out[n, _ORIGIN] = t, origin
-            n, taken = n + 1, taken + 1
-    return out
+@kernel(fastmath=True)
+def _gather(codes: Codes, recent: _Recent, steps: Floats) -> None:
+    """Multiply the answers' likelihoods into `steps`, which has a place for each edge."""
+    cells, _, _, into, out_of, _ = recent
+    for k in range(len(codes)):
+        code = codes[k]
+        cell = np.uint64(cells[code])
+        steps[cell] *= into[code]
+        steps[cell + np.uint64(1)] *= out_of[code]
 
 
-@njit(cache=True, fastmath=True)
-def _settle(cells: Floats, t: int, diameter: int, at: Ints) -> Floats:
-    """Fold in the answers that have reached everyone, and merge the cells that no longer matter."""
-    factor, above = 1.0, np.zeros(len(cells) + 1)
-    for c in range(len(cells)):
-        if t - cells[c, _ROUND] + 1 >= diameter:
-            factor *= cells[c, _RATIO]
-            cells[c, _RATIO] = 1.0
-        cells[c, _MASS] *= factor
-    for c in range(len(cells) - 1, -1, -1):
-        above[c] = above[c + 1] + cells[c, _MASS]
-    n, below, scale = 0, 0.0, 1 / above[0]
-    for c in range(len(cells)):
-        mass = cells[c, _MASS] * scale
-        mass = max(mass, 1e-100) if mass else 0.0
-        below += mass
-        pinned = t - cells[c, _ROUND] < diameter
-        if 0 < c < len(cells) - 1 and not pinned:
-            joint = cells[n - 1, _MASS] + mass
-            tail = min(below, above[c] * scale + cells[n - 1, _MASS])
-            if joint < min(_NEGLIGIBLE, 0.3 * tail) or tail < 1e-30:
-                cells[n - 1, _MASS] = joint
-                continue
-        for column in range(5):
-            cells[n, column] = cells[c, column]
-        cells[n, _MASS] = mass
-        if pinned:
-            at[int(cells[n, _ROUND]) % len(at), int(cells[n, _ORIGIN])] = n
-        n += 1
-    return cells[:n]
+@kernel(fastmath=True)
+def _weigh(mass: Floats, steps: Floats, below: Floats) -> None:
+    """Multiply a belief by the running product of `steps`, reset those, and fill `below`."""
+    factor, total, above = 1.0, 0.0, below[1:]
+    for c in range(len(mass)):
+        factor *= steps[c]
+        mass[c] = weighed = mass[c] * factor
+        above[c] = total = total + weighed
+    scale, below[0], steps[-1] = 1 / total, 0.0, 1.0
+    for c in range(len(mass)):
+        mass[c], above[c], steps[c] = max(mass[c] * scale, MIN_MASS), above[c] * scale, 1.0
 
 
-@njit(cache=True, fastmath=True)
-def _accumulate(cells: Floats, t: int, hops: Ints, target: float, sums: Floats) -> Floats:
-    """Fill `sums[c, i]` with agent i's mass below edge c. Returns their means, less the target."""
-    size = len(hops)
-    factors, moments = np.ones(size), np.zeros(size)
-    sums[0] = 0.0
-    for c in range(len(cells) - 1):
-        mass, ratio = cells[c, _MASS], cells[c, _RATIO]
-        centre = (cells[c, _EDGE] - target + (cells[c + 1, _EDGE] - target)) / 2
-        if ratio != 1.0:
-            away, reach = hops[int(cells[c, _ORIGIN])], t - int(cells[c, _ROUND]) + 1
-            for i in range(size):
-                factors[i] *= ratio if away[i] <= reach else 1.0
-        before, after = sums[c], sums[c + 1]
-        for i in range(size):
-            after[i] = before[i] + mass * factors[i]
-            moments[i] += mass * centre * factors[i]
-    means: Floats = moments / sums[len(cells) - 1]
-    return means
+@kernel(fastmath=True)
+def _survey(codes: Codes, recent: _Recent, mass: Floats, below: Floats, crowd: Floats) -> None:
+    """Note where in its belief an agent's news were asked."""
+    cells, ages, shares, _, _, precisions = recent
+    for column in range(OLDEST_AGE + 1):
+        crowd[0, column] = crowd[1, column] = 0.0
+    k = count = np.uint64(0)
+    while k < len(codes):
+        age, weight, side = ages[codes[k]], 0.0, 0.0
+        while k < len(codes) and ages[codes[k]] == age:
+            code = codes[k]
+            offset = below[cells[code]] + shares[code] * mass[cells[code]] - 0.5
+            weight += precisions[code]
+            side += precisions[code] * offset * (1 - 4 * offset * offset)
+            k, count = k + np.uint64(1), count + np.uint64(precisions[code] > 0)
+        crowd[0, age], crowd[1, age] = crowd[0, age] + weight, crowd[1, age] + side
+    crowd[0, 0] = count
 
 
-@njit(cache=True)
-def play(
+@kernel()
+def _grow_older(crowd: Floats) -> None:
+    for row in range(2):
+        for age in range(OLDEST_AGE - 1, 0, -1):
+            crowd[row, age + 1] += crowd[row, age]
+            crowd[row, age] = 0.0
+
+
+@kernel(fastmath=True)
+def _level(crowd: Floats, size: int, precision: float, rank: float) -> float:
+    total = lean = 0.0
+    for age in range(OLDEST_AGE, 0, -1):
+        if crowd[0, age] > 0:
+            lean += total * crowd[1, age] / crowd[0, age]
+            total += crowd[0, age]
+    if total <= 0:
+        return 0.5
+    others = (size - 1) * total / crowd[0, 0]
+    fan = (1 - 2 / (1 + np.sqrt(1 + others))) * crowd[0, 1] / total
+    shift: float = others / (others + precision) * (fan * rank - LEAN * lean / total)
+    reach = 0.5 - min(0.05, 0.5 / size)
+    return 0.5 + min(max(shift, -reach), reach)
+
+
+@kernel()
+def _learn(
     edges: Floats,
     mass: Floats,
-    hops: Ints,
-    ranks: Floats,
-    errors: Floats,
-    rates: Floats,
-    target: float,
-    draws: Floats,
-    confidence: float,
-    enough: float,
+    agents: _Agents,
+    recent: _Recent,
+    codes: Codes,
+    spans: Ints,
+    plays: Flags,
+    scratch: Floats,
+    tail: float,
     out: Floats,
-) -> int:
-    """As `points.advance`, from the shared prior. `hops[j, i]` is the distance from j to i.
+) -> None:
+    """One round's updates, and the next questions.
 
-    Returns the rounds played: it ends once every interval is within `enough`, or float resolution.
+    It allocates nothing, which lets numba drop the counting of references to each row.
     """
-    size, diameter, tail = len(errors), max(hops.max(), 1), (1 - confidence) / 2
-    cells = np.zeros((len(edges), 5))
-    for c in range(len(edges)):  # assigning an array to a slice takes numba seconds to compile
-        cells[c, _EDGE], cells[c, _RATIO], cells[c, _ROUND] = edges[c], 1.0, _SETTLED
-        cells[c, _MASS] = mass[c] if c < len(mass) else 0.0
-    at, sums = np.zeros((diameter + 1, size), np.int64), np.empty((2 * len(cells), size))
-    queries, ratios = np.empty(size), np.empty(size)
-    _accumulate(cells, 0, hops, target, sums)
-    for t in range(len(draws)):
-        levels = _levels(t, hops, errors, ranks, sums, at, len(cells) - 1)
-        for i in range(size):
-            queries[i] = _quantile(cells, sums, i, levels[i])
-            truth = target <= queries[i]
-            odds = errors[i] / (1 - errors[i])
-            ratios[i] = odds if truth != (draws[t, i] < rates[i, 1 if truth else 0]) else 1 / odds
-        cells = _settle(_split(cells, queries, ratios, t), t, diameter, at)
-        if len(sums) < len(cells):
-            sums = np.empty((2 * len(cells), size))
-        means, widest = _accumulate(cells, t, hops, target, sums), 0.0
-        for i in range(size):
-            out[t, i, 1] = means[i]
-            for column, level in ((0, 0.5), (2, tail), (3, 1 - tail)):
-                out[t, i, column] = _quantile(cells, sums, i, level) - target
-            widest = max(widest, out[t, i, 3] - out[t, i, 2])
-        if widest <= max(enough, 4e-16 * target):
-            return t + 1
-    return len(draws)
+    _, precisions, ranks, crowds, upcoming, own_codes, at_once = agents
+    steps, below = scratch[0], scratch[1]
+    for i in range(len(mass)):
+        belief, crowd, news = mass[i], crowds[i], codes[spans[i, 0] : spans[i, 1]]
+        _gather(own_codes[i : i + 1], recent, steps)
+        first = -1
+        while first < len(news):
+            _gather(news[max(first, 0) : first + at_once], recent, steps)
+            _weigh(belief, steps, below)
+            first += at_once
+        grid.estimate(edges, belief, below, tail, out[i])
+        if plays[i]:
+            _survey(news, recent, belief, below, crowd)
+        else:
+            _grow_older(crowd)
+        upcoming[i] = grid.quantile(edges, below, _level(crowd, len(mass), precisions[i], ranks[i]))
+
+
+@kernel()
+def _play(
+    edges: Floats,
+    mass: Floats,
+    after_merging: int,
+    limits: grid.Limits,
+    agents: _Agents,
+    played: int,
+    plays: Flags,
+    says: NDArray[np.uint8],
+    news: News,
+    queries: Floats,
+    answers: NDArray[np.uint8],
+    out: Floats,
+) -> tuple[Floats, Floats, int]:
+    odds, precisions, _, _, upcoming, _, _ = agents
+    asks = np.empty(len(mass), np.bool_)
+    for t in range(len(plays)):
+        now = played + t
+        for i in range(len(mass)):
+            queries[now, i] = upcoming[i]
+            answers[now, i] = says[t, i, int(upcoming[i] >= 0)] if plays[t, i] else SILENT
+            asks[i] = answers[now, i] != SILENT
+        edges, mass = grid.split(edges, mass, upcoming, asks, limits.heaviest)
+        recent = _place(edges, queries, answers, odds, precisions, now, news.oldest[t])
+        codes, spans, scratch = news.codes, news.spans[t], np.ones((2, len(edges)))
+        _learn(edges, mass, agents, recent, codes, spans, plays[t], scratch, limits.tail, out[t])
+        if grid.is_crowded(len(edges), after_merging):
+            edges, mass = grid.merged(edges, mass, limits)
+            after_merging = len(edges)
+    return edges, mass, after_merging

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +12,9 @@ from bisectnet.belief import Floats
 from bisectnet.record.output_folder import replacing
 from bisectnet.record.outputs import spreadsheet_safe
 
-from .design import Design
+from .design import Cell, Design
+from .scoring import MEASURES
 from .store import Store
-from .trials import MEASURES
 
 
 class Curve(NamedTuple):
@@ -44,7 +45,10 @@ def curves(design: Design, store: Store) -> list[Curve]:
     return found
 
 
-def write_results(folder: Path, design: Design, found: list[Curve], status: str) -> dict[str, Any]:
+def write_results(
+    folder: Path, design: Design, found: list[Curve], obstacles: dict[Cell, str | None], status: str
+) -> dict[str, Any]:
+    cases = {label: case for case, (label, _) in enumerate(design.cases)}
     with replacing(folder / "rmse.csv") as file:
         writer = csv.writer(file, lineterminator="\n")
         columns = [f"{kind}_{name}" for kind in ("rmse", "se") for name in MEASURES]
@@ -59,7 +63,7 @@ def write_results(folder: Path, design: Design, found: list[Curve], status: str)
         "status": status,
         "trials": design.trials,
         "graphs": design.graphs,
-        "results": [_outcome(curve) for curve in found],
+        "results": [_outcome(c, obstacles[cases[c.case], c.rule]) for c in found],
         "scenario": design.scenario,
     }
     with replacing(folder / "summary.json") as file:
@@ -67,15 +71,26 @@ def write_results(folder: Path, design: Design, found: list[Curve], status: str)
     return summary
 
 
-def _outcome(curve: Curve) -> dict[str, Any]:
+def _outcome(curve: Curve, obstacle: str | None) -> dict[str, Any]:
     rounds, coverage = curve.stops.T
-    median = float(np.median(rounds))
+    trials, ordered = len(rounds), np.sort(rounds)
+    # The order statistics between which the true median lies, with a chance of 95%.
+    rank = math.floor((trials + 1) / 2 - 0.98 * math.sqrt(trials))
+    bounds = (ordered[rank - 1], ordered[-rank]) if rank > 0 else (np.inf, np.inf)
     return {
         "rule": curve.rule,
         "case": curve.case,
-        "trials": len(rounds),
-        "median_rounds": median if np.isfinite(median) else None,
+        "trials": trials,
+        "median_rounds": _finite(np.median(rounds)),
         "reached": float(np.isfinite(rounds).mean()),
         "coverage": float(coverage.mean()),
         "final_rmse": float(curve.rmse[1, -1]),
+        "median_rounds_interval": [_finite(bound) for bound in bounds],
+        "coverage_se": float(coverage.std(ddof=trials > 1) / math.sqrt(trials)),
+        "final_rmse_se": float(curve.standard_errors[1, -1]),
+        "path": "simulator" if obstacle else "compiled",
     }
+
+
+def _finite(number: float) -> float | None:
+    return float(number) if math.isfinite(number) else None

@@ -1,6 +1,8 @@
 """Carrying out a design: checking it, running the batches that are missing, writing the results."""
 
-from collections.abc import Callable
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -9,16 +11,20 @@ from typing import Any
 
 from bisectnet.errors import InputError
 from bisectnet.plan import as_json
+from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import common_config
 from bisectnet.record.output_folder import locked, new_folder
 from bisectnet.rules.registry import rule_class
 
 from . import store
-from .design import MAX_TRIALS, Batch, Design
-from .plots import plot_rmse
+from .design import MAX_TRIALS, Batch, Cell, Design
+from .outlook import outlook
+from .plots import plot_rmse, plot_sweep
 from .results import Curve, curves, write_results
 from .trials import prepared, run_batch
 from .workers import results
+
+_logger = logging.getLogger("bisectnet")
 
 _BATCH_STEPS = 1_000_000  # agent-rounds in one compiled batch
 _MAX_STEPS = 200_000_000  # in one trial, which is held in memory
@@ -30,21 +36,26 @@ def carry_out(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], object] = lambda done, total: None,
+    say: Callable[[str], object] = _logger.info,
 ) -> tuple[dict[str, Any], list[Curve]]:
-    """The summary, whose status may be "interrupted", and the curves."""
+    """The summary, whose status may be "interrupted", and the curves.
+
+    `say` is told at the start which path each rule takes.
+    """
     text = as_json.dumps(design)
-    batches = _batches(design, text)
+    sizes, obstacles = _survey(design, text)
     folder = out if out and (out / store.FILE_NAME).exists() else new_folder(out, "study")
     with locked(folder), store.opened(folder) as kept:
         if (earlier := kept.design) is None:
             kept.begin(design)
-        elif as_json.dumps(replace(earlier, folder=design.folder)) != text:
+        elif not _continues(earlier, design):
             raise InputError(f"{folder} holds a different study; choose another --out")
-        finished = set(kept.finished())
-        missing = [batch for batch in batches if batch not in finished]
-        done, total = (sum(batch.trials for batch in some) for some in (finished, batches))
-        status = "finished"
+        missing = list(_missing(design, sizes, kept.finished()))
+        total = len(sizes) * design.graphs * design.trials
+        done, status = total - sum(batch.trials for batch in missing), "finished"
         try:
+            for line in outlook(design, obstacles, missing, None if scheduler else workers or 0):
+                say(line)
             with closing(results(partial(run_batch, text), missing, workers, scheduler)) as stream:
                 for batch, tally in stream:
                     kept.add(batch, tally)
@@ -52,32 +63,60 @@ def carry_out(
         except KeyboardInterrupt:
             status = "interrupted"
         found = curves(design, kept)
-        summary = write_results(folder, design, found, status)
+        summary = write_results(folder, design, found, obstacles, status)
     for measure in ("min", "avg", "max") if found else ():
         plot_rmse(folder / f"rmse_{measure}.png", found, [measure], f"RMSE, {measure} over agents")
+    if found and len(design.cases) > 1:
+        plot_sweep(folder / "sweep.png", design, summary["results"])
     return summary | {"folder": str(folder)}, found
 
 
-def _batches(design: Design, text: str) -> list[Batch]:
-    """Every batch, once each case and rule has been checked and its code compiled."""
+def _continues(earlier: Design, design: Design) -> bool:
+    """Whether the design is the one that was begun, wherever it is now and with any more rules."""
+    same = replace(earlier, folder=design.folder, rules=design.rules)
+    return as_json.dumps(same) == as_json.dumps(design) and set(earlier.rules) <= set(design.rules)
+
+
+def _survey(design: Design, text: str) -> tuple[dict[Cell, int], dict[Cell, str | None]]:
+    """Check each case and rule. Returns its trials in a batch, and what keeps it uncompiled."""
     if not 0 < design.trials * design.graphs <= MAX_TRIALS or design.trials < 1:
         raise InputError(f"--trials and --graphs: give from 1 to {MAX_TRIALS:,} trials in all")
-    batches = []
+    sizes, obstacles = {}, {}
     for case in range(len(design.cases)):
         for rule in design.rules:
-            plan, _, compiled = prepared(text, case, 0, rule)
-            rule_class(common_config(plan))
-            steps = len(plan.agents) * plan.stop.rounds
-            if any(agent.source.kind != "simulated" for agent in plan.agents):
-                raise InputError("oracle: a study needs simulated answers; remove the real source")
-            if design.early_stop and plan.stop.tolerance is None:
-                raise InputError("--early-stop: the scenario has no stop.tolerance; add one")
-            if steps > _MAX_STEPS:
-                raise InputError(f"stop.rounds: over {_MAX_STEPS:,} rounds times agents; lower it")
-            size = min(max(_BATCH_STEPS // steps, 1), 50) if compiled else 1
-            batches += [
-                Batch(case, graph, rule, first, min(size, design.trials - first))
-                for graph in range(design.graphs)
-                for first in range(0, design.trials, size)
-            ]
-    return batches
+            plan, engine = prepared(text, case, 0, rule)
+            steps = len(plan.agents) * plan.stop.rounds * plan.search.dimensions
+            _check(plan, steps, design.early_stop)
+            sizes[case, rule] = 1 if engine.obstacle else min(max(_BATCH_STEPS // steps, 1), 50)
+            obstacles[case, rule] = engine.obstacle
+    return sizes, obstacles
+
+
+def _check(plan: Plan, steps: int, early_stop: bool) -> None:
+    rule_class(common_config(plan))
+    if any(agent.source.kind != "simulated" for agent in plan.agents):
+        raise InputError("oracle: a study needs simulated answers; remove the real source")
+    if not plan.timing.lockstep:
+        raise InputError(
+            "timing.lockstep = false: a study has no slow tests to wait for; remove it"
+        )
+    if plan.search.known:
+        raise InputError("search.known: each trial of a study has a target of its own; remove it")
+    if early_stop and plan.stop.tolerance is None:
+        raise InputError("--early-stop: the scenario has no stop.tolerance; add one")
+    if steps > _MAX_STEPS:
+        raise InputError(f"stop.rounds: over {_MAX_STEPS:,} rounds times agents; lower it")
+
+
+def _missing(design: Design, sizes: dict[Cell, int], finished: list[Batch]) -> Iterator[Batch]:
+    """Batches for the trials that are not yet kept, however those were cut into batches."""
+    kept = defaultdict(list)
+    for batch in finished:
+        kept[batch.case, batch.graph, batch.rule].append((batch.first, batch.first + batch.trials))
+    for (case, rule), size in sizes.items():
+        for graph in range(design.graphs):
+            start = 0
+            for stop, after in [*sorted(kept[case, graph, rule]), (design.trials, design.trials)]:
+                for first in range(start, stop, size):
+                    yield Batch(case, graph, rule, first, min(size, stop - first))
+                start = after

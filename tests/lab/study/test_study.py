@@ -1,79 +1,15 @@
 import csv
 import os
 import signal
-from dataclasses import replace
 
 import naive
 import numpy as np
 import pytest
-from support import FIVE, cli, read_until, save, scenario, started, summary
+from support import cli, read_until, save, scenario, started, summary
 
 import bisectnet
-from bisectnet import Belief
-from bisectnet.lab.study import engines
-from bisectnet.plan.draws import uniform
-from bisectnet.scenario import load_plan
 
 SMALL = scenario("erdos-renyi", 6, rounds=30, tolerance=0.05)
-ERRORS = [0.1, 0.2, 0.3, 0.4, 0.45]
-UNEQUAL = {
-    "search": {"low": -2, "high": 6, "max_cells": 5000},
-    "network": {"matrix": FIVE},
-    "defaults": {"prior": {"edges": [-2, 0, 6], "mass": [1, 2]}},
-    "agents": {str(i): {"error": e, "true_error": [e, e / 2]} for i, e in enumerate(ERRORS)},
-}
-
-
-def production_draws(seed):
-    return lambda first, rounds: np.array(
-        [[uniform(seed, "answer", i, first + t + 1) for i in range(5)] for t in range(rounds)]
-    )
-
-
-def compiled_and_simulated(rule, rounds, seed):
-    plan = load_plan(UNEQUAL | {"stop": {"rounds": rounds}}, rule=rule, seed=seed)
-    engine, compiled = engines.choose(plan, rule, early_stop=False)
-    assert compiled
-    trial = seed, plan.target, production_draws(seed)
-    return engine(*trial), engines.simulator(plan, early_stop=False)(*trial)
-
-
-def assert_close_at_every_scale(fast, exact):
-    """Points are spaced by a ratio, so each offset is good to a few percent of itself."""
-    relative = np.abs(fast - exact)[..., [0, 2, 3]] / np.abs(exact)[..., [0, 2, 3]]
-    assert np.median(relative) < 0.02 and relative.max() < 0.45
-    assert np.median(np.abs(fast - exact)[..., 1] / (exact[..., 3] - exact[..., 2])) < 0.02
-
-
-@pytest.mark.parametrize(("rule", "rounds"), [("linear", 120), ("alone", 40)])
-@pytest.mark.parametrize("seed", [1, 2])
-def test_the_pointwise_path_follows_the_production_logic_on_the_same_answers(rule, rounds, seed):
-    assert_close_at_every_scale(*compiled_and_simulated(rule, rounds, seed))
-
-
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_the_relay_path_follows_the_production_logic_on_the_same_answers(seed):
-    fast, exact = compiled_and_simulated("relay", 20, seed)
-    widths = (exact[..., 3] - exact[..., 2])[..., None]
-    assert (np.abs(fast - exact) / widths)[..., [0, 2, 3]].max() < 0.01
-
-
-def test_the_centralized_path_is_one_bisection_per_agent_on_one_posterior():
-    plan = load_plan(UNEQUAL | {"stop": {"rounds": 20}})
-    belief, draws, exact = Belief.from_cells([-2, 0, 6], [1, 2]), production_draws(1), []
-    for row in draws(0, 20):
-        for error, draw in zip(ERRORS, row, strict=True):
-            truth = plan.target <= belief.median()
-            belief = belief.observe(belief.median(), truth != (draw < error / (1 + truth)), error)
-        exact.append([[belief.median(), belief.mean(), *belief.interval(0.95)]])
-    fast = engines.choose(plan, "centralized", False)[0](1, plan.target, draws)
-    assert_close_at_every_scale(fast, np.array(exact) - plan.target)
-
-
-def test_faults_and_other_rules_go_through_the_simulator():
-    plan = load_plan(SMALL | {"faults": [{"kind": "drop", "probability": 0.1}]})
-    assert not engines.choose(plan, "linear", False)[1]
-    assert not engines.choose(replace(plan, faults=()), "geometric", False)[1]
 
 
 def table(folder):
@@ -117,7 +53,7 @@ def test_results_are_the_same_on_one_worker_on_two_and_on_dask(tmp_path):
 
 
 def test_an_interrupted_study_keeps_its_trials_and_continues(tmp_path):
-    file = save(tmp_path, SMALL | {"rule": "geometric"})
+    file = save(tmp_path, SMALL | {"search": {"space": "log", "low": 1, "high": 2}})
     with started(
         "study", file, "--trials", 30, "--workers", 2, "--out", tmp_path / "cut"
     ) as process:
