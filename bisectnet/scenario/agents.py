@@ -1,12 +1,13 @@
 """Each agent's settings: [defaults], overlaid with its own table, and its row of the matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import AgentPlan, Prior, Search, Source
 from bisectnet.rules.registry import BUILT_IN
+from bisectnet.scenario import theory, tuning
 from bisectnet.scenario.faults import agent_index
 from bisectnet.scenario.graph.build import Graph
 from bisectnet.scenario.model import CODE, AgentTable, Scenario, SourceTable
@@ -42,15 +43,54 @@ def resolve_agents(
         hears = graph.hears[i]
         if matrix := scenario.network.matrix:
             kept, weights = matrix[i][i], tuple(matrix[i][j] for j in hears)
-        elif hears:
-            kept, weights = own.self_reliance, ((1 - own.self_reliance) / len(hears),) * len(hears)
         else:
-            kept, weights = 1.0, ()
+            kept, weights = _equal_row(own.self_reliance, len(hears))
         oracle = services.setdefault(own.service, len(services))
         row = name, own.error, kept, hears, weights, own.prior, own.source, oracle
         position, delivery = graph.positions.get(name), graph.delivery.get(i, ())
         agents.append(AgentPlan(*row, position=position, delivery=delivery))
+    if scenario.network.weights == "tuned":
+        return weighted(scenario, agents, search, "tuned"), tuple(services)
     return tuple(agents), tuple(services)
+
+
+def weighted(
+    scenario: Scenario, agents: Sequence[AgentPlan], search: Search, weights: str
+) -> tuple[AgentPlan, ...]:
+    """The agents as they would be with this value of `network.weights`."""
+    given = given_self_reliances(scenario, agents)
+    if weights == "equal":
+        usual = scenario.defaults.self_reliance or DEFAULT_SELF_RELIANCE
+        rows = (_equal_row(given.get(i, usual), len(a.hears)) for i, a in enumerate(agents))
+        pairs = zip(agents, rows, strict=True)
+        return tuple(replace(a, self_reliance=kept, weights=row) for a, (kept, row) in pairs)
+    key = 'network.weights = "tuned"'
+    if scenario.network.matrix is not None:
+        remedy = "remove one of the two, or give the graph as `edges`"
+        raise InputError(f"{key}: network.matrix already sets every weight; {remedy}")
+    if unknown := [agent.id for agent in agents if agent.error is None]:
+        remedy = "state the rates, or remove the key"
+        raise InputError(f'{key}: the error of agent "{unknown[0]}" is "unknown"; {remedy}')
+    return tuning.tuned(agents, given, bits_to_tune_for(scenario, search))
+
+
+def given_self_reliances(scenario: Scenario, agents: Sequence[AgentPlan]) -> dict[int, float]:
+    """By agent, those that its own table gives."""
+    indices = {agent.id: i for i, agent in enumerate(agents)}
+    return {
+        agent_index(name, indices, f"agents.{name}"): own.self_reliance
+        for name, own in scenario.agents.items()
+        if own.self_reliance is not None
+    }
+
+
+def bits_to_tune_for(scenario: Scenario, search: Search) -> float:
+    bits = theory.bits_needed(search, scenario.stop.tolerance, scenario.stop.relative)
+    return min(max(bits), 52) if bits else theory.USUAL_BITS
+
+
+def _equal_row(kept: float, neighbours: int) -> tuple[float, tuple[float, ...]]:
+    return (kept, ((1 - kept) / neighbours,) * neighbours) if neighbours else (1.0, ())
 
 
 def _settings(scenario: Scenario, search: Search, own: AgentTable, name: str) -> _Settings:

@@ -5,12 +5,16 @@ from typing import Any
 
 import networkx as nx
 
+from bisectnet.plan.axes import side_confidence
 from bisectnet.plan.resolved import Plan
-from bisectnet.plan.space import space_of
-from bisectnet.scenario import theory
+from bisectnet.scenario import theory, tuning
+from bisectnet.scenario.agents import bits_to_tune_for, given_self_reliances, weighted
+from bisectnet.scenario.forecast import forecast
 from bisectnet.scenario.graph.parts import parts
+from bisectnet.scenario.model import Scenario
 
 _DIAMETER_WORK = 5_000_000  # agents times links
+_FORECAST_LINKS = 250_000
 
 
 def describe(plan: Plan) -> dict[str, Any]:
@@ -32,6 +36,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         "rule": plan.rule,
         "faults": len(plan.faults),
         "theory": _theory(plan, connected),
+        **_weights(plan),
         "warnings": list(plan.warnings),
     }
 
@@ -49,17 +54,33 @@ def _theory(plan: Plan, connected: bool) -> dict[str, Any]:
     mixes = connected and all(weight > 0 for agent in plan.agents for weight in agent.weights)
     v = theory.left_eigenvector(plan) if mixes else None
     small = len(plan.agents) <= theory.DENSE_AGENTS // 2
-    space, tolerance, bits = space_of(plan.search), plan.stop.tolerance, None
-    if tolerance is not None and plan.search.space != "log":
-        half_range = plan.search.high / 2 - plan.search.low / 2 + space.discrete / 2
-        bits = max(math.log2(half_range or 5e-324) + 1 - math.log2(tolerance + space.discrete), 0)
+    bits = theory.bits_needed(plan.search, plan.stop.tolerance, plan.stop.relative)
     return {
         "left_eigenvector": None if v is None else v.tolist(),
         "ergodicity": theory.ergodicity(theory.interaction_matrix(plan)) if small else None,
         "rate_bound": theory.rate_bound(plan, v) if known and v is not None else None,
         "centralized_rate": theory.centralized_rate(plan) if known else None,
-        "bits_needed": bits,
+        "bits_needed": bits and sum(bits),
     }
+
+
+def _weights(plan: Plan) -> dict[str, Any]:
+    """Which weights the plan has, who leads if they are tuned, and what `linear` makes of each."""
+    scenario, search = Scenario.model_validate(plan.scenario), plan.search
+    used = "matrix" if scenario.network.matrix else scenario.network.weights
+    bits, leaders, expected = bits_to_tune_for(scenario, search), None, None
+    if used == "tuned":
+        found = tuning.leaders(plan.agents, given_self_reliances(scenario, plan.agents), bits)
+        leaders = [plan.agents[i].id for i in found]
+    small = sum(len(agent.hears) for agent in plan.agents) <= _FORECAST_LINKS
+    still = not (search.drift or plan.motion.moves)
+    if small and still and (plan.rule == "linear" or used == "tuned"):
+        confidence, expected = side_confidence(plan.stop.confidence, search.dimensions), {}
+        for kind in ("matrix",) if used == "matrix" else ("equal", "tuned"):
+            agents = plan.agents if kind == used else weighted(scenario, plan.agents, search, kind)
+            rounds, reached = forecast(agents, bits, confidence)
+            expected[kind] = {"rounds": rounds * search.dimensions, "reached": reached}
+    return {"weights": used, "leaders": leaders, "expected_rounds": expected}
 
 
 def as_text(description: dict[str, Any]) -> str:
@@ -83,14 +104,41 @@ def as_text(description: dict[str, Any]) -> str:
         rows.append(("Influence", f"left eigenvector v from {min(v):.3g} to {max(v):.3g}"))
     if figures["ergodicity"] is not None:
         rows.append(("Ergodicity", f"tau_1(A) = {figures['ergodicity']:.3g}"))
-    for title, key, meaning in (
-        ("Rate bound", "rate_bound", "K, the least that `linear` learns"),
-        ("Centralized", "centralized_rate", "the sum of capacities, which `relay` approaches"),
-    ):
-        if rate := figures[key]:
-            bits = figures["bits_needed"]
-            rounds = (
-                f"; {math.ceil(bits / rate):,} rounds to the tolerance at that rate" if bits else ""
-            )
-            rows.append((title, f"{rate:.3g} bits a round ({meaning}){rounds}"))
+    rows += _rate_rows(figures) + _weight_rows(description)
     return "\n".join(["The scenario is valid.", *(f"{title:<12} {text}" for title, text in rows)])
+
+
+def _rate_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    rows, bits = [], figures["bits_needed"]
+    if rate := figures["rate_bound"]:
+        text = f"K = {rate:.3g} bits a round, the least growth of `linear`'s density at the target"
+        rows.append(("Rate bound", text))
+        if bits:
+            rounds = f"{math.ceil(bits / rate):,} rounds"
+            rows.append(("", f"{rounds} at that rate; a bound on the density, not a forecast"))
+    if rate := figures["centralized_rate"]:
+        text = f"{rate:.3g} bits a round (the sum of capacities, which `relay` approaches)"
+        text += f"; {math.ceil(bits / rate):,} rounds to the tolerance at that rate" if bits else ""
+        rows.append(("Centralized", text))
+    return rows
+
+
+def _weight_rows(description: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    if leaders := description["leaders"]:
+        names = ", ".join(leaders[:8]) + (f" and {len(leaders) - 8:,} more" * (len(leaders) > 8))
+        text = f"tuned for `linear`; the others follow {names}, and trust the stated error rates"
+        rows.append(
+            ("Weights", text if len(leaders) < description["agents"] else "tuned; all lead")
+        )
+    if expected := description["expected_rounds"]:
+        goal = "a millionth of the range"
+        goal = goal if description["theory"]["bits_needed"] is None else "the tolerance"
+        rows.append(("Expected", f"rounds of `linear` to {goal}, with no faults or losses:"))
+        for kind, found in expected.items():
+            rounds = f"about {round(found['rounds'], 3 - len(str(found['rounds']))):,}"
+            if not found["reached"]:
+                rounds = f"over {found['rounds']:,} (as far as `check` looks; run a study)"
+            weights = "the given matrix" if kind == "matrix" else f"{kind} weights"
+            rows.append(("", f"{rounds} with {weights}"))
+    return rows

@@ -6,10 +6,13 @@ from itertools import compress
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.plan.resolved import Plan
+from bisectnet.plan.axes import axes_of
+from bisectnet.plan.resolved import Plan, Search
+from bisectnet.plan.space import space_of
 from bisectnet.scenario.graph.parts import parts
 
 DENSE_AGENTS = 2000  # beyond this, no N x N array is built
+USUAL_BITS = math.log2(1e6)  # stands in for a tolerance where there is none
 
 
 def capacity(error: float) -> float:
@@ -19,6 +22,26 @@ def capacity(error: float) -> float:
         return 1.0
     # 1 - H(e) itself cancels to nothing as e nears 0.5.
     return (bias * math.atanh(bias) + math.log1p(-bias * bias) / 2) / math.log(2)
+
+
+def bits_needed(search: Search, tolerance: float | None, relative: bool) -> list[float] | None:
+    """Along each axis, the halvings that bring the range down to the tolerance.
+
+    Where the width allowed depends on the value, the target is taken to be mid-range.
+    """
+    needed = []
+    for axis in axes_of(search):
+        space = space_of(axis)
+        if tolerance is None and not space.discrete:
+            return None
+        width, middle = tolerance or 0.0, space.draw(0.5)
+        width = width * middle if relative else width
+        if axis.space == "log":
+            half, width = (math.log(axis.high) - math.log(axis.low)) / 2, math.log1p(width / middle)
+        else:
+            half, width = axis.high / 2 - axis.low / 2 + space.discrete / 2, width + space.discrete
+        needed.append(max(math.log2(half or 5e-324) + 1 - math.log2(max(width, 5e-324)), 0))
+    return needed
 
 
 def interaction_matrix(plan: Plan) -> Floats:
