@@ -137,6 +137,7 @@ class NetworkTable(Table):
     ends: Annotated[list[Column], Field(min_length=2, max_length=2)] | None = None
     delivery: Column | None = None
     min_delivery: Chance | None = None
+    weights: Literal["equal", "tuned"] = "equal"
 
 
 class SourceTable(Table):
