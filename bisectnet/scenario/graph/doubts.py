@@ -230,6 +230,8 @@ def _odd_names(layout: Layout, ids: set[str]) -> None:
             )
             return
     first, second = (column(layout.sample, k) for k in layout.ends)
+    if second and {name.lower() for name in second} <= {"directed", "undirected"}:
+        raise source.error("its second column holds kinds of edges, not agents; add the targets")
     if numeric(first) and numeric(second) and not whole(first + second) and not layout.named:
         source.warn(
             "fractions were read as the ids of agents; if they are coordinates, give the file as"

@@ -165,7 +165,7 @@ def _is_prose(table: Table, at: int) -> bool:
 
 def _is_header(table: Table, at: int) -> bool:
     (line, first), rest = table.head[at], table.head[at + 1 :]
-    if not rest or any(map(ARROW.fullmatch, first)):
+    if not rest or len(first) < 2 or any(map(ARROW.fullmatch, first)):
         return False
     width = usual_width(rest)
     if width > 2 and not first[0] and all(cells[0] for _, cells in rest):

@@ -128,4 +128,4 @@ def _ids(table: Table, shape: Shape, labels: list[str]) -> tuple[list[str], list
 
 def _plain(name: str) -> str:
     """R turns the column "New York" into "New.York", and "7" into "X7"."""
-    return re.sub(r"^X(?=\d)|[\W_]|(?<=\d)\.0$", "", name)
+    return re.sub(r"^X(?=\d)|[\W_]|(?<=\d)\.0$", "", name).casefold()

@@ -50,8 +50,8 @@ def read_mtx(source: Source) -> Graph:
             f"its size line promises {expected:,} entries, but it has {found};"
             " get the whole file, or correct that line"
         )
-    # Stored runs of such a file have its agents in the order of their first mention.
-    in_order = not (general or dense) and len(mentioned) == size
+    # As in an edge list, whose fingerprint such a file must keep: the order of first mention.
+    in_order = not dense and len(mentioned) == size
     for k in mentioned if in_order else range(size):
         builder.agent(ids[k])
     for code in edges:

@@ -4,7 +4,7 @@ import itertools
 import re
 from typing import NamedTuple
 
-from bisectnet.scenario.graph.rows import Table, number
+from bisectnet.scenario.graph.rows import Table
 from bisectnet.scenario.graph.source import Source
 
 _GEPHI = "open it in Gephi, and export it as GraphML"
@@ -99,13 +99,12 @@ def refuse_by_shape(table: Table) -> None:
             "this is a Trivial Graph Format file, which is not read;"
             ' keep only the lines below its "#"'
         )
-    if 2 <= len(first) <= 4 and all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in first):
-        widths = {len(cells) for _, cells in table.head[1:]}
-        if widths != {2} and len(table.head) <= int(first[0]) + 1 and _is_metis(table):
-            raise source.error(
-                "this is a METIS file, which is not read; remove its first line, begin each other"
-                ' line with its number from 1, and set network.format = "adjlist"'
-            )
+    counts = 2 <= len(first) <= 4 and all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in first)
+    if counts and _is_metis(table):
+        raise source.error(
+            "this is a METIS file, which is not read; remove its first line, begin each other"
+            ' line with its number from 1, and set network.format = "adjlist"'
+        )
 
 
 def _is_tgf(table: Table) -> bool:
@@ -121,8 +120,15 @@ def _is_tgf(table: Table) -> bool:
 
 def _is_metis(table: Table) -> bool:
     """Under `nodes edges`, line k lists the neighbours of node k, so each edge comes twice."""
-    size, edges = map(int, table.head[0][1][:2])
-    if any(not 0 < (number(cell) or 0) <= size for _, cells in table.head[1:] for cell in cells):
+    (top, first), *rows = table.head
+    size, edges = map(int, first[:2])
+    listed = {(str(line - top), cell) for line, cells in rows for cell in cells}
+    seen = {node for node, _ in listed}
+    if (size < 4 and size == edges) or not all(
+        a != b and (b, a) in listed for a, b in listed if b in seen or table.complete
+    ):
         return False
     widths = [len(cells) for _, cells in itertools.islice(table.rows(1), size + 1)]
-    return 0 < len(widths) <= size and sum(widths) == 2 * edges and len(widths) != edges
+    return (
+        0 < len(widths) <= size and sum(widths) == 2 * edges and any(b in seen for _, b in listed)
+    )
