@@ -108,7 +108,11 @@ def test_the_log_of_a_deleted_record_does_not_get_into_the_next(stopped, tmp_pat
 
 def test_a_study_goes_on_under_a_reader_and_is_continued_under_one(tmp_path):
     store = tmp_path / "study/study.sqlite"
-    arguments = scenario(size=2, rounds=3, rule="geometric"), store.parent
+    # A log scale is not compiled, so each trial is a batch of its own.
+    arguments = (
+        scenario(size=2, rounds=3, search={"space": "log", "low": 1, "high": 2}),
+        store.parent,
+    )
     with ExitStack() as stack:
 
         def attach(done, total):
