@@ -13,7 +13,8 @@ from bisectnet.lab.study import cluster
 
 pytestmark = pytest.mark.long
 
-SMALL = scenario(size=2, rounds=5, rule="geometric")
+# A log scale is not compiled, so each trial is a batch of its own.
+SMALL = scenario(size=2, rounds=5, search={"space": "log", "low": 1, "high": 2})
 # An entry of None makes every import of the package fail, as if it were not installed.
 DASK = "import sys; {}; from dask.__main__ import main; main()"
 
