@@ -59,7 +59,7 @@ def axes(trials=200):
 class Central:
     """One filter that puts its own questions to all the sensors at once, and hears them at once.
 
-    It spreads them over its belief's middle half, which does better than asking all at the median.
+    It spreads them over the middle half of its belief's mass.
     """
 
     def __init__(self, run):
@@ -77,7 +77,7 @@ class Central:
         return np.array([[estimate]]) - run.scene.target_at(run.round)[0]
 
 
-def tracking(trials=4, rounds=400):
+def tracking(trials=3, rounds=400):
     for rule, drift in (("relay", 0.002), ("relay", 0.01), ("linear", 0.002), ("geometric", 0.002)):
         ours, central = [], []
         for seed in range(trials if rule == "relay" else 1):
@@ -127,7 +127,7 @@ def jump(trials=10, before=30):
         print(f"{rule}: median {np.median(took):g} rounds, at most {max(took)}", flush=True)
 
 
-def trust(trials=10, positions=None):
+def trust(trials=40, positions=None):
     """Sensors that see only nearby: with their rates learnt, and wrongly stated as their best."""
     network, high, reach = {"topology": "grid", "rows": 6, "columns": 8}, [7, 5], 3
     if positions:
@@ -138,7 +138,7 @@ def trust(trials=10, positions=None):
             plan = _plan(
                 *(seed, network, error),
                 defaults={"error": error, "true_error": 0.05},
-                search={"high": high, "rates": "per-agent"},
+                search={"high": high, "rates": "per-agent", "max_cells": 128},
                 oracle={"sensing_range": reach},
                 stop={"rounds": 150, "tolerance": high[0] / 400},
             )

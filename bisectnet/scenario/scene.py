@@ -61,6 +61,12 @@ def resolve_scene(
     return resolve_target(table.target, search), motion
 
 
+def has_uneven_sensors(scenario: Scenario, search: Search, agents: Sequence[AgentPlan]) -> bool:
+    """Whether rates are learnt for each of several sensors that are spread out in space."""
+    spread_out = bool(search.further or scenario.oracle.sensing_range)
+    return spread_out and search.rates == "per-agent" and len(agents) > 1
+
+
 def _motion(table: OracleTable, search: Search, folder: Path, warnings: list[str]) -> Motion:
     if table.track is None:
         if table.true_drift is None:
@@ -81,6 +87,9 @@ def _motion(table: OracleTable, search: Search, folder: Path, warnings: list[str
 def _check_sensors(simulated: Sequence[AgentPlan], search: Search, warnings: list[str]) -> None:
     if search.space == "list":
         raise InputError("oracle.sensing_range: labels have no distance from a sensor; remove it")
+    if search.checked:
+        key = "response" if search.response == "learnt" else "checked"
+        raise InputError(f"oracle.sensing_range: it does not go with search.{key}; remove one")
     if nowhere := next((agent for agent in simulated if agent.position is None), None):
         raise InputError(
             f"oracle.sensing_range: agent {nowhere.id} has no position; give network.positions or"
@@ -94,6 +103,6 @@ def _check_sensors(simulated: Sequence[AgentPlan], search: Search, warnings: lis
         )
     elif search.rates == "shared" and len(simulated) > 1:
         warnings.append(
-            'oracle.sensing_range gives each sensor its own error; set search.rates = "per-agent"'
-            " to learn whom to trust"
+            "oracle.sensing_range gives each sensor its own error, which one shared rate misjudges;"
+            ' set search.rates = "per-agent" to learn whom to trust'
         )
