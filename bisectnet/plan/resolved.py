@@ -53,6 +53,7 @@ class Search:
     response: Literal["step", "learnt"] = added("step")  # whether the change may be gradual
     checked: bool = added(False)  # relay tests the range's ends and its assumptions, as in `find`
     log: bool = added(False)  # whole numbers are searched by ratio
+    uneven: bool = added(False)  # most sensors may be useless, and relay learns how many
 
     @property
     def dimensions(self) -> int:

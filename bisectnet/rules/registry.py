@@ -10,6 +10,7 @@ from bisectnet.rules.history.rule import CommitSearcher
 from bisectnet.rules.pooling import Alone, Geometric, Linear
 from bisectnet.rules.relay.rule import Relay
 from bisectnet.rules.relay.tracking import TrackingRelay
+from bisectnet.rules.relay.trust import TrustingRelay
 from bisectnet.rules.response.rule import Searcher
 from bisectnet.rules.response.step import LearningRelay
 
@@ -30,7 +31,7 @@ def rule_class(common: Common) -> type[Rule]:
     if common.rule == "relay" and common.search.checked:
         return Searcher
     if common.rule == "relay" and common.unknown_rates:
-        return LearningRelay
+        return TrustingRelay if common.search.uneven else LearningRelay
     if common.rule in BUILT_IN:
         return BUILT_IN[common.rule]
     found = plugins.load(common.rule, common.folder, "rule")

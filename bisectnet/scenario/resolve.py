@@ -18,7 +18,7 @@ from bisectnet.scenario.graph.parts import connectivity_warning
 from bisectnet.scenario.known import with_known
 from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph
-from bisectnet.scenario.scene import resolve_scene
+from bisectnet.scenario.scene import has_uneven_sensors, resolve_scene
 
 
 def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings: list[str]) -> Plan:
@@ -43,6 +43,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         if fault.from_round > scenario.stop.rounds
     ]
     target, motion = resolve_scene(scenario, search, agents, folder, warnings)
+    search = replace(search, uneven=has_uneven_sensors(scenario, search, agents))
     return Plan(
         agents=agents,
         seed=scenario.seed,

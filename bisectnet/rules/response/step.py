@@ -139,14 +139,9 @@ class LearningRelay(Relay):
 
     def _assess(self) -> Belief:
         evidence = self._evidence = rates.weigh(self._counts)
-        forward, backward = evidence.honest, evidence.lying
-        if self._several or self._anchored:
-            mirrored = evidence._replace(honest=evidence.lying, lying=evidence.honest)
-            forward, backward = (np.logaddexp.reduce(self._kinds(e)) for e in (evidence, mirrored))
+        forward, backward, self._null = self._accounts(evidence)
         prior = np.log(self._base.mass) + self._correction
-        self._forward = prior + forward.sum(axis=0)
-        self._reversed = prior + backward.sum(axis=0)
-        self._null = float(evidence.unrelated.sum())
+        self._forward, self._reversed = prior + forward, prior + backward
         if self._anchored:  # sensors of known worth vouch for the threshold and its direction
             self._reversed, self._null = np.full(len(prior), -np.inf), -math.inf
         self._against = max(_log_sum(self._reversed), self._null)
@@ -164,6 +159,14 @@ class LearningRelay(Relay):
         return Belief(
             self._base.edges, (1 - doubt) * self._posterior.mass + doubt * self._base.mass
         )
+
+    def _accounts(self, evidence: rates.Evidence) -> tuple[Floats, Floats, float]:
+        """Log likelihoods: of a threshold in each cell, of a reversed one, and of none."""
+        forward, backward = evidence.honest, evidence.lying
+        if self._several or self._anchored:
+            mirrored = evidence._replace(honest=evidence.lying, lying=evidence.honest)
+            forward, backward = (np.logaddexp.reduce(self._kinds(e)) for e in (evidence, mirrored))
+        return forward.sum(axis=0), backward.sum(axis=0), float(evidence.unrelated.sum())
 
     @staticmethod
     def _kinds(evidence: rates.Evidence) -> Floats:
