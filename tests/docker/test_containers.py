@@ -121,6 +121,17 @@ def test_run_sh_outlives_a_killed_agent_and_gives_the_runs_code(
     assert not docker("ps", "-q", "--filter", f"label=com.docker.compose.project={run.name}")
 
 
+def test_containers_follow_a_track_on_a_map(tmp_path, project):
+    (tmp_path / "walk.csv").write_text("round,x,y\n1,0.2,0.9\n30,0.8,0.3\n")
+    oracle = {"track": str(tmp_path / "walk.csv"), "sensing_range": 3}
+    search = {"high": [1, 1], "drift": 0.02}
+    written = scenario("grid", 4, rounds=30, rule="relay", search=search, oracle=oracle)
+    run = project(compose(tmp_path, written))
+    with run.script() as script:
+        assert "Tracking" in ends_with(script, 0)
+    assert_as_local(run.folder / "results", written, tmp_path)
+
+
 def test_two_bundles_finish_one_run_through_published_ports(tmp_path, project):
     # The gateway of a network of the test's own is this machine, as containers can reach it.
     network = docker("network", "create", f"bisectnet{secrets.token_hex(4)}")
