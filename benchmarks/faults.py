@@ -1,38 +1,36 @@
-"""The tables of docs/faults.md and the bytes of docs/rules.md, from the simulator."""
+"""The table of docs/faults.md and the bytes of docs/rules.md."""
 
-import statistics
-from concurrent.futures import ProcessPoolExecutor
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import bisectnet
 from bisectnet.lab.simulator import Simulation
 from bisectnet.record.database import Record
-from bisectnet.record.outputs import summarize
 from bisectnet.scenario import load_plan
 
 RULES = ("linear", "geometric", "relay")
-SEEDS = range(5)
+TRIALS = 400
 LIMIT = 600
 
 
-def trial(rule: str, fault: dict[str, Any], seed: int) -> tuple[float, bool]:
-    """Rounds to the tolerance, and whether the search stopped at the right value."""
-    plan = load_plan(
-        {
-            "seed": seed,
-            "rule": rule,
-            "search": {"max_cells": 128},
-            "network": {"topology": "small-world", "size": 10},
-            "defaults": {"error": 0.2},
-            "stop": {"rounds": LIMIT, "tolerance": 1e-4},
-            "faults": [fault],
-        }
-    )
-    with Record.create(None, plan) as record:
-        Simulation(record).run()
-        found = summarize(record)
-    converged = found["status"] == "converged"
-    right = converged and abs(found["estimate"] - found["target"]) < 1e-3
-    return found["rounds"] if converged else float("inf"), right
+def cells(fault: dict[str, Any]) -> list[str]:
+    """For each rule, the median rounds to the tolerance with its 95% interval, and the coverage."""
+    scenario = {
+        "network": {"topology": "small-world", "size": 10},
+        "defaults": {"error": 0.2},
+        "stop": {"rounds": LIMIT, "tolerance": 1e-4},
+        "faults": [fault],
+    }
+    with TemporaryDirectory() as folder:
+        summary = bisectnet.study(scenario, folder, trials=TRIALS, rules=RULES, early_stop=True)
+    found = []
+    for row in summary["results"]:
+        rounds, (low, high) = row["median_rounds"], row["median_rounds_interval"]
+        if high is None:
+            found.append(f"only {row['reached']:.0%} stop")
+        else:
+            found.append(f"{rounds:.0f} ± {(high - low) / 2:.0f} ({row['coverage']:.0%})")
+    return found
 
 
 def message_bytes(rule: str) -> float:
@@ -50,20 +48,16 @@ def main() -> None:
         f"{loss:.0%} loss": {"kind": "drop", "probability": loss}
         for loss in (0, 0.1, 0.3, 0.5, 0.8)
     }
-    rows |= {f"{n} lying": {"kind": "lie", "agents": [0, 5, 2, 7][:n]} for n in (2, 4)}
-    with ProcessPoolExecutor() as pool:
-        print("| |", " | ".join(RULES), "|")
-        for title, fault in rows.items():
-            cells = []
-            for rule in RULES:
-                futures = [pool.submit(trial, rule, fault, seed) for seed in SEEDS]
-                rounds, right = zip(*(future.result() for future in futures), strict=True)
-                cells.append(f"{statistics.median(rounds):g} ({sum(right)})")
-            print(f"| {title} |", " | ".join(cells), "|", flush=True)
-        print(
-            "bytes per link and round:",
-            dict(zip(RULES, pool.map(message_bytes, RULES), strict=True)),
-        )
+    rows["50% loss, in bursts of 8"] = {"kind": "drop", "probability": 0.5, "burst": 8}
+    outage = {"agents": [0, 1, 2], "from_round": 5, "to_round": 30}
+    rows["3 agents down in rounds 5 to 30"] = {"kind": "crash"} | outage
+    rows["3 agents cut off in rounds 5 to 30"] = {"kind": "partition"} | outage
+    rows["2 sensors stuck"] = {"kind": "stuck", "agents": [0, 5]}
+    rows |= {f"{n} sensors lie": {"kind": "lie", "agents": [0, 5, 2, 7][:n]} for n in (2, 4)}
+    print("| |", " | ".join(RULES), "|")
+    for title, fault in rows.items():
+        print(f"| {title} |", " | ".join(cells(fault)), "|", flush=True)
+    print("bytes per link and round:", {rule: message_bytes(rule) for rule in RULES})
 
 
 if __name__ == "__main__":

@@ -127,10 +127,11 @@ def _weight_rows(description: dict[str, Any]) -> list[tuple[str, str]]:
     rows = []
     if leaders := description["leaders"]:
         names = ", ".join(leaders[:8]) + (f" and {len(leaders) - 8:,} more" * (len(leaders) > 8))
-        text = f"tuned for `linear`; the others follow {names}, and trust the stated error rates"
-        rows.append(
-            ("Weights", text if len(leaders) < description["agents"] else "tuned; all lead")
-        )
+        if len(leaders) == description["agents"]:
+            rows.append(("Weights", "tuned for `linear`; every agent leads"))
+        else:
+            rows.append(("Weights", f"tuned for `linear`; the leaders are: {names}"))
+            rows.append(("", "the others follow them, even to a wrong value if they lie for long"))
     if expected := description["expected_rounds"]:
         goal = "a millionth of the range"
         goal = goal if description["theory"]["bits_needed"] is None else "the tolerance"

@@ -17,8 +17,8 @@ import numpy as np
 from bisectnet.plan.resolved import AgentPlan
 from bisectnet.scenario.theory import capacity
 
-_WORK = 250_000_000  # products of a weight and a number, at most: about a second
-_MOST_ROUNDS = 40_000
+_WORK = 150_000_000  # products of a weight and a number in one attempt: under a second
+_MOST_ROUNDS = 30_000
 _MOST_TRIALS = 99
 _REACH = 0.6  # of the tolerance; above a half, as an interval need not be centred on the target
 
@@ -30,26 +30,35 @@ class Forecast(NamedTuple):
 
 def forecast(agents: Sequence[AgentPlan], bits: float, confidence: float) -> Forecast:
     """`bits` is the logarithm of the range over the tolerance. The error rates must be known."""
+    work = 3 * sum(len(agent.hears) + 2 for agent in agents)  # in a round of one trial
+    # As many trials as the work allows, were they thrice as long as the best agent's alone. Slow
+    # mixing takes longer, but then the trials differ little, and a few are enough.
+    best = max(capacity(agent.error or 0.0) * agent.self_reliance**3 for agent in agents)
+    trials = int(min(_WORK * best / (work * 3 * (bits + 3)), _MOST_TRIALS))
+    while True:
+        trials = max(trials - 1, 0) | 1  # odd, so that one trial is the median
+        limit = min(max(_WORK // (work * trials), 1), _MOST_ROUNDS)
+        rounds = _median_rounds(agents, bits, (1 - confidence) / 2, trials, limit)
+        if rounds or trials == 1 or limit == _MOST_ROUNDS:
+            return Forecast(rounds or limit, rounds is not None)
+        trials //= 6
+
+
+def _median_rounds(
+    agents: Sequence[AgentPlan], bits: float, tail: float, trials: int, limit: int
+) -> int | None:
     size = len(agents)
     errors = np.array([agent.error for agent in agents], dtype=float)[:, None]
     kept = np.array([agent.self_reliance for agent in agents])[:, None]
     speakers = np.array([j for agent in agents for j in agent.hears], dtype=np.intp)
     listeners = np.repeat(np.arange(size), [len(agent.hears) for agent in agents])
     weights = np.array([weight for agent in agents for weight in agent.weights])[:, None]
-
-    # As many trials as the work allows, were they to take thrice as long as a lone agent's.
-    work = 3 * (len(speakers) + 2 * size)
-    best = max(capacity(float(errors.min())), 1e-9) * float(kept[errors.argmin(), 0]) ** 3
-    trials = int(min(max(_WORK / (work * 3 * (bits + 3) / max(best, 1e-12)), 1), _MOST_TRIALS))
-    trials -= 1 - trials % 2
-    limit = min(max(_WORK // (work * trials), 1), _MOST_ROUNDS)
-
     targets, reach = (np.arange(trials) + 0.5) / trials, _REACH * 2.0 ** -min(bits, 48)
     points = np.concatenate((targets - reach, targets, targets + reach)).clip(0, 1)
     cdf = np.tile(points, (size, 1))
     below, at, above = (slice(k * trials, (k + 1) * trials) for k in range(3))
     slots = (listeners[:, None] * len(points) + np.arange(len(points))).ravel()
-    rng, tail = np.random.default_rng(1), (1 - confidence) / 2
+    rng = np.random.default_rng(1)
     done, strength = np.zeros(trials, dtype=bool), 1 - 2 * errors
     for round in range(1, limit + 1):
         yes = (cdf[:, at] <= 0.5) != (rng.random((size, trials)) < errors)
@@ -60,5 +69,5 @@ def forecast(agents: Sequence[AgentPlan], bits: float, confidence: float) -> For
         if round % math.ceil(round / 200) == 0:
             done |= np.maximum(cdf[:, below], 1 - cdf[:, above]).max(axis=0) <= tail
             if 2 * done.sum() > trials:
-                return Forecast(round, True)
-    return Forecast(limit, False)
+                return round
+    return None

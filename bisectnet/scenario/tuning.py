@@ -21,10 +21,12 @@ import heapq
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import fmean
 
 from bisectnet.plan.resolved import AgentPlan
 from bisectnet.scenario.theory import capacity
 
+_CATCH_UP, _PINNING = 1.3, 1.5  # the constants of the formula above
 _NEARLY = 1.15  # times the earliest round, within which an agent leads
 _FOLLOWER_KEEPS = 0.1
 _STRAY = 0.05  # the share of a follower's listening that is spread over all its links
@@ -45,8 +47,10 @@ def tuned(
         if i in leads:
             shares = [1.0 if j in leads else _TO_FOLLOWERS for j in agent.hears]
             rate = _nats(agent)
-            gives = sum(shares) / len(shares) / ((bits * math.log(2) + 3) / 1.3 + 1 / (1.5 * rate))
-            kept = 1 - _rounded(_SOLE_LEADER_GIVES * rate if sole else gives)
+            best = 1 / ((bits * math.log(2) + 3) / _CATCH_UP + 1 / (_PINNING * rate))
+            gives = _SOLE_LEADER_GIVES * rate if sole else best * fmean(shares)
+            # The weight of a lost message stays at home, so poor links need more of it.
+            kept = 1 - _rounded(min(gives / max(fmean(_chances(agent)), 1e-9), 0.5))
         else:
             pairs = zip(agent.hears, _chances(agent), strict=True)
             ahead = [chance * (j in leads or knows[j] < knows[i]) for j, chance in pairs]
@@ -74,7 +78,9 @@ def _arrivals(
     alone, onward = [], [list[tuple[int, float]]() for _ in agents]
     for i, agent in enumerate(agents):
         kept = given.get(i, 1.0) if agent.hears else 1.0
-        alone.append((bits * math.log(2) + 2) / kept / _nats(agent))
+        rate = _nats(agent)  # a given self-reliance costs the formula's first and third terms
+        pinned = _CATCH_UP * (1 - kept) / (_PINNING * rate)
+        alone.append(((bits * math.log(2) + 2) / kept + pinned) / rate)
         if (keeps := given.get(i, _FOLLOWER_KEEPS)) < 1:
             hop = max(math.log(0.05) / math.log(keeps), 1.0)  # until 5% of its old belief is left
             for j, chance in zip(agent.hears, _chances(agent), strict=True):

@@ -29,7 +29,9 @@ def outlook(
     groups = defaultdict(list)
     for (case, rule), obstacle in obstacles.items():
         groups[rule, obstacle].append(case)
-    for (rule, obstacle), cases in groups.items():
+    for (rule, obstacle), cases in sorted(
+        groups.items(), key=lambda g: design.rules.index(g[0][0])
+    ):
         name = rule
         if len(cases) < len(design.cases):
             name += f" ({'; '.join(design.cases[case][0] for case in cases)})"

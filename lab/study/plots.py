@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from bisectnet.plan.resolved import Plan
 
@@ -66,7 +67,8 @@ def plot_sweep(path: Path, design: Design, results: Sequence[dict[str, Any]]) ->
         lines[row["rule"], rest].append((x, _bars(row)))
     rules = [*dict.fromkeys([*_RULES, *design.rules])]
     rests = [*dict.fromkeys(rest for _, rest in lines)]
-    titles = ["Median rounds to the tolerance", "RMSE in the last round", "Coverage"]
+    end = "at the stop" if design.early_stop else "in the last round"
+    titles = ["Median rounds to the tolerance", f"RMSE {end}", "Coverage"]
     shown = range(0 if any(row["median_rounds"] for row in results) else 1, 3)
     figure = Figure(figsize=(3.8 * len(shown), 4.4), layout="constrained")
     for k, axes in zip(shown, figure.subplots(1, len(shown)), strict=True):
@@ -86,6 +88,9 @@ def plot_sweep(path: Path, design: Design, results: Sequence[dict[str, Any]]) ->
             )
         axes.set(title=titles[k], xlabel=swept.replace("$", r"\$"))
         axes.set_yscale("linear" if k == 2 else "log")
+        if k == 0:
+            axes.yaxis.set_major_formatter("{x:,.0f}")
+            axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
         if not numeric:
             labels = [text.replace("$", r"\$") for text in values[swept]]
             axes.set_xticks(range(len(labels)), labels)
