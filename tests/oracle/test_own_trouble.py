@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import select
 import shutil
 import signal
 import subprocess
@@ -211,6 +212,16 @@ def test_a_test_that_we_kill_has_not_crashed(tmp_path):
         line = (tmp_path / "line").open()
     with line:
         assert line.read() == "" and not journal(tmp_path)
+
+
+def test_a_shutdown_that_reaches_the_test_first_is_no_crash(tmp_path, monkeypatch):
+    monkeypatch.setattr("bisectnet.oracle.examiner._SHUTDOWN_SECONDS", 600)
+    os.mkfifo(tmp_path / "line")
+    with worker(tmp_path, shell("exec 3>line; kill -TERM $$") | {"on_crash": "bad"}) as measurer:
+        measurer.perform(Measure(0, 1, 1.0))
+        (tmp_path / "line").read_text()
+        assert not select.select([measurer.fileno()], [], [], 0.3)[0]
+    assert not journal(tmp_path)
 
 
 @pytest.mark.parametrize("reverse", [False, True])

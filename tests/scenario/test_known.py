@@ -132,8 +132,8 @@ def test_rates_for_each_agent_need_to_know_whose_results_they_are(tmp_path):
     assert plan.search.known[0].agent == 3
 
 
-def learners(rule, error, known):
-    search = RANGE | {"known": known}
+def learners(rule, error, known, **keys):
+    search = RANGE | {"known": known} | keys
     written = scenario("complete", 3, error, rule=rule, search=search, oracle={"command": ["true"]})
     return [Learner(config) for config in agent_configs(load_plan(written))]
 
@@ -162,8 +162,17 @@ def test_each_result_counts_once_however_long_the_agents_talk(rule):
         assert shape(agent) == pytest.approx(odds[:-1] / odds[-1])
 
 
-def test_with_unknown_rates_they_weigh_as_if_the_search_had_got_them():
-    told, asked = learners("relay", "unknown", PAIRS), learners("relay", "unknown", [])
+@pytest.mark.parametrize(
+    ("error", "keys"),
+    [
+        ("unknown", {}),
+        ("unknown", {"checked": True}),
+        ("unknown", {"response": "learnt"}),
+        (0.2, {"checked": True}),
+    ],
+)
+def test_where_rates_are_learnt_or_checked_they_weigh_as_if_the_search_had_got_them(error, keys):
+    told, asked = learners("relay", error, PAIRS, **keys), learners("relay", error, [], **keys)
     for round, (value, verdict) in enumerate(PAIRS[:4], 1):
         play(told, round, (9.0, None))
         play(asked, round, (float(value), verdict == "bad"))
