@@ -110,7 +110,7 @@ def ours(
             converged = (narrow or high - low <= (tolerance or 0)) and "unsure" not in found
             if converged or "stop" in found:
                 break
-        warnings = " ".join(rule.findings().get("warnings", ()))
+        warnings = " ".join(rule.findings().get("warnings", ())) + " ZONE" * ("zone" in found)
         right = converged and low <= target <= high
         return Outcome(tests, converged, right, "stop" in found, warnings)
 

@@ -9,6 +9,9 @@ one of `Axis.widths`. So the posterior of a midpoint m is in proportion to
 with the likelihoods L of evidence.py. L(m, 0) is constant between the places that were asked
 about, so steps are exact. Gradual changes are weighed on a grid of midpoints that follows the
 posterior: fine where its mass lies, and ever coarser toward the ends of the range.
+
+Real curves are not quite logistic, and a search stops when its answers happen to agree. As a margin
+for both, the sum over w is raised to the power TRUST, while gradual changes keep their total weight.
 """
 
 import math
@@ -25,6 +28,7 @@ from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Tally
 
 GRADUAL = 0.5
+TRUST = 0.85
 _NEGLIGIBLE = 1e-4  # a slope of less weight is left out of the curves, though not of the belief
 _MOST_PASSES = 16
 
@@ -35,7 +39,6 @@ class Posterior:
     belief: Belief  # of the midpoint, if there is a threshold
     curves: Curves
     traits: Floats  # the means of `RatePrior.traits`
-    reversed_steps: Steps
     log_threshold: float  # the log likelihoods of the three accounts
     log_reversed: float
     log_constant: float
@@ -67,6 +70,13 @@ class Posterior:
         steps = np.interp(level, running, np.arange(len(running)) - 0.5)
         return float(self._widths[0] * WIDTH_RATIO**steps)
 
+    def reversed_steps(self, sensors: Sequence[Sensor]) -> Steps:
+        """The posterior if the threshold is reversed."""
+        edges = self.belief.edges
+        below, above = self.tally.sides(edges[1:])
+        mirrored, _ = evidence.of_steps(above, below, sensors, self._gradual)
+        return Steps(edges, self._if_reversed, mirrored.traits[1], mirrored.traits[0])
+
     def _fit_constant(self, sensors: Sequence[Sensor]) -> None:
         self.log_constant = 0.0
         for index, counts in reversed(list(enumerate(self.tally.totals))):
@@ -89,9 +99,7 @@ class Posterior:
         mass = np.exp(found.log + prior - self.log_threshold)
         self.belief, self.traits = Belief(edges, normalized(mass)), found.traits @ mass
         self.curves = Curves(self.axis, self.line, Steps(edges, mass, *found.traits[:2]))
-        below, above = ((s[0, :, 1] + 0.5) / (s[0].sum(1) + 1) for s in sides)
-        weights = np.exp(reverse + prior - self.log_reversed)
-        self.reversed_steps = Steps(edges, weights, below, above)
+        self._if_reversed = np.exp(reverse + prior - self.log_reversed)
         return found.traits
 
     def _fit_slopes(self, sensors: Sequence[Sensor], grid: Floats) -> bool:
@@ -118,7 +126,8 @@ class Posterior:
         self.log_threshold, self._by_width = top + math.log(total), by_width / total
 
         by_cell = np.bincount(cells, np.exp(logs - logs.max(initial=-np.inf)), len(prior))
-        by_cell = by_cell / max(by_cell.sum(), 1)
+        by_cell = prior * (by_cell / prior) ** TRUST
+        by_cell /= max(by_cell.sum(), 1e-300)
         gradual = by_cell[owner] * (inside / prior[owner])
         self.belief = Belief(fine.edges, normalized(sharp + gradual * weights.sum()))
         self.traits = step_traits @ sharp + found.traits @ weights

@@ -20,6 +20,7 @@ from bisectnet.rules.response.axis import LEVELS, Axis, quantiles
 Forecast = Callable[[Floats], tuple[Floats, Floats]]  # points -> weights (k,), chances (k, points)
 
 _MOST_AT_ONCE = 64  # further agents repeat these questions
+_COARSE = 1200
 _FLANKS = np.array([0.12, 0.25, 0.4, 0.6, 1, 2])  # in widths from the midpoint
 
 
@@ -41,7 +42,20 @@ def candidates(axis: Axis, belief: Belief, width: float, at_once: int) -> Floats
         points = np.where(unit > axis.discrete, np.round(points / unit) * unit, points)
     if axis.discrete:
         points = np.concatenate((np.floor(points), np.ceil(points)))
-    return np.unique(np.clip(np.append(points, (axis.low, axis.high)), axis.low, axis.high))
+    return _askable(points, axis)
+
+
+def coarsened(points: Floats, axis: Axis, prior: Belief) -> Floats:
+    """The nearest of about a thousand fixed points, for while a threshold is yet to be shown.
+
+    Halving an interval is always informative but proves nothing, since a coin gives such answers
+    too. Without this floor, a search of real numbers would reach the last digit before it checked.
+    """
+    places = np.interp(points, prior.edges, np.append(0, prior.cumulative)) * _COARSE
+    points = quantiles(
+        prior.edges, prior.mass, np.append(np.floor(places), np.ceil(places)) / _COARSE
+    )
+    return _askable(np.round(points) if axis.discrete else points, axis)
 
 
 def choose(
@@ -80,6 +94,11 @@ def choose(
 def turn(index: int, askers: Sequence[int], round: int) -> int:
     """An agent's turn among those that choose together. It rotates, so all ask alike in the end."""
     return (askers.index(index) + round) % len(askers)
+
+
+def _askable(points: Floats, axis: Axis) -> Floats:
+    """Ascending and distinct, from one end of the range to the other."""
+    return np.unique(np.clip(np.append(points, (axis.low, axis.high)), axis.low, axis.high))
 
 
 def _entropy(chance: Floats) -> Floats:

@@ -11,8 +11,8 @@ honest sensor whose rates are unknown is a mixture of four kinds:
     errs both ways    any       any       the rest, in proportion to exp(TILT * gap), from LEAST_GAP
 
 A stated error rate e is (e, 1 - e), but for a prior of MISSTATED that the rates are unknown after
-all. A stated 0 is believed until the answers contradict it. One sensor among several is honest,
-lying or unrelated to the question, with the prior KINDS.
+all, though still with `below` under a half. A stated 0 is believed until the answers contradict it.
+One sensor among several is honest, lying or unrelated to the question, with the prior KINDS.
 """
 
 from functools import cache
@@ -61,7 +61,7 @@ def rate_prior(sensor: Sensor, count: int, gradual: bool) -> RatePrior:
         error = max(sensor.error, _NEVER)
         levels, constant = np.append(levels, [error, 1 - error]), np.pad(constant, (0, 2))
         misstated = MISSTATED if sensor.error else _UNTHINKABLE
-        pairs = np.pad(misstated * pairs, (0, 2))
+        pairs = np.pad(misstated * pairs, (0, 2)) * (levels < 0.5)[:, None]
         pairs[-2, -1] = 1 - misstated
         constant[1:-3] *= misstated / MISSTATED
     elif sensor.one_of_several:

@@ -1,8 +1,8 @@
 """The rule of a real search: relay that learns the response, and checks what it assumes.
 
 posterior.py holds the model, question.py chooses where to ask, verdicts.py decides whether there
-is a threshold at all, and checks.py warns. The questions depend on neither the tolerance nor the
-confidence, so both can change when a run is resumed.
+is a threshold at all, and checks.py warns. The belief depends on the answers alone, so the
+tolerance and the confidence can change when a run is resumed.
 """
 
 import math
@@ -21,7 +21,7 @@ from bisectnet.rules.response.posterior import Posterior
 from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Transcript
 
-CAUTION = 0.2  # the quantile of the width that must be above zero, and that a run stops by
+STEP_RULED_OUT = 0.1  # there is a zone once a step is less likely than this
 RIVALS = 0.3  # the prior odds of each other account, in choosing questions
 RIVALS_IF_STATED = 0.01  # someone who knows the error rate has seen the test work
 _DOUBTFUL = math.log(170)
@@ -37,6 +37,7 @@ class Searcher(Relay):
         search, self.axis = context.space.search, Axis(context.space)
         self._several = search.rates == "per-agent" and context.size > 1
         self._learnt = search.response == "learnt"
+        self._proof = verdicts.proof(search.response, context.confidence)
         self._numbers: dict[tuple[float, int], int] = {}
         self._sensors: list[Sensor] = []
         self._sensor(UNKNOWN if context.error is None else context.error, context.index)
@@ -57,6 +58,8 @@ class Searcher(Relay):
         """The coordinates to choose a question from."""
         posterior, at_once = self.posterior, len(self.in_flight) + len(self.askers)
         points = question.candidates(self.axis, posterior.belief, posterior.width(0.75), at_once)
+        if self._odds < self._proof:
+            points = question.coarsened(points, self.axis, posterior.prior)
         return np.concatenate((self._ends(), points[1:-1])) if len(points) > 2 else points
 
     def seconds(self, candidates: Floats) -> Floats | None:
@@ -104,7 +107,7 @@ class Searcher(Relay):
             found |= {"false_yes": round(below, 4), "false_no": round(1 - above, 4)}
         if self._odds > 0 and lying + unrelated > 0.5:
             found["suspect"] = "lying" if lying > unrelated else "stuck"
-        if self._odds >= verdicts.proof(context.space.search.response, context.confidence):
+        if self._odds >= self._proof:
             return found | self._zone()
         found["unsure"] = True
         case = verdicts.Refutation(self.posterior, context.error, self._ends())
@@ -141,7 +144,7 @@ class Searcher(Relay):
             (np.ones(1), np.full((1, len(points)), posterior.constant_rate)),
         ]
         if shares[2] > 1e-4:
-            parts.append(posterior.reversed_steps.chances(points, posterior.line))
+            parts.append(posterior.reversed_steps(self._sensors).chances(points, posterior.line))
         weights = [share * part[0] for share, part in zip(shares, parts, strict=False)]
         return np.concatenate(weights), np.concatenate([chances for _, chances in parts])
 
@@ -157,16 +160,16 @@ class Searcher(Relay):
 
     def _zone(self) -> dict[str, Any]:
         space, axis = self.context.space, self.axis
-        least = float(np.diff(self._zone_ends(CAUTION))[0])
-        if least <= 0.8 * axis.discrete:
+        if np.diff(self._zone_ends(STEP_RULED_OUT))[0] <= 0.8 * axis.discrete:
             return {}
         ends = np.clip(self._zone_ends(0.5), axis.low, axis.high).tolist()
+        half = (ends[1] - ends[0]) / 2
         zone = (
             [math.floor(ends[0]), math.ceil(ends[1])] if axis.discrete else map(space.value, ends)
         )
         _, _, low, high = space.estimate(self._belief, self.context.confidence)
         # The midpoint can lie between two whole numbers, and then no answers can part them.
-        within = space.coordinate(high) - space.coordinate(low) <= max(least / 2, axis.discrete)
+        within = space.coordinate(high) - space.coordinate(low) <= max(half, axis.discrete)
         return {"zone": list(zone), "within_zone": bool(within)}
 
     def _warnings(self, found: dict[str, Any]) -> list[str]:

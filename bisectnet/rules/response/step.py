@@ -4,8 +4,9 @@ Seeded runs and their records depend on every number here. rule.py is the rule o
 
 Three accounts of the answers compete: a threshold, a threshold with the answers reversed, and no
 threshold in the range. The belief is the first one's posterior. The run may converge only while
-that account leads by convincing odds, at least 50 to 1 for a confidence of 0.95, and is stopped
-once another leads by DAMNING ones.
+that account leads by convincing odds, at least 50 to 1 for a confidence of 0.95. Once another leads
+by DAMNING ones, the answers are handed to the rule of `find`, which goes on from there. This model
+cannot tell a threshold next to an end, or a rare failure, from none, so it gives no verdict itself.
 """
 
 import math
@@ -18,9 +19,10 @@ from bisectnet.rules.base import RuleContext
 from bisectnet.rules.relay import spread
 from bisectnet.rules.relay.ledger import UNKNOWN, UNTESTABLE, YES, Answers
 from bisectnet.rules.relay.rule import Relay
-from bisectnet.rules.response import checks, question, rates
+from bisectnet.rules.response import checks, question, rates, verdicts
 from bisectnet.rules.response.axis import Axis
 from bisectnet.rules.response.curves import Curves, Steps
+from bisectnet.rules.response.rule import Searcher
 from bisectnet.rules.response.tally import Line, Transcript
 
 DAMNING = math.log(2000)
@@ -30,6 +32,7 @@ TRUST = 0.96  # the power on the likelihood: a margin for rates that the prior f
 # The prior that one sensor among several is honest, lying, or unrelated to the query.
 _KINDS = np.log([0.85, 0.05, 0.1])
 _LEVELS = np.concatenate(([1e-3, 0.01], np.linspace(0.03, 0.97, 33), [0.99, 0.999]))
+_HANDED_OVER = 20_000  # answers at the most, so that memory is bounded
 _SHARPNESS = 6  # how closely parallel agents keep to the most informative questions
 
 
@@ -45,10 +48,15 @@ class LearningRelay(Relay):
         self._transcript = Transcript()
         self._axis = Axis(context.space)
         self._sharpness = checks.Sharpness(self._axis, context.prior)
+        self._early: list[Answers] = []  # the first answers, for the successor
+        self._successor: Searcher | None = None
         self._assess()
 
     def query(self, round: int) -> float:
         """Where the agent's own answer says most about the target, and about there being one."""
+        if successor := self._successor:
+            successor.in_flight, successor.askers = self.in_flight, self.askers
+            return successor.query(round)
         context = self.context
         top = max(self._forward.max(), self._reversed.max(), self._null)
         weights = np.exp(self._forward - top) + np.exp(self._reversed - top)
@@ -81,6 +89,17 @@ class LearningRelay(Relay):
         )
 
     def learn(self, answers: Answers) -> Belief:
+        if self._successor:
+            return self._successor.learn(answers)
+        if len(answers) and not self._anchored and self._counts.sum() < _HANDED_OVER:
+            self._early.append(answers)
+        belief = self._count(answers)
+        if self._is_damned():
+            self._successor = Searcher(self.context)
+            self._successor.learn(np.concatenate(self._early))
+        return belief
+
+    def _count(self, answers: Answers) -> Belief:
         answers = answers.compress(answers["answer"] != UNTESTABLE)
         known, rest = (answers.compress((answers["error"] == UNKNOWN) == u) for u in (False, True))
         self._transcript.add(rest["query"], rest["answer"])
@@ -101,6 +120,8 @@ class LearningRelay(Relay):
         return self._merge(belief) if len(belief) > self.context.space.search.max_cells else belief
 
     def findings(self) -> dict[str, Any]:
+        if self._successor:
+            return self._successor.findings()
         found: dict[str, Any] = {}
         evidence, mass, sensor = self._evidence, self._posterior.mass, self._sensor
         if self.context.error is None:
@@ -114,21 +135,25 @@ class LearningRelay(Relay):
         warnings = [noisier] if (noisier := self._sharpness.warning()) else []
         if self._lead < self._convincing:
             found["unsure"] = True
-            # A few bad sensors are improbable beforehand, and that alone must not end the run.
-            bar = -DAMNING - 1.5 * self.context.size * self._several
-            # Nothing can be asked below the lowest value, so it can be neither shown nor refuted.
-            lowest = self.context.space.discrete and self._base.widths[0] == 1
-            if _log_sum(self._forward[int(lowest) :]) - self._against < bar:
-                found["stop"] = self._objection()
-            else:
-                warnings.append("the answers do not yet show that the range holds a threshold")
+            warnings.append(verdicts.UNSHOWN)
         return found | {"warnings": warnings}
 
     def curve(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean chance of yes at these coordinates, and the low and high ends of its band."""
+        if self._successor:
+            return self._successor.curve(points)
         steps = Steps(self._posterior.edges, self._posterior.mass, *self._rates())
         curves = Curves(self._axis, Line(), steps)
         return curves.band(points, self._transcript, self.context.confidence)
+
+    def _is_damned(self) -> bool:
+        if self._lead >= self._convincing:
+            return False
+        # A few bad sensors are improbable beforehand, and that alone must not count.
+        bar = -DAMNING - 1.5 * self.context.size * self._several
+        # Nothing can be asked below the lowest value, so it can be neither shown nor refuted.
+        lowest = self.context.space.discrete and self._base.widths[0] == 1
+        return _log_sum(self._forward[int(lowest) :]) - self._against < bar
 
     def _rates(self) -> tuple[Floats, Floats]:
         """The agent's own rates of yes below and above a step in each cell."""
@@ -190,24 +215,9 @@ class LearningRelay(Relay):
         np.add.at(counts.T, places, self._counts.T)
         self._counts = counts
 
-    def _yes_rate(self, sensor: int | slice) -> float:
+    def _yes_rate(self, sensor: int) -> float:
         counts = self._counts[:, sensor]
         return float((counts[1].sum() + 0.5) / (counts.sum() + 1))
-
-    def _objection(self) -> str:
-        if self._against > self._null:
-            return (
-                "the answers run the other way, bad below a threshold and good above; use --reverse"
-            )
-        rate = self._yes_rate(slice(None))
-        if rate < 0.1:
-            return "the test is almost always good: any threshold is above the range; raise high"
-        if rate > 0.9:
-            return "the test is almost always bad: any threshold is at or below low; lower low"
-        return (
-            "the answers look unrelated to x: no threshold in the range explains them;"
-            " check that the test uses its value, or widen the range"
-        )
 
 
 def _entropy(chance: Floats) -> Floats:

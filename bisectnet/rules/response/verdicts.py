@@ -36,6 +36,7 @@ _POOLED = [Sensor(None)]
 _RARE_GAP = 8  # from 0 to 3%
 _PLAIN_GAP = 36  # from 0 to 50%
 
+UNSHOWN = "the answers do not yet show that the range holds a threshold"
 WORDS: dict[Verdict, str] = {
     "always_good": "the test is almost always good, even at the highest value:"
     " any threshold is above the range; raise high",
@@ -91,10 +92,9 @@ class Refutation:
 
     def doubt(self) -> str:
         """What has been ruled out so far."""
-        words = "the answers do not yet show that the range holds a threshold"
         gap = bisect_left(range(len(_RATES)), True, 1, key=self._refutes)
         if gap == len(_RATES):
-            return f"{words}, nor do they rule out one at any rate of failure"
+            return f"{UNSHOWN}, nor do they rule out one at any rate of failure"
         usual = int(abs(_RATES - self._counts[1] / self._counts.sum()).argmin())
         first = min(max(usual - gap // 2, 0), len(_RATES) - 1 - gap)
         before, after = (
@@ -102,7 +102,7 @@ class Refutation:
             math.ceil(100 * _RATES[first + gap] - 1e-6),
         )
         return (
-            f"{words}; they rule out one at which the rate of failure rises from {before}% to"
+            f"{UNSHOWN}; they rule out one at which the rate of failure rises from {before}% to"
             f" {after}% or more, but not a smaller change"
         )
 
