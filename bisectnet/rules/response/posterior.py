@@ -125,8 +125,8 @@ class Posterior:
         weights, sharp = weights / total, sharp * (1 - GRADUAL + narrow.sum(axis=0))[owner] / total
         self.log_threshold, self._by_width = top + math.log(total), by_width / total
 
-        by_cell = np.bincount(cells, np.exp(logs - logs.max(initial=-np.inf)), len(prior))
-        by_cell = prior * (by_cell / prior) ** TRUST
+        summed = np.bincount(cells, np.exp(logs - logs.max(initial=-np.inf)), len(prior))
+        by_cell = prior * (summed / prior) ** TRUST
         by_cell /= max(by_cell.sum(), 1e-300)
         gradual = by_cell[owner] * (inside / prior[owner])
         self.belief = Belief(fine.edges, normalized(sharp + gradual * weights.sum()))
