@@ -23,6 +23,7 @@ from bisectnet.rules.response.rule import Searcher
 Response = Callable[[float, int], float]  # (x - target, the test's number) -> the chance of "bad"
 Place = Callable[[random.Random, int], int]  # (a generator, positions) -> the target
 LIMIT = 2000  # tests
+WARNINGS = {"noisier": "get noisier", "drift": "early and late", "misstated": "contradict"}
 
 
 class Outcome(NamedTuple):
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     right: bool  # it converged, and the interval holds the midpoint
     verdict: bool  # it said that the range holds no threshold, or a reversed one
     warnings: str = ""
+    zone: bool = False
 
 
 Trial = Callable[[int], Outcome]
@@ -110,9 +112,9 @@ def ours(
             converged = (narrow or high - low <= (tolerance or 0)) and "unsure" not in found
             if converged or "stop" in found:
                 break
-        warnings = " ".join(rule.findings().get("warnings", ())) + " ZONE" * ("zone" in found)
+        warnings = " ".join(rule.findings().get("warnings", ()))
         right = converged and low <= target <= high
-        return Outcome(tests, converged, right, "stop" in found, warnings)
+        return Outcome(tests, converged, right, "stop" in found, warnings, "zone" in found)
 
     return trial
 
@@ -132,3 +134,126 @@ def bayesect(size: int, response: Response, place: Place = anywhere) -> Trial:
         return Outcome(tests, converged, bool(right), False)
 
     return trial
+
+
+def questplus(size: int, response: Response, width: float) -> Trial:
+    """It is told that the curve is a normal one between rates of 0 and 1, but not its width."""
+
+    def trial(seed: int) -> Outcome:
+        from questplus import QuestPlus
+
+        rng, means = random.Random(seed), np.arange(2, size, 4)
+        quest = QuestPlus(
+            stim_domain={"intensity": np.arange(4, size, 8)},
+            param_domain={"mean": means, "sd": 2.0 ** np.arange(1, 7)}
+            | {"lower_asymptote": 1e-3, "lapse_rate": 1e-3},
+            outcome_domain={"response": ["Yes", "No"]},
+            func="norm_cdf",
+            stim_scale="linear",
+        )
+        target = inside(rng, size)
+        for tests in range(1, LIMIT + 1):
+            asked = quest.next_stim
+            bad = rng.random() < response(asked["intensity"] - target, tests)
+            quest.update(stim=asked, outcome={"response": "Yes" if bad else "No"})
+            running = np.append(0, quest.marginal_posterior["mean"].cumsum())
+            low, high = np.interp([0.025, 0.975], running, np.append(0, means + 2))
+            if converged := bool(high - low <= width):
+                break
+        return Outcome(tests, converged, converged and low <= target - 0.5 <= high, False)
+
+    return trial
+
+
+GRADUAL = {
+    "logistic 10": logistic(10),
+    "ramp 60": ramp(60),
+    "Gumbel 16": gumbel(16),
+    "logistic 10, 0.8/0.05": logistic(10, 0.8, 0.05),
+}
+STEPS = {
+    "1024, never flaky": (1024, step(1, 0)),
+    "128, 0.8/0.2": (128, step(0.8, 0.2)),
+    "1024, 0.3/0": (1024, step(0.3, 0)),
+    "1024, 0.05/0": (1024, step(0.05, 0)),
+    "1024, 0.03/0": (1024, step(0.03, 0)),
+}
+NO_THRESHOLD = {
+    "128, a fair coin": (128, step(0.5, 0.5)),
+    "1024, a fair coin": (1024, step(0.5, 0.5)),
+    "1024, always good": (1024, step(0, 0)),
+    "1024, reversed": (1024, step(0.1, 0.9)),
+}
+
+
+def rows() -> dict[str, Trial]:
+    """Titles give the positions, and the chances of "bad" from the change on and before it."""
+    table: dict[str, Trial] = {}
+    for agents in (1, 4):
+        for title, response in GRADUAL.items():
+            table[f"{title}: learnt x{agents}"] = ours(1024, response, inside, agents=agents)
+        for width in (40, 4):
+            trial = ours(1024, logistic(10), inside, agents=agents, tolerance=width)
+            table[f"logistic 10, tolerance {width}: learnt x{agents}"] = trial
+        for model in ("learnt", "step"):
+            for title, row in (STEPS | NO_THRESHOLD).items():
+                table[f"{title}: {model} x{agents}"] = ours(*row, agents=agents, response=model)
+            for title, row in STEPS.items():
+                trial = ours(*row, at_an_end, agents=agents, response=model)
+                table[f"{title}, next to an end: {model} x{agents}"] = trial
+        for error, true in ((0.05, 0.05), (0.2, 0.2), (0.05, 0.15), (0.05, 0.3)):
+            trial = ours(1024, step(1 - true, true), agents=agents, error=error)
+            table[f"1024, error {true}: stated {error} x{agents}"] = trial
+        for title, response in {
+            "logistic 10, moving 1 a test": moving(logistic(10), float),
+            "logistic 10, moving 60 at test 30": moving(logistic(10), lambda t: 60 * (t >= 30)),
+            "never flaky, moving 60 at test 10": moving(step(1, 0), lambda t: 60 * (t >= 10)),
+        }.items():
+            table[f"{title}: learnt x{agents}"] = ours(1024, response, inside, agents=agents)
+    for width in (40, 4):
+        trial = ours(1024, logistic(10), inside, tolerance=width, response="step")
+        table[f"logistic 10, tolerance {width}: step x1"] = trial
+    table |= {f"{title}: bayesect": bayesect(*row) for title, row in STEPS.items()}
+    table |= {f"{title}: questplus": questplus(1024, f, 22) for title, f in GRADUAL.items()}
+    return table | {
+        "logistic 10, tolerance 40: questplus": questplus(1024, logistic(10), 40),
+        "logistic 10: bayesect": bayesect(1024, logistic(10), inside),
+        "128, 0.8/0.2, 2 lying: step x10": ours(
+            128, step(0.8, 0.2), agents=10, liars=2, rates="per-agent", response="step"
+        ),
+        "logistic 10, 2 lying: learnt x10": ours(
+            1024, logistic(10), inside, agents=10, liars=2, rates="per-agent"
+        ),
+        "2^52, never flaky: learnt x1": ours(2**52, step(1, 0)),
+        "2^52, logistic 1e6: learnt x1": ours(2**52, logistic(1e6), inside),
+    }
+
+
+def main(trials: int = 200, pattern: str = "", first: int = 0) -> None:
+    shares = "converged", "right", "verdict", "zone", *WARNINGS, "right or warned"
+    print("| search | trials | mean tests |", *(f"{s} |" for s in shares), "CPU ms a test |")
+    for title, trial in rows().items():
+        if not re.search(pattern, title):
+            continue
+        began = time.process_time()
+        try:
+            outcomes = [trial(seed) for seed in range(first, first + trials)]
+        except ImportError:
+            print(f"| {title} | needs `pip install git-bayesect==1.2 questplus==2023.1` |")
+            continue
+        tests = statistics.fmean(outcome.tests for outcome in outcomes)
+        milliseconds = 1000 * (time.process_time() - began) / trials / tests
+        flags = [
+            (
+                *(o.converged, o.right, o.verdict, o.zone),
+                *(words in o.warnings for words in WARNINGS.values()),
+                o.right or bool(o.warnings),
+            )
+            for o in outcomes
+        ]
+        cells = (f"{share:.1%} |" for share in np.mean(flags, axis=0))
+        print(f"| {title} | {trials} | {tests:.1f} |", *cells, f"{milliseconds:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*(kind(word) for kind, word in zip((int, str, int), sys.argv[1:], strict=False)))

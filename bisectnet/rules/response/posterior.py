@@ -11,7 +11,7 @@ about, so steps are exact. Gradual changes are weighed on a grid of midpoints th
 posterior: fine where its mass lies, and ever coarser toward the ends of the range.
 
 Real curves are not quite logistic, and a search stops when its answers happen to agree. As a margin
-for both, the sum over w is raised to the power TRUST, while gradual changes keep their total weight.
+for both, the sum over w is raised to the power TRUST, and scaled back to its total.
 """
 
 import math
