@@ -8,6 +8,10 @@ posterior, so one rule stands for them all and takes each of their turns.
 
 import math
 import random
+import re
+import statistics
+import sys
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -15,6 +15,7 @@ from bisectnet.plan.space import Space
 NEAR_END = 0.02  # the prior of lying near each end, at any order of magnitude
 WIDTH_RATIO = 1.5
 _FINEST_SHARE = 2.0**-48  # of a real range
+_FEW = 8
 _OCTAVES = 4  # how slowly the prior of a width falls as it halves
 
 # Quantile levels that reach well into the tails, with the median in the middle.
@@ -45,10 +46,15 @@ class Axis:
 
         One that is k halvings short of the range has a prior in proportion to 1 / (k + 4). That is
         nearly flat in k, yet a very long range does not spend it all on widths too small to see.
+        It fades below 8 values, where a change is nearly a step, and dear to tell from one.
         """
         count = max(math.ceil(math.log(self._span / self._finest, WIDTH_RATIO)), 1)
         widths: Floats = self._finest * WIDTH_RATIO ** np.arange(count, dtype=float)
-        return widths, normalized(1 / (np.log2(self._span / widths) + _OCTAVES))
+        halvings, visible = (
+            np.log2(self._span / widths),
+            1 / (1 + (_FEW * self._finest / widths) ** 2),
+        )
+        return widths, normalized(visible / (halvings + _OCTAVES))
 
     def prior(self, given: Belief, lowest: bool) -> Belief:
         """The user's prior, with NEAR_END more at each end, flat in the log of the distance.

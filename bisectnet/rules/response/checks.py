@@ -16,8 +16,9 @@ from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Transcript
 
 MISSTATED_LEVEL = 0.04
-DRIFT_Z = 2.5
-STEP_LEVEL = 0.1
+DRIFT_Z = 2.0
+_ALLOWANCE = 0.1
+STEP_LEVEL = 0.015
 _ENOUGH = 20_000  # answers; later ones would only cost memory
 _DRAWS = 32
 
@@ -53,28 +54,34 @@ def misstated(wrong: int, count: int, error: float) -> str | None:
 def drift(transcript: Transcript, curves: Curves) -> str | None:
     """Whether early answers lie on one side of the fitted curve and late ones on the other.
 
-    With residuals r = answer - p and variances v = p (1 - p), the first k answers score
+    This is the score test for a trend with time in the log odds of yes. With fitted chances p and
+    variances v = p (1 - p),
 
-        z = (sum of r over them - f * sum of all r) / sqrt(f * (1 - f) * sum of all v)
+        z = sum of t * (answer - p) / sqrt(sum of t^2 * v)
 
-    where f is their share of the variance. The largest |z| with f from 0.1 to 0.9 is the statistic.
+    The time t of an answer is the share of all the variance that came before it, less the part of
+    that which other rates, another midpoint or another width would explain as well.
     """
     if len(transcript.queries) < 8:
         return None
     places, rows = np.unique(transcript.queries, return_inverse=True)
-    below, above, rise = curves.draws(places, _DRAWS)
-    chance = (below.mean() + (above - below) @ rise / _DRAWS)[rows]
-    residual, variance = (transcript.answers - chance).cumsum(), (chance * (1 - chance)).cumsum()
-    share = variance / max(variance[-1], 1e-300)
-    middle = (share > 0.1) & (share < 0.9)
-    excess, share = (residual - share * residual[-1])[middle], share[middle]
-    # Half an answer is taken off, since few errors are far from normal.
-    scores = (abs(excess) - 0.5) / np.sqrt(share * (1 - share) * variance[-1])
-    if scores.max(initial=0) <= DRIFT_Z:
+    below, above, rises = curves.draws(places, _DRAWS)
+    chance = np.clip(below.mean() + (above - below) @ rises / _DRAWS, 1e-4, 1 - 1e-4)[rows]
+    variance, rise = chance * (1 - chance), np.clip(rises.mean(axis=0), 1e-9, 1 - 1e-9)[rows]
+    effects = [1 - rise, rise]
+    if curves.slopes.weights.sum() > 0.5:
+        effects += [rise * (1 - rise), rise * (1 - rise) * np.log(rise / (1 - rise))]
+    deviation = np.sqrt(variance)
+    others = np.transpose(effects) / deviation[:, None]
+    time = (variance.cumsum() - variance / 2) / variance.sum() * deviation
+    time -= others @ np.linalg.lstsq(others, time, rcond=1e-6)[0]
+    trend = (time / deviation) @ (transcript.answers - chance)
+    # The allowance is for searches with few wrong answers, whose sum is far from normal.
+    if abs(trend) - _ALLOWANCE <= DRIFT_Z * math.sqrt(time @ time):
         return None
     return (
         "early and late answers disagree about the threshold: it seems to have moved"
-        f" {'up' if excess[scores.argmax()] > 0 else 'down'} during the search, as it does when a"
+        f" {'up' if trend < 0 else 'down'} during the search, as it does when a"
         " machine's load changes, so the interval may be wrong; search again in steady conditions"
     )
 

@@ -40,7 +40,8 @@ class Evidence(NamedTuple):
 
 
 def step_prior(sensors: Sequence[Sensor], index: int, gradual: bool) -> RatePrior:
-    return rate_prior(sensors[index], 40 if len(sensors) <= _FEW_SENSORS else 16, gradual)
+    count = 40 if len(sensors) <= _FEW_SENSORS else 16
+    return rate_prior(sensors[index], count, "step" if gradual else "only step")
 
 
 def of_steps(
@@ -106,7 +107,7 @@ def log_sum(logs: Floats) -> float:
 @cache
 def _stair_table(sensor: Sensor, count: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """For each pair of rates: the log chances on every stair, and the prior times each trait."""
-    prior = rate_prior(sensor, count, True)
+    prior = rate_prior(sensor, count, "gradual")
     possible = prior.pairs > 0
     traits = prior.traits[:, possible]
     chance = traits[0] + (traits[1] - traits[0]) * _HEIGHTS[:, None]

@@ -27,10 +27,10 @@ from bisectnet.rules.response.evidence import log_sum
 from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Tally
 
-GRADUAL = 0.5
+GRADUAL = 0.62
 TRUST = 0.85
 _NEGLIGIBLE = 1e-4  # a slope of less weight is left out of the curves, though not of the belief
-_MOST_PASSES = 16
+_MOST_PASSES = 30
 
 
 class Posterior:
@@ -135,7 +135,7 @@ class Posterior:
         slopes = slopes.take((weights > _NEGLIGIBLE).nonzero()[0])
         self.curves = Curves(axis, self.line, steps._replace(weights=sharp), slopes)
         self._guide = fine.edges, 0.7 * self.belief.mass + 0.3 * gradual
-        crowded = np.bincount(owner, self.belief.mass) > 0.4
+        crowded = (np.bincount(owner, self.belief.mass) > 0.4) | (by_cell * weights.sum() > 0.2)
         return not (crowded & (np.diff(grid) > 2 * self._least_cell(grid[1:]))).any()
 
     def _weigh(
@@ -151,13 +151,17 @@ class Posterior:
         return evidence.Evidence(found.log[rows], found.traits[:, rows])
 
     def _grid(self) -> Floats:
-        """Edges at quantiles of the last posterior, and then in steps that triple."""
+        """Edges at quantiles of the last posterior, and at tripling distances from its median.
+
+        The latter leave no large cell next to the mass, whatever the quantiles have missed.
+        """
         axis, inner = self.axis, quantiles(*self._guide, LEVELS)
-        middle = inner[len(inner) // 2]
-        reach = np.maximum(abs(inner[[0, -1]] - middle), self._least_cell(middle))
-        count = math.log(axis.high - axis.low, 3) - math.log(reach.min(), 3)
-        rungs = 3.0 ** np.arange(1, min(count, 40))
-        points = np.concatenate((inner, middle - reach[0] * rungs, middle + reach[1] * rungs))
+        centre = len(inner) // 2
+        middle = inner[centre]
+        nearest = min(middle - inner[centre - 2], inner[centre + 2] - middle)
+        nearest = max(2.5 * nearest, self._least_cell(middle), (axis.high - axis.low) * 3.0**-40)
+        rungs = nearest * 3.0 ** np.arange(1, math.log((axis.high - axis.low) / nearest, 3))
+        points = np.concatenate((inner, middle - rungs, middle + rungs))
         points = np.round(2 * points) / 2 if axis.discrete else points
         grid = np.unique(np.clip(np.append(points, (axis.low, axis.high)), axis.low, axis.high))
         return grid.compress(np.append(np.diff(grid) >= MIN_WIDTH, True))

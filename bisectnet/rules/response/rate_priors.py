@@ -5,7 +5,7 @@ that are evenly spaced in arcsin(sqrt(rate)), which is Jeffreys' prior, with 0 a
 honest sensor whose rates are unknown is a mixture of four kinds:
 
     kind              below     above     prior
-    never wrong       0         1         CLEAN, and only where a change may be gradual
+    never wrong       0         1         CLEAN, by the shape of the change
     misses failures   0         any       MISSES, in proportion to 1 / sqrt(above), from 1%
     fails falsely     any       1         FALSE_ALARMS, likewise
     errs both ways    any       any       the rest, in proportion to exp(TILT * gap), from LEAST_GAP
@@ -16,13 +16,15 @@ One sensor among several is honest, lying or unrelated to the question, with the
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from bisectnet.belief import Floats
 
-CLEAN = 0.4
+Shape = Literal["only step", "step", "gradual"]  # the first, where no other is considered
+
+CLEAN = {"only step": 0.0, "step": 0.4, "gradual": 0.2}
 MISSES = 0.15
 FALSE_ALARMS = 0.03
 TILT = 2.0
@@ -51,12 +53,12 @@ class RatePrior(NamedTuple):
 
 
 @cache
-def rate_prior(sensor: Sensor, count: int, gradual: bool) -> RatePrior:
-    """The prior on `count` levels between 0 and 1. `gradual` says that a change may be."""
+def rate_prior(sensor: Sensor, count: int, shape: Shape) -> RatePrior:
+    """The prior on `count` levels between 0 and 1."""
     inner = np.sin((np.arange(count) + 0.5) * np.pi / 2 / count) ** 2
     levels = np.concatenate(([_NEVER], inner, [1 - _NEVER]))
     constant = np.array([UNVARYING, *[(1 - 2 * UNVARYING) / count] * count, UNVARYING])
-    pairs = _honest(inner, CLEAN * gradual)
+    pairs = _honest(inner, CLEAN[shape])
     if sensor.error is not None:
         error = max(sensor.error, _NEVER)
         levels, constant = np.append(levels, [error, 1 - error]), np.pad(constant, (0, 2))

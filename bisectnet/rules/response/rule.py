@@ -21,10 +21,10 @@ from bisectnet.rules.response.posterior import Posterior
 from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Transcript
 
-STEP_RULED_OUT = 0.1  # there is a zone once a step is less likely than this
+STEP_RULED_OUT = 0.015  # there is a zone once a step is less likely than this
 RIVALS = 0.3  # the prior odds of each other account, in choosing questions
 RIVALS_IF_STATED = 0.01  # someone who knows the error rate has seen the test work
-_DOUBTFUL = math.log(170)
+_DOUBTFUL = math.log(110)
 
 
 class Searcher(Relay):
