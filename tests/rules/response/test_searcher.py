@@ -34,7 +34,8 @@ def warned(result, words):
 
 def replayed(folder):
     with Record.open(folder) as record:
-        assert list(replay := Replay(record)) and replay.exact
+        replay = Replay(record)
+        assert list(replay) and replay.exact
     return replay.learners[0].rule
 
 
@@ -158,7 +159,7 @@ def test_a_step_model_warns_of_a_gradual_change(tmp_path):
 
 
 def test_a_zone_that_the_range_cuts_off_brings_a_warning(tmp_path):
-    assert warned(find(tmp_path, lambda x: logistic(x, 1, 150)), "reaches an end")
+    assert warned(find(tmp_path, lambda x: logistic(x, 60, 80), rounds=150), "reaches an end")
 
 
 def test_a_lying_agent_is_named_on_a_gradual_change(tmp_path):
