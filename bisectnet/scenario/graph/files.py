@@ -15,6 +15,7 @@ from bisectnet.scenario.graph.nodelink import read_json
 from bisectnet.scenario.graph.pajek import read_pajek
 from bisectnet.scenario.graph.rows import Table
 from bisectnet.scenario.graph.source import Source
+from bisectnet.scenario.graph.squares import check_not_matrix
 from bisectnet.scenario.graph.xmlwalk import root_tag
 
 _TOP = 20_000  # characters in which a signature is looked for
@@ -33,7 +34,7 @@ def _read_table(source: Source) -> Graph:
     table.require_columns()
     if not (keys.ends or keys.delivery):
         if keys.format:
-            matrix.check_not_matrix(table)
+            check_not_matrix(table)
         else:
             unread.refuse_by_shape(table)
             if graph := matrix.try_matrix(table):
