@@ -14,7 +14,7 @@ from bisectnet.lab.simulator import Simulation
 from bisectnet.oracle.blame import add_evidence
 from bisectnet.oracle.service import check_sources, tidy_sources
 from bisectnet.plan.resolved import Plan
-from bisectnet.plan.roles import agent_configs, oracle_configs
+from bisectnet.plan.roles import common_config, oracle_configs
 from bisectnet.record.database import Record
 from bisectnet.record.news import News
 from bisectnet.record.output_folder import hide_from_git, locked, new_folder
@@ -86,7 +86,7 @@ def check(scenario: Scenario, *, seed: int | None = None) -> dict[str, Any]:
 
 def check_code(plan: Plan) -> None:
     """Raise InputError if the plan names a rule or a source of answers that cannot be had."""
-    rule_class(agent_configs(plan)[0].common)
+    rule_class(common_config(plan))
     for oracle in oracle_configs(plan):
         check_sources(oracle)
 
