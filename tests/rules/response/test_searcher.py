@@ -9,6 +9,7 @@ import pytest
 from support import cli, rows, scenario, summary
 
 import bisectnet
+from bisectnet.cli.closing import closing_words
 from bisectnet.lab.replay import Replay
 from bisectnet.record.database import Record
 
@@ -180,8 +181,16 @@ def test_the_command_names_the_zone_and_the_price_of_a_narrow_tolerance(tmp_path
     assert first.returncode == 3 and first.stderr.count("a tolerance of 2 may take some") == 1
     zone = summary(tmp_path / "out")["zone"]
     assert f"reliable up to {zone[0]}, fails from {zone[1]} on" in first.stdout
+    assert "warning: the change is gradual" in first.stdout
     second = cli("resume", "out", "--tolerance", 60, "--json", cwd=tmp_path)
     assert second.returncode == 0 and json.loads(second.stdout)["queries"] == 90
+
+
+def test_a_test_that_often_fails_below_the_zone_is_not_called_reliable(tmp_path):
+    result = find(tmp_path, lambda x: 0.3 + 0.7 * logistic(x, scale=30))
+    with Record.open(tmp_path) as record:
+        words = closing_words(record.plan, result)
+    assert "reliable" not in words and "at its best (still failing" in words
 
 
 @pytest.mark.parametrize(
