@@ -13,6 +13,7 @@ from bisectnet.record.progress import Value, along_axes
 
 from .commit_words import commit_lines
 
+_RELIABLE = 0.1  # the most failures of a test that is called reliable
 _ROUNDS_TO_ADVISE = 500  # at the least; a run still stops as soon as it has converged
 
 
@@ -83,9 +84,15 @@ def _zone(plan: Plan, result: Result) -> list[str]:
     if not (zone := result.summary.get("zone")):
         return []
     _, first, last = numbers(plan, zone[0], *zone)
-    words = f"reliable up to {first}, fails from {last} on"
-    if plan.agents[0].source.reverse:
-        words = f"fails up to {first}, reliable from {last} on"
+    reverse, good = plan.agents[0].source.reverse, "reliable"
+    found = [agent.get("findings", {}) for agent in result.summary["agents"].values()]
+    key = "false_no" if reverse else "false_yes"
+    flaky = statistics.median([f[key] for f in found if key in f] or [plan.agents[0].error or 0])
+    if flaky > _RELIABLE:
+        good = f"at its best (still failing {flaky:.0%} of the time)"
+    words = f"{good} up to {first}, fails from {last} on"
+    if reverse:
+        words = f"fails up to {first}, {good} from {last} on"
     return [f"Zone      {words}; the change is gradual, and the estimate is its midpoint"]
 
 

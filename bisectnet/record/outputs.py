@@ -19,6 +19,7 @@ from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
 from bisectnet.record.output_folder import replacing
 from bisectnet.record.progress import Value, along_axes, as_value, box_of, progress
+from bisectnet.rules.response.price import price
 
 _ESTIMATES = ("median", "mean", "low", "high")
 
@@ -129,6 +130,9 @@ def summarize(record: Record) -> dict[str, Any]:
     queries, answers = record.connection.execute(
         "SELECT count(query), count(answer) FROM steps"
     ).fetchone()
+    known = [*plan.warnings, *json.loads(record.get("warnings") or "[]")]
+    if plan.search.checked and last and summary["status"] in ("round_limit", "interrupted"):
+        known += filter(None, [price(last[min(last)].findings, plan.stop)])
     (seconds,) = record.connection.execute("SELECT total(seconds) FROM rounds").fetchone()
     return summary | {
         "confidence": plan.stop.confidence,
@@ -137,10 +141,7 @@ def summarize(record: Record) -> dict[str, Any]:
         "seed": plan.seed,
         "queries": queries,
         "answers": answers,
-        "warnings": _warnings(
-            (*plan.warnings, *json.loads(record.get("warnings") or "[]")),
-            [r.findings for r in last.values()],
-        ),
+        "warnings": _warnings(known, [r.findings for r in last.values()]),
         "counts": _counts(record),
         "seconds": {"startup": float(record.get("startup_seconds") or 0), "rounds": seconds},
         "agents": agents,
@@ -155,7 +156,7 @@ def _zone(findings: list[dict[str, Any]]) -> list[float] | None:
     return [statistics.median_low(ends) for ends in zip(*zones, strict=True)]
 
 
-def _warnings(known: tuple[str, ...], findings: list[dict[str, Any]]) -> list[str]:
+def _warnings(known: list[str], findings: list[dict[str, Any]]) -> list[str]:
     """The plan's warnings, and those that at least half of the live agents give."""
     lists = [found["warnings"] for found in findings if isinstance(found.get("warnings"), list)]
     votes = Counter(str(warning) for warnings in lists for warning in warnings)
