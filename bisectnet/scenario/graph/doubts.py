@@ -96,7 +96,8 @@ def check_agents(layout: Layout, graph: Graph) -> None:
                 f'"{name}" is punctuation or a piece of a name, not an agent; write two ids on each'
                 " line, with no brackets around them, and put a name with commas in quotes"
             )
-    if source.keys.header is None and not layout.start and counted_agents(table, ids):
+    plain = source.keys.header is None and not layout.start and layout.ends == (0, 1)
+    if plain and counted_agents(table, ids):
         source.warn(
             "the first line may count the nodes and edges, but was read as an edge;"
             " set network.header = true to skip it, or false to keep it",

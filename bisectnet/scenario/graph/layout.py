@@ -250,7 +250,8 @@ def _is_numbered(layout: Layout) -> bool:
     agents, shared = {*second, *third}, set(second) & set(third)
     if not (counts_up(first) and _spread(second, third) and len(agents) < len(first)):
         return False
-    if 2 * len(shared) < len(agents) or columns.is_strength(layout.name(2)):
+    ragged = len({len(cells) for _, cells in layout.sample}) > 1  # as lists of neighbours are
+    if ragged or 2 * len(shared) < len(agents) or columns.is_strength(layout.name(2)):
         return False
     layout.table.source.warn(
         "column 1 counts the rows, so columns 2 and 3 were read as the ends of each edge;"
