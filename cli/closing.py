@@ -42,7 +42,7 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
                 f" {score['rmse']:.3g}, and each agent's {title.lower()} held the target"
                 f" {score['coverage']:.1%} of the time"
             )
-    if _is_search(plan):
+    if plan.is_search:
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
     lines.append(f"Files     {result.folder}: summary.json, rounds.csv, run.sqlite")
     return "\n".join(map(printable, lines))
@@ -50,7 +50,7 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
 
 def _ending(plan: Plan, result: Result, alone: bool) -> str:
     rounds, folder = f"{result.rounds} round{'s' * (result.rounds != 1)}", quote(str(result.folder))
-    asked = f"{result.summary['queries']} {'tests' if _is_search(plan) else 'questions'}"
+    asked = f"{result.summary['queries']} {'tests' if plan.is_search else 'questions'}"
     if not plan.timing.lockstep:  # a round is then little more than one answer
         rounds = asked.removesuffix("s") if result.summary["queries"] == 1 else asked
     if result.status == "converged":
@@ -94,13 +94,6 @@ def _zone(plan: Plan, result: Result) -> list[str]:
     if reverse:
         words = f"fails up to {first}, {good} from {last} on"
     return [f"Zone      {words}; the change is gradual, and the estimate is its midpoint"]
-
-
-def _is_search(plan: Plan) -> bool:
-    """Whether a real test, which all agents read the same way, is searched for one threshold."""
-    sources = [agent.source for agent in plan.agents]
-    alike = all(s.kind != "simulated" and s.reverse == sources[0].reverse for s in sources)
-    return alike and not (plan.search.further or plan.search.drift)
 
 
 def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:

@@ -24,12 +24,19 @@ class Replay:
         self._record = record
         self._configs = agent_configs(record.plan)
         self.learners = [Learner(config) for config in self._configs]
+        self.played = 0  # the last round
         self.exact = True  # every median so far is the recorded one
         self._questions: dict[int, Standing] = {}  # as they stood after the last round played
 
     def __iter__(self) -> Iterator[int]:
-        for round in range(1, self._record.rounds + 1):
-            self._play(round, self._record.reports(round))
+        return self.follow(self._record)
+
+    def follow(self, record: Record) -> Iterator[int]:
+        """The rounds not yet played. `record` may be a later view of a run that is still going."""
+        self._record = record
+        for round in range(self.played + 1, record.rounds + 1):
+            self._play(round, record.reports(round))
+            self.played = round
             yield round
 
     def _play(self, round: int, reports: dict[int, Report]) -> None:

@@ -211,6 +211,13 @@ class Plan:
         return tuple(map(tuple, result))
 
     @property
+    def is_search(self) -> bool:
+        """Whether a real test, which all agents read alike, is searched for one threshold."""
+        sources = [agent.source for agent in self.agents]
+        alike = all(s.kind != "simulated" and s.reverse == sources[0].reverse for s in sources)
+        return alike and not (self.search.further or self.search.drift)
+
+    @property
     def most_rounds(self) -> int:
         """With open questions `stop.rounds` is for each agent, and a round may end only one."""
         return self.stop.rounds * (1 if self.timing.lockstep else len(self.agents))
