@@ -152,7 +152,7 @@ def _is_cross_table(rows: list[list[str]]) -> bool:
     names, labels = rows[0], [cells[0] for cells in rows[1:]]
     last = {cells[-1] for cells in rows[1:]}
     if len(last) == len(rows) - 1 > 2 and last <= set(names) and not numeric([*last]):
-        return True  # the labels stand on the right
+        return numeric(labels)  # the rows' names stand on the right
     if len(set(labels)) < max(len(labels), 3) or any(number(name) is not None for name in labels):
         return False
     if not names[0] and set(labels) <= set(names):
