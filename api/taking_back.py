@@ -18,11 +18,12 @@ def simulate_undoably(
 ) -> None:
     """Call `simulate`, which runs the record on to its end in this process, as often as needed."""
     plan = record.plan
-    if [agent.source.kind for agent in plan.agents] != ["prompt"]:
+    one_person = [agent.source.kind for agent in plan.agents] == ["prompt"]
+    if not (one_person and plan.search.checked):  # as `find --prompt` makes it
         return simulate()
     journal = journal_path(folder, plan.oracles[0])
     with prompt.undoable():
-        watch(prompt.instructions())
+        watch(prompt.INSTRUCTIONS)
         while True:
             try:
                 return simulate()

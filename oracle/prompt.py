@@ -15,6 +15,10 @@ from bisectnet.plan.axes import AXIS_NAMES
 from .source import TIMED_OUT, BaseSource, Question, Reading
 
 TYPED = "typed "  # begins the account of an answer that a person gave
+INSTRUCTIONS = (
+    "Try each value. Type y if it is bad, n if it is good, ? if you cannot tell,"
+    " or u to take back your last answer."
+)
 
 _WORDS = (
     dict.fromkeys(("y", "yes", "bad"), True)
@@ -42,11 +46,6 @@ def undoable() -> Iterator[None]:
         _undoable.clear()
 
 
-def instructions() -> str:
-    undo = ", or u to take back your last answer" * _undoable.is_set()
-    return f"Try the value. Type y if it is bad, n if it is good, ? if you cannot tell{undo}."
-
-
 class Source(BaseSource):
     def __init__(self, settings: resolved.Source, folder: str) -> None:
         super().__init__(settings, folder)
@@ -61,12 +60,7 @@ class Source(BaseSource):
             raise InputError("prompt: there is no input to read answers from; use a terminal")
 
     def measure(self, question: Question) -> Reading:
-        side = "above" if self.settings.reverse else "at or below"
-        subject = (
-            "the target" if question.axis is None else f"the target's {AXIS_NAMES[question.axis]}"
-        )
-        choices = "y, n, ? or u to undo" if _undoable.is_set() else "y, n or ?"
-        words = f"[agent {question.agent}] Is {subject} {side} {question.text}? ({choices}) "
+        words = self._wording(question)
         shown = "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in words)
         with _terminal:
             waits = question.clock.waits(self.settings.timeout)
@@ -82,13 +76,21 @@ class Source(BaseSource):
                     return Reading(_WORDS[line], TYPED + line)
                 if line in _UNDO and _undoable.is_set():
                     raise TakenBack
-                if line in _UNDO:
+                if _undoable.is_set():
+                    _say(INSTRUCTIONS)
+                elif line in _UNDO:
                     _say("An answer can be taken back only in `bisectnet find --prompt`.")
-                _say(instructions())
         return TIMED_OUT
 
     def close(self) -> None:
         self._closed = True
+
+    def _wording(self, question: Question) -> str:
+        if _undoable.is_set():  # one person's search, with no agents to speak of
+            return f"Is {question.shown} bad? (y, n, ? or u to undo) "
+        side = "above" if self.settings.reverse else "at or below"
+        axis = "" if question.axis is None else f"'s {AXIS_NAMES[question.axis]}"
+        return f"[agent {question.agent}] Is the target{axis} {side} {question.text}? (y, n or ?) "
 
     def _read_line(self, waits: Iterator[float]) -> str | None:
         """Byte by byte, so that no later answer is lost in a buffer when this process ends."""

@@ -100,7 +100,7 @@ class Untestable:
         stretch = self._holding(belief)
         if stretch and not self._reaches_an_end(stretch) and not found.get("unsure"):
             low, high = self._candidates(stretch)
-            stop = f"the target is from {self._range(low, high)}, and the test cannot tell there"
+            stop = self._within(low, high)
             return found | {"stop": stop, "untestable": (low, high)}
         for end in (self._high, self._low):
             at_end = self.tried.stretch_at(end)
@@ -110,7 +110,7 @@ class Untestable:
             return _without_stop(found)
         if self._streak >= HOPELESS_STREAK:
             low, high = map(self._space.value, belief.interval(self._context.confidence))
-            stop = f"the target is from {self._range(low, high)}, and the test cannot tell there"
+            stop = self._within(low, high)
             return found | {"stop": stop}
         return found
 
@@ -274,8 +274,9 @@ class Untestable:
             " change; so failing to tell may itself be the change"
         )
 
-    def _range(self, low: float, high: float) -> str:
-        return f"{self._text(low)} to {self._text(high)}"
+    def _within(self, low: float, high: float) -> str:
+        values = f"from {self._text(low)} to {self._text(high)}"
+        return f"the change is somewhere {values}, and the test cannot tell there"
 
     def _text(self, value: float) -> str:
         return self._space.text(value)

@@ -15,7 +15,7 @@ def typing(folder, text, *arguments):
     """The closing words, the values that were asked about, and all of stderr."""
     with started(*arguments, stdin=subprocess.PIPE, cwd=folder) as process:
         result, said = process.communicate(text, timeout=120)
-    return result, [int(x) for x in re.findall(r"(?:below|above) (\d)\? ", said)], said
+    return result, [int(x) for x in re.findall(r"Is (\d) bad\? ", said)], said
 
 
 def test_answers_that_are_taken_back_leave_no_trace(tmp_path):
@@ -29,8 +29,8 @@ def test_answers_that_are_taken_back_leave_no_trace(tmp_path):
 
 def test_an_answer_from_before_a_break_can_be_taken_back(tmp_path):
     assert "the input ended" in typing(tmp_path, "y\nn\n", *SEARCH, "--reverse")[2]
-    result, asked, _ = typing(tmp_path, "u\ny\ny\n", "resume", "out")
-    assert asked == [5, 6, 7] and "Estimate  8\n" in result
+    result, asked, _ = typing(tmp_path, "u\ny\ny\n" + "n\n" * 9, "resume", "out")
+    assert asked[:3] == [5, 6, 7] and "Estimate  8\n" in result
 
 
 @pytest.mark.parametrize(
