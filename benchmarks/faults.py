@@ -29,7 +29,7 @@ def cells(fault: dict[str, Any]) -> list[str]:
         if high is None:
             found.append(f"only {row['reached']:.0%} stop")
         else:
-            found.append(f"{rounds:.0f} ± {(high - low) / 2:.0f} ({row['coverage']:.0%})")
+            found.append(f"{rounds:.0f} ({low:.0f} to {high:.0f}), {row['coverage']:.0%}")
     return found
 
 

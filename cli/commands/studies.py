@@ -15,18 +15,22 @@ from .options import Json, Out, ScenarioFile, Seed
 if TYPE_CHECKING:
     from bisectnet.lab.study.design import Design
 
-Workers = Annotated[int | None, typer.Option(min=1, help="Processes. Default: one for each core.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one for each core.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
 
 
 def study(
     scenario: ScenarioFile,
-    trials: Annotated[int, typer.Option(min=1, help="Trials on each graph.")] = 100,
+    trials: Annotated[int, typer.Option(min=1, metavar="N", help="Trials on each graph.")] = 100,
     rules: Annotated[
         str | None,
-        typer.Option(metavar="A,B", help="Rules, tuned or centralized. Default: the scenario's."),
+        typer.Option(
+            metavar="A,B", help="Rules; also tuned or centralized. Default: the scenario's."
+        ),
     ] = None,
-    graphs: Annotated[int, typer.Option(min=1, help="Draws of a random graph.")] = 1,
+    graphs: Annotated[int, typer.Option(min=1, metavar="N", help="Draws of a random graph.")] = 1,
     sweep: Annotated[
         list[str] | None,
         typer.Option(
@@ -52,9 +56,9 @@ def study(
 
 def paper(
     quick: Annotated[bool, typer.Option("--quick", help="2 graphs of 50 trials.")] = False,
-    rounds: Annotated[int, typer.Option(min=1)] = 200,
+    rounds: Annotated[int, typer.Option(min=1, metavar="N", help="Rounds in each trial.")] = 200,
     out: Out = None,
-    seed: int = 1,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the graphs and trials.")] = 1,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,

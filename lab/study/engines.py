@@ -26,6 +26,7 @@ from bisectnet.scenario.theory import DENSE_AGENTS
 from .beliefs import Setting
 from .design import CENTRALIZED
 from .gossip import Flood, Gossip, Links
+from .lone_paths import AlonePath, CentralizedPath
 from .pooling_path import Matrix, PoolingPath
 from .relay_path import RelayPath
 from .schedule import SILENT, Draws, Schedule, Scheduler, bulk_draws, obstacle
@@ -34,10 +35,9 @@ from .tails_path import GAP, TailsPath
 
 _PIECE_STEPS = 400_000  # agents and links, or for relay answers delivered, in one piece of a trial
 _SHARP = 4e-16  # of the range: intervals this narrow have reached the floats' resolution
-
-# The mass above which a cell of the grid is split. `linear` and `alone` are exact at the edges, so
-# with honest sensors the cells next to the target are all that they need.
-COARSE, FINE = 0.2, 0.02
+_PIECE_ROUNDS = {"relay": 16, CENTRALIZED: 32, "geometric": 32}
+_POINTWISE = ("linear", "alone", CENTRALIZED)  # the CDF at a point evolves by itself
+COARSE, FINE = 0.2, 0.02  # masses of a cell
 
 
 class Engine(NamedTuple):
@@ -118,25 +118,15 @@ class Compiled:
             or plan.sensing_range
             or any(fault.kind in ("lie", "stuck") for fault in plan.faults)
         )
+        self._start = _on_grid(plan, rule, self._scheduler.steady)
         self._quick: Start | None = None
-        self._start: Start
-        heaviest = COARSE if honest and rule in ("linear", "alone") else FINE
-        if rule == "relay":
-            self._start = _relay(plan, self._scheduler.steady)
-            # The more evidence a round brings, the less of the belief it leaves standing.
-            evidence = (np.log((1 - errors) / np.maximum(errors, 1e-9)) ** 2).sum()
-            heaviest = FINE * min(max(12 / evidence, 0.1), 2.5)
-            self._longest = min(max(_PIECE_STEPS // size**2, 1), 16)
-        else:
-            pools = rule in ("linear", "geometric")
-            matrix = Matrix.of(plan) if pools else Matrix.identity(self._beliefs)
-            self._start = partial(PoolingPath, matrix=matrix, geometric=rule == "geometric")
-            if rule == CENTRALIZED:
-                self._start = partial(TailsPath, matrix=matrix)
-            elif heaviest == COARSE and not (plan.faults or plan.lossy):
-                self._quick = partial(TailsPath, matrix=matrix)
-            work = size + len(matrix.speakers)
-            self._longest = min(max(_PIECE_STEPS // work, 1), 32 if rule == CENTRALIZED else 256)
+        if rule in _POINTWISE and honest and not (plan.faults or plan.lossy):
+            matrix = Matrix.of(plan) if rule == "linear" else Matrix.identity(self._beliefs)
+            self._quick = partial(TailsPath, matrix=matrix)
+        # A trial ends only between pieces, and the rules that are dear end soon.
+        steps = size**2 if rule == "relay" else size + sum(len(a.hears) for a in plan.agents)
+        self._longest = min(max(_PIECE_STEPS // steps, 1), _PIECE_ROUNDS.get(rule, 256))
+        heaviest = _heaviest(rule, errors, honest)
         tail = (1 - side_confidence(plan.stop.confidence, d)) / 2
         self._settings = [
             Setting(_priors(plan, k, axis), errors, tail, heaviest, honest, plan.stop.rounds)
@@ -186,11 +176,26 @@ class Compiled:
         return schedule._replace(says=says)
 
 
-def _relay(plan: Plan, steady: bool) -> Start:
+def _on_grid(plan: Plan, rule: str, steady: bool) -> Start:
+    """`steady` is whether every message arrives."""
+    if rule in ("alone", CENTRALIZED):
+        return AlonePath if rule == "alone" else CentralizedPath
+    if rule != "relay":
+        return partial(PoolingPath, matrix=Matrix.of(plan), geometric=rule == "geometric")
     if steady:
         return partial(RelayPath, news=Flood(plan).news)
     links = Links.of(plan)
     return lambda setting, target: RelayPath(setting, target, Gossip(links, setting.rounds).news)
+
+
+def _heaviest(rule: str, errors: Floats, honest: bool) -> float:
+    """The mass above which a cell of the grid is split."""
+    if rule == "relay":  # the more evidence a round brings, the less of a belief it leaves standing
+        evidence = float((np.log((1 - errors) / np.maximum(errors, 1e-9)) ** 2).sum())
+        return FINE * min(max(12 / evidence, 0.1), 2.5)
+    # A pointwise rule is exact at the edges, so the cells around the target are all that it needs,
+    # unless it is misled. The centralized one is on the grid only if it is.
+    return COARSE if honest and rule in ("linear", "alone") else FINE
 
 
 def _priors(plan: Plan, k: int, axis: Search) -> list[Belief]:

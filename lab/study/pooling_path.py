@@ -1,4 +1,4 @@
-"""The compiled path of the rules that pool beliefs, and of those that share nothing."""
+"""The compiled path of `linear` and `geometric` on the grid, under any schedule."""
 
 from typing import NamedTuple
 
@@ -62,10 +62,8 @@ class PoolingPath(Beliefs):
 
 
 @kernel(fastmath=True)
-def _bayes(
-    edges: Floats, old: Floats, query: float, answer: int, error: float, new: Floats
-) -> None:
-    """Bayes' rule for one belief."""
+def bayes(edges: Floats, old: Floats, query: float, answer: int, error: float, new: Floats) -> None:
+    """Bayes' rule for one belief. `new` may be `old`."""
     cell, share = grid.locate(edges, query)
     lower = 0.5 if answer == SILENT else max(1 - error if answer == YES else error, 1e-200)
     upper = 0.5 if answer == SILENT else max(error if answer == YES else 1 - error, 1e-200)
@@ -132,11 +130,11 @@ def _update(
     """One round, from `mass` into `new`. It overwrites `mass`."""
     matrix, geometric, errors, catching_up = rule
     for i in range(len(mass)):
-        _bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
+        bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
     for i in range(len(mass)):
         if plays[i] and catching_up[i]:
             _adopt(matrix, i, heard, new if geometric else mass, mass[i])
-            _bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
+            bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
             catching_up[i] = False
     if geometric:  # it publishes the belief from after its answer, and mixes logarithms
         for i in range(len(mass)):

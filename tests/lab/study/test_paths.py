@@ -185,7 +185,8 @@ def test_the_schedule_is_what_a_run_records(kinds):
                     assert (False, True, None)[said] is report.answer
 
 
-def test_the_centralized_path_is_one_bisection_per_agent_on_one_posterior():
+@pytest.mark.parametrize("quick", [True, False])
+def test_the_centralized_path_is_one_bisection_per_agent_on_one_posterior(quick):
     plan = load_plan(UNEQUAL | {"stop": {"rounds": 20}, "faults": [{"kind": "lie"}]})
     belief, draws, exact = Belief.from_cells([-2, 0, 6], [1, 2]), production_draws(plan), []
     for row in draws(1)("answer", 0, range(1, 21), 5):
@@ -193,8 +194,21 @@ def test_the_centralized_path_is_one_bisection_per_agent_on_one_posterior():
             truth = plan.target <= belief.median()
             belief = belief.observe(belief.median(), truth != (draw < error / (1 + truth)), error)
         exact.append([[[belief.median(), belief.mean(), *belief.interval(0.95)]]])
-    fast = engines.Compiled(plan, "centralized", False).play(plan, draws)
-    assert_close_at_every_scale(fast, np.array(exact) - plan.target)
+    engine = engines.Compiled(plan, "centralized", False)
+    engine._quick = engine._quick if quick else None
+    assert_close_at_every_scale(engine.play(plan, draws), np.array(exact) - plan.target)
+
+
+def test_agents_alone_keep_their_own_schedules_on_several_grids(exact_grid):
+    faults = [during("crash", [1, 17], 3, 5), during("lie", [18], 2)]
+    assert_same(*both({"network": {"size": 20}, "faults": faults}, "alone", 10, seed=1))
+
+
+def test_relay_follows_the_production_logic_with_more_agents_than_a_word_has_bits(exact_grid):
+    network = {"topology": "small-world", "size": 70}
+    faults = [during("crash", [63, 65], 3, 4), {"kind": "drop", "probability": 0.3}]
+    written = MIXED | {"network": network, "defaults": {"error": 0.45}, "faults": faults}
+    assert_same(*both(written, "relay", 9, seed=1))
 
 
 @pytest.mark.parametrize("rule", RULES)
