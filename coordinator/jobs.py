@@ -1,10 +1,22 @@
 """What the coordinator's state machine asks of its recorder, and hears back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from bisectnet.protocol.machine import Job, Outcome
 from bisectnet.protocol.messages import Past, Report, Standing
 from bisectnet.record.progress import RunStatus
+
+
+class History(NamedTuple):
+    """What a coordinator needs of the record, to go on from its end."""
+
+    rounds: int
+    reports: Mapping[int, Report]  # of the last round
+    questions: Mapping[int, Standing]  # of the last round
+    ended: Mapping[int, int]  # each agent's questions before that round
+    answered: bool
 
 
 @dataclass(frozen=True)

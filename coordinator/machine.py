@@ -11,7 +11,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import COORDINATOR, node_name
@@ -29,7 +29,6 @@ from bisectnet.protocol.messages import (
     Probe,
     Refusal,
     Report,
-    Standing,
     Status,
     Step,
     Stop,
@@ -38,24 +37,12 @@ from bisectnet.protocol.messages import (
 from bisectnet.record.progress import RunStatus, has_sound_box
 
 from .barrier import Barrier
-from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Remark, Store
+from .jobs import Conclude, History, Note, Prepare, Prepared, Recall, Recalled, Remark, Store
 from .pace import Pace
 from .roster import Claim, Roster, Seat
-from .silences import Silences, names
+from .silences import Silences
 
 Phase = Literal["gathering", "holding", "running", "deserted", "stopping"]
-
-_REPEAT_SECONDS = 30.0  # between reminders of the same missing roles
-
-
-class History(NamedTuple):
-    """What a coordinator needs of the record, to go on from its end."""
-
-    rounds: int
-    reports: Mapping[int, Report]  # of the last round
-    questions: Mapping[int, Standing]  # of the last round
-    ended: Mapping[int, int]  # each agent's questions before that round
-    answered: bool
 
 
 class Coordinator:
@@ -84,7 +71,6 @@ class Coordinator:
         self._awaited = {n for n in self.roster.nodes if n < 0 or n in reports or not recorded}
         self._give_up_at = self._remind_at = math.inf
         self._status = ""
-        self._said_missing = 0, math.inf  # how many roles were missing, and when
         self._under_way = recorded > 0  # an earlier coordinator got past the gathering
 
     @property
@@ -207,22 +193,14 @@ class Coordinator:
 
     def _remind(self, now: float) -> list[Instruction]:
         if self.phase == "gathering":
-            return self._say_missing(now)
+            self._remind_at = now + self._timing.timeout / 2
+            return self._silences.say_missing(self._awaited, self._give_up_at, now)
         self._remind_at = now + max(self._timing.grace, self._timing.timeout / 12)
         if self.phase == "stopping":
             return self._send(self._awaited, Stop(self._status))
         seats = self.roster.seats
         known = [n for n in self._awaited if n in seats and seats[n].state != "joining"]
         return self._send(known, Probe(0))
-
-    def _say_missing(self, now: float) -> list[Instruction]:
-        self._remind_at = now + self._timing.timeout / 2
-        count, said_at = self._said_missing
-        if len(self._awaited) == count and now < said_at + _REPEAT_SECONDS:
-            return []
-        self._said_missing = len(self._awaited), now
-        left, who = max(self._give_up_at - now, 0), names(self._plan, self._awaited)
-        return [Remark(f"waiting up to {left:.0f} s more for {who} to join")]
 
     # Messages
 

@@ -13,8 +13,8 @@ from bisectnet.record.news import News, likeliest
 from bisectnet.record.progress import progress
 from bisectnet.rules.response.price import price
 
-from .jobs import Conclude, Note, Prepare, Prepared, Recall, Recalled, Remark, Store, Warn
-from .machine import Coordinator, History
+from .jobs import Conclude, History, Note, Prepare, Prepared, Recall, Recalled, Remark, Store, Warn
+from .machine import Coordinator
 
 Watcher = Callable[[News], None]
 

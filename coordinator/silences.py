@@ -20,6 +20,7 @@ from .roster import Seat
 
 MAX_WARNINGS = 20
 _MAX_NAMES = 8
+_REPEAT_SECONDS = 30.0  # between reminders of the same missing roles
 
 
 class Silences:
@@ -35,6 +36,15 @@ class Silences:
         self._told: set[int] = set()
         self._warnings: tuple[str, ...] | None = None
         self._fail_at = math.inf
+        self._said_missing = 0, math.inf  # how many roles were missing, and when
+
+    def say_missing(self, nodes: Collection[int], until: float, now: float) -> list[Instruction]:
+        count, said_at = self._said_missing
+        if not nodes or (len(nodes) == count and now < said_at + _REPEAT_SECONDS):
+            return []
+        self._said_missing = len(nodes), now
+        left, who = max(until - now, 0), _names(self._plan, nodes)
+        return [Remark(f"waiting up to {left:.0f} s more for {who} to join")]
 
     def note_missing(self, nodes: Iterable[int]) -> None:
         self._missing = {node for node in nodes if node >= 0}
@@ -117,12 +127,12 @@ class Silences:
         if more := len(self._cut_off) - len(peers):
             warnings.append(f"the links from {more} more agents never came up")
         if self._missing:
-            warnings.append(f"the run went on without {names(self._plan, self._missing)}")
+            warnings.append(f"the run went on without {_names(self._plan, self._missing)}")
         return tuple(warnings)
 
     def _cannot_reach(self, peer: int) -> str:
         agents = self._cut_off[peer]
-        who = names(self._plan, agents)
+        who = _names(self._plan, agents)
         if peer >= 0 and agents <= self._refusing:
             return (
                 f"{who} dropped every message of {node_name(self._plan, peer)} as invalid;"
@@ -132,13 +142,13 @@ class Silences:
 
     def _at(self, peer: int) -> str:
         seat = self._seats.get(peer)
-        return names(self._plan, [peer]) + (f" at {seat.address}" if seat else "")
+        return _names(self._plan, [peer]) + (f" at {seat.address}" if seat else "")
 
     def _oracle_of(self, agent: int) -> int:
         return oracle_node(self._plan.agents[agent].oracle)
 
 
-def names(plan: Plan, nodes: Collection[int]) -> str:
+def _names(plan: Plan, nodes: Collection[int]) -> str:
     """The roles as part of a sentence; of many, the first few."""
     words = [
         f"the {name}" if (name := node_name(plan, node)) == "oracle" else name

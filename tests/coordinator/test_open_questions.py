@@ -16,7 +16,7 @@ from bisectnet.lab.replay import Replay, restore
 from bisectnet.lab.report.tally import Tally
 from bisectnet.oracle.journal import read_journal
 from bisectnet.oracle.machine import Measured
-from bisectnet.plan.roles import agent_configs
+from bisectnet.plan.roles import COORDINATOR, agent_configs
 from bisectnet.protocol.messages import Answer
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import summarize, write_outputs
@@ -135,6 +135,29 @@ def test_a_run_stopped_in_any_round_goes_on_and_repeats_no_finished_test(last, r
     assert not finished & set(second.started)
     assert set(first.started) - finished <= set(second.started)
     assert summarize(record)["queries"] == len(second.journal)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_coordinator_that_is_restarted_in_the_middle_of_rounds_loses_no_test(seed):
+    rng = random.Random(seed)
+
+    class Shaky(Timed):
+        crashes = 4
+
+        def latency(self):
+            return rng.uniform(1e-4, 3e-3)
+
+        def observe(self, node):
+            if node >= 0 and self.crashes and self.started and rng.random() < 0.01:
+                self.crashes -= 1
+                self._kill(COORDINATOR)
+                self.start(COORDINATOR)
+
+    record = Record.create(None, plan_of(0.45, rounds=5))
+    (run := Shaky(record, uneven(seed))).run()
+    replay = Replay(record)
+    assert list(replay) and replay.exact and run.crashes < 4
+    assert summarize(record)["queries"] == len(run.started) == 30
 
 
 def test_new_questions_keep_clear_of_those_in_flight():
