@@ -14,14 +14,21 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bisectnet.api.searches import search_plan
+from bisectnet.plan.resolved import Prior, Search
 from bisectnet.plan.roles import agent_configs
+from bisectnet.plan.space import space_of
 from bisectnet.rules.learner import Learner
 from bisectnet.rules.relay.ledger import ANSWER, UNKNOWN
+from bisectnet.rules.response import posterior
+from bisectnet.rules.response.axis import Axis
+from bisectnet.rules.response.evidence import ZONE
+from bisectnet.rules.response.rate_priors import Sensor, Shape, rate_prior
 from bisectnet.rules.response.rule import Searcher
 
 Response = Callable[[float, int], float]  # (x - target, the test's number) -> the chance of "bad"
@@ -37,6 +44,7 @@ class Outcome(NamedTuple):
     verdict: bool  # it said that the range holds no threshold, or a reversed one
     warnings: str = ""
     zone: bool = False
+    log_likelihood: float = 0.0  # of its answers, by its own model of a threshold
 
 
 Trial = Callable[[int], Outcome]
@@ -117,10 +125,35 @@ def ours(
             if converged or "stop" in found:
                 break
         warnings = " ".join(rule.findings().get("warnings", ()))
-        right = converged and low <= target <= high
-        return Outcome(tests, converged, right, "stop" in found, warnings, "zone" in found)
+        right, likely = converged and low <= target <= high, rule.posterior.log_threshold
+        return Outcome(tests, converged, right, "stop" in found, warnings, "zone" in found, likely)
 
     return trial
+
+
+def imitation(size: int, model: str, agents: int, trials: int) -> tuple[float, float]:
+    """How often a fair coin converges within 160 tests, and the standard error of that.
+
+    That is too rare to count. So responses are drawn from the model's own prior, and a search that
+    converges counts for the ratio of its answers' likelihoods under a coin and under that prior.
+    """
+    rng, space = np.random.default_rng(0), space_of(Search("integer", 0, size - 1))
+    axis, weights = Axis(space), []
+    targets, (widths, shares) = axis.prior(space.prior(Prior()), False), axis.widths()
+    for seed in range(trials):
+        gradual = model == "learnt" and rng.random() < posterior.GRADUAL
+        shape: Shape = "gradual" if gradual else "step" if model == "learnt" else "only step"
+        rates = rate_prior(Sensor(None), 40, shape)
+        pair = rates.pairs.cumsum().searchsorted((seed + 0.5) / trials)
+        before, after = rates.traits[:2].reshape(2, -1)[:, pair]
+        scale = rng.choice(widths, p=shares) / ZONE if gradual else 1e-3
+        target = math.ceil(targets.quantile(rng.random()))
+        row = size, logistic(scale, after, before), lambda *_, target=target: target
+        found = ours(*row, agents=agents, limit=160, response=model)(seed)
+        weights.append(
+            found.converged * math.exp(-found.tests * math.log(2) - found.log_likelihood)
+        )
+    return statistics.fmean(weights), statistics.stdev(weights) / math.sqrt(trials)
 
 
 def bayesect(size: int, response: Response, place: Place = anywhere) -> Trial:
@@ -257,6 +290,10 @@ def main(trials: int = 200, pattern: str = "", first: int = 0) -> None:
         ]
         cells = (f"{share:.1%} |" for share in np.mean(flags, axis=0))
         print(f"| {title} | {trials} | {tests:.1f} |", *cells, f"{milliseconds:.1f} |", flush=True)
+    for size, model, agents in product((128, 1024), ("learnt", "step"), (1, 4)):
+        if re.search(pattern, title := f"{size}, chance convergence: {model} x{agents}"):
+            share, error = imitation(size, model, agents, trials)
+            print(f"| {title} | {trials} | | {share:.2%} +- {error:.2%} |", flush=True)
 
 
 if __name__ == "__main__":

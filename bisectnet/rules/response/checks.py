@@ -17,7 +17,6 @@ from bisectnet.rules.response.tally import Line, Transcript
 
 MISSTATED_LEVEL = 0.04
 DRIFT_Z = 2.0
-_ALLOWANCE = 0.1
 STEP_LEVEL = 0.015
 _ENOUGH = 20_000  # answers; later ones would only cost memory
 _DRAWS = 32
@@ -75,9 +74,10 @@ def drift(transcript: Transcript, curves: Curves) -> str | None:
     others = np.transpose(effects) / deviation[:, None]
     time = (variance.cumsum() - variance / 2) / variance.sum() * deviation
     time -= others @ np.linalg.lstsq(others, time, rcond=1e-6)[0]
-    trend = (time / deviation) @ (transcript.answers - chance)
-    # The allowance is for searches with few wrong answers, whose sum is far from normal.
-    if abs(trend) - _ALLOWANCE <= DRIFT_Z * math.sqrt(time @ time):
+    terms = time / deviation * (transcript.answers - chance)
+    trend = terms.sum()
+    # Half of the largest term is taken off, since a sum of few surprises is far from normal.
+    if abs(trend) - abs(terms).max() / 2 <= DRIFT_Z * math.sqrt(time @ time):
         return None
     return (
         "early and late answers disagree about the threshold: it seems to have moved"

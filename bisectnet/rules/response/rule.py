@@ -24,7 +24,7 @@ from bisectnet.rules.response.tally import Line, Transcript
 STEP_RULED_OUT = 0.015  # there is a zone once a step is less likely than this
 RIVALS = 0.3  # the prior odds of each other account, in choosing questions
 RIVALS_IF_STATED = 0.01  # someone who knows the error rate has seen the test work
-_DOUBTFUL = math.log(110)
+_DOUBTFUL = math.log(80)
 
 
 class Searcher(Relay):

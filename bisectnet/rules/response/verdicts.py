@@ -1,7 +1,7 @@
 """Whether the range holds a threshold: when that counts as shown, and when as refuted.
 
 It is shown once the answers are PROOF / (1 - confidence) times as likely with a threshold as with
-none or a reversed one. That is over 100 to 1 at a confidence of 0.95, because chance gets a new
+none or a reversed one. That is about 100 to 1 at a confidence of 0.95, because chance gets a new
 try at imitating a threshold with every answer. PROOF is the least that lets a fair coin converge
 in under 1% of searches.
 
@@ -26,7 +26,7 @@ from bisectnet.rules.response.rate_priors import Sensor
 
 Verdict = Literal["always_good", "always_bad", "reversed", "unrelated"]
 
-PROOF = {"step": 12, "learnt": 6.5}
+PROOF = {"step": 8.5, "learnt": 4.2}
 REFUTATION = 200
 
 # Rates that are evenly spaced in arcsin(sqrt(rate)), so equal gaps are equally easy to tell.
