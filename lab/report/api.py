@@ -25,9 +25,8 @@ def report(
     if (folder / FILE_NAME).is_file():
         with Record.open(folder) as record:
             record.connection.execute("BEGIN")  # one instant of a run that may still be going
-            data = RunView(replay_rounds=replay_rounds, trust_rule=trust_rule).data(record)
-        estimate = data["headline"]["estimate"]
-        title = "no estimate" if estimate is None else f"estimate {estimate}"
+            data = RunView(folder, replay_rounds=replay_rounds, trust_rule=trust_rule).data(record)
+        title = data["headline"]["title"]
     elif (folder / "rmse.csv").is_file():
         data, title = study.data(folder), "study"
     else:

@@ -1,17 +1,21 @@
 // One agent's belief: over the whole run, and at the slider's round.
 
-const massColour = ramp([255, 255, 255], [176, 204, 244], [64, 120, 216], [20, 40, 110]);
+const massColour = ramp([54, 114, 224, 0], [54, 114, 224, 0.4], [54, 114, 224, 0.8], [38, 92, 214, 1]);
 const shape = (text) => Array.from(atob(text), (letter) => letter.charCodeAt(0) / 255);
+
+function agentPicker(view) {
+  const options = view.data.agents.map((agent) => html("option", {}, clipped(agent.id, 40)));
+  const change = () => view.choose({ agent: picker.selectedIndex });
+  const picker = html("select", { id: "agent", "aria-label": "Agent", change }, options);
+  view.onChange(() => (picker.selectedIndex = view.agent));
+  return picker;
+}
 
 function beliefCard(view) {
   const { data } = view, { pictures, notes } = data.replay;
-  const options = data.agents.map((agent) => html("option", {}, clipped(agent.id, 40)));
-  const change = () => view.choose({ agent: picker.selectedIndex });
-  const picker = html("select", { id: "agent", "aria-label": "Agent", change }, options);
   const [history, density, facts] = [html("div"), html("div"), html("p", { class: "facts" })];
   let shown, moveTo;
   view.onChange(() => {
-    picker.selectedIndex = view.agent;
     facts.textContent = agentFacts(view);
     if (!pictures) return;
     if (shown !== view.agent) {
@@ -25,14 +29,14 @@ function beliefCard(view) {
   const measure = data.space === "log" ? "log ratio to" : "distance from";
   const caption = pictures && `Mass by ${measure} the ${view.referenceName}, and the density in this round.`;
   const remarks = notes.map((text) => note(text, "remark"));
-  return card("belief", ["Belief of agent ", picker], caption, history, density, facts, remarks);
+  return card("belief", ["Belief of agent ", agentPicker(view)], caption, history, density, facts, remarks);
 }
 
 function agentFacts({ data, frame, agent, round, valueText }) {
   const state = data.states[frame][agent];
   if (!state) return `Round ${count(round)}: down.`;
   const [median, low, high] = state.slice(0, 3).map((value) => valueText(value, state[1], state[2]));
-  return `Round ${count(round)}: median ${median}, interval ${low} to ${high};`
+  return `Round ${count(round)}: median ${median}, ${data.ranges.length > 1 ? "box" : "interval"} ${low} to ${high};`
     + ` heard ${state[3]} of ${data.agents[agent].degree}.`;
 }
 
@@ -48,7 +52,7 @@ function offsetScale({ floor, span, sideBins }) {
   for (let power = Math.floor(last); at(10 ** power) > 0.58; power -= step) {
     ticks.push([10 ** power, `+${number(10 ** power)}`], [-(10 ** power), `−${number(10 ** power)}`]);
   }
-  return { at, ticks };
+  return { at, ticks: ticks.sort(([a], [b]) => a - b) };
 }
 
 function historyPlot(view) {
@@ -80,7 +84,7 @@ function densityPlot({ data, frame, agent, valueText, referenceName, discrete })
   plot.text(plot.left - 7, plot.y(0.45), "density", "end");
   plot.text(plot.left, 126, clipped(valueText(left + discrete, left, right), 34));
   plot.text(plot.right, 126, clipped(valueText(right, left, right), 34), "end");
-  const place = (axis(data.reference - discrete / 2) - axis(left)) / (axis(right) - axis(left));
+  const place = (axis(data.references[frame][0] - discrete / 2) - axis(left)) / (axis(right) - axis(left));
   if (place >= 0 && place <= 1) {
     plot.line([place, place], [0, 1], ORANGE, "dashed");
     plot.text(plot.x(place) + (place > 0.8 ? -5 : 5), 15, referenceName, place > 0.8 ? "end" : "start");

@@ -1,51 +1,57 @@
-"""What only a replay can show: each agent's belief, their disagreement and their entropy."""
+"""What only a replay can show: each agent's belief, their disagreement and their entropy.
 
-import base64
+An agent's picture is the `density` along each axis. With one axis it is that density alone, after
+the mass by distance from the reference.
+"""
+
 import math
-import sys
 import time
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from bisectnet.belief import Belief, Floats
 from bisectnet.errors import BisectnetError
 from bisectnet.lab.replay import Replay
-from bisectnet.plan.space import Space, space_of
-from bisectnet.protocol.messages import Report
+from bisectnet.plan.axes import axes_of
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.space import space_of
 from bisectnet.record.database import Record
+from bisectnet.rules.learner import Learner
 from bisectnet.rules.registry import BUILT_IN
 
 from .frames import Frames, rounded
+from .ruler import SIDE_BINS, Ruler, density
 
 SECONDS = 8.0  # of processor time, unless the user names a number of rounds
+MAP_SECONDS = 30.0  # where the beliefs are the page's main picture
+LIVE_SECONDS = 0.05  # each time that the live view is built
 MAX_LINKS = 200_000  # links and agents; beyond this, a single round outlasts SECONDS
-SIDE_BINS = 24  # on each side of the reference
-CURVE_BINS = 60
+MAX_LIVE_LINKS = 2000
 _MORE = "`bisectnet report DIR --replay-rounds N` replays N rounds, however long that takes."
 
 
 def replayed(
-    record: Record, frames: Frames, reference: float, rounds: int | None, trust_rule: bool
+    record: Record, frames: Frames, rounds: int | None, trust_rule: bool
 ) -> dict[str, Any]:
     """The page's data on beliefs, for the first frames; `notes` say why it is not for all."""
     plan = record.plan
-    if refusal := _refusal(record, rounds, trust_rule):
+    if refusal := _refusal(plan, rounds, trust_rule):
         return {"notes": [refusal]}
-    ruler = Ruler(space_of(plan.search), reference, frames)
-    wanted = dict(zip(frames.rounds, frames.reports, strict=True))
-    deadline = time.thread_time() + (SECONDS if rounds is None else math.inf)
+    rulers = [Ruler(space_of(axis), k, frames) for k, axis in enumerate(axes_of(plan.search))]
+    wanted = {round: frame for frame, round in enumerate(frames.rounds)}
+    seconds = MAP_SECONDS if plan.search.further else SECONDS
+    deadline = time.thread_time() + (seconds if rounds is None else math.inf)
     pictures, figures, notes, reached = [], [], [], 0
     try:
         replay = Replay(record)
         for reached in replay:
-            if reports := wanted.get(reached):
-                live = {i: replay.learners[i].belief for i in reports}
-                pictures.append(
-                    [ruler.picture(live[i]) if i in live else None for i in range(len(plan.agents))]
-                )
-                figures.append(ruler.figures(list(live.values())))
+            if (frame := wanted.get(reached)) is not None:
+                alive, row = frames.reports[frame], _densities(replay, frames.reports[frame])
+                for i in () if plan.search.further else alive:
+                    row[i] = [rulers[0].by_distance(frame, replay.learners[i].belief), *row[i][0]]
+                pictures.append(row)
+                figures.append(_figures(rulers, frame, [replay.learners[i] for i in alive]))
             if reached == rounds or time.thread_time() > deadline:
                 break
         if reached < record.rounds:
@@ -59,8 +65,8 @@ def replayed(
     largest, average, least, middle, most = map(rounded, np.array(figures).T)
     return {
         "notes": notes,
-        "floor": ruler.floor,
-        "span": ruler.span,
+        "floor": rulers[0].floor,
+        "span": rulers[0].span,
         "sideBins": SIDE_BINS,
         "pictures": pictures,
         "disagreement": {"largest": largest, "average": average},
@@ -68,74 +74,68 @@ def replayed(
     }
 
 
-def _refusal(record: Record, rounds: int | None, trust_rule: bool) -> str:
-    plan = record.plan
+class LiveReplay:
+    """The pictures for a live map. It plays a little more each time, and may fall behind."""
+
+    def __init__(self) -> None:
+        self._replay: Replay | None = None
+        self._pictures: dict[int, list[Any]] = {}  # by round
+        self._failed = False
+
+    def replayed(self, record: Record, frames: Frames) -> dict[str, Any]:
+        """The frames must be `strided`."""
+        plan = record.plan
+        if not plan.search.further:
+            return {"notes": ["Beliefs need a replay: use `bisectnet report DIR`."]}
+        if plan.rule in BUILT_IN and _size(plan) <= MAX_LIVE_LINKS and not self._failed:
+            try:
+                self._play(record, frames)
+            except BisectnetError:
+                self._failed = True
+        self._pictures = {t: self._pictures[t] for t in frames.rounds if t in self._pictures}
+        return {"notes": [], "pictures": list(self._pictures.values())}
+
+    def _play(self, record: Record, frames: Frames) -> None:
+        self._replay = self._replay or Replay(record)
+        wanted = dict(zip(frames.rounds, frames.reports, strict=True))
+        deadline = time.thread_time() + LIVE_SECONDS
+        for round in self._replay.follow(record):
+            if round in wanted:
+                self._pictures[round] = _densities(self._replay, wanted[round])
+            if time.thread_time() > deadline:
+                break
+
+
+def _densities(replay: Replay, alive: Collection[int]) -> list[Any]:
+    return [
+        [density(axis.space, axis.belief) for axis in learner.axes] if i in alive else None
+        for i, learner in enumerate(replay.learners)
+    ]
+
+
+def _figures(rulers: Sequence[Ruler], frame: int, learners: Sequence[Learner]) -> list[float]:
+    """The largest and the average disagreement over all axes; least, median and most entropy."""
+    gaps, bits = [], np.zeros(len(learners))
+    for k, ruler in enumerate(rulers):
+        beliefs = [learner.axes[k].belief for learner in learners]
+        gaps.append(ruler.disagreement(frame, beliefs))
+        bits += ruler.bits(beliefs)
+    largest, average = np.array(gaps).T
+    return [largest.max(), average.mean(), bits.min(), float(np.median(bits)), bits.max()]
+
+
+def _size(plan: Plan) -> int:
+    return sum(len(agent.hears) + 10 for agent in plan.agents)
+
+
+def _refusal(plan: Plan, rounds: int | None, trust_rule: bool) -> str:
     if plan.rule not in BUILT_IN and not trust_rule:
         return (
-            f'Beliefs are not shown, since replaying the rule "{plan.rule}" would run its code.'
+            f'Beliefs are not replayed, since the rule "{plan.rule}" would run its code.'
             " If you trust it, use `bisectnet report DIR --trust-rule`."
         )
     if rounds == 0:
-        return "Beliefs are not shown, since no rounds were replayed."
-    if rounds is None and sum(len(agent.hears) + 10 for agent in plan.agents) > MAX_LINKS:
-        return f"Beliefs are not shown, since this network is slow to replay. {_MORE}"
+        return "No rounds of the beliefs were replayed."
+    if rounds is None and _size(plan) > MAX_LINKS:
+        return f"Beliefs are not replayed, since that is slow in this network. {_MORE}"
     return ""
-
-
-class Ruler:
-    """Measures beliefs in bins that widen geometrically on both sides of the reference."""
-
-    def __init__(self, space: Space, reference: float, frames: Frames) -> None:
-        self._space = space
-        low, high = space.bounds()
-        centre = space.coordinate(reference) - space.discrete / 2
-        span = max(high - centre, centre - low)
-        finest = min(_detail(space, centre, reports.values()) for reports in frames.reports)
-        floor = 0.5 if space.discrete else max(finest, math.ulp(centre), span * 1e-100)
-        span = max(span, 2 * floor)
-        side = np.geomspace(floor, span, SIDE_BINS + 1)
-        self._edges = centre + np.concatenate((-side[::-1], side))
-        self._points = np.concatenate((np.linspace(low, high, 65), self._edges.clip(low, high)))
-        # The page measures in values, or in logarithms of them; `Space` may have rescaled those.
-        self._unit = space.value(1.0) if space.search.space == "real" else 1.0
-        self.floor, self.span = floor * self._unit, min(span * self._unit, sys.float_info.max)
-
-    def picture(self, belief: Belief) -> list[Any]:
-        """[mass by bin, density across a window, the window's ends]; shapes peak at 255."""
-        left, right = belief.interval(0.99)
-        margin = max((right - left) / 8, 4 * math.ulp(right))
-        left, right = max(left - margin, belief.edges[0]), min(right + margin, belief.edges[-1])
-        bins = CURVE_BINS
-        if self._space.discrete:
-            left, right = math.floor(left), math.ceil(right)
-            bins = min(right - left, bins)
-        window = np.linspace(float(left), float(right), bins + 1)
-        shapes = [_shape(np.diff(_cdf(belief, edges))) for edges in (self._edges, window)]
-        ends = (left, right) if self._space.discrete else map(self._space.value, (left, right))
-        return [*shapes, *ends]
-
-    def figures(self, beliefs: Sequence[Belief]) -> list[float]:
-        """V_t([low, b]) at its largest and on average over b; least, median and most entropy."""
-        few = beliefs[:: math.ceil(len(beliefs) / 50)]
-        inner = [belief.quantile(level) for belief in few for level in (0.1, 0.3, 0.5, 0.7, 0.9)]
-        points = np.unique(np.concatenate((self._points, inner)))
-        gaps = np.ptp([_cdf(belief, points) for belief in beliefs], axis=0)
-        average = (gaps[1:] + gaps[:-1]) @ np.diff(points) / 2 / (points[-1] - points[0])
-        bits = np.array([belief.entropy() for belief in beliefs]) + math.log2(self._unit)
-        return [gaps.max(), average, bits.min(), float(np.median(bits)), bits.max()]
-
-
-def _detail(space: Space, centre: float, reports: Collection[Report]) -> float:
-    """The smallest distance worth showing in one round. Medians often outrun their intervals."""
-    narrowest = min(space.coordinate(r.high) - space.coordinate(r.low) for r in reports)
-    furthest = max(abs(space.coordinate(r.median) - centre) for r in reports)
-    return min(narrowest / 20, furthest or math.inf)
-
-
-def _cdf(belief: Belief, points: Floats) -> Floats:
-    return np.interp(points, belief.edges, np.concatenate(((0.0,), belief.cumulative)))
-
-
-def _shape(mass: Floats) -> str:
-    levels = np.rint(255 * mass.clip(0) / (mass.max() or 1)).astype(np.uint8)
-    return base64.b64encode(levels.tobytes()).decode()

@@ -1,11 +1,22 @@
 // Scales, axes and line charts, in SVG.
 
+// Charts are drawn at the size that page.css gives their cards, so that text is never scaled.
+const isNarrow = () => innerWidth <= 820;
+function chartWidth(wide) {
+  if (isNarrow()) return Math.max(document.documentElement.clientWidth - 46, 260);
+  const page = Math.min(document.documentElement.clientWidth, 1240) - 40;
+  return (wide ? page : (page - 14) / 2) - 38;
+}
+
+const LETTER = 6.6; // the width of one in a chart
+const labelRoom = (scale) => Math.max(54, 12 + LETTER * Math.max(0, ...scale.ticks.map(([, text]) => text.length)));
+
 // A scale maps a value to [0, 1] with `at`, and has labelled `ticks`.
-function linearScale(low, high, label = (value) => number(value, 6), leastStep = 0) {
+function linearScale(low, high, label = (value) => number(value, 6), leastStep = 0, most = 6) {
   if (!(high > low)) [low, high] = Number.isFinite(low) ? [low, low + 1] : [0, 1];
-  const rough = (high - low) / 6, power = 10 ** Math.floor(Math.log10(rough));
+  const rough = (high - low) / most, power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max([1, 2, 5, 10].find((k) => k * power >= rough) * power, leastStep);
-  const ticks = Array.from({ length: 8 }, (_, k) => (Math.ceil(low / step) + k) * step);
+  const ticks = Array.from({ length: most + 2 }, (_, k) => (Math.ceil(low / step) + k) * step);
   return {
     at: (value) => (value - low) / (high - low),
     ticks: ticks.filter((value) => value <= high).map((value) => [value, label(value)]),
@@ -24,6 +35,35 @@ function logScale(values) {
   return { at: (value) => clamp((Math.log10(value) - low) / (high - low), 0, 1), ticks };
 }
 
+// Values of the search from `low` to `high`, by ratio if it is searched so. `from` undoes `at`.
+function valueScale({ data, discrete, valueText }, low, high) {
+  const byRatio = data.log && high / low > 1.01;
+  const [to, back] = byRatio ? [Math.log, Math.exp] : [(value) => value / 2, (half) => 2 * half]; // halves cannot overflow
+  const size = to(high) - to(low) || Number.MIN_VALUE;
+  const scale = { at: (value) => (to(value) - to(low)) / size, from: (share) => back(to(low) + share * size) };
+  const within = (value) => value >= low && value <= high;
+  if (data.space === "list") {
+    const tail = (text) => (text.length > 18 ? `…${text.slice(-17)}` : text);
+    return { ...scale, ticks: Object.keys(data.labels).map(Number).filter(within).map((k) => [k, tail(valueText(k))]) };
+  }
+  if (byRatio && high / low > 8) {
+    const [first, last] = [Math.floor(Math.log10(low)), Math.floor(Math.log10(high))], step = Math.ceil((last - first + 1) / 12);
+    const powers = Array.from({ length: 12 }, (_, k) => first + k * step);
+    const values = powers.flatMap((power) => (last - first > 3 ? [1] : [1, 2, 5]).map((k) => Number(`${k}e${power}`)));
+    return { ...scale, ticks: values.filter(within).map((value) => [value, number(value)]) };
+  }
+  const digits = clamp(Math.ceil(Math.log10(Math.max(-low, high) / (high / 2 - low / 2))) + 2, 3, 17);
+  const { ticks } = linearScale(low / 10, high / 10, String, discrete ? 0.1 : 0, 10);
+  const exact = ([tenth]) => (discrete ? Math.round(10 * tenth) : Number((10 * tenth).toPrecision(digits)));
+  return { ...scale, ticks: ticks.map(exact).filter(within).map((value) => [value, number(value, digits)]) };
+}
+
+// The two ends, each moved outward by a share of their distance.
+function widened(data, low, high, share) {
+  const { from } = valueScale({ data: { log: data.log } }, low, high);
+  return [from(-share), from(1 + share)].map((end) => clamp(end, -Number.MAX_VALUE, Number.MAX_VALUE));
+}
+
 // Round t takes up (t - 1, t].
 function roundScale(last, logarithmic) {
   if (!logarithmic) return linearScale(0, last, count, 1);
@@ -33,18 +73,28 @@ function roundScale(last, logarithmic) {
 }
 
 class Plot {
-  constructor(label, x, y, { width = 560, height = 220, left = 54, xTitle = "round" } = {}) {
+  static clips = 0;
+
+  constructor(label, x, y, { width = chartWidth(), height = 220, left = 54, xTitle = "round", marks = false } = {}) {
     Object.assign(this, { left, right: width - 14, top: 8, bottom: height - 24, width });
     this.x = (value) => left + x.at(value) * (this.right - left);
     this.y = (value) => this.bottom - y.at(value) * (this.bottom - this.top);
     this.root = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
+    let taken = Infinity; // a label that would run into the one before is left out
     for (const [value, text] of y.ticks) {
       const at = this.y(value);
+      if (Math.abs(at - taken) < 16) continue;
+      taken = at;
       this.add("line", { class: "grid", x1: left, x2: this.right, y1: at, y2: at });
       this.text(left - 7, at + 4, text, "end");
     }
+    taken = xTitle ? left - 11 : -12;
     for (const [value, text] of x.ticks) {
-      if (!xTitle || this.x(value) > left + 4) this.text(this.x(value), height - 6, text, "middle");
+      const at = this.x(value), reach = (LETTER * text.length) / 2;
+      if (at - reach < taken + 12 || at + reach > width + 10) continue;
+      taken = at + reach;
+      this.text(at, height - 6, text, "middle");
+      if (marks) this.add("line", { class: "axis", x1: at, x2: at, y1: this.bottom, y2: this.bottom + 5 });
     }
     this.text(left - 7, height - 6, xTitle, "end");
     this.add("line", { class: "axis", x1: left, x2: this.right, y1: this.bottom, y2: this.bottom });
@@ -54,12 +104,19 @@ class Plot {
     return this.root.appendChild(svg(tag, attributes, children));
   }
 
+  // A group whose contents are cut off at the axes.
+  clipped() {
+    const id = `clip-${++Plot.clips}`, { left: x, top: y } = this;
+    this.add("clipPath", { id }, svg("rect", { x, y, width: this.right - x, height: this.bottom - y }));
+    return this.add("g", { "clip-path": `url(#${id})` });
+  }
+
   text(x, y, words, anchor = "start") {
     return this.add("text", { x, y, "text-anchor": anchor }, words);
   }
 
   points(xs, ys) {
-    const point = (y, k) => `${this.x(xs[k]).toFixed(1)},${this.y(y).toFixed(1)}`;
+    const point = (y, k) => `${clamp(this.x(xs[k]), -1e6, 1e6).toFixed(1)},${this.y(y).toFixed(1)}`;
     return ys.flatMap((y, k) => (y == null ? [] : [point(y, k)]));
   }
 
@@ -71,12 +128,12 @@ class Plot {
 
   band(xs, lows, highs, fill) {
     const points = [...this.points(xs, highs), ...this.points(xs, lows).reverse()].join(" ");
-    this.add("polygon", { class: "band", fill, points });
+    return this.add("polygon", { class: "band", fill, points });
   }
 
   // A column for each frame, between two heights; `colours(frame)` gives its cells from the top.
   heat(rounds, top, bottom, colours) {
-    const width = this.right - this.left, height = bottom - top;
+    const width = Math.round(this.right - this.left), height = bottom - top;
     const canvas = html("canvas", { width: 2 * width, height: Math.ceil(2 * height) });
     const pen = canvas.getContext("2d"), across = (round) => Math.round(2 * (this.x(round) - this.left));
     rounds.forEach((round, frame) => {
@@ -100,17 +157,44 @@ class Plot {
   // Calls `pick` with the index of the round nearest to a click or a drag.
   onPoint(rounds, pick) {
     const point = (event) => {
-      const box = this.root.getBoundingClientRect();
-      const x = ((event.clientX - box.left) / box.width) * this.width;
+      const x = this.across(event);
       if (event.buttons) pick(cheapest(rounds, (round) => Math.abs(this.x(round) - x)));
     };
     filled(this.root, { class: "pointable", pointerdown: point, pointermove: point }, []);
+  }
+
+  // Calls `pick` with the ends of a drag, as shares of the axis.
+  onDrag(pick) {
+    const brush = this.add("rect", { class: "brush", y: this.top, height: this.bottom - this.top, width: 0 });
+    const at = (event) => clamp(this.across(event), this.left, this.right);
+    let start = null;
+    const pointermove = (event) => {
+      if (start === null || Math.abs(at(event) - start) < 6) return;
+      this.root.setPointerCapture(event.pointerId);
+      filled(brush, { x: Math.min(start, at(event)), width: Math.abs(at(event) - start) }, []);
+    };
+    const pointercancel = () => {
+      start = null;
+      filled(brush, { width: 0 }, []);
+    };
+    const pointerup = (event) => {
+      const ends = extent([start, at(event)]);
+      pointercancel();
+      if (ends[1] - ends[0] >= 6) pick(...ends.map((x) => (x - this.left) / (this.right - this.left)));
+    };
+    const pointerdown = (event) => (start = event.button ? null : at(event));
+    filled(this.root, { class: "pointable", pointerdown, pointermove, pointerup, pointercancel }, []);
+  }
+
+  across(event) {
+    const box = this.root.getBoundingClientRect();
+    return ((event.clientX - box.left) / box.width) * this.width;
   }
 }
 
 function legend(entries) {
   const entry = ([colour, ...words]) => html("span", {}, swatch(colour), words);
-  return html("p", { class: "legend" }, entries.map(entry));
+  return html("p", { class: "legend" }, entries.filter(Boolean).map(entry));
 }
 
 // Lines of {name, values, colour} by round. The legend shows their values at the slider's round.

@@ -1,8 +1,11 @@
 // Building elements, and writing numbers. Strings become text nodes, never markup.
 
-const BLUE = "#2557c7", ORANGE = "#d9600f", TEAL = "#0b8577", RED = "#c62f3e", GREY = "#8b94a3";
-const INK = "#182233", VIOLET = "#7b4bc4";
-const NONE = "–";
+// These read on both the light and the dark page. The colours that differ are in page.css.
+const BLUE = "#3672e0", ORANGE = "#e06c1a", TEAL = "#12997f", RED = "#dc4350", GREY = "#8b94a3";
+const INK = "currentColor", VIOLET = "#8f62d8", GOLD = "#e8a800";
+const NONE = "–", AXES = "xyz", SHORT_HASH = 10;
+
+const themed = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 function filled(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -34,15 +37,21 @@ function wide(section) {
 }
 
 // Words between backticks are set as code.
-function note(text, kind = "note") {
-  const parts = text.split("`").map((part, k) => (k % 2 ? html("code", {}, part) : part));
-  return html("p", { class: kind }, parts);
+const coded = (text) => text.split("`").map((part, k) => (k % 2 ? html("code", {}, part) : part));
+const note = (text, kind = "note") => html("p", { class: kind }, coded(text));
+
+// Of a colour, or of a mark that page.css names.
+function swatch(look) {
+  const named = /^[a-z]+$/.test(look), element = html("i", { class: `swatch ${named ? look : ""}` });
+  if (!named) element.style.background = look;
+  return element;
 }
 
-function swatch(colour) {
-  const element = html("i", { class: "swatch" });
-  element.style.background = colour;
-  return element;
+// Buttons for [value, words] pairs, of which the chosen one is pressed.
+function switches(id, options, chosen, choose) {
+  const button = ([value, words], k) =>
+    html("button", { id: `${id}-${k}`, "aria-pressed": String(value === chosen), click: () => choose(value) }, words);
+  return html("span", { class: "switches", role: "group" }, options.map(button));
 }
 
 function banner(kind, status, words) {
@@ -75,12 +84,28 @@ function number(value, digits = 3) {
 
 const count = (value) => (value == null ? NONE : value.toLocaleString("en"));
 const percent = (share) => (share == null ? NONE : `${number(100 * share, 4)}%`);
+const roughly = (share) => (share < 0.005 ? "<1%" : share >= 0.995 ? ">99%" : `${Math.round(100 * share)}%`);
+const plural = (size, noun) => `${count(size)} ${noun}${size === 1 ? "" : "s"}`;
+const along = (value) => (Array.isArray(value) ? value : [value]);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const clipped = (text, size) => (text.length > size ? `${text.slice(0, size - 1)}…` : text);
 
 function bytes(size) {
   const power = clamp(Math.floor(Math.log10(size) / 3), 0, 4);
   return `${number(size / 1000 ** power)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+function duration(seconds) {
+  if (seconds < 1) return `${number(1000 * seconds)} ms`;
+  if (seconds < 120) return `${number(seconds)} s`;
+  return seconds < 7200 ? `${number(seconds / 60)} min` : `${number(seconds / 3600)} h`;
+}
+
+// The items in lists, one for each key.
+function grouped(items, key) {
+  const groups = new Map();
+  for (const item of items) (groups.get(key(item)) ?? groups.set(key(item), []).get(key(item))).push(item);
+  return [...groups.values()];
 }
 
 function extent(values) {
@@ -97,11 +122,11 @@ function cheapest(items, cost) {
   return costs.indexOf(extent(costs)[0]);
 }
 
-// A function from [0, 1] to the colours along these RGB stops.
+// A function from [0, 1] to the colours along these RGB or RGBA stops.
 function ramp(...stops) {
   return (share) => {
     const place = clamp(share || 0, 0, 1) * (stops.length - 1);
     const k = Math.min(Math.floor(place), stops.length - 2);
-    return `rgb(${stops[k].map((c, i) => Math.round(c + (stops[k + 1][i] - c) * (place - k)))})`;
+    return `rgb(${stops[k].map((c, i) => (c + (stops[k + 1][i] - c) * (place - k)).toFixed(i < 3 ? 0 : 2))})`;
   };
 }

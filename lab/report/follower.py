@@ -29,7 +29,7 @@ class Follower:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._plan: Plan | None = None
-        self._view = RunView(live=True)
+        self._view = RunView(folder, live=True)
         self._shown: tuple[int, str | None] | None = None  # the round and status in `_data`
         self._data = page.encoded({"kind": "waiting", "live": True})
         self._rested_at = 0.0

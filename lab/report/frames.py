@@ -7,18 +7,28 @@ from typing import Any
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.plan.resolved import Plan
+from bisectnet.plan.resolved import Plan, Point
+from bisectnet.plan.scene import Scene
+from bisectnet.plan.space import space_of
 from bisectnet.protocol.messages import Report
 from bisectnet.record.database import Record
+from bisectnet.record.progress import along_axes, as_value, box_of, progress
 
 MAX_FRAMES = 300
 MAX_LINKS = 40_000  # drawn one by one; beyond this, each agent's first few stand for the rest
+MAX_TRACK = 2000
 
 
 @dataclass(frozen=True)
 class Frames:
     rounds: list[int]
     reports: list[dict[int, Report]]
+    references: list[Point]  # the target in each, or the estimate that stands in for a real one
+
+
+def moves(plan: Plan) -> bool:
+    """Whether the target moves, or is expected to."""
+    return plan.motion.moves or bool(plan.search.drift)
 
 
 def sampled(rounds: int, count: int) -> list[int]:
@@ -29,12 +39,34 @@ def sampled(rounds: int, count: int) -> list[int]:
     return sorted({round(t) for t in np.concatenate(spread).tolist()})
 
 
-def read(record: Record, steps: int) -> Frames:
+def strided(rounds: int, count: int) -> list[int]:
+    """At most `count` evenly spaced rounds, and the last. A growing run adds no earlier one."""
+    stride = 2 ** max(math.ceil(math.log2(rounds / count)), 0)
+    return [*range(1, rounds, stride), rounds]
+
+
+def read(record: Record, steps: int, evenly: bool) -> Frames:
     """As many rounds as hold about `steps` agents' reports, and fewer in a dense network."""
-    agents = record.plan.agents
-    weight = len(agents) + sum(len(agent.hears) for agent in agents) // 50
-    rounds = sampled(record.rounds, min(max(steps // weight, 2), MAX_FRAMES))
-    return Frames(rounds, [record.reports(round) for round in rounds])
+    plan, agents = record.plan, record.plan.agents
+    weight = len(agents) * plan.search.dimensions + sum(len(a.hears) for a in agents) // 50
+    count = min(max(steps // weight, 2), MAX_FRAMES)
+    rounds = (strided if evenly else sampled)(record.rounds, count)
+    reports = [record.reports(round) for round in rounds]
+    if plan.target is not None:
+        return Frames(rounds, reports, list(map(Scene.of(plan).target_at, rounds)))
+    discrete = space_of(plan.search).discrete
+    sources = reports if moves(plan) else reports[-1:] * len(rounds)
+    estimates = [tuple(along_axes(progress(0, each, discrete).estimate)) for each in sources]
+    return Frames(rounds, reports, estimates)
+
+
+def track(plan: Plan, frames: Frames) -> dict[str, Any]:
+    """The way that a moving target went. A simulated one is known between the frames too."""
+    rounds, points = frames.rounds, frames.references
+    if plan.target is not None:
+        rounds = sorted({*rounds, *strided(rounds[-1], MAX_TRACK)})
+        points = list(map(Scene.of(plan).target_at, rounds))
+    return {"rounds": rounds, "points": points}
 
 
 def shown_links(plan: Plan) -> list[tuple[int, ...]]:
@@ -47,7 +79,8 @@ def shown_links(plan: Plan) -> list[tuple[int, ...]]:
 def states(frames: Frames, links: list[tuple[int, ...]]) -> list[list[Any]]:
     """By frame and agent: [median, low, high, how many it heard, which], or None if it was down.
 
-    "Which" is a hexadecimal mask of the links that it did not hear, the first in the lowest bit.
+    With several axes the first three are lists. "Which" is a hexadecimal mask of the links that it
+    did not hear, the first in the lowest bit.
     """
     return [
         [_state(reports[i], hears) if i in reports else None for i, hears in enumerate(links)]
@@ -58,13 +91,17 @@ def states(frames: Frames, links: list[tuple[int, ...]]) -> list[list[Any]]:
 def _state(report: Report, hears: tuple[int, ...]) -> list[Any]:
     heard = set(report.heard)
     missed = sum(1 << k for k, speaker in enumerate(hears) if speaker not in heard)
-    return [report.median, report.low, report.high, len(heard), f"{missed:x}"]
+    median, _, low, high = map(as_value, zip(*box_of(report), strict=True))
+    return [median, low, high, len(heard), f"{missed:x}"]
 
 
-def curves(frames: Frames, reference: float) -> dict[str, Any]:
-    """Over the live agents of each frame: distance from `reference`, and interval width."""
-    errors = [[abs(r.median - reference) for r in frame.values()] for frame in frames.reports]
-    widths = [[r.high - r.low for r in frame.values()] for frame in frames.reports]
+def curves(frames: Frames) -> dict[str, Any]:
+    """Over the live agents of each frame: distance from the reference, and the longest side."""
+    errors, widths = [], []
+    for reports, reference in zip(frames.reports, frames.references, strict=True):
+        boxes = list(map(box_of, reports.values()))
+        errors.append([math.dist([side[0] for side in box], reference) for box in boxes])
+        widths.append([max(high - low for _, _, low, high in box) for box in boxes])
     return {"error": _spread(errors), "width": _spread(widths)}
 
 

@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
+from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
+from bisectnet.record.progress import along_axes
 
 _STATUS = {
     "running": "Running",
@@ -17,27 +19,44 @@ _STATUS = {
 
 
 def headline(plan: Plan, summary: dict[str, Any], status: str) -> dict[str, Any]:
-    """A value is None where the run has none."""
+    """A value is None where the run has none. `title` names the page."""
     words = {"status": _STATUS.get(status, status), "reason": summary.get("reason", "")}
-    if status == "round_limit" and plan.stop.tolerance is not None:
-        words["reason"] = f"The intervals are still wider than {plan.stop.tolerance:g}."
+    if status == "round_limit" and plan.stop.tolerance is None:
+        words["status"] = "Finished"
+    elif status == "round_limit":
+        words["reason"] = (
+            "The interval is not yet narrow and sure enough."
+            " `bisectnet resume DIR --rounds N` goes on from these answers."
+        )
     elif status == "interrupted":
         words["reason"] = "The run has not finished. If it has stopped, `bisectnet resume` goes on."
-    space, digits = space_of(plan.search), _digits(summary["low"], summary["high"])
     for key in ("estimate", "low", "high", "target"):
-        if (value := summary.get(key)) is None:
-            words[key] = None
-        elif space.discrete:
-            words[key] = space.text(value)
+        words[key] = _text(plan, summary.get(key), summary["low"], summary["high"])
+    if zone := summary.get("zone"):
+        words["zone"] = [_text(plan, end, *zone) for end in zone]
+    if plan.is_search and status == "failed":
+        words |= dict.fromkeys(("estimate", "low", "high", "zone"))
+    title = "no estimate" if words["estimate"] is None else f"estimate {words['estimate']}"
+    if status == "untestable":  # no value of the stretch is likelier than another
+        title = f"{words['low']} to {words['high']}"
+    return words | {"title": title}
+
+
+def _text(plan: Plan, value: Any, low: Any, high: Any) -> str | None:
+    if value is None:
+        return None
+    space, parts = space_of(plan.search), []
+    for axis, x in enumerate(along_axes(value)):
+        if space.discrete:
+            parts.append(space.text(x)[: SHORT_HASH if plan.search.git else None])
         else:
-            words[key] = repr(float(f"{value:.{digits}g}"))
-    return words
+            digits = 6 if low is None else _digits(along_axes(low)[axis], along_axes(high)[axis])
+            parts.append(repr(float(f"{x:.{digits}g}")))
+    return f"({', '.join(parts)})" if parts[1:] else parts[0]
 
 
-def _digits(low: float | None, high: float | None) -> int:
+def _digits(low: float, high: float) -> int:
     """Significant digits: two beyond those that the interval's ends share."""
-    if low is None or high is None:
-        return 6
     if high / 2 <= low / 2:
         return 17
     shared = math.log10(max(abs(low), abs(high))) - math.log10(high / 2 - low / 2)

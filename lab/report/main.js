@@ -1,8 +1,11 @@
 // Draws the page from its data and, in the live view, keeps it up to date.
 
 const REFRESH_MS = 1000;
-const choices = { round: null, agent: 0, logRounds: false, hidden: new Set() };
-let source = document.getElementById("data").textContent, data = JSON.parse(source);
+const choices = {
+  round: null, agent: 0, logRounds: false, playing: false, plane: "xy", hidden: new Set(),
+  zoom: null, verdict: null, byValue: false, allTests: false,
+};
+let source = document.getElementById("data").textContent, data = JSON.parse(source), drawnWidth;
 
 function waitingPage() {
   const words = html("h1", { class: "empty" }, "Waiting for the run to start");
@@ -11,10 +14,11 @@ function waitingPage() {
 
 function draw() {
   const focused = document.activeElement?.id;
-  const scrolled = [...document.querySelectorAll(".scroll")].map((box) => box.scrollTop);
+  const scrolled = [...document.querySelectorAll(".scroll")].map((box) => [box.scrollLeft, box.scrollTop]);
   const page = { run: runPage, study: studyPage, waiting: waitingPage }[data.kind];
+  drawnWidth = chartWidth(true);
   document.querySelector("main").replaceWith(html("main", {}, page(data, choices, draw)));
-  document.querySelectorAll(".scroll").forEach((box, k) => (box.scrollTop = scrolled[k] ?? 0));
+  document.querySelectorAll(".scroll").forEach((box, k) => box.scrollTo(...(scrolled[k] ?? [0, 0])));
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
 }
 
@@ -40,4 +44,6 @@ async function fetched() {
 }
 
 draw();
+addEventListener("resize", () => chartWidth(true) === drawnWidth || draw());
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
 if (data.live) setTimeout(refresh, REFRESH_MS);

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from bisectnet.plan.space import space_of
 from bisectnet.record.database import Record
-from bisectnet.record.progress import progress
+from bisectnet.record.progress import along_axes, progress
 
 from .tally import Tally
 
@@ -36,16 +36,20 @@ def exposition(record: Record, tally: Tally) -> str:
         families.append(_family(name, meaning, kinds, label="kind"))
     if reports:
         now = progress(round, reports, space_of(plan.search).discrete)
-        families += [
-            _family("estimate", "The median of the live agents' medians.", now.estimate),
-            _family("interval_low", "The lower end of the hull of their intervals.", now.low),
-            _family("interval_high", "The upper end of the hull of their intervals.", now.high),
-        ]
+        for name, meaning, value in (
+            ("estimate", "The median of the live agents' medians.", now.estimate),
+            ("interval_low", "The lower end of the hull of their intervals.", now.low),
+            ("interval_high", "The upper end of the hull of their intervals.", now.high),
+        ):
+            by_axis = {str(axis): x for axis, x in enumerate(along_axes(value))}
+            families.append(
+                _family(name, meaning, by_axis if plan.search.further else value, "axis")
+            )
     return "".join(families)
 
 
 def _family(
-    name: str, meaning: str, values: float | Mapping[str, int], label: str = "status"
+    name: str, meaning: str, values: float | Mapping[str, float], label: str = "status"
 ) -> str:
     name = f"bisectnet_{name}"
     kind = "counter" if name.endswith("_total") else "gauge"

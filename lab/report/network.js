@@ -1,6 +1,6 @@
 // The network at the slider's round, each agent coloured by its error.
 
-const errorColour = ramp([24, 52, 130], [22, 132, 160], [110, 196, 140], [248, 206, 70], [222, 84, 36]);
+const errorColour = ramp([44, 78, 178], [22, 132, 160], [110, 196, 140], [248, 206, 70], [222, 84, 36]);
 
 // Whether an agent's state says that it missed its k-th in-neighbour.
 function missed(state, k) {
@@ -22,17 +22,17 @@ function networkCard(view) {
     click: (event) => view.choose({ agent: nearest(event) }),
     pointermove: (event) => (canvas.title = `agent ${data.agents[nearest(event)].id}`),
   });
-  const pen = canvas.getContext("2d");
+  const pen = canvas.getContext("2d"), paper = themed("card");
   view.onChange(() => {
     const states = data.states[view.frame];
     pen.clearRect(0, 0, width, height);
     drawLinks(pen, view, places);
     places.forEach((place, agent) => {
       const state = states[agent];
-      const fill = state ? errorColour(scale.at(Math.abs(state[0] - data.reference))) : "#fff";
-      disc(pen, place, radius, fill, state ? "#fff" : GREY, Math.min(radius / 5, 2.5));
+      const error = state && Math.hypot(...along(state[0]).map((value, axis) => value - data.references[view.frame][axis]));
+      disc(pen, place, radius, state ? errorColour(scale.at(error)) : paper, state ? paper : GREY, Math.min(radius / 5, 2.5));
     });
-    disc(pen, places[view.agent], radius + 6, "transparent", INK, 3);
+    disc(pen, places[view.agent], radius + 6, "transparent", themed("ink"), 3);
   });
   const drawn = data.hears.reduce((sum, hears) => sum + hears.length, 0);
   const caption = "Red links carried nothing in this round; hollow agents were down. Click an agent."
@@ -55,28 +55,34 @@ function disc(pen, [x, y], radius, fillStyle, strokeStyle, lineWidth) {
   pen.stroke();
 }
 
-// A link is drawn from its middle to its listener, so that each direction has a colour of its own.
-function drawLinks(pen, { data, frame }, places) {
-  const strength = clamp(30 / Math.sqrt(data.links), 0.12, 0.65);
-  pen.lineWidth = data.links > 2000 ? 1 : 2;
+// A link runs from its listener to its middle, so that each direction has a colour of its own.
+function eachLink({ data, frame }, places, draw) {
   data.hears.forEach((hears, listener) => {
     const state = data.states[frame][listener], [x, y] = places[listener];
     hears.forEach((speaker, k) => {
-      const lost = state && data.total.published && missed(state, k);
       const part = data.hears[speaker].includes(listener) ? 0.5 : 1;
-      Object.assign(pen, { strokeStyle: lost ? RED : GREY, globalAlpha: strength * (lost ? 1.4 : 0.8) });
-      pen.beginPath();
-      pen.moveTo(x, y);
-      pen.lineTo(x + (places[speaker][0] - x) * part, y + (places[speaker][1] - y) * part);
-      pen.stroke();
+      const end = [x + (places[speaker][0] - x) * part, y + (places[speaker][1] - y) * part];
+      draw(state && data.total.published && missed(state, k), [x, y], end);
     });
+  });
+}
+
+function drawLinks(pen, view, places) {
+  const strength = clamp(30 / Math.sqrt(view.data.links), 0.12, 0.65);
+  pen.lineWidth = view.data.links > 2000 ? 1 : 2;
+  eachLink(view, places, (lost, from, to) => {
+    Object.assign(pen, { strokeStyle: lost ? RED : GREY, globalAlpha: strength * (lost ? 1.4 : 0.8) });
+    pen.beginPath();
+    pen.moveTo(...from);
+    pen.lineTo(...to);
+    pen.stroke();
   });
   pen.globalAlpha = 1;
 }
 
 function colourBar(scale) {
-  const x = (share) => 120 + 320 * share;
-  const cell = (_, k) => svg("rect", { x: x(k / 64), width: 5.5, height: 8, fill: errorColour(k / 63) });
+  const width = chartWidth(), length = Math.min(width - 40, 320), x = (share) => (width - length) / 2 + length * share;
+  const cell = (_, k) => svg("rect", { x: x(k / 64), width: length / 64 + 0.5, height: 8, fill: errorColour(k / 63) });
   const tick = ([value, text]) => svg("text", { x: x(scale.at(value)), y: 22, "text-anchor": "middle" }, text);
-  return svg("svg", { viewBox: "0 0 560 26" }, Array.from({ length: 64 }, cell), scale.ticks.map(tick));
+  return svg("svg", { viewBox: `0 0 ${width} 26` }, Array.from({ length: 64 }, cell), scale.ticks.map(tick));
 }

@@ -10,7 +10,10 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-_SCRIPTS = ("dom", "chart", "network", "belief", "timeline", "tables", "run", "study", "main")
+_SCRIPTS = (
+    *("dom", "chart", "network", "belief", "timeline", "tables", "map", "track"),
+    *("evidence", "tests", "search", "run", "study", "main"),
+)
 
 
 def encoded(data: dict[str, Any]) -> str:

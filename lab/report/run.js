@@ -1,12 +1,16 @@
 // The page of a run.
 
+const PLAY_MS = 120;
+let playTimer;
+
 // The reader's choices of round and agent, and the panels that follow them.
 class RunView {
   constructor(data, choices) {
     Object.assign(this, { data, choices, listeners: [] });
-    const known = data.headline.target !== null;
-    this.referenceName = known ? "target" : data.status === "running" ? "latest estimate" : "final estimate";
+    const known = data.headline.target !== null, latest = data.status === "running" ? "latest" : "final";
+    this.referenceName = known ? "target" : data.track ? "network's estimate" : `${latest} estimate`;
     this.errorName = known ? "Error" : `Distance from the ${this.referenceName}`;
+    this.tests = testsOf(data);
     this.discrete = data.space === "integer" || data.space === "list";
     this.roundScale = roundScale(data.rounds, choices.logRounds);
     this.frame = this.chosenFrame();
@@ -20,12 +24,20 @@ class RunView {
     return cheapest(frames, (round) => Math.abs(round - (this.choices.round ?? rounds)));
   }
 
-  // A value, with enough digits to tell `low` from `high`.
+  // A value or a point, with enough digits to tell `low` from `high`.
   valueText = (value, low, high) => {
     if (value == null) return NONE;
-    if (this.discrete) return this.data.labels?.[value] ?? (this.data.space === "list" ? `#${value}` : String(value));
+    if (Array.isArray(value)) return `(${value.map((each, k) => this.valueText(each, low[k], high[k])).join(", ")})`;
+    if (this.data.space === "list") return this.data.labels[value]?.slice(0, this.data.subjects ? SHORT_HASH : undefined) ?? `#${value}`;
+    if (this.discrete) return String(value);
     const shared = Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low));
     return number(value, clamp(Math.ceil(shared || 0) + 2, 3, 17));
+  };
+
+  // A tested value in full, or a commit with its subject.
+  valueName = (value) => {
+    const subject = this.data.subjects?.[value];
+    return this.discrete ? `${this.valueText(value)}${subject ? ` ${clipped(subject, 80)}` : ""}` : String(value);
   };
 
   onChange(listener) {
@@ -51,39 +63,46 @@ class RunView {
 }
 
 function runPage(data, choices, redraw) {
-  const view = new RunView(data, choices);
-  const top = [runHeader(data), data.warnings.map((text) => html("p", { class: "warning" }, text))];
-  const tables = [agentsCard(view), eventsCard(data), scenarioCard(data.scenario)];
+  const view = new RunView(data, choices), several = data.ranges.length > 1;
+  const warnings = data.warnings.map((text) => html("p", { class: "warning" }, text));
+  const top = data.search ? [searchHeader(view), warnings, searchPage(view, redraw)] : [runHeader(data), warnings];
+  if (data.search?.plain) return top;
+  const tables = [!data.search && testsCard(view), agentsCard(view), eventsCard(data), scenarioCard(data.scenario)];
   if (!data.rounds) return [top, html("div", { class: "cards" }, tables)];
   const panels = [
-    accuracyCards(view), networkCard(view), beliefCard(view), timelineCard(view),
-    data.replay.pictures && theoryCards(view), trafficCards(view), tables,
+    several ? mapCard(view, redraw) : data.track && trackCard(view),
+    accuracyCards(view), !(several && onTheMap(view)) && networkCard(view), !several && beliefCard(view),
+    timelineCard(view), data.replay.entropy && theoryCards(view), trafficCards(view), tables,
   ];
-  return [top, controls(view, redraw), html("div", { class: "cards" }, panels)];
+  return [top, html("div", {}, controls(view, redraw), html("div", { class: "cards" }, panels))];
 }
 
 function runHeader(data) {
-  const { headline, total } = data, alive = data.agents.filter((agent) => agent.alive).length;
+  const { headline, total, tracking } = data, alive = data.agents.filter((agent) => agent.alive).length;
+  const kind = data.ranges.length > 1 ? "box" : "interval", bold = (text) => html("b", {}, text);
   const answer = headline.estimate === null
     ? html("h1", { id: "estimate", class: "empty" }, "No round has finished")
     : [
-      html("h1", { id: "estimate" }, headline.estimate),
-      html("p", { id: "interval" }, html("b", {}, headline.low), " to ", html("b", {}, headline.high),
-        ` holds each live agent's ${percent(data.confidence)} interval`),
+      html("h1", { id: "estimate", class: headline.estimate.length > 24 ? "long" : "" }, headline.estimate),
+      html("p", { id: "interval" }, bold(headline.low), " to ", bold(headline.high),
+        ` holds each live agent's ${percent(data.confidence)} ${kind}`),
     ];
   const target = headline.target !== null
-    && html("p", { id: "target" }, "The simulated target is ", html("b", {}, headline.target));
+    && html("p", { id: "target" }, `The simulated target ${data.track ? "was last at" : "is"} `, bold(headline.target));
+  const score = tracking && html("p", { id: "tracking" }, `From round ${count(tracking.from_round)} on, the RMS error was `,
+    bold(number(tracking.rmse)), `, and an agent's ${kind} held the target `, bold(`${(100 * tracking.coverage).toFixed(1)}%`), " of the time");
   const figures = tiles([
     ["Rounds", data.status === "running" ? `${count(data.rounds)} of ${count(data.roundLimit)}` : count(data.rounds)],
     ["Agents alive", data.rounds ? `${count(alive)} of ${count(data.agents.length)}` : NONE],
     ["Rule", data.rule],
     ["Questions", count(total.queries)],
-    [data.simulated ? "Virtual time" : "Time", `${number(data.seconds.rounds)} s`],
+    [data.virtualClock ? "Virtual time" : "Time", duration(data.seconds.rounds)],
     ["Seed", data.seed],
   ]);
-  const kind = data.live ? "live view" : data.simulated ? "simulated run" : "run";
+  const name = data.live ? "live view" : data.virtualClock ? "simulated run" : "run";
+  const state = data.status === "round_limit" && data.tolerance === null ? "finished" : data.status;
   const reason = headline.reason && note(headline.reason, "reason");
-  return html("header", {}, html("div", {}, banner(kind, data.status, headline.status), answer, target, reason), figures);
+  return html("header", {}, html("div", {}, banner(name, state, headline.status), answer, target, score, reason), figures);
 }
 
 function controls(view, redraw) {
@@ -96,7 +115,30 @@ function controls(view, redraw) {
   });
   const sampling = frames.length < rounds
     && html("span", { id: "sampling" }, `${count(frames.length)} of ${count(rounds)} rounds are shown`);
-  return html("nav", {}, output, slider, sampling, logSwitch(view.choices, redraw));
+  return html("nav", {}, playButton(view), output, slider, sampling, logSwitch(view.choices, redraw));
+}
+
+// Play starts again from the first round if it is at the last, and goes on when the page is redrawn.
+function playButton(view) {
+  const last = view.data.frames.length - 1, icon = svg("path");
+  const play = (playing) => {
+    clearTimeout(playTimer);
+    view.choices.playing = playing && view.frame < last;
+    button.ariaLabel = button.title = view.choices.playing ? "Pause" : "Play";
+    icon.setAttribute("d", view.choices.playing ? "M2,1h3v10h-3zM7,1h3v10h-3z" : "M3,1l8,5l-8,5z");
+    if (view.choices.playing) playTimer = setTimeout(step, PLAY_MS);
+  };
+  const step = () => {
+    view.goTo(Math.min(view.frame + 1, last));
+    play(true);
+  };
+  const click = () => {
+    if (!view.choices.playing && view.frame === last) view.goTo(0);
+    play(!view.choices.playing);
+  };
+  const button = html("button", { id: "play", click }, svg("svg", { viewBox: "0 0 12 12" }, icon));
+  play(view.choices.playing);
+  return button;
 }
 
 function logSwitch(choices, redraw) {
@@ -110,12 +152,14 @@ function logSwitch(choices, redraw) {
 
 function accuracyCards(view) {
   const { data, errorName } = view;
-  const level = data.tolerance && { name: "tolerance", value: data.tolerance };
+  const level = data.tolerance && !data.relative && { name: "tolerance", value: data.tolerance };
+  const [title, measure, shape] = data.ranges.length > 1
+    ? ["Box size", "longest side", "box"] : ["Interval width", "width", "central interval"];
   return [
     card("error", errorName, `How far the agents' medians are from the ${view.referenceName}.`,
       spreadChart(view, errorName, data.error, ORANGE, { log: true })),
-    card("width", "Interval width", `The width of each agent's central ${percent(data.confidence)} interval.`,
-      spreadChart(view, "Interval width", data.width, BLUE, { log: true, level })),
+    card("width", title, `The ${measure} of each agent's ${percent(data.confidence)} ${shape}.`,
+      spreadChart(view, title, data.width, BLUE, { log: true, level })),
   ];
 }
 
@@ -130,7 +174,7 @@ function theoryCards(view) {
     : `Differential entropy of each belief${space === "log" ? " about the logarithm" : ""}`;
   return [
     card("disagreement", ["Disagreement V", html("sub", {}, "t")],
-      `The widest gap between two agents' probabilities that the target is ≤ b.${reach}`,
+      `The widest gap between two agents' probabilities that the target is ≤ b${view.data.ranges.length > 1 ? " along an axis" : ""}.${reach}`,
       lineChart(view, "Disagreement", rounds, series, { log: true })),
     card("entropy", "Entropy", `${entropy}, in bits.${reach}`, spreadChart(view, "Entropy", replay.entropy, TEAL)),
   ];

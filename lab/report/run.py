@@ -1,14 +1,16 @@
 """Everything that the page shows of a run, as plain data."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
+from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import summarize
 
-from . import beliefs, frames, timeline
+from . import beliefs, frames, search, timeline
 from .headline import headline
 from .layout import layout
 from .tally import Tally
@@ -16,32 +18,49 @@ from .tally import Tally
 STEPS = 40_000  # agents times sampled rounds
 LIVE_STEPS = 8_000
 MAX_TEXT = 100_000
-_SUMMARY_KEYS = ("rounds", "confidence", "tolerance", "rule", "warnings", "counts", "seconds")
+_SUMMARY_KEYS = (
+    "rounds",
+    "confidence",
+    "tolerance",
+    "rule",
+    "warnings",
+    "counts",
+    "seconds",
+    "tracking",
+)
 
 
 class RunView:
     """Keeps what need not be worked out again as a record grows."""
 
     def __init__(
-        self, live: bool = False, replay_rounds: int | None = None, trust_rule: bool = False
+        self,
+        folder: Path,
+        live: bool = False,
+        replay_rounds: int | None = None,
+        trust_rule: bool = False,
     ) -> None:
         self.tally = Tally()
-        self._live = live
+        self._folder, self._live = folder, live
         self._replay = replay_rounds, trust_rule
+        self._live_replay = beliefs.LiveReplay()
         self._positions: list[list[float]] = []
 
     def data(self, record: Record) -> dict[str, Any]:
         plan, summary = record.plan, summarize(record)
         status = "running" if self._live and not record.get("status") else summary["status"]
         self.tally.update(record)
-        data = {key: summary[key] for key in _SUMMARY_KEYS} | {
+        data = {key: summary.get(key) for key in _SUMMARY_KEYS} | {
             "kind": "run",
             "live": self._live,
             "status": status,
             "headline": headline(plan, summary, status),
             "seed": str(plan.seed),
             "space": plan.search.space,
-            "simulated": record.get("driver") == "simulate",
+            "log": plan.search.log or plan.search.space == "log",
+            "ranges": [(axis.low, axis.high) for axis in axes_of(plan.search)],
+            "relative": plan.stop.relative,
+            "virtualClock": record.get("driver") == "simulate",
             "roundLimit": plan.most_rounds,
             "links": sum(len(agent.hears) for agent in plan.agents),
             "total": self.tally.total._asdict(),
@@ -51,26 +70,33 @@ class RunView:
             "events": timeline.events(record),
             "scenario": scenario_text(plan.scenario),
         }
-        return data | self._history(record, summary) if summary["rounds"] else data
+        data |= search.evidence(record, self._folder, summary)
+        data |= self._history(record) if summary["rounds"] else {}
+        return data | search.labels(plan, _mentioned(data) if plan.search.labels else ())
 
-    def _history(self, record: Record, summary: dict[str, Any]) -> dict[str, Any]:
+    def _history(self, record: Record) -> dict[str, Any]:
         plan, links = record.plan, frames.shown_links(record.plan)
-        reference = summary.get("target", summary["estimate"])
-        sample = frames.read(record, LIVE_STEPS if self._live else STEPS)
+        evenly = frames.moves(plan) or (self._live and bool(plan.search.further))
+        sample = frames.read(record, LIVE_STEPS if self._live else STEPS, evenly)
+        history = {"frames": sample.rounds, "states": frames.states(sample, links)}
+        if search.is_plain(plan):
+            return history
         self._positions = self._positions or layout(plan, links)
-        replay = {"notes": ["Beliefs need a replay: use `bisectnet report DIR`."]}
-        if not self._live:
-            replay = beliefs.replayed(record, sample, reference, *self._replay)
-        return {
-            "reference": reference,
-            "frames": sample.rounds,
-            "states": frames.states(sample, links),
+        if self._live:
+            replay = self._live_replay.replayed(record, sample)
+        else:
+            replay = beliefs.replayed(record, sample, *self._replay)
+        sensors = [agent.position for agent in plan.agents]
+        return history | {
+            "references": sample.references,
+            "track": frames.track(plan, sample) if frames.moves(plan) else None,
             "hears": links,
             "positions": self._positions,
-            "labels": _labels(plan, sample),
+            "sensors": sensors if plan.search.further and all(sensors) else None,
+            "sensingRange": plan.sensing_range,
             "traffic": timeline.traffic(self.tally),
             "replay": replay,
-            **frames.curves(sample, reference),
+            **frames.curves(sample),
         }
 
 
@@ -87,13 +113,12 @@ def _agents(plan: Plan, summary: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _labels(plan: Plan, sample: frames.Frames) -> dict[int, str]:
-    """The names of the list's positions that the page may mention."""
-    labels = plan.search.labels
-    if len(labels) <= 2000:
-        return dict(enumerate(labels))
-    reports = (report for frame in sample.reports for report in frame.values())
-    return {int(k): labels[int(k)] for r in reports for k in (r.median, r.low, r.high)}
+def _mentioned(data: dict[str, Any]) -> Iterator[float]:
+    """The positions in a list that the page may name."""
+    for states in data.get("states", ()):
+        yield from (value for state in states if state for value in state[:3])
+    yield from (test.value for test in data.get("tests", {}).get("rows", ()))
+    yield from (commit["position"] for commit in data.get("search", {}).get("commits") or ())
 
 
 def scenario_text(scenario: Mapping[str, Any]) -> str:

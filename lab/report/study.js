@@ -25,8 +25,15 @@ function studyPage(data, choices, redraw) {
     const names = legend(shown.map((result) => [result.colour, result.name]));
     return card(`rmse-${key}`, title, caption, plot.root, names);
   });
-  const cards = [resultsCard(results, choices, redraw), charts, scenarioCard(data.scenario)];
+  const cards = [sweepCard(data), resultsCard(results, choices, redraw), charts, scenarioCard(data.scenario)];
   return [studyHeader(data, results), html("div", { class: "cards" }, cards)];
+}
+
+function sweepCard({ sweep }) {
+  if (!sweep) return null;
+  const picture = html("img", { src: sweep, alt: "Each rule's results against the swept value" });
+  const caption = "Each result against the swept value, with 95% error bars.";
+  return wide(card("sweep", "Sweep", caption, html("div", { class: "scroll", tabindex: 0 }, picture)));
 }
 
 function studyHeader(data, results) {
@@ -53,6 +60,13 @@ function studyHeader(data, results) {
   return html("header", {}, html("div", {}, banner("study", data.status, status), answer), figures);
 }
 
+const aside = (text) => html("span", { class: "note" }, text);
+
+function roundsRange(ends) {
+  if (ends?.[0] == null) return null;
+  return aside(ends[1] === null ? ` (${count(ends[0])} or more)` : ` (${ends.map(count).join(" to ")})`);
+}
+
 function resultsCard(results, choices, redraw) {
   const rows = results.map((result, k) => {
     const change = () => {
@@ -64,11 +78,13 @@ function resultsCard(results, choices, redraw) {
       html("label", {}, box, swatch(result.colour), result.name),
       count(result.trials),
       ...["min", "avg", "max"].map((key) => number(result[key].at(-1))),
-      count(result.median_rounds), percent(result.reached), percent(result.coverage),
+      [count(result.median_rounds), result.median_rounds !== null && roundsRange(result.median_rounds_interval)],
+      percent(result.reached),
+      [percent(result.coverage), result.coverage_se > 0 && aside(` ± ${number(196 * result.coverage_se, 2)}`)],
     ];
   });
   const titles = ["Rule", "Trials", "Best RMSE", "Average RMSE", "Worst RMSE", "Median rounds", "Reached", "Coverage"];
   const caption = "RMSE is at the last round. Median rounds and Reached refer to the tolerance."
-    + " Coverage is how often an interval held the target. Untick a row to hide its curves.";
+    + " Coverage is how often an interval held the target. Ranges are 95% intervals. Untick a row to hide its curves.";
   return wide(card("results", "Results", caption, table(titles, rows), logSwitch(choices, redraw)));
 }

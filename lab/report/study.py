@@ -1,5 +1,6 @@
 """Everything that the page shows of a study, read from its `rmse.csv` and `summary.json`."""
 
+import base64
 import csv
 import json
 from collections import defaultdict
@@ -26,6 +27,8 @@ class _Outcome(BaseModel):
     median_rounds: float | None = None
     reached: float | None = None
     coverage: float | None = None
+    median_rounds_interval: tuple[float | None, float | None] | None = None
+    coverage_se: float | None = None
 
 
 class _Summary(BaseModel):
@@ -54,8 +57,16 @@ def data(folder: Path) -> dict[str, Any]:
     return summary.model_dump(include={"status", "trials", "graphs"}) | {
         "kind": "study",
         "results": results,
+        "sweep": _picture(folder / "sweep.png"),
         "scenario": scenario_text(summary.scenario or {}),
     }
+
+
+def _picture(path: Path) -> str | None:
+    try:
+        return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+    except OSError:  # only a sweep has one
+        return None
 
 
 def _summary(path: Path) -> _Summary:

@@ -1,6 +1,7 @@
 // A run's tables: its agents, its events and its counts.
 
 const MAX_TABLE_ROWS = 1000;
+const SHOWN_ELSEWHERE = ["axes", "commits", "likeliest", "within_zone"];
 
 function findingText(value) {
   if (typeof value === "number") return Number.isInteger(value) ? String(value) : number(value, 4);
@@ -11,6 +12,7 @@ function findingText(value) {
 
 function agentsCard({ data, valueText }) {
   const shown = data.agents.slice(0, MAX_TABLE_ROWS), anyFindings = shown.some((agent) => agent.findings);
+  const told = (agent) => Object.entries(agent.findings ?? {}).filter(([key]) => !SHOWN_ELSEWHERE.includes(key));
   const finding = ([key, value]) => html("div", {}, `${key}: ${clipped(findingText(value), 400)}`);
   const rows = shown.map((agent) => [
     agent.id,
@@ -19,7 +21,7 @@ function agentsCard({ data, valueText }) {
     number(agent.selfReliance),
     agent.degree,
     ...[agent.median, agent.low, agent.high].map((value) => valueText(value, agent.low, agent.high)),
-    ...(anyFindings ? [Object.entries(agent.findings ?? {}).map(finding)] : []),
+    ...(anyFindings ? [told(agent).map(finding)] : []),
   ]);
   const titles = ["Agent", "State", "Assumed error", "Self-reliance", "Hears", "Median", "Low", "High"];
   const caption = "As each last reported."

@@ -1,7 +1,7 @@
 // Faults, membership and who heard whom, on one axis of rounds.
 
 const DOWN = "#8b94a3";
-const lossColour = ramp([226, 240, 237], [246, 184, 110], [198, 47, 62]);
+const lossColour = ramp([18, 153, 127, 0.14], [245, 190, 80, 0.5], [240, 160, 70, 0.8], [226, 108, 70, 0.9], [208, 55, 70, 1]);
 const EVENT_COLOURS = { restart: TEAL, thaw: TEAL, joined: TEAL, returned: TEAL, freeze: VIOLET };
 const LANE = 20, MAX_ROWS = 50;
 
@@ -36,11 +36,11 @@ function timelinePlot(view) {
     ...(data.total.published ? neighbourLanes(data, view.agent) : []),
   ];
   const height = lanes.reduce((sum, lane) => sum + lane.height, 34);
-  const size = { width: 1160, height, left: 150 };
+  const size = { width: chartWidth(true), height, left: isNarrow() ? 116 : 160 };
   const plot = new Plot("Timeline", view.roundScale, { at: () => 0, ticks: [] }, size);
   let top = plot.top;
   for (const lane of lanes) {
-    plot.text(plot.left - 10, top + lane.height / 2 + 2, clipped(lane.name, 24), "end");
+    plot.text(plot.left - 10, top + lane.height / 2 + 2, clipped(lane.name, isNarrow() ? 17 : 24), "end");
     lane.draw(plot, top, top + lane.height - (lane.gap ?? 4));
     top += lane.height;
   }
@@ -51,7 +51,7 @@ function timelinePlot(view) {
 function faultLane(fault, rounds) {
   const draw = (plot, top, bottom) => {
     const [from, to] = [fault.from - 1, fault.to ?? rounds].map((t) => plot.x(Math.min(t, rounds)));
-    const words = clipped(fault.text, 70) + (fault.from > rounds ? " (not reached)" : "");
+    const words = clipped(fault.text, isNarrow() ? 24 : 70) + (fault.from > rounds ? " (not reached)" : "");
     const box = { class: "fault", x: from, y: top, width: Math.max(to - from, 2), height: bottom - top, rx: 3 };
     plot.add("rect", box, svg("title", {}, `${fault.kind}: ${fault.text}`));
     const late = from > plot.right - 6 * words.length;

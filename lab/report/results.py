@@ -1,0 +1,105 @@
+"""Every real test of a run: the record's answers, joined to what the oracles' journals add."""
+
+import math
+import os
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from bisectnet.errors import BisectnetError
+from bisectnet.oracle.journal import Key, journal_path, read_journal
+from bisectnet.plan.axes import axis_asked
+from bisectnet.plan.resolved import Plan
+from bisectnet.record.database import Record
+
+_ASKED = "coalesce(asked, round)", "LEFT JOIN questions USING (round, agent)"
+_LINE_CHARACTERS = 300
+
+
+class Result(NamedTuple):
+    """One test. Its verdict is the test's own, before any reversal."""
+
+    value: float
+    verdict: str  # good, bad or skip; "lost" if the question got no answer
+    agent: int
+    origin: str  # "run"; "known" from before it; or "late", if it ended after the last round
+    round: int | None = None  # in which the run counted it
+    axis: int = 0
+    how: str = ""
+    seconds: float | None = None
+    line: str = ""  # the last that it printed
+    log: str | None = None  # as a relative URL
+
+
+def results(record: Record, folder: Path) -> tuple[list[Result], list[str]]:
+    """The results in the order in which they came, and notes on what could not be read."""
+    plan = record.plan
+    entries, notes = _journals(record, folder)
+    logs = _logs(folder)
+    found = [
+        Result(row.value, _verdict(plan, row.agent, row.answer), row.agent, "known")
+        for row in plan.search.known
+    ]
+    asked, join = _ASKED if record.has_questions() else ("round", "")
+    for round, agent, value, answer, skipped, began in record.connection.execute(
+        "SELECT round, agent, steps.query, answer, untestable,"
+        f" {asked} FROM steps {join} WHERE steps.query IS NOT NULL ORDER BY round, agent"
+    ):
+        if plan.agents[agent].source.kind != "simulated":
+            verdict = "lost" if answer is None and not skipped else _verdict(plan, agent, answer)
+            axis = axis_asked(plan.rule, plan.search.dimensions, began, agent)
+            details = _details(entries.pop((agent, began, value), {}), logs)
+            found.append(Result(value, verdict, agent, "run", round, axis, *details))
+    for (agent, began, value), entry in entries.items():
+        verdict = _verdict(plan, agent, entry["answer"])
+        axis = axis_asked(plan.rule, plan.search.dimensions, began, agent)
+        found.append(Result(value, verdict, agent, "late", None, axis, *_details(entry, logs)))
+    return found, notes
+
+
+def _verdict(plan: Plan, agent: int, answer: int | None) -> str:
+    if answer is None:
+        return "skip"
+    return "good" if bool(answer) == plan.agents[agent].source.reverse else "bad"
+
+
+def _journals(
+    record: Record, folder: Path
+) -> tuple[dict[tuple[int, int, float], dict[str, Any]], list[str]]:
+    """This run's entries, by agent, the round in which the test began, and value."""
+    plan, entries, notes = record.plan, {}, []
+    indices = {agent.id: k for k, agent in enumerate(plan.agents)}
+    for service in plan.oracles:
+        try:
+            journal = read_journal(journal_path(folder, service))
+        except BisectnetError as error:
+            notes.append(f"The tests' details are left out: {error}.")
+            continue
+        for entry in journal:
+            run, agent, round, value = (entry[field] for field in Key._fields)
+            sound = type(round) is int and _is_number(value) and agent in indices
+            if sound and str(run) == record.get("run"):
+                entries[indices[agent], round, value] = entry
+    return entries, notes
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _logs(folder: Path) -> set[str]:
+    """Only a file that lies in the run's own `output` gets a link, whatever a journal names."""
+    try:
+        return {str(PurePosixPath("output", name)) for name in os.listdir(folder / "output")}
+    except OSError:
+        return set()
+
+
+def _details(entry: dict[str, Any], logs: set[str]) -> tuple[str, float | None, str, str | None]:
+    log, seconds = str(entry.get("output")), entry.get("seconds")
+    return (
+        str(entry.get("how", ""))[:_LINE_CHARACTERS],
+        seconds if _is_number(seconds) else None,
+        str(entry.get("last_line") or "")[:_LINE_CHARACTERS],
+        quote(os.fsencode(log)) if log in logs else None,
+    )
