@@ -99,7 +99,7 @@ def _conduct(
     from bisectnet.lab.study.paper import draw_figures
     from bisectnet.lab.study.runner import carry_out
 
-    def say(line: str) -> None:
+    def say(level: int, line: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
     with TrialCounter() as counter, redirect_stdout(sys.stderr):

@@ -1,5 +1,6 @@
 """What a study says at its start: each rule's path, and what the simulator will cost."""
 
+import logging
 import os
 import time
 from collections import Counter, defaultdict
@@ -21,8 +22,11 @@ class _Enough(BaseException):
 
 def outlook(
     design: Design, obstacles: dict[Cell, str | None], missing: Sequence[Batch], workers: int | None
-) -> Iterator[str]:
-    """A line for each rule and path. `workers` is 0 for one on each core, and None if unknown."""
+) -> Iterator[tuple[int, str]]:
+    """A logging level and a line for each rule and path.
+
+    `workers` is 0 for one on each core, and None if their number is unknown.
+    """
     left: Counter[Cell] = Counter()
     for batch in missing:
         left[batch.case, batch.rule] += batch.trials
@@ -36,11 +40,12 @@ def outlook(
         if len(cases) < len(design.cases):
             name += f" ({'; '.join(design.cases[case][0] for case in cases)})"
         if not obstacle:
-            yield f"{name}: compiled path."
+            yield logging.INFO, f"{name}: compiled path."
         elif waiting := {case: left[case, rule] for case in cases if left[case, rule]}:
-            yield f"{name}: simulator, as {obstacle}. {_cost(design, rule, waiting, workers)}"
+            cost = _cost(design, rule, waiting, workers)
+            yield logging.WARNING, f"{name}: simulator, as {obstacle}. {cost}"
         else:
-            yield f"{name}: simulator, as {obstacle}."
+            yield logging.INFO, f"{name}: simulator, as {obstacle}."
 
 
 def _cost(design: Design, rule: str, waiting: dict[int, int], workers: int | None) -> str:

@@ -36,11 +36,11 @@ def carry_out(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], object] = lambda done, total: None,
-    say: Callable[[str], object] = _logger.info,
+    say: Callable[[int, str], object] = _logger.log,
 ) -> tuple[dict[str, Any], list[Curve]]:
     """The summary, whose status may be "interrupted", and the curves.
 
-    `say` is told at the start which path each rule takes.
+    `say` is told at the start which path each rule takes, with a logging level.
     """
     text = as_json.dumps(design)
     sizes, obstacles = _survey(design, text)
@@ -54,8 +54,10 @@ def carry_out(
         total = len(sizes) * design.graphs * design.trials
         done, status = total - sum(batch.trials for batch in missing), "finished"
         try:
-            for line in outlook(design, obstacles, missing, None if scheduler else workers or 0):
-                say(line)
+            for level, line in outlook(
+                design, obstacles, missing, None if scheduler else workers or 0
+            ):
+                say(level, line)
             with closing(results(partial(run_batch, text), missing, workers, scheduler)) as stream:
                 for batch, tally in stream:
                     kept.add(batch, tally)
