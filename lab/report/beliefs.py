@@ -81,6 +81,7 @@ class LiveReplay:
         self._replay: Replay | None = None
         self._pictures: dict[int, list[Any]] = {}  # by round
         self._failed = False
+        self.behind = False  # it has recorded rounds still to play
 
     def replayed(self, record: Record, frames: Frames) -> dict[str, Any]:
         """The frames must be `strided`."""
@@ -91,7 +92,7 @@ class LiveReplay:
             try:
                 self._play(record, frames)
             except BisectnetError:
-                self._failed = True
+                self._failed, self.behind = True, False
         self._pictures = {t: self._pictures[t] for t in frames.rounds if t in self._pictures}
         return {"notes": [], "pictures": list(self._pictures.values())}
 
@@ -104,6 +105,7 @@ class LiveReplay:
                 self._pictures[round] = _densities(self._replay, wanted[round])
             if time.thread_time() > deadline:
                 break
+        self.behind = self._replay.played < record.rounds
 
 
 def _densities(replay: Replay, alive: Collection[int]) -> list[Any]:

@@ -43,7 +43,7 @@ class RunView:
         self.tally = Tally()
         self._folder, self._live = folder, live
         self._replay = replay_rounds, trust_rule
-        self._live_replay = beliefs.LiveReplay()
+        self.live_replay = beliefs.LiveReplay()
         self._positions: list[list[float]] = []
 
     def data(self, record: Record) -> dict[str, Any]:
@@ -83,7 +83,7 @@ class RunView:
             return history
         self._positions = self._positions or layout(plan, links)
         if self._live:
-            replay = self._live_replay.replayed(record, sample)
+            replay = self.live_replay.replayed(record, sample)
         else:
             replay = beliefs.replayed(record, sample, *self._replay)
         sensors = [agent.position for agent in plan.agents]

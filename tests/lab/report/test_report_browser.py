@@ -1,115 +1,17 @@
-"""Reports and the live view in headless Chromium, driven over its debugging pipe."""
+"""Reports and the live view in headless Chromium."""
 
-import json
-import os
-import shutil
-import signal
-import socket
-import subprocess
-from contextlib import suppress
 from dataclasses import replace
 
 import pytest
+from chromium import MARKUP
+from matplotlib.image import imsave
 from support import rows, scenario, summary
 from test_report import FAULTS, made_up, step, study_in
 
 import bisectnet
-from bisectnet.lab.report.api import report
 from bisectnet.lab.report.live import serving
 from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
-
-MARKUP = "</script><img src=x onerror=document.title=1><!-- $data"
-FLAGS = (
-    "--headless --no-sandbox --disable-gpu --no-first-run --remote-debugging-pipe"
-    " --disable-background-networking --disable-component-update --no-proxy-server"
-    " --window-size=1280,1000"
-)
-COMPLAINTS = ("Runtime.exceptionThrown", "Log.entryAdded")
-
-
-class Browser:
-    def __init__(self, channel):
-        self._channel, self._unread, self._session, self.events = channel, b"", {}, []
-        target = self.call("Target.createTarget", url="about:blank")
-        self._session = self.call("Target.attachToTarget", flatten=True, **target)
-        for domain in ("Page", "Runtime", "Log", "Network"):
-            self.call(f"{domain}.enable")
-
-    def _receive(self):
-        while b"\0" not in self._unread:
-            chunk = self._channel.recv(1 << 16)
-            assert chunk, "Chromium has exited"
-            self._unread += chunk
-        message, _, self._unread = self._unread.partition(b"\0")
-        self.events.append(json.loads(message))
-        return self.events[-1]
-
-    def call(self, method, **params):
-        request = {"id": 1, "method": method, "params": params} | self._session
-        self._channel.sendall(json.dumps(request).encode() + b"\0")
-        while "id" not in (reply := self._receive()):
-            pass
-        return reply["result"]
-
-    def seen(self, *methods):
-        return [event["params"] for event in self.events if event.get("method") in methods]
-
-    def open(self, url):
-        self.events.clear()
-        self.call("Page.navigate", url=url)
-        while not self.seen("Page.loadEventFired"):
-            self._receive()
-
-    def show(self, folder, **options):
-        """Open the folder's report, which must draw without complaint and load nothing else."""
-        self.open(url := report(folder, **options).as_uri())
-        drawn = self.run("document.querySelector('main').innerHTML.replace(/data:[^\"]*/g, '')")
-        assert not [word for word in ("NaN", "undefined", "Infinity", "null") if word in drawn]
-        loaded = {event["request"]["url"] for event in self.seen("Network.requestWillBeSent")}
-        assert {each for each in loaded if not each.startswith("data:")} == {url}
-
-    def run(self, code):
-        reply = self.call(
-            "Runtime.evaluate", expression=code, returnByValue=True, awaitPromise=True
-        )
-        assert "exceptionDetails" not in reply
-        assert not self.seen(*COMPLAINTS)
-        return reply["result"].get("value")
-
-    def text(self, selector):
-        return self.run(f"document.querySelector('{selector}')?.textContent")
-
-    def set(self, selector, name, value, event):
-        self.run(
-            f"Object.assign(document.querySelector('{selector}'), {{{name}: {value}}})"
-            f".dispatchEvent(new Event('{event}'))"
-        )
-
-    def wait_for(self, words):
-        self.run(f"""new Promise((done) => {{
-            const text = () => document.querySelector("main").textContent;
-            const look = () => text().includes({words!r}) && done();
-            new MutationObserver(look).observe(document.body, {{childList: true, subtree: true}});
-            look();
-        }})""")
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if not program:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("chromium is missing")
-    profile = f"--user-data-dir={tmp_path_factory.mktemp('chromium')}"
-    command = ["sh", "-c", 'exec "$@" 3<&0 4<&0 </dev/null', "sh", program, *FLAGS.split(), profile]
-    ours, theirs = socket.socketpair()
-    with ours, subprocess.Popen(command, stdin=theirs, start_new_session=True) as process:
-        theirs.close()
-        try:
-            yield Browser(ours)
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
 
 
 def test_a_run_begins_with_its_answer_and_follows_the_controls(browser, tmp_path):
@@ -193,9 +95,19 @@ def test_a_study(browser, tmp_path):
     assert browser.run(lines) == 6
     browser.run("document.getElementById('show-0').click()")
     assert browser.run(lines) == 3
+    assert browser.text("#sweep") is None
     (tmp_path / "rmse.csv").write_text("rule,round,rmse_min,rmse_avg,rmse_max\n")
     browser.show(tmp_path)
     assert browser.text("h1") == "No trial has finished"
+
+
+def test_a_sweep_leads_with_its_picture_and_gives_the_error_bars(browser, tmp_path):
+    row = {"rule": "linear", "case": "p = 0.1", "median_rounds": 41.5, "coverage": 0.9}
+    study_in(tmp_path, results=[row | {"median_rounds_interval": [38, None], "coverage_se": 0.01}])
+    imsave(tmp_path / "sweep.png", [[0, 1, 0]])
+    browser.show(tmp_path)
+    assert browser.each("section:first-child img", "e.naturalWidth") == [3]
+    assert browser.text("#results tbody tr:last-child").endswith("41.5 (38 or more)\u201390% ± 2")
 
 
 def test_the_live_page_refreshes_itself_and_keeps_the_readers_choice(browser, tmp_path):
