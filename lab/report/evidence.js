@@ -21,7 +21,7 @@ function evidenceCard(view, redraw) {
   const plot = evidencePlot(view, shown, zoomTo);
   const outside = view.tests.filter((test) => test.value < shown[0] || test.value > shown[1]).length;
   const caption = [
-    "Each dot is one test. Drag across the chart to zoom.",
+    "Each dot is one test; click it for its row below. Drag across the chart to zoom.",
     outside > 0 && `${plural(outside, "test")} ${outside > 1 ? "lie" : "lies"} outside this view.`,
     data.subjects && "Commits lie after their parents, so a branch that lacks the change may lie after it.",
     search.curve && search.unsure && "The curve supposes that there is a threshold, which the tests have not yet shown.",
@@ -45,33 +45,32 @@ function shownValues({ data, choices, discrete }) {
 }
 
 function evidencePlot(view, [low, high], zoomTo) {
-  const { data } = view, { search } = data, width = chartWidth(true), left = 58;
-  const x = valueScale(view, low, high), span = width - 14 - left;
+  const { search } = view.data, width = chartWidth(true), left = 58, x = valueScale(view, low, high);
   const tests = view.tests.filter((test) => test.value >= low && test.value <= high);
-  const pile = (...verdicts) => grouped(
-    tests.filter((test) => verdicts.includes(test.verdict)), (test) => Math.floor((x.at(test.value) * span) / DOT));
-  const piles = [pile("bad"), pile("good"), pile("skip", "lost")];
-  const tallest = piles.map((columns) => Math.max(0, ...columns.map((column) => column.length)));
-  const pitch = Math.min(DOT, TALLEST_PILE / Math.max(...tallest));
-  const [above, below, skipped] = tallest.map((most, k) => (k < 2 || most ? Math.max(most - 1, 0) * pitch + 26 : 0));
-  const top = 26 + above, bottom = top + (search.curve ? CURVE_HEIGHT : 0), height = bottom + below + skipped + 24;
+  const columns = (pixels, ...verdicts) => grouped(
+    tests.filter((test) => verdicts.includes(test.verdict)),
+    (test) => Math.floor((x.at(test.value) * (width - 14 - left)) / pixels));
+  const [failed, passed, skipped] = [["bad"], ["good"], ["skip", "lost"]].map((verdicts) => lane(columns(DOT, ...verdicts)));
+  const shares = columns(24, "good", "bad").filter((group) => group.length >= LEAST_FOR_A_SHARE).map(shareOf);
+  const top = 26 + failed.height, bottom = top + (search.curve ? CURVE_HEIGHT : 0), floor = bottom + passed.height;
+  const axis = floor + (skipped.tallest ? skipped.height : 0);
+  // Rare failures would be a flat line on a scale that went up to 100%.
+  const [, highest] = extent([...(search.curve?.high ?? [1]), ...shares.map((share) => share.share)]);
+  const most = [0.04, 0.08, 0.2, 0.4].find((level) => level >= highest) ?? 1;
   const y = {
-    at: (chance) => (height - 24 - bottom + chance * (bottom - top)) / (height - 32),
-    ticks: search.curve ? [0, 0.25, 0.5, 0.75, 1].map((chance) => [chance, percent(chance)]) : [[0, ""]],
+    at: (chance) => (axis - bottom + (chance / most) * (bottom - top)) / (axis - 8),
+    ticks: search.curve ? [0, 1, 2, 3, 4].map((k) => [(k * most) / 4, percent((k * most) / 4)]) : [[0, ""]],
   };
-  const plot = new Plot("Every test by value", x, y, { width, height, left, xTitle: "", marks: true });
+  const plot = new Plot("Every test by value", x, y, { width, height: axis + 24, left, xTitle: "", marks: true });
   const inside = plot.clipped();
   if (search.estimate != null) drawInterval(view, plot, inside);
-  if (search.curve) drawCurve(view, plot, inside, tests, [low, high]);
-  const lanes = [["failed", top - 13, -1], ["passed", bottom + 13, 1], ["skipped", bottom + below + 13, 1]];
-  if (skipped) plot.add("line", { class: "grid", x1: left, x2: plot.right, y1: bottom + below, y2: bottom + below });
-  lanes.slice(0, skipped ? 3 : 2).forEach(([name, base, way], k) => {
-    plot.text(left - 7, base + 4 + 3 * way, name, "end").classList.add("strong");
-    const stride = Math.ceil(0.5 / pitch); // dots any closer would add nothing to see
-    for (const column of piles[k]) {
-      column.forEach((test, n) => n % stride || testDot(view, plot, test, plot.x(test.value), base + way * n * pitch));
-    }
-  });
+  if (search.curve) drawCurve(view, plot, inside, shares, [low, high]);
+  drawLane(view, plot, failed, "failed", top - 13, -1);
+  drawLane(view, plot, passed, "passed", bottom + 13, 1);
+  if (skipped.tallest) {
+    plot.add("line", { class: "grid", x1: left, x2: plot.right, y1: floor, y2: floor });
+    drawLane(view, plot, skipped, "skipped", floor + 13, 1);
+  }
   plot.onDrag((from, to) => {
     const ends = [x.from(from), x.from(to)];
     if (view.discrete) zoomTo([Math.round(ends[0]) - 0.5, Math.round(ends[1]) + 0.5]);
@@ -80,11 +79,36 @@ function evidencePlot(view, [low, high], zoomTo) {
   return plot;
 }
 
+// Piles of dots, which overlap if the tallest would not fit.
+function lane(piles) {
+  const tallest = Math.max(0, ...piles.map((pile) => pile.length)), pitch = Math.min(DOT, TALLEST_PILE / tallest);
+  return { piles, tallest, pitch, height: Math.max(tallest - 1, 0) * pitch + (pitch < DOT ? 36 : 26) };
+}
+
+function drawLane(view, plot, { piles, tallest, pitch }, name, base, way) {
+  plot.text(plot.left - 7, base + 4 + 3 * way, name, "end").classList.add("strong");
+  const stride = Math.ceil(0.5 / pitch); // dots any closer would add nothing to see
+  for (const pile of piles) {
+    pile.forEach((test, k) => {
+      if (k % stride) return;
+      testDot(view, plot, test, plot.x(test.value), base + way * k * pitch).classList.toggle("packed", pitch < 3);
+    });
+  }
+  if (pitch === DOT) return;
+  const { value } = piles.find((pile) => pile.length === tallest).at(-1);
+  plot.text(plot.x(value), base + way * ((tallest - 1) * pitch + 11) + 4, count(tallest), "middle").classList.add("counted");
+}
+
+function shareOf(tests) {
+  const failed = tests.filter((test) => test.verdict === "bad").length;
+  return { tests, failed, share: failed / tests.length };
+}
+
 function testDot(view, plot, test, cx, cy, r = 3.8) {
   const { colour, name } = VERDICTS[test.verdict], solid = test.origin === "run";
   const look = { class: `dot ${test.verdict}${solid ? "" : " hollow"}`, fill: colour, stroke: colour };
   const words = `${name} at ${view.valueName(test.value)}${test.line && `\n${test.line}`}`;
-  plot.add("circle", { cx, cy, r, ...look, click: () => view.showTest(test) }, svg("title", {}, words));
+  return plot.add("circle", { cx, cy, r, ...look, click: () => view.showTest(test) }, svg("title", {}, words));
 }
 
 // Merges can part the likeliest commits, so each of them is shaded by itself.
@@ -106,7 +130,7 @@ function drawInterval({ data, discrete }, plot, inside) {
   plot.text(clamp(at, reach, plot.width - reach), 13, words, "middle").classList.add("strong");
 }
 
-function drawCurve({ data, discrete }, plot, inside, tests, [low, high]) {
+function drawCurve({ data, discrete }, plot, inside, shares, [low, high]) {
   const { values, ...curve } = data.search.curve;
   const first = Math.max(values.findIndex((value) => value >= low) - 1, 0);
   const beyond = values.findIndex((value) => value > high);
@@ -115,13 +139,10 @@ function drawCurve({ data, discrete }, plot, inside, tests, [low, high]) {
   const xs = rows.flatMap((k) => (discrete ? [values[k] - 0.5, values[k] + 0.5] : [values[k]]));
   const ys = (chances) => rows.flatMap((k) => (discrete ? [chances[k], chances[k]] : [chances[k]]));
   inside.append(plot.band(xs, ys(curve.low), ys(curve.high), BLUE), plot.line(xs, ys(curve.mean), BLUE, "fit"));
-  const told = tests.filter((test) => test.verdict === "good" || test.verdict === "bad");
-  for (const group of grouped(told, (test) => Math.floor(plot.x(test.value) / 24))) {
-    if (group.length < LEAST_FOR_A_SHARE) continue;
-    const failed = group.filter((test) => test.verdict === "bad").length;
-    const x = group.reduce((sum, test) => sum + plot.x(test.value), 0) / group.length;
-    const d = `M${x - 4.5},${plot.y(failed / group.length)}l4.5,-4.5l4.5,4.5l-4.5,4.5z`;
-    plot.add("path", { class: "share", d }, svg("title", {}, `${failed} of ${group.length} tests here failed`));
+  for (const { tests, failed, share } of shares) {
+    const x = tests.reduce((sum, test) => sum + plot.x(test.value), 0) / tests.length;
+    const d = `M${x - 4.5},${plot.y(share)}l4.5,-4.5l4.5,4.5l-4.5,4.5z`;
+    plot.add("path", { class: "share", d }, svg("title", {}, `${failed} of ${tests.length} tests here failed`));
   }
 }
 

@@ -89,7 +89,9 @@ function courseCard(view) {
     plot.band(column(0), column(1), column(2), GOLD);
   }
   const shown = tests.filter((test) => test.value >= low && test.value <= high);
-  for (const test of shown) testDot(view, plot, test, plot.x(test.number), plot.y(test.value), shown.length > 300 ? 2.2 : 3.4);
+  // The rarer verdicts are drawn last, so that they show in a crowd.
+  const layers = grouped(shown, (test) => test.verdict).sort((a, b) => b.length - a.length);
+  for (const test of layers.flat()) testDot(view, plot, test, plot.x(test.number), plot.y(test.value), shown.length > 300 ? 2.2 : 3.4);
   const present = ["bad", "good", "skip"].filter((verdict) => shown.some((test) => test.verdict === verdict));
   const key = legend([...present.map((verdict) => [VERDICTS[verdict].colour, VERDICTS[verdict].name]), hasBand && ["interval", "the interval at the time"]]);
   return wide(card("course", "Tests in order", "Where each test was made, at the zoom of the first chart.", plot.root, key));
