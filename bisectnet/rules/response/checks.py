@@ -16,7 +16,7 @@ from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Transcript
 
 MISSTATED_LEVEL = 0.04
-DRIFT_Z = 2.0
+DRIFT_Z = 2.25
 STEP_LEVEL = 0.015
 _ENOUGH = 20_000  # answers; later ones would only cost memory
 _DRAWS = 32

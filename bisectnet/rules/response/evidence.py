@@ -28,7 +28,6 @@ ZONE = 2 * math.log(9)  # from 10% to 90%, in units of the logistic scale
 # on each stair, so it costs the same however many answers there are.
 _STAIRS = 0.6 * np.sinh(np.linspace(-3.1, 3.1, 39))
 _HEIGHTS = np.concatenate(([0], 1 / (1 + np.exp(-(_STAIRS[1:] + _STAIRS[:-1]) / 2)), [1]))
-_FEW_SENSORS = 8  # more have fewer answers each, so coarser levels serve
 _BLOCK = 16  # rows of a matrix product; larger ones would wake a pool of threads
 
 
@@ -40,7 +39,7 @@ class Evidence(NamedTuple):
 
 
 def step_prior(sensors: Sequence[Sensor], index: int, gradual: bool) -> RatePrior:
-    count = 40 if len(sensors) <= _FEW_SENSORS else 16
+    count = 40 if len(sensors) <= 8 else 16  # many have fewer answers each, so coarser levels serve
     return rate_prior(sensors[index], count, "step" if gradual else "only step")
 
 
@@ -80,8 +79,9 @@ def of_slopes(
     # A pair of counts travels as one complex number, which halves the cost of gathering.
     beyond = tally.beyond.astype(np.float32).view(np.complex64)[..., 0]
     counts = np.zeros((len(midpoints), len(_STAIRS) + 2), np.complex64)
+    levels = 16 if len(sensors) <= 4 else 8 if len(sensors) <= 16 else 6
     for index in reversed(range(len(beyond))):
-        table, weights = _stair_table(sensors[index], 16 if len(sensors) <= _FEW_SENSORS else 6)
+        table, weights = _stair_table(sensors[index], levels)
         counts[:, 0], counts[:, 1:-1] = beyond[index, 0], beyond[index].take(stairs)
         likely = _product((counts[:, :-1] - counts[:, 1:]).view(np.float32), table)
         top = likely.max(axis=1, keepdims=True)
