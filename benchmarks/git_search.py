@@ -22,7 +22,7 @@ from typing import NamedTuple
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from repositories import Repository, busy, git
 
-TEST_SECONDS, BUILD_SECONDS = 0.5, 10.0
+TEST_SECONDS, BUILD_SECONDS = 0.2, 4.0
 FAILURE_RATE = 0.3  # from the culprit on; it never fails before
 RETRIES = 13  # the fewest with which five bad commits in a row are all caught 95 times in 100
 
@@ -40,7 +40,6 @@ TOOLS = {
     "git bisect run, with retries": "git bisect start main start;git bisect run sh $TRIAL/../retry",
     "git-bayesect": "git-bayesect start --old start; git-bayesect run sh $TRIAL/../both",
     "1 agent, --first-parent": f"{FIND} --agents 1 --first-parent {WEIGHED}",
-    "1 agent, build within the test": f"{FIND} --agents 1 {BLIND}",
     "1 agent": f"{FIND} --agents 1 {WEIGHED}",
     "4 agents, build within the test": f"{FIND} {BLIND}",
     "4 agents": f"{FIND} {WEIGHED}",
@@ -87,7 +86,7 @@ def search(repository: Repository, tool: str, seed: int) -> Outcome:
     return Outcome(seconds, builds, tests, right, right or near)
 
 
-def main(trials: int = 20, at_once: int = 48) -> None:
+def main(trials: int = 16, at_once: int = 11) -> None:
     tools = [tool for tool in TOOLS if tool != "git-bayesect" or shutil.which(tool)]
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(at_once) as pool:
         repository = busy(Path(folder, "origin"), seed=2024)
