@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from bisectnet.errors import InputError
@@ -89,6 +90,7 @@ def bits_to_tune_for(scenario: Scenario, search: Search) -> float:
     return min(max(bits), 52) if bits else theory.USUAL_BITS
 
 
+@lru_cache(maxsize=1024)  # agents share their rows, which would take 8 bytes for every link
 def _equal_row(kept: float, neighbours: int) -> tuple[float, tuple[float, ...]]:
     return (kept, ((1 - kept) / neighbours,) * neighbours) if neighbours else (1.0, ())
 

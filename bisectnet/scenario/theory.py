@@ -1,7 +1,7 @@
 """The quantities of the paper's analysis. Rates are in bits per round."""
 
 import math
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -76,17 +76,21 @@ def left_eigenvector(plan: Plan) -> Floats | None:
         except np.linalg.LinAlgError:
             return None
     degrees = np.array([len(agent.hears) for agent in plan.agents])
-    speakers = np.fromiter((j for agent in plan.agents for j in agent.hears), np.intp)
-    weights = np.fromiter((a for agent in plan.agents for a in agent.weights), float)
+    starts = np.append(0, degrees.cumsum())
+    links = int(starts[-1])
+    speakers = np.fromiter((j for agent in plan.agents for j in agent.hears), np.int32, links)
+    weights = np.fromiter((a for agent in plan.agents for a in agent.weights), float, links)
     kept = np.array([agent.self_reliance for agent in plan.agents])
     # Exact from the start where links go both ways with equal shares; otherwise iterate.
     v = degrees / np.maximum(1 - kept, 1e-12)
     v /= v.sum()
     for _ in range(500):
-        flows = v.repeat(degrees)
-        flows *= weights
-        v, before = v * kept + np.bincount(speakers, flows, size), v
-        del flows  # there may be millions
+        v, before = v * kept, v
+        # A few rows at a time, since there may be millions of links.
+        for first, stop in pairwise(np.linspace(0, size, 2 + links // 500_000, dtype=int)):
+            own = slice(starts[first], starts[stop])
+            flows = before[first:stop].repeat(degrees[first:stop]) * weights[own]
+            v += np.bincount(speakers[own], flows, size)
         if np.abs(v - before).sum() < 1e-10:
             return np.asarray(v)
     return None

@@ -11,6 +11,7 @@ from bisectnet.scenario.graph.source import Source
 
 _OWNER = re.compile(r"""\s*("[^"]*"|[^\s:,;"]+)\s*(:(?=[\s\[]|$)|-+>|=>|\u2192)(.*)""")
 _NAME = re.compile(r""""([^"]*)"|'([^']*)'|([^\s,;|\[\]{}]+)""")
+_WEIGHTED = re.compile(r"(.+?)(\([\d.]+\)|[:=][\d.]+)")
 _WITH_DATA = re.compile(r"^\S+ \{('.*)?\}$", re.MULTILINE)
 
 
@@ -51,6 +52,7 @@ def read_adjlist(source: Source) -> Graph:
                 listed.edge(cells[0], _as_owner(name, cells[0]))
     if not builder.index:
         raise source.error("it lists no agent; write each one, then its neighbours, on a line")
+    _refuse_weights(source, builder)
     if declared is None and builder.direction == "undirected" and _is_lopsided(listed):
         source.warn(
             "some edges are listed from both ends and some from one, yet all were read as"
@@ -58,6 +60,19 @@ def read_adjlist(source: Source) -> Graph:
         )
     del listed
     return source.read_as("an adjacency list", builder.direction, builder.graph())
+
+
+def _refuse_weights(source: Source, builder: Builder) -> None:
+    """A weight would pass for a neighbour, or for a part of a neighbour's name."""
+    numbered = re.fullmatch(r"[\d ]+", next(iter(builder.index)))
+    for name in builder.index:
+        joined = _WEIGHTED.fullmatch(name)
+        fraction = numbered and re.fullmatch(r"\d*\.\d*[1-9]\d*\)?", name)
+        if fraction or (joined and joined[1] in builder.index):
+            raise source.error(
+                f'"{name}" seems to hold a weight, and an adjacency list has only ids;'
+                " remove the weights, or list one edge on each line"
+            )
 
 
 def _names(text: str) -> list[str]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bisectnet.plan.resolved import MAX_AGENTS
 from bisectnet.scenario.graph.build import Builder, Codes, Graph, among, reverse
 from bisectnet.scenario.graph.layout import Layout
-from bisectnet.scenario.graph.rows import number
+from bisectnet.scenario.graph.rows import strength
 from bisectnet.scenario.graph.source import counted
 
 Chances = NDArray[np.float64]
@@ -35,9 +35,7 @@ class Measurements:
         if speaker == listener:
             return
         cell = cells[self._column] if self._column < len(cells) else ""
-        chance = number(cell.removesuffix("%"))
-        if chance is not None and cell.endswith("%"):
-            chance /= 100
+        chance = strength(cell)
         if chance is None or not 0 <= chance <= 1:
             raise self._source.error(
                 f"network.delivery needs a chance in column {self._layout.title(self._column)}, not"
@@ -88,7 +86,7 @@ class Measurements:
             ids = list(self._builder.index)
             b, a = (ids[end] for end in divmod(int(codes[k]), MAX_AGENTS))
             raise self._source.error(
-                f'the link from "{a}" to "{b}" has two chances of delivery,'
+                f'the link between "{a}" and "{b}" has two chances of delivery,'
                 f" {chances[k]:g} and {chances[k + 1]:g}; keep one row"
             )
         return codes[~again], chances[~again]

@@ -7,6 +7,7 @@ from bisectnet.scenario.graph.rows import Table, column, words
 
 KINDS = {"directed": True, "undirected": False, "mutual": False}
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_BOTH_WAYS = ("bidirectional", "undirected", "twoway")
 _STATED = re.compile(r"\bdirected\s*[:=?]\s*(true|false|yes|no|1|0)\b")
 _OPENING = re.compile(
     r"(?:(?:this is |type: *|graph: *|an? |weighted,? |unweighted,? ))*"
@@ -14,9 +15,10 @@ _OPENING = re.compile(
 )
 
 
-def declared(table: Table) -> bool | None:
-    """What the opening comments say, as SNAP's and KONECT's do."""
-    notes = [note.lower() for note in (*table.comments, *(c[0] for _, c in table.titles))]
+def declared(table: Table, titles: int = 0) -> bool | None:
+    """What the opening comments say, as SNAP's and KONECT's do, or so many rows of titles."""
+    above = (" ".join(cells) for _, cells in (*table.titles, *table.head[: max(titles, 0)]))
+    notes = [note.lower() for note in (*table.comments, *above)]
     for note in notes:
         if stated := _STATED.search(note):
             return _FLAGS[stated[1]]
@@ -39,6 +41,14 @@ def kind_column(layout: Layout) -> tuple[int, dict[str, bool]] | None:
         values = {cell.lower() for cell in column(layout.sample, k)}
         if values & {"directed", "undirected"}:
             return k, KINDS
-        if words(layout.name(k)) in (["directed"], ["is", "directed"], ["oneway"], ["one", "way"]):
+        name = "".join(words(layout.name(k))).removeprefix("is")
+        if name in ("directed", "oneway"):
             return k, _FLAGS
+        if name in _BOTH_WAYS and values and values <= _FLAGS.keys():
+            return k, {word: not flag for word, flag in _FLAGS.items()}
+        if name in ("direction", *_BOTH_WAYS) and layout.table.source.keys.directed is None:
+            layout.table.source.warn(
+                f"column {layout.title(k)} may give each edge's direction, but was ignored; write"
+                " Directed or Undirected in it, or set network.directed to true or false"
+            )
     return None

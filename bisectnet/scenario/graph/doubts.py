@@ -19,6 +19,7 @@ from bisectnet.scenario.graph.rows import (
     counts_up,
     number,
     numeric,
+    strength,
     usual_width,
     whole,
 )
@@ -97,9 +98,9 @@ def check_agents(layout: Layout, graph: Graph) -> None:
                 " line, with no brackets around them, and put a name with commas in quotes"
             )
     plain = source.keys.header is None and not layout.start and layout.ends == (0, 1)
-    if plain and counted_agents(table, ids):
+    if plain and (role := _other_role(table, ids)):
         source.warn(
-            "the first line may count the nodes and edges, but was read as an edge;"
+            f"the first line may {role}, but was read as an edge;"
             " set network.header = true to skip it, or false to keep it",
             table.head[0][0],
         )
@@ -112,6 +113,13 @@ def check_agents(layout: Layout, graph: Graph) -> None:
         )
     if source.keys.format is None and not source.keys.ends:
         _odd_names(layout, ids)
+
+
+def _other_role(table: Table, ids: Collection[str]) -> str | None:
+    """What else the first row could do than join two agents."""
+    if counted_agents(table, ids):
+        return "count the nodes and edges"
+    return "number the columns" if table.numbers_columns() else None
 
 
 def counted_agents(table: Table, ids: Collection[str]) -> int | None:
@@ -139,21 +147,20 @@ def _counts_rows(table: Table, *counts: int) -> bool:
 def _other_ends(layout: Layout) -> None:
     """A row number, a time or a kind of edge may stand among the first two columns."""
     sample = layout.sample
-    if layout.named and layout.ends == (0, 1) and len(layout.names) == usual_width(sample) - 1:
-        short = True  # the header may lack the name of the first column, and not of the last
-    elif layout.named or layout.ends != (0, 1):
+    short = layout.lacks_a_name  # then each name may belong one column further right
+    if layout.ends != (0, 1) or (layout.named and not short):
         return
-    else:
-        short = False
     first, second, third = (column(sample, k) for k in range(3))
     if len(third) < len(sample) or len(set(third)) < 2:
         return
-    if columns.is_strength(layout.name(2)) or layout.table.source.keys.delivery == 3:
+    weighted = columns.is_strength(layout.name(2)) and not short
+    ring = second == [*first[1:], first[0]]  # whose sources count up, and are agents all the same
+    if weighted or ring or layout.table.source.keys.delivery == 3:
         return
     apart = not set(first) & set(second)
     looped = any(a == b for a, b in zip(second, third, strict=False))
-    serial = len(set(first)) == len(sample) > 2 and (counts_up(first) or apart)
-    serial &= apart or _no_gaps({*second, *third}) or {*first, *second}.issuperset(third)
+    serial = len(set(first)) == len(sample) > 2 and (counts_up(first) or apart or short)
+    serial &= apart or short or _no_gaps({*second, *third}) or {*first, *second}.issuperset(third)
     if alike(second, third) and (
         (serial and not looped) or (apart and not short and set(second) & set(third))
     ):
@@ -170,6 +177,12 @@ def _other_ends(layout: Layout) -> None:
 
 def _more_neighbours(layout: Layout) -> None:
     sample, (first, second) = layout.sample, layout.ends
+    if all(cells[0].endswith(":") for _, cells in sample):
+        layout.table.source.warn(
+            f"each line begins with a name and a colon, but was read as one edge; {_AS_LISTS},"
+            ' or else "edges"'
+        )
+        return
     extra = [k for k in layout.others() if k > second]
     if first != 0 or not extra:
         return
@@ -205,12 +218,12 @@ def _zeros(layout: Layout) -> None:
     for k in others:
         cells, name = column(layout.sample, k), layout.name(k)
         unnamed = not name or re.fullmatch(r"\D{0,3}\d", name)
-        if not (numeric(cells) and (k == others[0] if unnamed else columns.may_be_strength(name))):
+        if not (k == others[0] if unnamed else columns.may_be_strength(name)):
             continue
-        values = {number(cell) or 0.0 for cell in cells}
-        if 0 in values:
+        values = set(map(strength, cells))
+        if 0 in values and None not in values:
             remedy = 'call the column "weight" in a header'
-            if min(values) >= 0 and max(values) <= 1:
+            if numeric(cells) and all(0 <= (value or 0) <= 1 for value in values):
                 remedy = f"set network.delivery = {k + 1} if they are chances, or {remedy}"
             ends = [end + 1 for end in layout.ends]
             layout.table.source.warn(

@@ -12,9 +12,10 @@ from bisectnet.scenario.graph import columns, direction, doubts
 from bisectnet.scenario.graph.build import Builder, Graph, among
 from bisectnet.scenario.graph.delivery import Measurements
 from bisectnet.scenario.graph.layout import Layout, find_layout
-from bisectnet.scenario.graph.rows import ARROW, MISSING, Table, column, number, numeric
+from bisectnet.scenario.graph.rows import ARROW, MISSING, Table, column, numeric, strength
 
 _WHOLE = re.compile(r"-?\d{1,19}(\.0*)?|-?\d(\.\d{1,30})?[eE]\+?\d{1,2}")
+_WEIGHTLESS = re.compile(r"[{ ]'weight': (np\.\w+\()?0(\.0)?\)?[,}]")  # in networkx's braces
 _SHOWN = 5
 
 Edge = tuple[int, list[str], str, str, bool | None]  # line, cells, from, to, declared direction
@@ -49,8 +50,12 @@ def _read(layout: Layout, rename: Callable[[str], str] | None) -> tuple[Builder,
         return builder, measured.graph(), measured.notes()
     strengths = [k for k in layout.others() if columns.is_strength(layout.name(k))]
     zeros = array("q")
-    for _, cells, a, b, directed in edges:
-        if strengths and any(k < len(cells) and number(cells[k]) == 0 for k in strengths):
+    lines = source.lines() if "'weight'" in source.text else ()
+    weightless = {line for line, text in lines if _WEIGHTLESS.search(text)}
+    for line, cells, a, b, directed in edges:
+        if line in weightless or (
+            strengths and any(k < len(cells) and strength(cells[k]) == 0 for k in strengths)
+        ):
             speaker = builder.agent(a)
             zeros.append(builder.agent(b) * MAX_AGENTS + speaker)
         elif directed is False and layout.arrow and _points_both_ways(cells[layout.arrow]):
@@ -60,7 +65,7 @@ def _read(layout: Layout, rename: Callable[[str], str] | None) -> tuple[Builder,
     _add_counted_agents(layout, builder)
     if not zeros:
         return builder, builder.graph(), []
-    named = " or ".join(map(layout.title, strengths))
+    named = " or ".join(map(layout.title, strengths)) or '"weight"'
     unsettled = source.keys.directed is None and builder.direction == "undirected"
     if unsettled and among(np.asarray(zeros), builder.codes()).any():
         source.warn(
@@ -73,7 +78,8 @@ def _read(layout: Layout, rename: Callable[[str], str] | None) -> tuple[Builder,
 def _edges(layout: Layout, builder: Builder, rename: Callable[[str], str] | None) -> Iterator[Edge]:
     """The rows that join two agents. A row with one agent only adds it."""
     table, (first, second), arrow = layout.table, layout.ends, layout.arrow
-    source, usual, kinds = table.source, direction.declared(table), direction.kind_column(layout)
+    source, kinds = table.source, direction.kind_column(layout)
+    usual = direction.declared(table, layout.start - layout.named)
     last, header, alone = max(layout.ends), layout.names, 0
     fits = doubts.width_check(layout)
     # "NA" is a missing value among numbers, but may be a name among names.

@@ -22,6 +22,8 @@ def read_graphml(source: Source) -> Graph:
         if data := element.within("data", "default", "desc"):
             if not opens:
                 reader.drawing(element, data)
+        elif element.foreign:
+            continue
         elif opens:
             reader.open(element)
         else:

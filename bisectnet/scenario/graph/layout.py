@@ -37,6 +37,11 @@ class Layout:
     def sample(self) -> list[Row]:
         return self.table.head[self.start :]
 
+    @property
+    def lacks_a_name(self) -> bool:
+        """Whether the header is one short: of the first column's name, or else of the last's."""
+        return len(self.names) == usual_width(self.sample) - 1 > 0
+
     def others(self) -> Iterator[int]:
         widest = max((len(cells) for _, cells in self.sample), default=0)
         return (k for k in range(widest) if k not in (*self.ends, self.arrow))
@@ -57,7 +62,7 @@ class Layout:
             return wanted - 1
         if (k := _index(self.names, wanted)) is None:
             remedy = suggestion(wanted, filter(None, self.names))
-            remedy = remedy if self.names else "it has no header, so give a number, counting from 1"
+            remedy = remedy if self.names else "it has no header, so give a number from 1, unquoted"
             raise source.error(f'network.{key} names "{wanted}", which is no column; {remedy}')
         return k
 
@@ -68,12 +73,12 @@ def find_layout(table: Table) -> Layout:
     sample, keys = layout.sample, table.source.keys
     if not sample:
         return layout
-    if names and len(names) == usual_width(sample) - 1 and _has_row_names(layout):
+    if layout.lacks_a_name and _has_row_names(layout):
         layout.names = names = ["", *names]
     for k in range(1, usual_width(sample) - 1):
         if (cells := column(sample, k)) and all(map(ARROW.fullmatch, cells)):
             layout.arrow, layout.ends = k, (k - 1, k + 1)
-            if len(names) == usual_width(sample) - 1:
+            if layout.lacks_a_name:
                 layout.names = [*names[:k], "", *names[k:]]
             break
     if keys.ends:
@@ -111,7 +116,9 @@ def _header(table: Table) -> tuple[int, list[str]]:
     keys, head = table.source.keys, table.head
     if keys.header is False:
         return 0, []
-    wanted = [name for name in (*(keys.ends or ()), keys.delivery) if isinstance(name, str)]
+    given = (*(keys.ends or ()), keys.delivery)
+    # A number in quotes would find a row of edges, and make a header of it.
+    wanted = [name for name in given if isinstance(name, str) and number(name) is None]
     for at, (_, cells) in enumerate(head[:_TOP_ROWS]):
         if wanted and all(_index(cells, name) is not None for name in wanted):
             return at + 1, cells
@@ -212,16 +219,14 @@ def _has_row_names(layout: Layout) -> bool:
     first, second, third = (column(layout.sample, k) for k in range(3))
     if len(set(first)) < len(layout.sample) or not whole(first):
         return False
+    if (ends := layout.table.source.keys.ends) and isinstance(ends[0], int):
+        return 1 not in ends and not columns.is_row_number(layout.names[0])
     if _quoted_numbers(layout.table, layout.sample):
         return True
     # A printed table indents its header past the row names.
     indented = layout.table.line(layout.table.head[max(layout.start - 1, 0)][0]).startswith(" ")
     marked = counts_up(first) and (indented or layout.names[:2] == ["V1", "V2"])
-    return alike(second, third) and (not numeric(second) or marked)
-
-
-def _spread(second: list[str], third: list[str]) -> bool:
-    return len(set(third)) > 1 and all(a != b for a, b in zip(second, third, strict=False))
+    return alike(second, third) and (not numeric(second) or marked or _outruns_agents(layout))
 
 
 def _row_numbers(layout: Layout) -> int:
@@ -246,12 +251,18 @@ def _is_numbered(layout: Layout) -> bool:
     apart = not set(first) & {*second, *third}
     if serial and apart and not (numeric(first) and numeric(second)):
         return bool(set(second) & set(third)) or bool(_LINK_ID.fullmatch(first[0]))
-    # Among numbers, the count must run on past the agents, which the other two columns share.
+    return not columns.is_strength(layout.name(2)) and _outruns_agents(layout)
+
+
+def _outruns_agents(layout: Layout) -> bool:
+    """Among numbers, a count of the rows must run on past the agents of the next two columns."""
+    first, second, third = (column(layout.sample, k) for k in range(3))
     agents, shared = {*second, *third}, set(second) & set(third)
-    if not (counts_up(first) and _spread(second, third) and len(agents) < len(first)):
-        return False
+    looped = any(a == b for a, b in zip(second, third, strict=False))
     ragged = len({len(cells) for _, cells in layout.sample}) > 1  # as lists of neighbours are
-    if ragged or 2 * len(shared) < len(agents) or columns.is_strength(layout.name(2)):
+    if looped or ragged or len(set(third)) < 2 or 2 * len(shared) < len(agents):
+        return False
+    if not (counts_up(first) and len(agents) < len(first)):
         return False
     layout.table.source.warn(
         "column 1 counts the rows, so columns 2 and 3 were read as the ends of each edge;"

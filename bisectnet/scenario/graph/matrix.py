@@ -100,7 +100,7 @@ def _read(table: Table, shape: Shape) -> Graph:
 
 def _ids(table: Table, shape: Shape, labels: list[str]) -> tuple[list[str], list[str]]:
     """The agents of the rows, and those of the columns."""
-    names = shape.names
+    names = shape.names or ([] if labels else _commented_names(table, shape.size))
     labels = [re.sub(r"^\[(\d+),\]$", r"\1", label) for label in labels]  # as R prints them
     for given in (labels, names):
         if len(set(given)) < len(given):
@@ -124,6 +124,15 @@ def _ids(table: Table, shape: Shape, labels: list[str]) -> tuple[list[str], list
         f'the matrix has a column "{odd}" but no such row;'
         " give the rows and the columns the same names"
     )
+
+
+def _commented_names(table: Table, size: int) -> list[str]:
+    """numpy writes a header as a comment. Between spaces, names must be alike to be no remark."""
+    comment = table.comments[-1] if table.comments else ""
+    names = [name.strip(' "') for name in comment.split(table.delimiter)]
+    kinds = {re.sub(r"\d+|(?<![^\W_])\w$", "0", name) for name in names}
+    remark = len(kinds) > 1 and (table.spaced or re.search(r"[,;] |[:=]", comment))
+    return names if len(set(filter(None, names))) == len(names) == size and not remark else []
 
 
 def _plain(name: str) -> str:

@@ -42,6 +42,12 @@ def read_positions(source: Source, radius: float) -> Graph:
         and table.starts_quoted(table.head[start][0])
     ):
         names = ["", *names]  # R writes no name above its row names
+    if not start and source.keys.header is None and table.numbers_columns():
+        source.warn(
+            "the first line may number the columns, but was read as a position;"
+            " set network.header = true to skip it, or false to keep it",
+            table.head[0][0],
+        )
     columns = _named_columns(names) or _first_columns(table, start)
     # A cell too many means that a name or a number was split in two.
     positions = _read(table, start, columns, len(names or table.head[start][1]))

@@ -23,6 +23,7 @@ _AROUND_ARROW = re.compile(
 )
 # Between spaces, "7 1,5 2,5" is three cells, but not "7 1", "5 2" and "5"; R prints "[1,] 0 1".
 _TORN = re.compile(r"\S +\S+ +-?\d+,\d+\s*$|\d,\d+ +-?\d+(,|$)|^\[\d+,\] |\[,\d+\]")
+_TRUTHS = {"true": 1.0, "false": 0.0}
 _SAMPLE_LINES = 200
 _HEAD_ROWS, _HEAD_CELLS = 2000, 200_000
 
@@ -112,6 +113,13 @@ class Table:
         below = self.rows(at + 1) if names else ()
         return any(name in cells[:columns] for _, cells in below for name in names)
 
+    def numbers_columns(self) -> bool:
+        """Whether the first row is 0, 1, ... above fractions, as pandas names unnamed columns."""
+        (_, first), *rest = self.head
+        counted = first == [str(k) for k in range(len(first))] and not self.spaced
+        below = (column(rest, k) for k in range(len(first)))
+        return counted and any(numeric(c) and not any(map(str.isdigit, c)) for c in below)
+
     def line(self, number: int) -> str:
         return next(itertools.islice(self.source.lines(), number - 1, None))[1]
 
@@ -132,6 +140,14 @@ def number(cell: str) -> float | None:
     except ValueError:
         return None
     return value if math.isfinite(value) and "_" not in cell else None
+
+
+def strength(cell: str) -> float | None:
+    """A link's weight or chance: a number, a percentage, or true or false."""
+    value = number(cell.removesuffix("%"))
+    if value is None:
+        return _TRUTHS.get(cell.lower())
+    return value / 100 if cell.endswith("%") else value
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -210,7 +226,7 @@ def _has_arrow(line: str) -> bool:
 
 
 def _split_at_arrow(found: re.Match[str], long_names: bool) -> list[str]:
-    right = re.sub(r"\s#\s.*|\s\[.*\]|\s:\s.*", "", found[3]).strip(" \t;")
+    right = re.sub(r"\s#\s.*|\s\[.*\]|\s*:\s.*", "", found[3]).strip(" \t;")
     right = re.sub(r"\s*(-+>|<-+)\s*", r"\t\1\t", right)
     cell = r'"[^"]*"|[^\t,;|"]+' if long_names else r'"[^"]*"|[^\s,;|"{}]+'
     names = (name.strip(' "') for name in (found[1], found[2], *re.findall(cell, right)))

@@ -13,11 +13,19 @@ import numpy as np
 
 from bisectnet.scenario.graph import columns
 from bisectnet.scenario.graph.layout import commented_header
-from bisectnet.scenario.graph.rows import MISSING, Table, counts_up, number, numeric, whole
+from bisectnet.scenario.graph.rows import (
+    MISSING,
+    Table,
+    counts_up,
+    number,
+    numeric,
+    strength,
+    whole,
+)
 from bisectnet.scenario.graph.source import counted
 
 UNKNOWN = MISSING | {"inf", "infinity", "\u221e"}  # a table of distances has these for no link
-_WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys((*UNKNOWN, "-", "."), 0.0)
+_BLANKS = dict.fromkeys((*UNKNOWN, "-", "."), 0.0)
 _WIDE = 8  # an edge list with this many columns, and just as many rows, would name them
 _ABOVE = 4  # rows of titles, size and names
 
@@ -38,8 +46,8 @@ class Shape:
 
 
 def value_of(cell: str) -> float | None:
-    value = number(cell)
-    return _WORDS.get(cell.lower()) if value is None else value
+    value = strength(cell)
+    return _BLANKS.get(cell.lower()) if value is None else value
 
 
 def shapes(table: Table) -> Iterator[Shape]:
@@ -109,10 +117,10 @@ def check_not_matrix(table: Table) -> None:
     if any(columns.named_ends(cells, sure=False) for _, cells in head[:5]):
         return
     rows = [cells for _, cells in head]
-    two_rows = len(rows) == 2 and len(rows[0]) == len(rows[1]) > 4
-    if two_rows and whole(rows[0] + rows[1]) and not forced:
+    few = len(rows) in (2, 3) and len(set(map(len, rows))) == 1 and whole(rows[0] + rows[1])
+    if few and not forced and (len(rows[0]) > 2 * len(rows) or _weights_below(rows)):
         raise source.error(
-            "it has two long rows, like sources above their targets;"
+            "it has a few long rows, like sources above their targets;"
             " transpose it, so that each line is one edge"
         )
     if _is_binary(rows) or (not forced and (_has_diagonal(rows) or _is_cross_table(rows))):
@@ -122,6 +130,10 @@ def check_not_matrix(table: Table) -> None:
             f" {max(map(len, rows))} columns, and not like an edge list; "
             + ('set network.format = "matrix"' if forced else remedy)
         )
+
+
+def _weights_below(rows: list[list[str]]) -> bool:
+    return len(rows[0]) > 3 and numeric(rows[-1]) and not whole(rows[-1][:2])
 
 
 def _is_binary(rows: list[list[str]]) -> bool:
@@ -199,6 +211,8 @@ def _is_square(table: Table, shape: Shape) -> bool:
     rows = [shape.values(cells) for _, cells in table.head[shape.start :]]
     labels = shape.labels(table)
     if not all(labels) or not all(value_of(cell) is not None for row in rows for cell in row):
+        return False
+    if numeric(labels) and not whole(labels) and not shape.names:
         return False
     if all(len(row) == shape.size and all(row) for row in rows):
         return True

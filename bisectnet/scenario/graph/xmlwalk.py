@@ -14,6 +14,7 @@ _DEEPEST = 1000
 @dataclass(slots=True)
 class Element:
     tag: str  # without its namespace
+    foreign: bool  # of another namespace than the document's own
     attributes: dict[str, str]
     parent: "Element | None"
     line: int
@@ -32,17 +33,21 @@ def walk(document: Document, root: str) -> Iterator[tuple[bool, Element]]:
     parser = expat.ParserCreate(namespace_separator=" ")
     events: list[tuple[bool, Element]] = []
     opened: list[Element] = []
+    own = {""}  # the root's namespace, or none
     text = document.source.text
     start = len(text) - len(text.lstrip())  # nothing may stand before an XML declaration
     skipped = text.count("\n", 0, start)
 
     def on_open(name: str, attributes: dict[str, str]) -> None:
-        tag, line = name.rpartition(" ")[2], parser.CurrentLineNumber + skipped
+        (space, _, tag), line = name.rpartition(" "), parser.CurrentLineNumber + skipped
         if not opened and tag != root:
             raise document.invalid(f"it begins with <{tag}>, not <{root}>", line)
         if len(opened) > _DEEPEST:
             raise document.invalid("its elements are nested too deeply", line)
-        opened.append(Element(tag, attributes, opened[-1] if opened else None, line))
+        if not opened:
+            own.add(space)
+        foreign = space not in own and root not in space.lower()
+        opened.append(Element(tag, foreign, attributes, opened[-1] if opened else None, line))
         events.append((True, opened[-1]))
 
     def on_text(data: str) -> None:

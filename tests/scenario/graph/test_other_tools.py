@@ -75,6 +75,15 @@ def test_small_files_of_each_kind(name):
         ("FALSE,TRUE,FALSE\nTRUE,FALSE,TRUE\nFALSE,TRUE,FALSE\n", "0-1 1-2"),
         ("source,sink,mid\n0,0,1\n0,0,1\n1,1,0\n", "mid-sink mid-source"),
         ("1 2 5\n2 3 7\n3 1 4\n", "1-2 1-3 2-3"),
+        ("1 2 5\n2 3 7\n3 4 4\n4 5 2\n5 1 3\n", "1-2 1-5 2-3 3-4 4-5"),
+        ("# Ada,Bo,Cy\n0,1,0\n1,0,1\n0,1,0\n", "Ada-Bo Bo-Cy"),
+        ("# my small line\n0 1 0\n1 0 1\n0 1 0\n", "0-1 1-2"),
+        ("# a line, undirected, unweighted\n0,1,0\n1,0,1\n0,1,0\n", "0-1 1-2"),
+        ("from,to,probability\na,b,0%\nb,c,50%\n", "b-c"),
+        ("a b {'weight': 0.0}\nb c {'kind': 0, 'weight': 0.05}\n", "b-c"),
+        ("from,to,bidirectional\na,b,true\nb,c,false\n", "a-b b>c"),
+        ("Directed graph\n1 2\n2 3\n", "1>2 2>3"),
+        ("a -> b: 3\nb -> c: 4\n", "a>b b>c"),
         ("row,col,data\n0,1,1\n1,2,1\n", "0-1 1-2"),
         ("Unnamed: 0.1,Unnamed: 0,p1,p2\n0,0,a,b\n1,1,b,c\n", "a-b b-c"),
         ("  from to\n1    5  6\n2    6  7\n", "5-6 6-7"),
@@ -126,6 +135,11 @@ def test_read_without_doubt(load, text, links):
         ("a\tpp\tb\nb\tpp\tc\n", "a-pp b-pp", {"ends": [1, 3]}, "a-b b-c"),
         ("1 2 0.5\n2 3 0\n", "1-2 2-3", {"delivery": 3}, "1-2"),
         ("1 2 0.5\n2 3 0\n", "1-2 2-3", {"ends": [1, 2]}, "1-2 2-3"),
+        ("from,to,connected\na,b,False\nb,c,True\n", "a-b b-c", {"ends": [1, 2]}, "a-b b-c"),
+        ("from,to,direction\na,b,forward\n", "a-b", {"directed": True}, "a>b"),
+        ("from,to,weight\n7,1,2,5\n4,2,3,0\n9,3,1,2\n", "1-7 2-4 3-9", {"ends": [2, 3]}, "1-2 1-3"),
+        ("0,1,2\n5,6,0.5\n6,7,0.2\n", "0-1 5-6 6-7", {"header": True}, "5-6 6-7"),
+        ("h1: a b\nh2: b c\n", "a-b b-c", {"format": "adjlist"}, "a-h1 b-h1 b-h2 c-h2"),
         ("from,to,weight\na,b,1\nb,a,0\n", "a-b", {"directed": True}, "a>b"),
         ("# made from a directed crawl\n1 2\n", "1-2", {"directed": True}, "1>2"),
         ("0 1 1\n0 0 1\n0 0 0\n", "0>1 0>2 1>2", {"directed": False}, "0-1 0-2 1-2"),
@@ -155,6 +169,10 @@ def test_a_doubt_names_the_key_that_settles_it(load, text, kept, keys, settled):
         ("id,label\n0,a\n1,b\n", "table of nodes"),
         ("id x y\n1 2 3\n2 4 5\n", "network.positions"),
         ("0 1 2 3 0\n1 2 3 0 2\n", "transpose"),
+        ("0 1 2 3\n1 2 3 4\n0.5 2.5 2.3 0.8\n", "transpose"),
+        ("0 0 1 1 2 2 3\n1 2 3 4 5 6 7\n2 5 1 3 1 4 4\n", "transpose"),
+        ("0: 1(5) 2(3)\n1: 2(1) 0(2)\n2: 0(1)\n", "seems to hold a weight"),
+        ("0: 1 0.5 2 0.25\n1: 0 0.5\n", "seems to hold a weight"),
         ("a -> b -> c\n", "one edge on each line"),
         ("0,2,0,5\n2,0,3,0\n0,3,0,4\n", "looks like a matrix"),
         ("c,b,a,\n0,2,0,a\n3,0,2,b\n0,3,0,c\n", "looks like a matrix"),
@@ -172,6 +190,29 @@ def test_a_doubt_names_the_key_that_settles_it(load, text, kept, keys, settled):
 def test_refused_by_name(load, content, message):
     with pytest.raises(InputError, match=message):
         load(content)
+
+
+def test_row_names_with_no_quotes_and_no_name_above_them(load):
+    pairs = ["1,2", "1,3", "2,3", "2,4", "3,4", "4,1"]
+    rows = "".join(f"{k},{pair},{k % 6}\n" for k, pair in enumerate(pairs, 1))
+    assert drawn(load(f"source,target,weight\n{rows}")) == "1-2 1-3 2-3 2-4 3-4"
+
+
+def test_a_column_number_in_quotes_makes_no_header_of_an_edge(load):
+    with pytest.raises(InputError, match="unquoted"):
+        load("1 2 3\n2 3 1\n4 2 3\n", ends=["2", "3"])
+
+
+def test_numbered_columns_above_positions_are_doubted(load):
+    text = "0,1\n1.5,2.5\n2.5,3.5\n"
+    assert "network.header" in doubts(load(text, "positions", radius=5))
+    plan = load(text, "positions", radius=5, header=True)
+    assert (drawn(plan), doubts(plan)) == ("0-1", "")
+
+
+def test_a_node_of_another_namespace_is_no_agent(load):
+    plan = load(graphml(f'{NODES}<x:node xmlns:x="urn:drawing" id="z"/>'))
+    assert [agent.id for agent in plan.agents] == ["a", "b", "c"]
 
 
 def test_directed_overrides_what_the_file_declares(load):
@@ -251,9 +292,9 @@ def test_a_large_edge_list_takes_under_ten_times_its_size(tmp_path):
     ends = np.random.default_rng(1).integers(10_000, 30_000, (2, 1_500_000)).tolist()
     path.write_text("".join(map("{} {}\n".format, *ends)))
     program = (
-        "import re, sys; from bisectnet.scenario import load_plan\n"
+        "import re, sys; from bisectnet import check\n"
         "peak = lambda: int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])\n"
-        "before = peak(); load_plan({'network': {'file': sys.argv[1]}}); print(peak() - before)"
+        "before = peak(); check({'network': {'file': sys.argv[1]}}); print(peak() - before)"
     )
     grown = subprocess.run([sys.executable, "-c", program, path], capture_output=True, check=True)
     assert int(grown.stdout) * 1024 < 10 * path.stat().st_size
