@@ -20,6 +20,7 @@ from bisectnet.record.progress import Progress, along_axes
 from .activity import Activity
 from .closing import estimate_words, numbers, printable
 from .commit_words import commit_names
+from .sameness import Sameness
 
 _LINE_SECONDS = 1.0
 
@@ -44,6 +45,7 @@ class Display:
         real = [agent for agent in plan.agents if agent.source.kind != "simulated"]
         self._quiet = any(a.source.kind == "prompt" for a in real)  # the terminal is the person's
         self._activity = Activity([agent.id for agent in real])
+        self._sameness = Sameness(plan)
         self._round: Progress | None = None
         self._likeliest = ""
         self._commits = commit_names(plan)
@@ -90,6 +92,8 @@ class Display:
         elif isinstance(news, Began) and self._quiet and self._round and _in_a_test_thread():
             self(self._long_line(self._round))
             self._round = None
+        if not self._quiet and (note := self._sameness.note(news)):
+            self(note)
 
     def _text(self, value: float) -> str:
         return numbers(self._plan, value, value, value)[0]

@@ -22,6 +22,7 @@ from .control import Control, Unproven
 from .journal import Journal, Key, journal_path
 from .machine import Measure
 from .output import Output, reserve_on
+from .shared_checkout import SharedCheckout
 from .source import Question, Reading, open_source
 
 Entry = dict[str, Any]  # a line of the journal
@@ -52,6 +53,9 @@ class Examiner:
             for client in config.clients
             if client.source.kind != "simulated"
         }
+        at_once = len(self.sources) > 1 and config.parallel != 1
+        may_collide = at_once and self._spaces[0].discrete and not config.common.search.git
+        self._checkout = SharedCheckout(config.common.folder) if may_collide else None
         self._journal = self._folder and Journal(journal_path(self._folder, config.name))
         self._reserve = reserve_on(self._folder) if self._folder else 0
         self._controls: dict[object, Control] = {}
@@ -66,7 +70,11 @@ class Examiner:
     def examine(self, job: Measure) -> Entry:
         """The result, once it is on disk. BisectnetError if the test gave none."""
         source = self.sources[job.agent]
-        question, reading = self._test(job, self._question(job, job.query))
+        question = self._question(job, job.query)
+        mark = self._checkout.begin(question.agent, question.text) if self._checkout else 0
+        question, reading = self._test(job, question)
+        if self._checkout:
+            self._checkout.check(question.text, mark)
         try:
             self._control(job, question).check(job.query, reading, partial(self._recheck, job))
         except Unproven as doubt:

@@ -100,9 +100,10 @@ def common_config(plan: Plan) -> Common:
 
 def agent_configs(plan: Plan) -> list[AgentConfig]:
     common = common_config(plan)
+    told = (replace(a, source=Source(a.source.kind, reverse=a.source.reverse)) for a in plan.agents)
     return [
-        AgentConfig(common, index, replace(agent, source=Source(agent.source.kind)), listeners)
-        for index, (agent, listeners) in enumerate(zip(plan.agents, plan.listeners, strict=True))
+        AgentConfig(common, index, agent, listeners)
+        for index, (agent, listeners) in enumerate(zip(told, plan.listeners, strict=True))
     ]
 
 

@@ -48,6 +48,7 @@ class Axis:
             seed=common.seed,
             axis=axis,
             drift=self.space.coordinate(common.search.drift) if common.search.drift else 0.0,
+            reverse=agent.source.reverse,
         )
         self.rule = self._call(rule_class(common), context)
         if common.search.known:

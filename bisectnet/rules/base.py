@@ -35,6 +35,7 @@ class RuleContext:
     seed: int  # the same for every agent of a run
     axis: int = 0  # each axis has a rule of its own
     drift: float = 0.0  # the standard deviation of the target's expected step in a round
+    reverse: bool = False  # "yes" is a test that passed; it matters only in words for the user
 
 
 class Rule(ABC):

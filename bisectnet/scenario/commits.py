@@ -1,5 +1,6 @@
 """The keys of a search of commits, and what they cannot be combined with."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +10,9 @@ from bisectnet.plan.resolved import AgentPlan, Search
 from bisectnet.scenario.git_range import read_range
 from bisectnet.scenario.model import Scenario
 from bisectnet.scenario.search import resolve_search
+
+_HASH = re.compile(r"[0-9a-f]{7,64}")
+_CHECKOUT = re.compile(r"\bgit\b[^;&|]* (checkout|switch|reset)\b[^;&|]*\{x\}")
 
 
 def resolve_range(
@@ -66,3 +70,20 @@ def in_worktrees(
             raise InputError("oracle.build: nothing is checked out for a person; remove it")
         result.append(agent)
     return tuple(result)
+
+
+def checkout_warning(
+    agents: tuple[AgentPlan, ...], search: Search, parallel: int | None
+) -> list[str]:
+    """For what looks like a search of commits in which the tests do their own checking out."""
+    tests = [agent.source for agent in agents if agent.source.kind in ("command", "python")]
+    labels = search.labels
+    hashes = all(map(_HASH.fullmatch, labels)) and not all(map(str.isdigit, labels))
+    checks_out = any(_CHECKOUT.search(" ".join(test.command)) for test in tests)
+    if len(tests) < 2 or parallel == 1 or not (hashes or checks_out):
+        return []
+    return [
+        "this looks like a search of commits, and several tests run at once. If they check out"
+        " their commits in one folder, the result will be wrong. Use --git GOOD..BAD, which gives"
+        " each agent its own checkout, or --parallel 1"
+    ]

@@ -11,7 +11,7 @@ from bisectnet.plan.resolved import AgentPlan, Plan, Search, Stop, Timing
 from bisectnet.plan.space import space_of
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.agents import resolve_agents
-from bisectnet.scenario.commits import in_worktrees, resolve_range
+from bisectnet.scenario.commits import checkout_warning, in_worktrees, resolve_range
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.faults import resolve_fault
 from bisectnet.scenario.graph.parts import connectivity_warning
@@ -37,6 +37,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         resolve_fault(table, indices, f"faults[{k}]") for k, table in enumerate(scenario.faults)
     )
     warnings += connectivity_warning(graph)
+    warnings += checkout_warning(agents, search, scenario.oracle.parallel)
     warnings += [
         f"faults[{k}] starts in round {fault.from_round}, after the last round"
         for k, fault in enumerate(faults)

@@ -4,7 +4,6 @@ No answer is dropped on the way into a merge, so the stated confidence is that o
 ancestry.py makes the posterior exact, focus.py says where to ask, and costs.py what that takes.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,31 +17,19 @@ from bisectnet.rules.history.focus import open_lines
 from bisectnet.rules.history.skips import Skips
 from bisectnet.rules.relay.ledger import Answers
 from bisectnet.rules.response import checks
+from bisectnet.rules.response.advice import advice
 from bisectnet.rules.response.axis import LEVELS
 from bisectnet.rules.response.rule import Searcher
-from bisectnet.rules.response.verdicts import Verdict
 
 _LEVELS = np.union1d(LEVELS, np.linspace(0, 1, 17))
-_VERDICTS: dict[Verdict, str] = {
-    "always_good": "the test is almost always good, even at the newest commit; check that it"
-    " tests the files in the folder where it runs, and that the range holds the change",
-    "always_bad": "the test is almost always bad, even where the range starts; check that it can"
-    " run in a fresh checkout, or start from an older commit",
-    "reversed": "the test fails on old commits and passes on new ones; to find the commit that"
-    " mended it, use --reverse",
-    "unrelated": "the test fails about as often at both ends of the range; check that it tests the"
-    " files in the folder where it runs, or start from an older commit",
-}
+_START_IS_BAD = 0.995  # the probability at which a search gives up on its range
 _WARNINGS = {
     checks.NOISIER: "the test errs more often near this commit than elsewhere, so more than one"
     " commit may have a part in the change",
-    checks.LOWEST: "the test is already bad where the range starts; start from an older commit",
 }
 
 
 class CommitSearcher(Searcher):
-    verdict_words: Mapping[Verdict, str] = _VERDICTS
-
     def __init__(self, context: RuleContext) -> None:
         search = context.space.search
         assert search.git
@@ -80,6 +67,16 @@ class CommitSearcher(Searcher):
         np.add.at(mass, merges, mass[forks])
         mass[forks] = 0
         return Belief(belief.edges, normalized(mass))
+
+    def progress(self) -> dict[str, Any]:
+        """The range starts at a commit that was given as good, so that one is never the culprit."""
+        found, start = super().progress(), mass_at(self.belief, np.zeros(1, np.intp))[0]
+        if "unsure" in found or start < 0.5:
+            return found
+        found["unsure"] = True
+        if start < _START_IS_BAD:
+            return found | {"warnings": [advice("lowest", self.context)]}
+        return found | {"verdict": "always_bad", "stop": advice("always_bad", self.context)}
 
     def findings(self) -> dict[str, Any]:
         found = super().findings() | {"commits": self._likeliest()}

@@ -29,7 +29,6 @@ CUT_OFF = (
     "the change is gradual and reaches an end of the range, so its midpoint may lie further out;"
     " widen the range"
 )
-LOWEST = "the lowest value is already bad, so the change may lie below the range; lower low to see"
 
 
 def misstated(wrong: int, count: int, error: float) -> str | None:

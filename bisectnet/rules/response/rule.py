@@ -6,7 +6,6 @@ tolerance and the confidence can change when a run is resumed.
 """
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from bisectnet.rules.base import RuleContext
 from bisectnet.rules.relay.ledger import UNKNOWN, UNTESTABLE, Answers
 from bisectnet.rules.relay.rule import Relay
 from bisectnet.rules.response import checks, question, verdicts
+from bisectnet.rules.response.advice import advice
 from bisectnet.rules.response.axis import Axis
 from bisectnet.rules.response.posterior import Posterior
 from bisectnet.rules.response.rate_priors import Sensor
@@ -29,8 +29,6 @@ _DOUBTFUL = math.log(80)
 
 class Searcher(Relay):
     """A search among candidates that are not on one line overrides `line` and `candidates`."""
-
-    verdict_words: Mapping[verdicts.Verdict, str] = verdicts.WORDS
 
     def __init__(self, context: RuleContext) -> None:
         super().__init__(context)
@@ -112,8 +110,8 @@ class Searcher(Relay):
         found["unsure"] = True
         case = verdicts.Refutation(self.posterior, context.error, self._ends())
         if self._odds < 0 and (verdict := case.verdict()):
-            return found | {"verdict": verdict, "stop": self.verdict_words[verdict]}
-        return found | {"warnings": [case.doubt()]}
+            return found | {"verdict": verdict, "stop": advice(verdict, context)}
+        return found | {"warnings": [case.doubt(context.reverse)]}
 
     def _sensor(self, error: float, origin: int) -> int:
         """The number of the answers that share their rates with this one."""
@@ -191,7 +189,7 @@ class Searcher(Relay):
             found["contradicted"] = [wrong, count]
             warnings.append(checks.misstated(wrong, count, context.error))
         if self._lowest and low == axis.low == context.space.value(self._belief.median()):
-            warnings.append(checks.LOWEST)
+            warnings.append(advice("lowest", context))
         if self._sharpness:
             warnings.append(self._sharpness.warning())
         return [warning for warning in warnings if warning]

@@ -37,16 +37,6 @@ _RARE_GAP = 8  # from 0 to 3%
 _PLAIN_GAP = 36  # from 0 to 50%
 
 UNSHOWN = "the answers do not yet show that the range holds a threshold"
-WORDS: dict[Verdict, str] = {
-    "always_good": "the test is almost always good, even at the highest value:"
-    " any threshold is above the range; raise high",
-    "always_bad": "the test is almost always bad, even at the lowest value:"
-    " any threshold is at or below low; lower low",
-    "reversed": "the answers run the other way, bad below a threshold and good above;"
-    " use --reverse",
-    "unrelated": "the answers look unrelated to x: the test fails about as often at both ends of"
-    " the range; check that the test uses its value, or widen the range",
-}
 
 
 def log_odds(posterior: Posterior) -> float:
@@ -90,7 +80,7 @@ class Refutation:
         share = self._counts[1] / self._counts.sum()
         return "always_good" if share < 0.1 else "always_bad" if share > 0.9 else "unrelated"
 
-    def doubt(self) -> str:
+    def doubt(self, reverse: bool) -> str:
         """What has been ruled out so far."""
         gap = bisect_left(range(len(_RATES)), True, 1, key=self._refutes)
         if gap == len(_RATES):
@@ -101,9 +91,12 @@ class Refutation:
             math.floor(100 * _RATES[first] + 1e-6),
             math.ceil(100 * _RATES[first + gap] - 1e-6),
         )
+        change = f"rises from {before}% to {after}% or more"
+        if reverse:
+            change = f"falls from {100 - before}% to {100 - after}% or less"
         return (
-            f"{UNSHOWN}; they rule out one at which the rate of failure rises from {before}% to"
-            f" {after}% or more, but not a smaller change"
+            f"{UNSHOWN}; they rule out one at which the rate of failure {change}, but not a"
+            " smaller change"
         )
 
     def _refutes(self, gap: int) -> bool:
