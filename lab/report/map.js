@@ -80,7 +80,7 @@ function heatOf({ data, frame, agent, discrete }, axes) {
   });
   const [across, up] = sides.map((each) => each.heights), image = new ImageData(across.length, up.length);
   up.forEach((y, row) => across.forEach((x, column) => {
-    image.data.set([...HEAT, 235 * (x * y) ** 0.7], 4 * ((up.length - 1 - row) * across.length + column));
+    image.data.set([...HEAT, 235 * Math.sqrt(x * y)], 4 * ((up.length - 1 - row) * across.length + column));
   }));
   const canvas = html("canvas", { width: across.length, height: up.length });
   canvas.getContext("2d").putImageData(image, 0, 0);
