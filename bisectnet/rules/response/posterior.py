@@ -27,7 +27,7 @@ from bisectnet.rules.response.evidence import log_sum
 from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Tally
 
-GRADUAL = 0.62
+GRADUAL = 0.58
 TRUST = 0.85
 _NEGLIGIBLE = 1e-4  # a slope of less weight is left out of the curves, though not of the belief
 _MOST_PASSES = 30

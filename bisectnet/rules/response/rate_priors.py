@@ -26,10 +26,10 @@ from bisectnet.belief import Floats
 
 Shape = Literal["only step", "step", "gradual"]  # the first, where no other is considered
 
-CLEAN = {"only step": 0.0, "step": 0.4, "gradual": 0.2}
+CLEAN = {"only step": 0.0, "step": 0.3, "gradual": 0.2}
 MISSES = 0.18
 FALSE_ALARMS = 0.03
-TILT = 2.0
+TILT = {"only step": 2.0, "step": 2.0, "gradual": 4.5}
 LEAST_GAP = 0.15
 MISSTATED = 0.05
 KINDS = 0.85, 0.05, 0.1
@@ -78,7 +78,7 @@ def rate_prior(sensor: Sensor, count: int, shape: Shape) -> RatePrior:
 
 def _honest(inner: Floats, shape: Shape) -> Floats:
     clean, gaps = CLEAN[shape], inner - inner[:, None]
-    both = np.exp(TILT * gaps) * (gaps > LEAST_GAP)
+    both = np.exp(TILT[shape] * gaps) * (gaps > LEAST_GAP)
     one = (inner > 0.01) * inner ** (0.5 if shape == "gradual" else -0.5)
     pairs = np.pad(both / both.sum() * (1 - MISSES - FALSE_ALARMS), 1)
     pairs[0, 1:-1] = MISSES * one / one.sum()

@@ -21,10 +21,11 @@ from bisectnet.rules.response.posterior import Posterior
 from bisectnet.rules.response.rate_priors import Sensor
 from bisectnet.rules.response.tally import Line, Transcript
 
-STEP_RULED_OUT = 0.015  # there is a zone once a step is less likely than this
+STEP_UNLIKELY = 0.15  # a zone is reported once a step is less likely than this
+STEP_RULED_OUT = 0.015  # and can end the search once it is less likely than this
 RIVALS = 0.3  # the prior odds of each other account, in choosing questions
 RIVALS_IF_STATED = 0.01  # someone who knows the error rate has seen the test work
-_DOUBTFUL = math.log(80)
+_DOUBTFUL = math.log(65)
 
 
 class Searcher(Relay):
@@ -156,9 +157,14 @@ class Searcher(Relay):
         middle = np.array(max(self._belief.median(), self.axis.low))
         return self.axis.shift(middle, np.array([-0.5, 0.5]) * self.posterior.width(level))
 
+    def _is_gradual(self, level: float) -> bool:
+        """Whether a step has less than this chance. A change within one whole number is a step."""
+        first, last = self._zone_ends(level).tolist()
+        return bool(last - first > 0.8 * self.axis.discrete)
+
     def _zone(self) -> dict[str, Any]:
         space, axis = self.context.space, self.axis
-        if np.diff(self._zone_ends(STEP_RULED_OUT))[0] <= 0.8 * axis.discrete:
+        if not self._is_gradual(STEP_UNLIKELY):
             return {}
         ends = np.clip(self._zone_ends(0.5), axis.low, axis.high).tolist()
         half = (ends[1] - ends[0]) / 2
@@ -168,7 +174,7 @@ class Searcher(Relay):
         _, _, low, high = space.estimate(self._belief, self.context.confidence)
         # The midpoint can lie between two whole numbers, and then no answers can part them.
         within = space.coordinate(high) - space.coordinate(low) <= max(half, axis.discrete)
-        return {"zone": list(zone), "within_zone": bool(within)}
+        return {"zone": list(zone), "within_zone": within and self._is_gradual(STEP_RULED_OUT)}
 
     def _warnings(self, found: dict[str, Any]) -> list[str]:
         """Adds "contradicted" to `found`, where an error rate is stated."""

@@ -26,7 +26,7 @@ from bisectnet.rules.response.rate_priors import Sensor
 
 Verdict = Literal["always_good", "always_bad", "reversed", "unrelated"]
 
-PROOF = {"step": 8.5, "learnt": 4.2}
+PROOF = {"step": 8.5, "learnt": 3.5}
 REFUTATION = 200
 
 # Rates that are evenly spaced in arcsin(sqrt(rate)), so equal gaps are equally easy to tell.
