@@ -39,6 +39,11 @@ class Design:
     cases: tuple[tuple[str, dict[str, Any]], ...]  # a label, and the dotted keys that it sets
     early_stop: bool
 
+    @property
+    def is_sweep(self) -> bool:
+        """Whether there are several cases, which give values to the same keys."""
+        return len(self.cases) > 1 and len({tuple(keys) for _, keys in self.cases}) == 1
+
     def plan(self, case: int, graph: int, rule: str) -> Plan:
         written = copy.deepcopy(self.scenario)
         for key, value in self.cases[case][1].items():

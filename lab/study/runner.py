@@ -68,7 +68,7 @@ def carry_out(
         summary = write_results(folder, design, found, obstacles, status)
     for measure in ("min", "avg", "max") if found else ():
         plot_rmse(folder / f"rmse_{measure}.png", found, [measure], f"RMSE, {measure} over agents")
-    if found and len(design.cases) > 1:
+    if found and design.is_sweep:
         plot_sweep(folder / "sweep.png", design, summary["results"])
     return summary | {"folder": str(folder)}, found
 

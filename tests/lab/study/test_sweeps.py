@@ -72,3 +72,11 @@ def test_a_study_can_gain_a_rule_but_not_lose_one(tmp_path):
     assert both["results"][1]["median_rounds"] < first["results"][0]["median_rounds"]
     with pytest.raises(bisectnet.InputError, match="different study"):
         bisectnet.study(LOSSY, tmp_path, rules=["tuned"], **options)
+
+
+@pytest.mark.long
+def test_the_paper_command_adds_the_tuned_curve_and_draws_its_figures(tmp_path):
+    done = cli("paper", "--quick", "--rounds", 2, "--workers", 1, "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert [row["rule"] for row in summary(tmp_path)["results"]].count("tuned") == 2
+    assert {"graph.png", "centralized_1_reliable.png"} <= {f.name for f in tmp_path.iterdir()}
