@@ -4,22 +4,30 @@ It is a hash of the text written here. That text is part of the wire protocol: r
 releases must agree on it, so that machines can be upgraded one at a time.
 """
 
+from collections.abc import Iterator
+
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import additions
-from bisectnet.plan.draws import derive
+from bisectnet.plan.draws import derive_from_pieces
 from bisectnet.plan.resolved import AgentPlan, Plan
 
 
 def fingerprint(plan: Plan, seed: int) -> int:
+    return derive_from_pieces(seed, _text(plan))
+
+
+def _text(plan: Plan) -> Iterator[str]:
     search = plan.search
     space = (
         f"Search(space={search.space!r}, low={search.low!r}, high={search.high!r},"
         f" labels={search.labels!r}, max_cells={search.max_cells!r}, rates={search.rates!r})"
     )
-    agents = ", ".join(map(_agent, plan.agents))
-    newer = sorted((path, value) for path, value, shared in additions(plan) if shared)
-    text = f"({plan.rule!r}, {space}, {plan.stop.confidence!r}, [{agents}])"
-    return derive(seed, text + as_json.dumps(newer) if newer else text)
+    yield f"({plan.rule!r}, {space}, {plan.stop.confidence!r}, ["
+    for index, agent in enumerate(plan.agents):
+        yield ", " * bool(index) + _agent(agent)
+    yield "])"
+    if newer := sorted((path, value) for path, value, shared in additions(plan) if shared):
+        yield as_json.dumps(newer)
 
 
 def _agent(agent: AgentPlan) -> str:

@@ -18,7 +18,14 @@ class Unread(NamedTuple):
     signature: str = ""  # a pattern for the start of some line near the top
     suffixes: tuple[str, ...] = ()
 
+    @property
+    def refusal(self) -> str:
+        return f"this is {self.name}, which is not read; {self.remedy}"
 
+
+_TGF = Unread(
+    "a Trivial Graph Format file", "open it in yEd, and save it as GraphML", "", (".tgf",)
+)
 UNREAD = (
     Unread(
         "a Graphviz DOT file",
@@ -75,7 +82,7 @@ UNREAD = (
     Unread(
         "a Cytoscape SIF file", "export the network from Cytoscape as GraphML", suffixes=(".sif",)
     ),
-    Unread("a Trivial Graph Format file", 'keep only the lines below its "#"', suffixes=(".tgf",)),
+    _TGF,
     Unread(
         "a Harwell-Boeing matrix",
         "get it in Matrix Market form",
@@ -85,20 +92,18 @@ UNREAD = (
 
 
 def refuse_by_signature(source: Source, top: str) -> None:
-    for name, remedy, signature, suffixes in UNREAD:
+    for unread in UNREAD:
+        signature, suffixes = unread.signature, unread.suffixes
         signed = signature and re.search(rf"^[ \t]*{signature}", top, re.MULTILINE | re.IGNORECASE)
         if signed or (not source.keys.format and source.path.suffix.lower() in suffixes):
-            raise source.error(f"this is {name}, which is not read; {remedy}")
+            raise source.error(unread.refusal)
 
 
 def refuse_by_shape(table: Table) -> None:
     """Two formats have no signature, but no edge list has their shape."""
     source, first = table.source, table.head[0][1]
     if _is_tgf(table):
-        raise source.error(
-            "this is a Trivial Graph Format file, which is not read;"
-            ' keep only the lines below its "#"'
-        )
+        raise source.error(_TGF.refusal)
     counts = 2 <= len(first) <= 4 and all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in first)
     if counts and _is_metis(table):
         raise source.error(

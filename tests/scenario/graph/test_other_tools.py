@@ -160,6 +160,7 @@ def test_a_doubt_names_the_key_that_settles_it(load, text, kept, keys, settled):
     [
         ("digraph G {\n a -> b;\n}\n", "Graphviz DOT.*convert"),
         ("nodedef>name\na\nedgedef>node1,node2\na,a\n", "GDF.*Gephi"),
+        ("1 A\n2 B\n#\n1 2 knows\n", "Trivial Graph Format.*as GraphML"),
         ("<gxl><graph/></gxl>", "<gxl>"),
         ("[[0 1]\n [1 0]]\n", "list in brackets"),
         ("  (0, 1)\t1.0\n  (1, 2)\t1.0\n", "printed sparse matrix"),
