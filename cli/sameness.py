@@ -16,7 +16,8 @@ _TESTS_EACH = 3
 class Sameness:
     def __init__(self, plan: Plan) -> None:
         self._due = max(_TESTS, _TESTS_EACH * len(plan.agents))
-        self._watching = plan.search.checked and not plan.search.known
+        may_err = any(agent.error != 0 for agent in plan.agents)
+        self._watching = plan.search.checked and may_err and not plan.search.known
         self._verdicts = Counter[str]()
         self._began = False
 
@@ -33,6 +34,6 @@ class Sameness:
         seen, other = ("failed", "pass") if news.verdict == "bad" else ("passed", "failure")
         return (
             f"note: the test has {seen} all {self._due} times so far. Ruling out a rare {other} can"
-            " take some 400 tests. If you expected one by now, press Ctrl-C and check the range and"
-            " the test; whatever it printed is in the results folder, under output"
+            " take hundreds of tests. If you expected one by now, press Ctrl-C and check the range"
+            " and the test; whatever it printed is in the results folder, under output"
         )
