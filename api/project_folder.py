@@ -9,13 +9,14 @@ and that would be taken for an answer.
 import json
 import os
 import re
+import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from bisectnet.errors import InputError
-from bisectnet.plan.resolved import Plan
+from bisectnet.plan.resolved import Plan, Source
 from bisectnet.record.database import Record
 from bisectnet.rules.registry import BUILT_IN
 
@@ -45,17 +46,40 @@ def relocated(record: Record, folder: Path, cwd: Path | None) -> Plan:
     if new == old:
         return plan
 
-    def follow(word: str) -> str:
-        if not word.startswith(f"{old}/"):
-            return word
-        moved = new / Path(word).relative_to(old)
-        return str(moved) if os.path.exists(moved) else word
-
-    agents = tuple(
-        replace(a, source=replace(a.source, command=tuple(map(follow, a.source.command))))
-        for a in plan.agents
-    )
+    agents = tuple(replace(a, source=_followed(a.source, old, new)) for a in plan.agents)
     return replace(plan, folder=str(new), agents=agents)
+
+
+def _followed(source: Source, old: Path, new: Path) -> Source:
+    def in_word(word: str) -> str:
+        option, _, path = word.partition("=") if word.startswith("-") else ("", "", word)
+        if Path(path).is_relative_to(old):
+            moved = new / Path(path).relative_to(old)
+            if os.path.exists(moved):
+                return f"{option}={moved}" if option else str(moved)
+        return in_shell(word)
+
+    def in_shell(line: str) -> str:
+        def moved(match: re.Match[str]) -> str:
+            if not os.path.exists(f"{new}{match[1]}"):
+                return match[0]
+            quote = _open_quote(line[: match.start()])
+            plain = shlex.quote(str(new)) == str(new)
+            return (
+                f"{new}{match[1]}" if plain else f"{quote}{shlex.quote(str(new))}{quote}{match[1]}"
+            )
+
+        return re.sub(rf"(?<![\w./-]){re.escape(str(old))}((?:/[\w.+-]+)*)(?![\w.+-])", moved, line)
+
+    return replace(
+        source, command=tuple(map(in_word, source.command)), build=in_shell(source.build)
+    )
+
+
+def _open_quote(start: str) -> str:
+    """The quotation mark that is still open after this much of a line of shell, if any."""
+    rest = re.sub(r"""^(?:\\.|'[^']*'|"(?:\\.|[^"\\])*"|[^'"\\])*""", "", start, flags=re.DOTALL)
+    return rest[:1].strip("\\")
 
 
 def _locate(record: Record, here: Path) -> Path:
@@ -89,7 +113,7 @@ def _surroundings(here: Path, old: Path) -> Iterator[Path]:
 def _words(plan: Plan) -> set[str]:
     """Whatever in the plan may be the relative path of a file."""
     sources = {agent.source for agent in plan.agents}
-    words = {word for source in sources for word in source.command}
+    words = {word for source in sources for word in (*source.command, source.build)}
     words |= {part for word in words for part in re.split(r"""[\s;&|<>()='"]+""", word)}
     words = {word.removeprefix(f"{plan.folder}/") for word in words}
     for name in (plan.rule, *(source.python for source in sources)):

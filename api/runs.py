@@ -131,6 +131,11 @@ def carry_on(folder: Path, watch: Watcher, goal: Goal, cwd: Path | None) -> Resu
             if uses_project(plan):
                 moved = f", not in {record.plan.folder}" * (plan.folder != record.plan.folder)
                 watch(f"Your commands and code run in {plan.folder}{moved} (see --cwd).")
+            if plan.is_search and any("stop" in found for found in record.findings().values()):
+                watch(
+                    "note: this search ended on its answers, and resume keeps them. If you have"
+                    " changed the test, start a new search"
+                )
             check_code(plan)
             if not virtual:
                 check_capacity(plan)

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 
 import pytest
+from repositories import straight
 from support import cli, rows, scenario, summary
 
 import bisectnet
@@ -109,3 +110,22 @@ def test_a_run_that_moved_alone_keeps_its_project_or_asks_for_it(tmp_path):
     with pytest.raises(bisectnet.InputError, match="--cwd"):
         bisectnet.resume(run, rounds=50)
     assert bisectnet.resume(run, rounds=50, cwd=tmp_path / "elsewhere").estimate == 700
+
+
+@pytest.mark.parametrize(("name", "quote"), [("copy", ""), ("a copy", "'"), ("Jo's $copy", '"')])
+def test_full_paths_in_lines_of_shell_follow_a_copy(tmp_path, name, quote):
+    home = straight(tmp_path / "project").script("mark.sh", '#!/bin/sh\ntouch "$0.$1"\n').folder
+    mark = f"{quote}{home}/mark.sh{quote}"
+    search = ("find", "--git", "c1..main", "--agents", 1, "--error", 0, "--rounds", 1)
+    test = ("sh", "-c", f"{mark} tested; test ! -e bug")
+    cli(*search, "--build", f"{mark} built", "--out", "runs/a", "--", *test, cwd=home)
+    for left in home.glob("mark.sh.*"):
+        left.unlink()
+    copy = shutil.copytree(home, tmp_path / name)
+    assert bisectnet.resume(copy / "runs/a", rounds=50).status == "converged"
+    assert len(list(copy.glob("mark.sh.*"))) == 2 and not list(home.glob("mark.sh.*"))
+
+
+def test_resume_says_that_it_cannot_undo_a_verdict_on_the_range(tmp_path):
+    assert cli(*SEARCH, "--out", "out", "--", "true", "{x}", cwd=tmp_path).returncode == 1
+    assert "start a new search" in cli("resume", tmp_path / "out").stderr

@@ -58,11 +58,13 @@ def drift(transcript: Transcript, curves: Curves) -> str | None:
         z = sum of t * (answer - p) / sqrt(sum of t^2 * v)
 
     The time t of an answer is the share of all the variance that came before it, less the part of
-    that which other rates, another midpoint or another width would explain as well.
+    that which other rates, another midpoint or another width would explain as well. Answers go in
+    the order in which their tests began, since slow failures would end late with no drift at all.
     """
     if len(transcript.queries) < 8:
         return None
-    places, rows = np.unique(transcript.queries, return_inverse=True)
+    order = transcript.begun.argsort(kind="stable")
+    places, rows = np.unique(transcript.queries[order], return_inverse=True)
     below, above, rises = curves.draws(places, _DRAWS)
     chance = np.clip(below.mean() + (above - below) @ rises / _DRAWS, 1e-4, 1 - 1e-4)[rows]
     variance, rise = chance * (1 - chance), np.clip(rises.mean(axis=0), 1e-9, 1 - 1e-9)[rows]
@@ -73,7 +75,7 @@ def drift(transcript: Transcript, curves: Curves) -> str | None:
     others = np.transpose(effects) / deviation[:, None]
     time = (variance.cumsum() - variance / 2) / variance.sum() * deviation
     time -= others @ np.linalg.lstsq(others, time, rcond=1e-6)[0]
-    terms = time / deviation * (transcript.answers - chance)
+    terms = time / deviation * (transcript.answers[order] - chance)
     trend = terms.sum()
     # Half of the largest term is taken off, since a sum of few surprises is far from normal.
     if abs(trend) - abs(terms).max() / 2 <= DRIFT_Z * math.sqrt(time @ time):

@@ -41,6 +41,7 @@ class Searcher(Relay):
         self._sensors: list[Sensor] = []
         self._sensor(UNKNOWN if context.error is None else context.error, context.index)
         self._transcript = Transcript()
+        self._last_rounds: dict[int, int] = {}
         self._untestable_ends = np.zeros(2, bool)
         self._lowest = context.error is not None and self.axis.discrete
         self.posterior = Posterior(
@@ -73,7 +74,7 @@ class Searcher(Relay):
         return question.choose(self._forecast, points, self.in_flight, turn, self.seconds(points))
 
     def learn(self, answers: Answers) -> Belief:
-        told = answers["answer"] != UNTESTABLE
+        told, begun = answers["answer"] != UNTESTABLE, self._begun(answers)
         for end, place in enumerate((self.axis.low, self.axis.high)):
             if (there := answers["query"] == place).any():
                 self._untestable_ends[end] = not told[there].any()
@@ -81,7 +82,7 @@ class Searcher(Relay):
             names = zip(answers["error"].tolist(), answers["origin"].tolist(), strict=True)
             sensors = np.array([self._sensor(*name) for name in names])
             self.posterior.tally.add(sensors, answers["query"], answers["answer"])
-            self._transcript.add(answers["query"], answers["answer"])
+            self._transcript.add(answers["query"], answers["answer"], begun[told])
             if self._sharpness:
                 self._sharpness.add(answers)
             self._refit()
@@ -113,6 +114,14 @@ class Searcher(Relay):
         if self._odds < 0 and (verdict := case.verdict()):
             return found | {"verdict": verdict, "stop": advice(verdict, context)}
         return found | {"warnings": [case.doubt(context.reverse)]}
+
+    def _begun(self, answers: Answers) -> Floats:
+        """The round after which each test began: that of the same agent's answer before it."""
+        begun = []
+        for origin, round in answers[["origin", "round"]].tolist():
+            begun.append(self._last_rounds.get(origin, 0))
+            self._last_rounds[origin] = round
+        return np.array(begun, float)
 
     def _sensor(self, error: float, origin: int) -> int:
         """The number of the answers that share their rates with this one."""

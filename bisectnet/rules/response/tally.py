@@ -64,13 +64,17 @@ class Transcript:
     def __init__(self) -> None:
         self.queries: Floats = np.empty(0)
         self.answers: Floats = np.empty(0)
+        self.begun: Floats = np.empty(0)  # when each was asked, if that is known
         self._heard, self._stride = 0, 1
 
-    def add(self, queries: Floats, answers: NDArray[np.uint8]) -> None:
+    def add(self, queries: Floats, answers: NDArray[np.uint8], begun: Floats | None = None) -> None:
+        begun = np.zeros(len(queries)) if begun is None else begun
         kept = slice(-self._heard % self._stride, None, self._stride)
         self.queries = np.concatenate((self.queries, queries[kept]))
         self.answers = np.concatenate((self.answers, answers[kept]))
+        self.begun = np.concatenate((self.begun, begun[kept]))
         self._heard += len(queries)
         while len(self.queries) > _REMEMBERED:
             self.queries, self.answers = self.queries[::2], self.answers[::2]
+            self.begun = self.begun[::2]
             self._stride *= 2

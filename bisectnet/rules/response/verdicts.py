@@ -91,9 +91,10 @@ class Refutation:
             math.floor(100 * _RATES[first] + 1e-6),
             math.ceil(100 * _RATES[first + gap] - 1e-6),
         )
-        change = f"rises from {before}% to {after}% or more"
+        more, less = (" or more", " or less") if after < 100 else ("", "")
+        change = f"rises from {before}% to {after}%{more}"
         if reverse:
-            change = f"falls from {100 - before}% to {100 - after}% or less"
+            change = f"falls from {100 - before}% to {100 - after}%{less}"
         return (
             f"{UNSHOWN}; they rule out one at which the rate of failure {change}, but not a"
             " smaller change"
