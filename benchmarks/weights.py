@@ -72,6 +72,8 @@ def networks(files: list[str]) -> Iterator[tuple[str, Written]]:
     yield "small world", {"topology": "small-world", "size": 40}
     yield "one-way ring", {"topology": "ring", "size": 20, "directed": True}
     yield "one-way line", {"topology": "line", "size": 12, "directed": True}
+    tree = [list(edge) for edge in nx.balanced_tree(3, 2, nx.DiGraph).edges]
+    yield "one-way tree", {"edges": tree, "directed": True}
     edges = [list(edge) for edge in nx.gnp_random_graph(30, 0.1, 5, directed=True).edges]
     yield "random directed", {"edges": edges, "directed": True}
     for file in files:
@@ -113,10 +115,11 @@ def faults() -> None:
             cells.append(f"{rounds:,.0f} ({coverage:.0%})")
         print(f"| {title} |", " | ".join(cells), "|", flush=True)
     # The last of those again, in a run that is not allowed to stop during the lie.
-    plan = load_plan(written | {"stop": {"rounds": 500, "tolerance": 1e-6}})
+    plan = load_plan(written | {"stop": {"rounds": 600, "tolerance": 1e-6}})
     engine, trials_of = choose(plan, plan.rule, False), (trial_of(plan, 0, k) for k in range(50))
-    after, covered = np.array([score(engine.play(t)[80:], t)[1] for t in trials_of]).T
-    print(f"| The same, if it goes on | | {80 + np.median(after):.0f} ({covered.mean():.0%}) |")
+    wrong = [np.abs(engine.play(t)[..., 0]).max(axis=(1, 2)) > 1e-6 for t in trials_of]
+    last = [rounds.nonzero()[0][-1] + 1 for rounds in wrong]
+    print(f"If it goes on, the last error over 1e-6: round {np.median(last)}, at most {max(last)}")
 
 
 def timing() -> None:

@@ -24,10 +24,13 @@ from dataclasses import replace
 from statistics import fmean
 
 from bisectnet.plan.resolved import AgentPlan
+from bisectnet.scenario.graph.parts import parts
 from bisectnet.scenario.theory import capacity
 
 _CATCH_UP, _PINNING = 1.3, 1.5  # the constants of the formula above
 _NEARLY = 1.15  # times the earliest round, within which an agent leads
+_DOWNSTREAM = 1.3  # times its rounds alone, for an agent that hears one that never hears it
+_DOWNSTREAM_GIVES = 0.2  # at least, if it leads all the same
 _FOLLOWER_KEEPS = 0.1
 _STRAY = 0.05  # the share of a follower's listening that is spread over all its links
 _TO_FOLLOWERS = 0.4  # what a leader gives a follower, which mostly echoes it, beside a leader
@@ -39,7 +42,7 @@ def tuned(
 ) -> tuple[AgentPlan, ...]:
     """The agents with new rows of A. `given` holds the self-reliances that must stay."""
     knows, leads = _arrivals(agents, given, bits)
-    sole, result = len(leads) == 1, []
+    sole, downstream, result = len(leads) == 1, _downstream(agents), []
     for i, agent in enumerate(agents):
         if not agent.hears:
             result.append(agent)
@@ -49,6 +52,7 @@ def tuned(
             rate = _nats(agent)
             best = 1 / ((bits * math.log(2) + 3) / _CATCH_UP + 1 / (_PINNING * rate))
             gives = _SOLE_LEADER_GIVES * rate if sole else best * fmean(shares)
+            gives = max(gives, _DOWNSTREAM_GIVES) if i in downstream else gives
             # The weight of a lost message stays at home, so poor links need more of it.
             kept = 1 - _rounded(min(gives / max(fmean(_chances(agent)), 1e-9), 0.5))
         else:
@@ -76,11 +80,13 @@ def _arrivals(
     This is Dijkstra's search from every agent at once, each starting at its own time alone.
     """
     alone, onward = [], [list[tuple[int, float]]() for _ in agents]
+    downstream = _downstream(agents)
     for i, agent in enumerate(agents):
         kept = given.get(i, 1.0) if agent.hears else 1.0
         rate = _nats(agent)  # a given self-reliance costs the formula's first and third terms
         pinned = _CATCH_UP * (1 - kept) / (_PINNING * rate)
         alone.append(((bits * math.log(2) + 2) / kept + pinned) / rate)
+        alone[i] *= _DOWNSTREAM if i in downstream else 1.0
         if (keeps := given.get(i, _FOLLOWER_KEEPS)) < 1:
             hop = max(math.log(0.05) / math.log(keeps), 1.0)  # until 5% of its old belief is left
             for j, chance in zip(agent.hears, _chances(agent), strict=True):
@@ -93,6 +99,17 @@ def _arrivals(
                 knows[i] = rounds + hop
                 heapq.heappush(queue, (knows[i], i))
     return knows, {i for i, rounds in enumerate(alone) if rounds <= _NEARLY * knows[i]}
+
+
+def _downstream(agents: Sequence[AgentPlan]) -> set[int]:
+    """The agents that hear, at some remove, an agent that never hears them.
+
+    They cannot hasten that one, and the run waits for it, so they gain less by leading and
+    must not lag behind it.
+    """
+    groups = map(set, parts([agent.hears for agent in agents]))
+    fed = (group for group in groups if not all(group.issuperset(agents[i].hears) for i in group))
+    return {i for group in fed for i in group}
 
 
 def _chances(agent: AgentPlan) -> tuple[float, ...]:

@@ -73,6 +73,17 @@ def test_a_finer_tolerance_calls_for_less_mixing():
     assert 0.8 < coarse < fine < 0.99
 
 
+def test_agents_that_cannot_answer_back_do_not_lag_behind_their_source():
+    network = {"edges": [[0, leaf] for leaf in range(1, 20)], "directed": True}
+    for leaves in (0.38, 0.35):
+        agents, stop = {"0": {"error": 0.38}}, {"rounds": 5000, "tolerance": 0.01}
+        equal, tuned = (
+            measured(written(network, leaves, agents, weights, stop=stop), 31)[0]
+            for weights in ("equal", "tuned")
+        )
+        assert tuned <= 1.1 * equal
+
+
 def test_followers_go_round_a_poor_link(tmp_path):
     (tmp_path / "links.txt").write_text("a b 1\nb c 1\na c 0.05\n")
     network = {"file": "links.txt", "delivery": 3, "directed": True}
