@@ -5,15 +5,18 @@
 `trust` runs on a grid, or on a file of positions on a floor of 41 by 32.
 """
 
+import json
 import math
 import pickle
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+import bisectnet
 from bisectnet import Belief
 from bisectnet.plan.resolved import Motion
 from bisectnet.rules.drift import blurred
@@ -32,26 +35,27 @@ def _plan(seed, network, error, rule="relay", **tables):
     return load_plan(written, seed=FIRST_SEED + seed)
 
 
-def axes(trials=200):
+def axes(trials=1000):
     """Rounds to a tolerance of a thousandth of each side, and how often the box holds."""
     for network, error in (
         ({"topology": "ring", "size": 1}, 0.2),
         ({"topology": "complete", "size": 4}, 0.2),
         ({"topology": "erdos-renyi", "size": 10}, 0.2),
         (SMALL_WORLD, 0.3),
+        ({"topology": "erdos-renyi", "size": 100, "p": 0.05}, 0.45),
     ):
         for d in (1, 2, 3):
-            rounds, holds = [], []
-            for seed in range(trials if network["size"] < 30 else trials // 10):
-                stop = {"rounds": 2000, "tolerance": 1e-3}
-                run = Lockstep(_plan(seed, network, error, search={"high": [1] * d}, stop=stop))
-                holds.append(held(run.converge()).mean())
-                rounds.append(run.round)
+            stop = {"rounds": d * (200 if network["size"] == 1 else 80), "tolerance": 1e-3}
+            written = _plan(0, network, error, search={"high": [1] * d}, stop=stop).scenario
+            with tempfile.TemporaryDirectory() as folder:
+                bisectnet.study(written, folder, trials=trials, early_stop=True, workers=1)
+                (found,) = json.loads(Path(folder, "summary.json").read_text())["results"]
             if d == 1:
-                one = np.median(rounds)
+                one = found["median_rounds"]
             print(
-                f"{network}, {d} axes, {len(rounds)} trials: median {np.median(rounds):g} rounds,"
-                f" {np.median(rounds) / one / d:.2f} d times one axis; held {np.mean(holds):.1%}",
+                f"{network}, {d} axes: median {found['median_rounds']:g} rounds,"
+                f" {found['median_rounds'] / one / d:.2f} d times one axis;"
+                f" held {found['coverage']:.1%}",
                 flush=True,
             )
 
