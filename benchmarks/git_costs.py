@@ -20,7 +20,7 @@ BUILD = 20  # tests
 RATES = [(0.3, 0), (0.8, 0.2), (1, 0)]  # of failing from the culprit on, and before it
 
 
-def main(trials: int = 200) -> None:
+def main(trials: int = 100) -> None:
     with tempfile.TemporaryDirectory() as folder:
         repository = busy(Path(folder, "repository"), seed=2024)
         plans = {agents: plan_of(repository, "start..main", agents) for agents in (1, 4)}
