@@ -19,6 +19,7 @@ Labels = str | os.PathLike[str] | Sequence[str]
 
 DEFAULT_AGENTS = 4
 _TESTS = 2000  # the default round limit allows about this many
+_TESTS_WITH_BUILDS = 10_000  # cheap reruns then take the place of dear builds
 _FEWEST_ROUNDS = 100
 _FOR_EVER = 1e9  # seconds
 
@@ -154,7 +155,8 @@ def search_plan(
     if agents != 1 and lockstep is not True:  # an agent alone has nobody to wait for
         scenario["timing"] = {"lockstep": lockstep}
     plan = load_plan(scenario, folder=Path.cwd())  # the defaults below rely on checked values
-    defaults: dict[str, Any] = {"rounds": max(_TESTS // len(plan.agents), _FEWEST_ROUNDS)}
+    tests = _TESTS_WITH_BUILDS if oracle.get("build") else _TESTS
+    defaults: dict[str, Any] = {"rounds": max(tests // len(plan.agents), _FEWEST_ROUNDS)}
     if plan.stop.half_zone:  # the tolerances below are for a step
         defaults["half_zone"] = True
     low, high = plan.search.low, plan.search.high

@@ -80,7 +80,8 @@ def find(
         bool, typer.Option("--prompt", help="Ask a person, in place of a command.")
     ] = False,
     rounds: Annotated[
-        int | None, option("N", "The most tests for each agent. Default: 2,000 in all.")
+        int | None,
+        option("N", "The most tests for each agent. Default: 2,000 in all; with --build, 10,000."),
     ] = None,
     lockstep: Annotated[
         bool,
