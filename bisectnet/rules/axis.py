@@ -16,7 +16,7 @@ from bisectnet.rules.history.skips import Skips
 from bisectnet.rules.known import informed, taught
 from bisectnet.rules.likeliest import likeliest
 from bisectnet.rules.registry import BUILT_IN, rule_class
-from bisectnet.rules.untestable import Untestable
+from bisectnet.rules.skips.untestable import Untestable
 
 T = TypeVar("T")
 

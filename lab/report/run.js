@@ -85,7 +85,7 @@ function runHeader(data) {
     : [
       html("h1", { id: "estimate", class: headline.estimate.length > 24 ? "long" : "" }, headline.estimate),
       html("p", { id: "interval" }, bold(headline.low), " to ", bold(headline.high),
-        ` holds each live agent's ${percent(data.confidence)} ${kind}`),
+        ` is the ${kind} that holds the value, with ${percent(data.confidence)} confidence`),
     ];
   const target = headline.target !== null
     && html("p", { id: "target" }, `The simulated target ${data.track ? "was last at" : "is"} `, bold(headline.target));

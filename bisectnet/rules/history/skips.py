@@ -1,6 +1,6 @@
 """Commits that cannot be tested, in a history that is not one line.
 
-On each line they are handled as in any list, by rules/untestable.py, and a stretch that has been
+On each line they are handled as in any list, by rules/skips/untestable.py, and a stretch that has been
 fenced there is given up. Commits are then alike if the same commits that may still be tested
 descend from them. The search ends when a set of such commits holds the culprit.
 """
@@ -21,7 +21,7 @@ from bisectnet.rules.history.focus import open_lines
 from bisectnet.rules.relay.ledger import UNTESTABLE, YES
 from bisectnet.rules.relay.rule import Relay
 from bisectnet.rules.response.tally import Indices
-from bisectnet.rules.untestable import Untestable
+from bisectnet.rules.skips.untestable import Untestable
 
 _WIDEST = 50  # commits; a set holds much by its size alone, so the rest must hold that much less
 

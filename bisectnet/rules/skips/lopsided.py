@@ -12,7 +12,7 @@ FALSE_ALARM of the time.
 
 from typing import NamedTuple
 
-from bisectnet.rules.tried import Tried
+from bisectnet.rules.skips.tried import Tried
 
 FALSE_ALARM = 0.001
 _LEAST_SKIPS, _LEAST_ANSWERS, _LEAST_SKIP_RATE = 3, 5, 0.1  # to raise the suspicion

@@ -16,11 +16,11 @@ import numpy as np
 from bisectnet.belief import Belief
 from bisectnet.plan.space import Estimate
 from bisectnet.rules.base import Observation, Rule, RuleContext
-from bisectnet.rules.lopsided import suspicion
 from bisectnet.rules.relay.ledger import UNTESTABLE, YES
 from bisectnet.rules.relay.rule import Relay
 from bisectnet.rules.response.rule import Searcher
-from bisectnet.rules.tried import Stretch, Tried
+from bisectnet.rules.skips.lopsided import suspicion
+from bisectnet.rules.skips.tried import Stretch, Tried
 
 SAMPLED_POINTS = 12  # of a stretch, or all of a shorter one
 CHANCE_STRETCH = 0.002  # of as many skips in a row, at the rate that is seen elsewhere
