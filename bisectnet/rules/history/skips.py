@@ -1,6 +1,6 @@
 """Commits that cannot be tested, in a history that is not one line.
 
-On each line they are handled as in any list, by rules/skips/untestable.py, and a stretch that has been
+On each line they are handled as in any list, by rules/skips/, and a stretch that has been
 fenced there is given up. Commits are then alike if the same commits that may still be tested
 descend from them. The search ends when a set of such commits holds the culprit.
 """

@@ -48,7 +48,7 @@ def probed(tmp_path_factory):
 @pytest.fixture(scope="module")
 def sloping(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sloping")
-    bisectnet.find(gradual(300, 20), 0, 1000, agents=1, tolerance=30, out=folder)
+    bisectnet.find(gradual(300, 20), 0, 1000, agents=1, out=folder)
     return folder
 
 
