@@ -69,7 +69,7 @@ def drift(transcript: Transcript, curves: Curves) -> str | None:
     chance = np.clip(below.mean() + (above - below) @ rises / _DRAWS, 1e-4, 1 - 1e-4)[rows]
     variance, rise = chance * (1 - chance), np.clip(rises.mean(axis=0), 1e-9, 1 - 1e-9)[rows]
     effects = [1 - rise, rise]
-    if curves.slopes.weights.sum() > 0.5:
+    if gradual := curves.slopes.weights.sum() > 0.5:
         effects += [rise * (1 - rise), rise * (1 - rise) * np.log(rise / (1 - rise))]
     deviation = np.sqrt(variance)
     others = np.transpose(effects) / deviation[:, None]
@@ -77,8 +77,9 @@ def drift(transcript: Transcript, curves: Curves) -> str | None:
     time -= others @ np.linalg.lstsq(others, time, rcond=1e-6)[0]
     terms = time / deviation * (transcript.answers[order] - chance)
     trend = terms.sum()
-    # Half of the largest term is taken off, since a sum of few surprises is far from normal.
-    if abs(trend) - abs(terms).max() / 2 <= DRIFT_Z * math.sqrt(time @ time):
+    # A sum of few surprises is far from normal, and a step has the fewest.
+    allowance = abs(terms).max() * (0.5 if gradual else 1)
+    if abs(trend) - allowance <= DRIFT_Z * math.sqrt(time @ time):
         return None
     return (
         "early and late answers disagree about the threshold: it seems to have moved"

@@ -12,6 +12,9 @@ posterior: fine where its mass lies, and ever coarser toward the ends of the ran
 
 Real curves are not quite logistic, and a search stops when its answers happen to agree. As a margin
 for both, the sum over w is raised to the power TRUST, and scaled back to its total.
+Halving a gradual change looks just like halving a step, and a short search is kept from that error
+only by the answers that prove its threshold. So once a step has been placed to b bits, more than
+twice DEEP_BITS, gradual changes count b / DEEP_BITS - 1 times in the posterior of the midpoint.
 """
 
 import math
@@ -29,6 +32,7 @@ from bisectnet.rules.response.tally import Line, Tally
 
 GRADUAL = 0.58
 TRUST = 0.85
+DEEP_BITS = 5
 _NEGLIGIBLE = 1e-4  # a slope of less weight is left out of the curves, though not of the belief
 _MOST_PASSES = 30
 
@@ -129,7 +133,9 @@ class Posterior:
         by_cell = prior * (summed / prior) ** TRUST
         by_cell /= max(by_cell.sum(), 1e-300)
         gradual = by_cell[owner] * (inside / prior[owner])
-        self.belief = Belief(fine.edges, normalized(sharp + gradual * weights.sum()))
+        depth = steps.weights @ np.log2(steps.weights / fine.mass)
+        caution = max(depth / DEEP_BITS - 1, 1)
+        self.belief = Belief(fine.edges, normalized(sharp + gradual * (caution * weights.sum())))
         self.traits = step_traits @ sharp + found.traits @ weights
         slopes = Slopes(weights, midpoints, widths, *found.traits[:2])
         slopes = slopes.take((weights > _NEGLIGIBLE).nonzero()[0])

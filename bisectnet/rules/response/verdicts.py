@@ -1,9 +1,9 @@
 """Whether the range holds a threshold: when that counts as shown, and when as refuted.
 
 It is shown once the answers are PROOF / (1 - confidence) times as likely with a threshold as with
-none or a reversed one. That is about 100 to 1 at a confidence of 0.95, because chance gets a new
-try at imitating a threshold with every answer. PROOF is the least that lets a fair coin converge
-in under 1% of searches.
+none or a reversed one. That is 70 or 200 to 1 at a confidence of 0.95, because chance gets a new
+try at imitating a threshold with every answer. PROOF is set so that a fair coin converges in a
+little under 1% of searches.
 
 It is refuted once the answers are REFUTATION times as likely under one of those other accounts as
 under the best of all steps, wherever it lies and whatever its rates, so long as they are as easy
@@ -26,7 +26,7 @@ from bisectnet.rules.response.rate_priors import Sensor
 
 Verdict = Literal["always_good", "always_bad", "reversed", "unrelated"]
 
-PROOF = {"step": 8.5, "learnt": 3.5}
+PROOF = {"step": 10, "learnt": 3.5}
 REFUTATION = 200
 
 # Rates that are evenly spaced in arcsin(sqrt(rate)), so equal gaps are equally easy to tell.
