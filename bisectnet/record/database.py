@@ -1,11 +1,9 @@
-"""The run record, `run.sqlite`. Every other output derives from it; docs/outputs.md has the tables.
+"""The run record, `run.sqlite`. Every other output derives from it.
 
-Each round is one transaction, so a record cut off at any instant holds whole rounds only. A change
-to the tables needs a new format and a migration: every release opens every earlier record.
+Each round is one transaction, so a record cut off at any instant holds whole rounds only.
 """
 
 import json
-import math
 import secrets
 import sqlite3
 from collections.abc import Iterable, Mapping
@@ -21,36 +19,11 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Past, Report, Standing
 
 from .sqlite_file import SqliteFile, explained, remove_logs, unreadable
+from .tables import QUESTIONS, SIDES, TABLES, answer_of, report_of, store_boxes
 
 FILE_NAME = "run.sqlite"
 _TO_GO_ON = "use `bisectnet resume`"
 _APPLICATION_ID = int.from_bytes(b"BSCT")
-
-_TABLES = """
-CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE rounds (round INTEGER PRIMARY KEY, seconds REAL NOT NULL);
-CREATE TABLE steps (
-    round INTEGER, agent INTEGER, query REAL, answer INTEGER, untestable INTEGER,
-    median REAL, mean REAL, low REAL, high REAL,
-    heard TEXT, rejoined INTEGER, sent_bytes INTEGER, counts TEXT,
-    PRIMARY KEY (round, agent)
-) WITHOUT ROWID;
-CREATE TABLE findings (agent INTEGER PRIMARY KEY, findings TEXT NOT NULL);
-CREATE TABLE events (round INTEGER, kind TEXT, node INTEGER, detail TEXT)
-"""
-# Format 2 only. A step's query is then NULL unless the agent's question ended in that round.
-_QUESTIONS = """
-CREATE TABLE IF NOT EXISTS questions (
-    round INTEGER, agent INTEGER, stage TEXT, asked INTEGER, query REAL, cost TEXT,
-    PRIMARY KEY (round, agent)
-) WITHOUT ROWID
-"""
-_SIDES = """
-CREATE TABLE sides (
-    round INTEGER, agent INTEGER, axis INTEGER, median REAL, mean REAL, low REAL, high REAL,
-    PRIMARY KEY (round, agent, axis)
-) WITHOUT ROWID
-"""  # only a search along several axes has this table
 
 
 class TimelineEvent(NamedTuple):
@@ -82,8 +55,8 @@ class Record:
             record.connection.executescript(
                 f"PRAGMA application_id = {_APPLICATION_ID};"
                 f"PRAGMA user_version = {format_of(plan)};"
-                f"PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES};"
-                f"{_SIDES if plan.search.further else ''}; COMMIT"
+                f"PRAGMA journal_mode = MEMORY; BEGIN; {TABLES};"
+                f"{SIDES if plan.search.further else ''}; COMMIT"
             )
         record.set(plan=as_json.dumps(plan), run=secrets.randbits(62) + 1)
         if draft:
@@ -157,13 +130,13 @@ class Record:
             connection.execute("INSERT INTO rounds VALUES (?, ?)", (round, seconds))
             connection.executemany(f"INSERT INTO steps VALUES ({', '.join('?' * 13)})", steps)
             if questions:
-                connection.execute(_QUESTIONS)
+                connection.execute(QUESTIONS)
                 connection.executemany(
                     "INSERT INTO questions VALUES (?, ?, ?, ?, ?, ?)",
                     [(round, agent, *q[:3], json.dumps(q.cost)) for agent, q in questions.items()],
                 )
             if self.plan.search.further:
-                _store_boxes(connection, round, reports)
+                store_boxes(connection, round, reports)
             if findings or self._has_findings:
                 connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
                 connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
@@ -180,7 +153,7 @@ class Record:
                     (r.median, r.mean, r.low, r.high, round, agent),
                 )
                 if self.plan.search.further:
-                    _store_boxes(connection, round, {agent: r})
+                    store_boxes(connection, round, {agent: r})
                 if round == last:
                     connection.execute("DELETE FROM findings WHERE agent = ?", (agent,))
                 if round == last and r.findings:
@@ -228,7 +201,7 @@ class Record:
             for _, agent, _, *side in sides:
                 findings.setdefault(agent, {BOX: []})[BOX].append(side)
         rows = self.connection.execute("SELECT * FROM steps WHERE round = ?", (round,))
-        return {row[1]: _report(row, findings.get(row[1], {})) for row in rows}
+        return {row[1]: report_of(row, findings.get(row[1], {})) for row in rows}
 
     def questions(self, round: int) -> dict[int, Standing]:
         """Where each question stood in one round; empty in lockstep, unless answers had costs."""
@@ -262,7 +235,7 @@ class Record:
             " ORDER BY round DESC LIMIT 1",
             (agent,),
         ).fetchone()
-        return _report(row, {}) if row else None
+        return report_of(row, {}) if row else None
 
     def past(self, agent: int, limit: int = 100_000) -> Past:
         """The agent's own latest answers, oldest first."""
@@ -272,7 +245,7 @@ class Record:
             " ORDER BY round DESC LIMIT ?",
             (agent, limit),
         ).fetchall()
-        return tuple((t, x, _answer(y), bool(skip)) for t, x, y, skip in reversed(rows))
+        return tuple((t, x, answer_of(y), bool(skip)) for t, x, y, skip in reversed(rows))
 
     def extremes(self) -> tuple[float | None, float | None]:
         """The highest query that was answered no, and the lowest that was answered yes."""
@@ -292,36 +265,3 @@ class Record:
     @cached_property
     def _has_findings(self) -> bool:
         return bool(self.findings())
-
-
-def _store_boxes(connection: sqlite3.Connection, round: int, reports: Mapping[int, Report]) -> None:
-    sides = [
-        (round, agent, axis, *side)
-        for agent, report in reports.items()
-        for axis, side in enumerate(report.findings[BOX])
-    ]
-    connection.executemany("REPLACE INTO sides VALUES (?, ?, ?, ?, ?, ?, ?)", sides)
-
-
-def _answer(stored: int | None) -> bool | None:
-    return None if stored is None else bool(stored)
-
-
-def _report(row: tuple[Any, ...], findings: dict[str, Any]) -> Report:
-    _, _, query, answer, untestable, median, mean, low, high, heard, rejoined, sent, counts = row
-    return Report(
-        *(
-            math.nan if query is None else query,
-            _answer(answer),
-            bool(untestable),
-            median,
-            mean,
-            low,
-            high,
-        ),
-        heard=tuple(map(int, heard.split())),
-        rejoined=bool(rejoined),
-        sent_bytes=sent,
-        counts=json.loads(counts) if counts else {},
-        findings=findings,
-    )

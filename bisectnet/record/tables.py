@@ -1,0 +1,72 @@
+"""The record's tables, and how their rows stand for reports. docs/outputs.md describes them.
+
+A change to them needs a new format and a migration: every release opens every earlier record.
+"""
+
+import json
+import math
+import sqlite3
+from collections.abc import Mapping
+from typing import Any
+
+from bisectnet.plan.axes import BOX
+from bisectnet.protocol.messages import Report
+
+TABLES = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE rounds (round INTEGER PRIMARY KEY, seconds REAL NOT NULL);
+CREATE TABLE steps (
+    round INTEGER, agent INTEGER, query REAL, answer INTEGER, untestable INTEGER,
+    median REAL, mean REAL, low REAL, high REAL,
+    heard TEXT, rejoined INTEGER, sent_bytes INTEGER, counts TEXT,
+    PRIMARY KEY (round, agent)
+) WITHOUT ROWID;
+CREATE TABLE findings (agent INTEGER PRIMARY KEY, findings TEXT NOT NULL);
+CREATE TABLE events (round INTEGER, kind TEXT, node INTEGER, detail TEXT)
+"""
+# Format 2 only. A step's query is then NULL unless the agent's question ended in that round.
+QUESTIONS = """
+CREATE TABLE IF NOT EXISTS questions (
+    round INTEGER, agent INTEGER, stage TEXT, asked INTEGER, query REAL, cost TEXT,
+    PRIMARY KEY (round, agent)
+) WITHOUT ROWID
+"""
+SIDES = """
+CREATE TABLE sides (
+    round INTEGER, agent INTEGER, axis INTEGER, median REAL, mean REAL, low REAL, high REAL,
+    PRIMARY KEY (round, agent, axis)
+) WITHOUT ROWID
+"""  # only a search along several axes has this table
+
+
+def store_boxes(connection: sqlite3.Connection, round: int, reports: Mapping[int, Report]) -> None:
+    sides = [
+        (round, agent, axis, *side)
+        for agent, report in reports.items()
+        for axis, side in enumerate(report.findings[BOX])
+    ]
+    connection.executemany("REPLACE INTO sides VALUES (?, ?, ?, ?, ?, ?, ?)", sides)
+
+
+def answer_of(stored: int | None) -> bool | None:
+    return None if stored is None else bool(stored)
+
+
+def report_of(row: tuple[Any, ...], findings: dict[str, Any]) -> Report:
+    _, _, query, answer, untestable, median, mean, low, high, heard, rejoined, sent, counts = row
+    return Report(
+        *(
+            math.nan if query is None else query,
+            answer_of(answer),
+            bool(untestable),
+            median,
+            mean,
+            low,
+            high,
+        ),
+        heard=tuple(map(int, heard.split())),
+        rejoined=bool(rejoined),
+        sent_bytes=sent,
+        counts=json.loads(counts) if counts else {},
+        findings=findings,
+    )
