@@ -43,6 +43,11 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         for k, fault in enumerate(faults)
         if fault.from_round > scenario.stop.rounds
     ]
+    if scenario.network.weights == "tuned" and any(f.kind in ("lie", "stuck") for f in faults):
+        warnings.append(
+            "tuned weights believe the best sensors, so one that lies or sticks for long can end"
+            " the run on a wrong value; use equal weights where that matters"
+        )
     target, motion = resolve_scene(scenario, search, agents, folder, warnings)
     search = replace(search, uneven=has_uneven_sensors(scenario, search, agents))
     return Plan(

@@ -154,3 +154,10 @@ def test_a_forecast_that_is_cut_short_says_so(monkeypatch):
 def test_the_gain_on_the_papers_network(agents, gain):
     equal, _ = measured(written(PAPER, 0.45, agents, "equal"), 5)
     assert equal >= gain * measured(written(PAPER, 0.45, agents), 15)[0]
+
+
+def test_tuned_weights_and_a_lying_sensor_bring_a_warning():
+    lie = {"kind": "lie", "agents": [0], "from_round": 10}
+    for weights, warned in (("tuned", True), ("equal", False)):
+        plan = load_plan({"network": {"size": 5, "weights": weights}, "faults": [lie]})
+        assert any("wrong value" in warning for warning in plan.warnings) == warned
