@@ -87,7 +87,8 @@ def random_scenario(seed):
         "network": network,
         "defaults": {"error": ERROR},
         "stop": {"rounds": 1000},
-        "timing": {"lockstep": rng.random() < 2 / 3},
+        # Slow rounds can stretch a partition beyond the usual patience, and an agent then leaves.
+        "timing": {"lockstep": rng.random() < 2 / 3, "patience": 600},
         "faults": [*faults, PAUSE] if any(map(lasts_seconds, faults)) else faults,
     }
 
