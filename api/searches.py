@@ -141,6 +141,7 @@ def search_plan(
         if agents not in (1, DEFAULT_AGENTS):
             raise InputError("a person answers for one agent; leave out --agents with --prompt")
         agents = 1
+    _refuse_pipes(search)
     learnt = error is None and search.get("space", "list") != "list"
     search = {"response": "learnt" if learnt else "step", "checked": True} | _given(search)
     scenario = {
@@ -165,6 +166,19 @@ def search_plan(
     elif plan.search.space == "log":
         defaults |= {"tolerance": SHARE, "relative": True} if stop["tolerance"] is None else {}
     return load_plan(scenario | {"stop": defaults | _given(stop)}, folder=Path.cwd())
+
+
+def _refuse_pipes(search: dict[str, Any]) -> None:
+    """A search reads its files twice, and `--save` names them."""
+    for key in ("labels", "known"):
+        given = search.get(key)
+        for name in given if key == "known" and isinstance(given, list | tuple) else [given]:
+            if (
+                isinstance(name, str | os.PathLike)
+                and os.path.exists(name)
+                and Path(name).is_fifo()
+            ):
+                raise InputError(f"search.{key}: {name} is a pipe; save it as a file first")
 
 
 def _given(table: dict[str, Any]) -> dict[str, Any]:

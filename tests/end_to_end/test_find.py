@@ -147,3 +147,10 @@ def test_a_function_object_that_raises_ends_the_search_for_good(tmp_path):
         find({}.__getitem__, 0, 1, out=tmp_path)
     with pytest.raises(InputError, match="function object"):
         resume(tmp_path)
+
+
+@pytest.mark.parametrize("option", [("--labels",), ("--low", 1, "--high", 9, "--known")])
+def test_a_pipe_in_place_of_a_file_is_refused_by_name(tmp_path, option):
+    os.mkfifo(tmp_path / "pipe")
+    done = cli("find", *option, "pipe", "--", "true", cwd=tmp_path)
+    assert done.returncode == 2 and f"{option[-1]}: pipe is a pipe" in done.stderr
