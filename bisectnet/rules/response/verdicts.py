@@ -1,7 +1,7 @@
 """Whether the range holds a threshold: when that counts as shown, and when as refuted.
 
 It is shown once the answers are PROOF / (1 - confidence) times as likely with a threshold as with
-none or a reversed one. That is 70 or 200 to 1 at a confidence of 0.95, because chance gets a new
+none or a reversed one. That is 90 or 200 to 1 at a confidence of 0.95, because chance gets a new
 try at imitating a threshold with every answer. PROOF is set so that a fair coin converges in a
 little under 1% of searches.
 
@@ -26,7 +26,7 @@ from bisectnet.rules.response.rate_priors import Sensor
 
 Verdict = Literal["always_good", "always_bad", "reversed", "unrelated"]
 
-PROOF = {"step": 10, "learnt": 3.5}
+PROOF = {"step": 10, "learnt": 4.5}
 REFUTATION = 200
 
 # Rates that are evenly spaced in arcsin(sqrt(rate)), so equal gaps are equally easy to tell.
