@@ -125,8 +125,9 @@ def carry_on(folder: Path, watch: Watcher, goal: Goal, cwd: Path | None) -> Resu
                 record.seal()
                 return write_outputs(record, folder)
             plan = with_goal(relocated(record, folder, cwd), goal, record.spent)
-            virtual = record.get("driver") == "simulate"
-            if began_across_machines(record):
+            driver = record.get("driver")  # only a coordinator that ran by itself leaves none
+            virtual = driver == "simulate"
+            if not driver:
                 watch("note: this run began across machines; all its roles now run on this one")
             if uses_project(plan):
                 moved = f", not in {record.plan.folder}" * (plan.folder != record.plan.folder)
@@ -199,8 +200,3 @@ def or_raise(result: Result) -> Result:
     if result.status == "failed":
         raise BisectnetError(result.summary["reason"])
     return result
-
-
-def began_across_machines(record: Record) -> bool:
-    """Whether a coordinator by itself made the record; `run`, `simulate` and `find` sign theirs."""
-    return not record.get("driver")
