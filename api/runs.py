@@ -3,12 +3,13 @@
 import os
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bisectnet.coordinator.recorder import Watcher
 from bisectnet.deploy.local.launcher import check_capacity, run_processes
-from bisectnet.errors import BisectnetError
+from bisectnet.errors import BisectnetError, InputError
 from bisectnet.lab.replay import restore
 from bisectnet.lab.simulator import Simulation
 from bisectnet.oracle.blame import add_evidence
@@ -26,7 +27,7 @@ from bisectnet.scenario.description import describe
 
 from .goals import Goal, adopt, with_goal
 from .project_folder import relocated, remember_place, uses_project
-from .taking_back import simulate_undoably
+from .taking_back import is_undoable, simulate_undoably, take_back
 
 Scenario = str | os.PathLike[str] | Mapping[str, Any]
 Folder = str | os.PathLike[str]
@@ -67,14 +68,16 @@ def resume(
     tolerance: float | None = None,
     confidence: float | None = None,
     cwd: Folder | None = None,
+    undo: bool = False,
 ) -> Result:
     """Go on with the run in `folder`, keeping all its answers.
 
     `rounds` (the limit on all rounds, old and new), `tolerance` and `confidence` replace the run's
-    own, even if it had converged. `cwd` is the folder in which its commands run.
+    own, even if it had converged. `cwd` is the folder in which its commands run. `undo` first
+    takes back a person's last answer.
     """
     goal, project = Goal(rounds, tolerance, confidence), None if cwd is None else Path(cwd)
-    return or_raise(carry_on(Path(folder), watcher(progress), goal, project))
+    return or_raise(carry_on(Path(folder), watcher(progress), goal, project, undo))
 
 
 def check(scenario: Scenario, *, seed: int | None = None) -> dict[str, Any]:
@@ -114,17 +117,24 @@ def start(
         return _execute(plan, folder, watch, virtual, started_at)
 
 
-def carry_on(folder: Path, watch: Watcher, goal: Goal, cwd: Path | None) -> Result:
+def carry_on(
+    folder: Path, watch: Watcher, goal: Goal, cwd: Path | None, undo: bool = False
+) -> Result:
     """The rest of a stopped run, with the driver that began it."""
     started_at = time.monotonic()
     with locked(folder):
         with Record.open(folder, write=True) as record:
-            same_goal = with_goal(record.plan, goal, record.spent) == record.plan
-            if same_goal and record.get("status") not in (None, "", "interrupted", "failed"):
+            if undo and not is_undoable(record.plan):
+                raise InputError(
+                    "--undo: only the answers of `find --prompt` can be taken back; leave it out"
+                )
+            plan = with_goal(record.plan, goal, record.spent)
+            finished = record.get("status") not in (None, "", "interrupted", "failed")
+            if finished and plan == record.plan and not undo:
                 _tidy(record.plan)
                 record.seal()
                 return write_outputs(record, folder)
-            plan = with_goal(relocated(record, folder, cwd), goal, record.spent)
+            plan = replace(relocated(record, folder, cwd), stop=plan.stop, scenario=plan.scenario)
             driver = record.get("driver")  # only a coordinator that ran by itself leaves none
             virtual = driver == "simulate"
             if not driver:
@@ -132,7 +142,8 @@ def carry_on(folder: Path, watch: Watcher, goal: Goal, cwd: Path | None) -> Resu
             if uses_project(plan):
                 moved = f", not in {record.plan.folder}" * (plan.folder != record.plan.folder)
                 watch(f"Your commands and code run in {plan.folder}{moved} (see --cwd).")
-            if plan.is_search and any("stop" in found for found in record.findings().values()):
+            stopped = any("stop" in found for found in record.findings().values())
+            if plan.is_search and stopped and not undo:
                 watch(
                     "note: this search ended on its answers, and resume keeps them. If you have"
                     " changed the test, start a new search"
@@ -141,6 +152,8 @@ def carry_on(folder: Path, watch: Watcher, goal: Goal, cwd: Path | None) -> Resu
             if not virtual:
                 check_capacity(plan)
             adopt(record, plan)
+            if undo:
+                take_back(record, folder, watch)
             remember_place(record, folder)
         return _execute(plan, folder, watch, virtual, started_at)
 

@@ -10,34 +10,41 @@ from pathlib import Path
 from bisectnet.coordinator.recorder import Watcher
 from bisectnet.oracle import prompt
 from bisectnet.oracle.journal import journal_path, read_journal, remove_entry
+from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
+
+
+def is_undoable(plan: Plan) -> bool:
+    """Whether it is one person's search, as `find --prompt` makes it."""
+    return [agent.source.kind for agent in plan.agents] == ["prompt"] and plan.search.checked
 
 
 def simulate_undoably(
     simulate: Callable[[], None], record: Record, folder: Path, watch: Watcher
 ) -> None:
     """Call `simulate`, which runs the record on to its end in this process, as often as needed."""
-    plan = record.plan
-    one_person = [agent.source.kind for agent in plan.agents] == ["prompt"]
-    if not (one_person and plan.search.checked):  # as `find --prompt` makes it
+    if not is_undoable(record.plan):
         return simulate()
-    journal = journal_path(folder, plan.oracles[0])
     with prompt.undoable():
         watch(prompt.INSTRUCTIONS)
         while True:
             try:
                 return simulate()
             except prompt.TakenBack:
-                typed = [
-                    entry
-                    for entry in read_journal(journal)
-                    if str(entry["run"]) == record.get("run")
-                    and entry.get("how", "").startswith(prompt.TYPED)
-                ]
-            if not typed:
-                watch("There is no answer to take back.")
-                continue
-            record.forget_rounds()  # first, so that a kill in between only leaves the answer in
-            remove_entry(journal, typed[-1])
-            answer = typed[-1]["how"].removeprefix(prompt.TYPED)
-            watch(f'Took back "{answer}" at {typed[-1]["x"]}.')
+                take_back(record, folder, watch)
+
+
+def take_back(record: Record, folder: Path, watch: Watcher) -> None:
+    """The last answer that was typed, in a run that has no status."""
+    journal = journal_path(folder, record.plan.oracles[0])
+    typed = [
+        entry
+        for entry in read_journal(journal)
+        if str(entry["run"]) == record.get("run") and entry.get("how", "").startswith(prompt.TYPED)
+    ]
+    if not typed:
+        return watch("There is no answer to take back.")
+    record.forget_rounds()  # first, so that a kill in between only leaves the answer in
+    remove_entry(journal, typed[-1])
+    answer = typed[-1]["how"].removeprefix(prompt.TYPED)
+    watch(f'Took back "{answer}" at {typed[-1]["x"]}.')

@@ -4,6 +4,7 @@ import math
 import statistics
 from shlex import quote
 
+from bisectnet.api.taking_back import is_undoable
 from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
@@ -45,6 +46,10 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
     if plan.is_search:
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
     lines.append(f"Files     {result.folder}: summary.json, rounds.csv, run.sqlite")
+    if is_undoable(plan) and result.summary["queries"] and result.status != "interrupted":
+        lines.append(
+            f"To take back your last answer: bisectnet resume {quote(str(result.folder))} --undo"
+        )
     return "\n".join(map(printable, lines))
 
 

@@ -48,6 +48,9 @@ def resume(
     cwd: Annotated[
         Path | None, option("DIR", "Run the commands here. Default: the project, even if moved.")
     ] = None,
+    undo: Annotated[
+        bool, typer.Option("--undo", help="After `find --prompt`: take back your last answer.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Go on with a run that was stopped, or take a finished one further. No test is repeated."""
@@ -60,7 +63,7 @@ def resume(
     with Record.open(folder) as record:
         plan = with_goal(record.plan, goal, record.spent)
     with Display(plan) as display, redirect_stdout(sys.stderr):
-        result = carry_on(folder, display, goal, cwd)
+        result = carry_on(folder, display, goal, cwd, undo)
     finish(plan, result, as_json)
 
 

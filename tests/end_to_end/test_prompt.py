@@ -33,6 +33,22 @@ def test_an_answer_from_before_a_break_can_be_taken_back(tmp_path):
     assert asked[:3] == [5, 6, 7] and "Estimate  8\n" in result
 
 
+def test_the_answer_that_ended_the_search_can_be_taken_back(tmp_path):
+    result, asked, _ = typing(tmp_path, "n\ny\nn\n" + "n\n" * 9, *SEARCH)
+    assert "Estimate  6\n" in result and "bisectnet resume out --undo" in result
+    result, again, said = typing(tmp_path, "y\n" * 9, "resume", "out", "--undo")
+    assert again == asked[-1:] == [5] and 'Took back "n" at 5.' in said
+    assert "Estimate  5\n" in result
+
+
+def test_the_answers_of_a_test_cannot_be_taken_back(tmp_path):
+    cli("find", *SEARCH[2:], "--agents", 1, "--", "test", "{x}", "-lt", 6, cwd=tmp_path)
+    before = rows(tmp_path / "out")
+    done = cli("resume", "out", "--undo", cwd=tmp_path)
+    assert done.returncode == 2 and "--undo: only the answers of `find --prompt`" in done.stderr
+    assert rows(tmp_path / "out") == before
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [
