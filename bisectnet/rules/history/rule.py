@@ -21,6 +21,10 @@ from bisectnet.rules.response.advice import advice
 from bisectnet.rules.response.axis import LEVELS
 from bisectnet.rules.response.rule import Searcher
 
+# The power on the likelihood when rates are learnt. A test that errs both ways can look cleaner
+# than it is, and a search is likeliest to stop just when it does.
+TRUST = 0.9
+
 _LEVELS = np.union1d(LEVELS, np.linspace(0, 1, 17))
 _START_IS_BAD = 0.995  # the probability at which a search gives up on its range
 _WARNINGS = {
@@ -57,7 +61,7 @@ class CommitSearcher(Searcher):
 
     def learn(self, answers: Answers) -> Belief:
         """A branch that was bad from its fork on is the fault of the merge."""
-        self.skips.belief = belief = super().learn(answers)
+        self.skips.belief = belief = self._with_margin(super().learn(answers))
         if not len(self._forks):
             return belief
         both = np.concatenate((self._forks, self._merges)).astype(float)
@@ -83,6 +87,13 @@ class CommitSearcher(Searcher):
         warnings = [_WARNINGS.get(text, text) for text in found.get("warnings", [])]
         warnings += self._about_a_fork()
         return found | ({"warnings": warnings} if warnings else {})
+
+    def _with_margin(self, belief: Belief) -> Belief:
+        if self.context.error is not None:
+            return belief
+        prior = self.context.prior.refined(belief.edges)
+        mass = belief.refined(prior.edges).mass ** TRUST * prior.mass ** (1 - TRUST)
+        return Belief(prior.edges, normalized(mass))
 
     def _costs(self) -> costs.Costs | None:
         spent = costs.measured(self.costs)
