@@ -21,6 +21,7 @@ from bisectnet.protocol.messages import (
     Close,
     CostedAnswer,
     Cut,
+    InFlight,
     Message,
     Open,
     Past,
@@ -38,6 +39,7 @@ from bisectnet.protocol.messages import (
 from bisectnet.rules.base import Observation
 from bisectnet.rules.briefing import choose_beside, note_cost
 from bisectnet.rules.learner import Learner
+from bisectnet.rules.open_tests import at_worst
 
 from .links import Links
 from .question import Question
@@ -71,6 +73,7 @@ class Agent(Member):
         self._missing: set[int] = set()
         self._share: Send | None = None
         self._standing: Standing | None = None  # set if a Report alone would not say enough
+        self._outstanding: InFlight = ()  # the open questions, in a round that asks no new one
         self._reported: list[Instruction] = []
         self._rejoined = self._polled = self._cut = self._gave_up = False
         self._close_at = math.inf
@@ -165,6 +168,7 @@ class Agent(Member):
     def _proceed(self, opening: Proceed, first: bool, now: float) -> list[Instruction]:
         """Ask if it is this agent's turn. A new process takes up what its forerunner left open."""
         question, others = self._question, []
+        self._outstanding = () if opening.askers else opening.in_flight
         for agent, round, value in opening.in_flight:
             if agent != self.node:
                 others.append(value)
@@ -263,6 +267,9 @@ class Agent(Member):
         if self._standing:
             note_cost(learner, own.query, self._standing.cost)
         learner.update(own, self._heard)
+        found = learner.findings()
+        if self._outstanding:
+            found = found | at_worst(learner, own, self._outstanding, found)
         report = Report(
             learner.space.value(own.query),
             own.answer,
@@ -272,7 +279,7 @@ class Agent(Member):
             rejoined=self._rejoined,
             sent_bytes=0,  # these two are the endpoint's to fill in
             counts={},
-            findings=learner.findings(),
+            findings=found,
         )
         self._heard = {}
         self._reported = [self.tell(Step(report, self._standing) if self._standing else report)]

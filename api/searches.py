@@ -51,6 +51,7 @@ def find(
     known: runs.Folder | Sequence[runs.Folder | tuple[Any, str | bool | None]] = (),
     rounds: int | None = None,
     lockstep: bool | None = None,
+    finish_tests: bool = False,
     seed: int = 1,
     out: runs.Folder | None = None,
     progress: runs.OnRound | None = None,
@@ -87,6 +88,7 @@ def find(
             error=error,
             seed=seed,
             lockstep=callable(test) if lockstep is None else lockstep,
+            finish_tests=finish_tests or callable(test),  # a thread cannot be stopped
         )
         virtual = prompt or callable(test)
         return runs.or_raise(runs.start(plan, out, runs.watcher(progress), virtual))
@@ -135,6 +137,7 @@ def search_plan(
     error: float | None,
     seed: int,
     lockstep: bool = False,
+    finish_tests: bool = False,
 ) -> Plan:
     """`relay` on a complete graph. The dicts are a scenario's tables, with None for a default."""
     if oracle.get("prompt"):
@@ -154,7 +157,7 @@ def search_plan(
         "stop": _given(stop),
     }
     if agents != 1 and lockstep is not True:  # an agent alone has nobody to wait for
-        scenario["timing"] = {"lockstep": lockstep}
+        scenario["timing"] = _given({"lockstep": lockstep, "finish_tests": finish_tests or None})
     plan = load_plan(scenario, folder=Path.cwd())  # the defaults below rely on checked values
     tests = _TESTS_WITH_BUILDS if oracle.get("build") else _TESTS
     defaults: dict[str, Any] = {"rounds": max(tests // len(plan.agents), _FEWEST_ROUNDS)}

@@ -108,6 +108,8 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
     lines = [f"Tests     {summary['queries']}"]
     if unanswered:
         lines[0] += f", of which {unanswered} could not tell or timed out"
+    if result.status == "converged" and (stopped := summary.get("unfinished")):
+        lines[0] += f"; {stopped} more stopped early, being no longer needed"
     if known := len(plan.search.known):
         lines[0] += f"; and {known} known result{'s' * (known > 1)} from before"
     found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}

@@ -3,7 +3,8 @@
 While reports keep arriving nothing else is sent. After a quiet spell the rest are polled. An agent
 that answers is alive however slow its oracle; one that stays silent for a timeout is dropped.
 
-With open questions the round is cut as soon as one agent has an answer, or none can bring one.
+With open questions the round is cut as soon as one agent has an answer, or none can bring one. A
+round that is only held to hear the agents' view is cut at once.
 """
 
 from collections.abc import Iterable
@@ -15,7 +16,12 @@ from bisectnet.protocol.messages import Open, Proceed, Report, Standing
 
 class Barrier:
     def __init__(
-        self, opening: Open | Proceed, agents: Iterable[int], timing: Timing, now: float
+        self,
+        opening: Open | Proceed,
+        agents: Iterable[int],
+        timing: Timing,
+        now: float,
+        at_once: bool = False,
     ) -> None:
         self.opening = opening
         self.opened_at = now
@@ -31,13 +37,13 @@ class Barrier:
         self._silence: dict[int, float] = {}  # summed, so that our own pause does not count
         self._timing = timing
         self._interval = timing.grace
-        self._answered = False
+        self._due = at_once  # the Cut
         self._testing: set[int] | None = None  # the agents with a question, unless in lockstep
         if isinstance(opening, Proceed):
             self._testing = {*opening.askers, *(agent for agent, _, _ in opening.in_flight)}
 
     def report(self, agent: int, report: Report, now: float) -> None:
-        self.reports[agent], self._answered = report, True
+        self.reports[agent], self._due = report, True
         self.release(agent)
         if self._interval == self._timing.grace:
             self.deadline = now + self._interval
@@ -46,7 +52,7 @@ class Barrier:
         self.started.add(agent)
         self._silence.pop(agent, None)
         if published:
-            self._answered = True
+            self._due = True
             self._unpublished.discard(agent)
 
     def release(self, agent: int) -> None:
@@ -57,7 +63,7 @@ class Barrier:
         """True, once, when the agents should stop waiting for their answers."""
         if self._testing is None or self.is_cut:
             return False
-        if not (self._answered or self._testing.isdisjoint(self.waiting)):
+        if not (self._due or self._testing.isdisjoint(self.waiting)):
             return False
         self.is_cut, self._interval = True, self._timing.grace
         self.deadline = now + self._interval

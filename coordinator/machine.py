@@ -148,7 +148,8 @@ class Coordinator:
             return [Remark(f"no agent is alive; waiting up to {self._timing.patience:g} s for one")]
         absent = () if len(live) == len(self.roster.agents) else set(self.roster.agents) - {*live}
         opening = self.pace.opening(self.roster.epoch, live, tuple(sorted(absent)))
-        self.phase, self._barrier = "running", Barrier(opening, live, self._timing, now)
+        self.phase = "running"
+        self._barrier = Barrier(opening, live, self._timing, now, at_once=self.pace.reviewing)
         self._awaited.clear()
         seats = self.roster.seats
         dropped = [n for n in opening.absent if n in seats and seats[n].state == "dropped"]

@@ -4,12 +4,14 @@ In lockstep every agent asks once in each round. With open questions an agent as
 until it has had `stop.rounds` questions.
 
 The answers that come first are no fair sample: where failures are slow, they are mostly passes.
-So when the reports call for an end, nobody asks again, and the run ends only if they still call
-for it once every open question is in.
+So reports that call for an end are not enough. The run ends once they still do with every open
+question in, or once they would even if those questions went against them. For the latter there
+is a review: a round with no new question, in which each agent reports its interval at worst.
 
-While a slow test holds up that end anyway, a search that has just converged goes on for one more
-answer an agent. Those are mostly in before it, and they make it less likely that the late answers
-reopen the search. Tests of even length have no such straggler, and get no extra answers.
+While a slow test holds up the end, the free agents go on asking, since their answers can make its
+own needless. Where every test must finish, they give one more answer each: that makes it less
+likely that the late answers reopen the search. Tests of even length have no such straggler, and get
+no extra answers.
 """
 
 from collections import Counter
@@ -17,7 +19,7 @@ from collections.abc import Mapping, Sequence
 
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Open, Proceed, Report, Standing
-from bisectnet.record.progress import RunStatus, verdict
+from bisectnet.record.progress import RunStatus, at_worst, verdict
 
 Ending = tuple[RunStatus, str]
 
@@ -28,39 +30,61 @@ class Pace:
     def __init__(self, plan: Plan, ended: Mapping[int, int]) -> None:
         """`ended` counts each agent's questions in the rounds before the first to be noted."""
         self.stop = plan.stop
+        self.ending: Ending | None = None  # if the run ends with the last round noted
+        self.reviewing = False  # the round last opened need not wait for an answer
         self._lockstep = plan.timing.lockstep
+        self._may_stop_tests = _may_stop_tests(plan)
         self._ended = Counter(ended)
         self._open: dict[int, Standing] = {}
+        self._overtaken: dict[int, int] = {}  # by how many answers, for each open question
         self._verdict: Ending | None = None
-        self._asking = True
+        self._asking = self._asked = True  # in the next round; in the last one
         self._confirmations = 0  # answers since the reports began to call for an end
-
-    @property
-    def ending(self) -> Ending | None:
-        """The status and its reason, if the run ends with the last round noted."""
-        return None if self._open else self._verdict
 
     def note(
         self, round: int, reports: Mapping[int, Report], questions: Mapping[int, Standing]
     ) -> None:
         if self._lockstep:
-            self._verdict = verdict(round, reports, self.stop)
+            self.ending = verdict(round, reports, self.stop)
             return
         self._open = {i: q for i, q in sorted(questions.items()) if q.stage == "open"}
         ended = [i for i, q in questions.items() if q.stage == "ended"]
         self._ended.update(ended)
+        self._overtaken = {i: self._overtaken.get(i, 0) + len(ended) for i in self._open}
         self._confirmations = self._confirmations + len(ended) if self._verdict else 0
         fewest = min((self._ended[agent] for agent in reports), default=0)
         self._verdict = verdict(fewest, reports, self.stop)
-        self._asking = not self._verdict or (
-            self._verdict[0] == "converged"
-            and self._confirmations < len(reports)
-            and any(round - q.round >= _STRAGGLING * len(reports) for q in self._open.values())
-        )
+        self.ending = self._verdict if not self._open or self._is_settled(reports) else None
+        self._asking = not self._verdict or (self._converged and self._is_held_up(len(reports)))
 
     def opening(self, epoch: int, live: Sequence[int], absent: tuple[int, ...]) -> Open | Proceed:
         if self._lockstep:
             return Open(epoch, absent)
+        self.reviewing = self._may_stop_tests and self._converged and self._asked
         free = [i for i in live if i not in self._open and self._ended[i] < self.stop.rounds]
+        askers = tuple(free) if self._asking and not self.reviewing else ()
+        self._asked = bool(askers)
         in_flight = tuple((i, q.round, q.query) for i, q in self._open.items())
-        return Proceed(epoch, absent, tuple(free) if self._asking else (), in_flight)
+        return Proceed(epoch, absent, askers, in_flight)
+
+    @property
+    def _converged(self) -> bool:
+        return self._verdict is not None and self._verdict[0] == "converged"
+
+    def _is_held_up(self, agents: int) -> bool:
+        """By a straggler from before the call for an end. Later ones would never let it come."""
+        overtaken = max(self._overtaken.values(), default=0)
+        enough = overtaken if self._may_stop_tests else agents
+        return overtaken >= _STRAGGLING * agents and self._confirmations < enough
+
+    def _is_settled(self, reports: Mapping[int, Report]) -> bool:
+        if not (self._may_stop_tests and self._converged):
+            return False
+        worst = {i: r for i, report in reports.items() if (r := at_worst(report, self._open))}
+        return len(worst) == len(reports) and verdict(0, worst, self.stop) == self._verdict
+
+
+def _may_stop_tests(plan: Plan) -> bool:
+    """An agent can allow only for answers like its own. With one test at a time, none is idle."""
+    alike = plan.rule == "relay" and len({agent.error for agent in plan.agents}) == 1
+    return alike and plan.parallel != 1 and not plan.timing.finish_tests

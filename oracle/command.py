@@ -49,6 +49,9 @@ class Source(BaseSource):
         arguments = [question.fill(word) for word in self.settings.command]
         return reading_of(self.runner.run(arguments, question, self.folder, self.settings.timeout))
 
+    def interrupt(self) -> None:
+        self.runner.interrupt()
+
     def close(self) -> None:
         self.runner.close()
 

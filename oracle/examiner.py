@@ -104,6 +104,8 @@ class Examiner:
     def close(self) -> None:
         with self._lock:
             self._closed.set()
+        for source in self.sources.values():  # first, so that all clean up at the same time
+            source.interrupt()
         for source in self.sources.values():
             source.close()
 

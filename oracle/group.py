@@ -8,12 +8,15 @@ import os
 import signal
 import subprocess
 import threading
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 # The guard is told the test's id too, since some (timeout(1), for one) start their own group.
 _GUARD = "trap '' HUP INT TERM TTIN TTOU; read test; read _; kill -s KILL -- ${test:+-$test} 0"
+
+CLEAN_UP_SECONDS = 5.0  # for a test that is still running when the run ends
 
 Process = subprocess.Popen[bytes]
 
@@ -22,10 +25,11 @@ class Group:
     """At most one test at a time, with all that it starts. Any thread may end it."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
         self._guard: Process | None = None
         self._test: Process | None = None
+        self._lock = threading.Condition()
         self._closed = False
+        self._kill_at = 0.0
 
     def start(self, arguments: Sequence[str], **options: Any) -> Process:
         """As Popen, with no input. Call `end` afterwards, even if this fails."""
@@ -51,19 +55,40 @@ class Group:
     def end(self) -> None:
         """Kill the test, and whatever it has left running."""
         with self._lock:
+            self._signal(signal.SIGKILL)
             for process in filter(None, (self._test, self._guard)):
-                with suppress(ProcessLookupError, PermissionError):
-                    os.killpg(process.pid, signal.SIGKILL)
                 with suppress(PermissionError):  # it has become another user
                     process.kill()
                     process.wait()
                 if process.stdin:
                     process.stdin.close()
             self._test = self._guard = None
+            self._lock.notify_all()
+
+    def interrupt(self) -> None:
+        """Ask the test to end, and start no other."""
+        with self._lock:
+            self._closed, self._kill_at = True, time.monotonic() + CLEAN_UP_SECONDS
+            self._signal(signal.SIGTERM)
+
+    @property
+    def grace(self) -> float:
+        """The seconds that an interrupted test has left to clean up."""
+        return max(self._kill_at - time.monotonic(), 0)
 
     def close(self) -> None:
-        self._closed = True
-        self.end()
+        """Kill the test, unless its own thread calls `end` within the grace."""
+        with self._lock:
+            self._closed = True
+            try:
+                self._lock.wait_for(lambda: not self._test, self.grace)
+            finally:
+                self.end()
+
+    def _signal(self, number: signal.Signals) -> None:
+        for process in filter(None, (self._test, self._guard)):
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, number)
 
 
 def ending(code: int) -> str:

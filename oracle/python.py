@@ -48,6 +48,7 @@ class Source(BaseSource):
         super().__init__(settings, folder)
         self._group = Group()
         self._callee: _Callee | None = None
+        self._calling = False
 
     def check(self) -> None:
         name = self.settings.python
@@ -75,6 +76,22 @@ class Source(BaseSource):
         return call_text(self.settings.python, question.arguments)
 
     def measure(self, question: Question) -> Reading:
+        self._calling = True
+        try:
+            return self._call(question)
+        finally:
+            self._calling = False
+            if self._group.grace:
+                self._group.end()
+
+    def interrupt(self) -> None:
+        if self._calling:
+            self._group.interrupt()
+
+    def close(self) -> None:
+        self._group.close()
+
+    def _call(self, question: Question) -> Reading:
         if self._callee and self._callee.process.poll() is not None:
             self._end(self._callee, Output())  # it died between two tests
         callee = self._callee or self._start(question)
@@ -88,9 +105,6 @@ class Source(BaseSource):
             return gone.reading
         question.output.write(traceback.encode(errors="replace"))
         return reading
-
-    def close(self) -> None:
-        self._group.close()
 
     def _start(self, question: Question) -> _Callee:
         (ours, theirs), printed = Pipe(), OutputPipe()

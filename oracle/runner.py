@@ -52,10 +52,16 @@ class Runner:
                         process.wait(wait)
                 if process.poll() is not None:
                     break
+            # A script that is interrupted may end before the programs that it started have.
+            while pipe.open and (grace := self._group.grace):
+                pipe.read(question.output, grace)
             return process.poll()
         finally:
             self._group.end()
             pipe.close(question.output)
+
+    def interrupt(self) -> None:
+        self._group.interrupt()
 
     def close(self) -> None:
         self._group.close()

@@ -96,6 +96,9 @@ class BaseSource:
         """
         raise NotImplementedError
 
+    def interrupt(self) -> None:
+        """Ask the test in progress to end, without waiting. `close` follows."""
+
     def close(self) -> None:
         """End the test in progress, and start no other. Called from another thread."""
 

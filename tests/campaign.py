@@ -12,6 +12,7 @@ import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from types import MethodType
 
 from timed import Timed
 
@@ -93,6 +94,13 @@ def random_scenario(seed):
     }
 
 
+def learn_once(rule, answers):
+    for name in answers[["origin", "round"]].tolist():
+        assert name not in rule.applied, f"agent {rule.context.index} counted {name} twice"
+        rule.applied.add(name)
+    return type(rule).learn(rule, answers)
+
+
 class Checked(Timed):
     """A simulation that checks the invariants after every step, and ends once all is well again.
 
@@ -150,15 +158,7 @@ class Checked(Timed):
     def start(self, node):
         super().start(node)
         if node >= 0 and isinstance(rule := self.nodes[node].endpoint.machine.learner.rule, Relay):
-            learn, applied = rule.learn, set()
-
-            def learn_once(answers):
-                for name in answers[["origin", "round"]].tolist():
-                    assert name not in applied, f"agent {node} counted {name} twice"
-                    applied.add(name)
-                return learn(answers)
-
-            rule.learn = learn_once
+            rule.applied, rule.learn = set(), MethodType(learn_once, rule)  # a copy gets its own
 
     def observe(self, node):
         assert self.now < 3600, "the run hangs"
@@ -206,9 +206,14 @@ def check_questions(record, run):
         "SELECT agent, asked, query FROM questions WHERE stage = 'ended'"
     ).fetchall()
     assert len(rows) == len(set(rows)), "a question was counted twice"
-    assert all(q.stage != "open" for q in record.questions(record.rounds).values()), "ended early"
+    last = record.questions(record.rounds)
+    unfinished = {(i, q.round, q.query) for i, q in last.items() if q.stage == "open"}
+    for found in map(record.findings().get, last) if unfinished else ():
+        allowed_for = set(found["at_worst"]["agents"])
+        assert run.stop.tolerance and {row[0] for row in unfinished} <= allowed_for, "ended early"
     late = {(job.agent, job.round, job.query) for job in run.started if job.round > HEALED + 1}
-    assert late == {row for row in rows if row[1] > HEALED + 1}, "a test went uncounted"
+    counted = {row for row in (*rows, *unfinished) if row[1] > HEALED + 1}
+    assert late == counted, "a test went uncounted"
     assert max(Counter(row[0] for row in rows).values()) <= run.stop.rounds, "over the limit"
 
 

@@ -24,6 +24,7 @@ class Timed(Simulation):
         super().__init__(record, **options)
         self.test, self.journal = test, {} if journal is None else journal
         self.started = []
+        self.stopped = {}  # job -> the seconds that it had run when its oracle ended
 
     def oracle(self, config, incarnation, address):
         machine = Oracle(replace(config, target=None), incarnation, address)
@@ -32,24 +33,28 @@ class Timed(Simulation):
 
 class _Tester(Worker):
     def __init__(self, simulation, node):
-        self._simulation, self._node, self._closed = simulation, node, False
+        self._simulation, self._node = simulation, node
+        self._running = {}  # job -> when it began
 
     def perform(self, job):
         simulation = self._simulation
         if job in simulation.journal:
             return [_measured(job, simulation.journal[job])]
         simulation.started.append(job)
+        self._running[job] = simulation.now
         test = Finished(*simulation.test(job))
         simulation._at(simulation.now + test.seconds, partial(self._finish, job, test))
         return []
 
     def _finish(self, job, test):
-        if not self._closed:
+        if self._running.pop(job, None) is not None:
             self._simulation.journal[job] = test
             self._simulation._post(self._node, _measured(job, test))
 
     def close(self):
-        self._closed = True
+        while self._running:
+            job, began = self._running.popitem()
+            self._simulation.stopped[job] = self._simulation.now - began
 
 
 def _measured(job, test):

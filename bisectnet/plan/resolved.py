@@ -141,6 +141,7 @@ class Timing:
     patience: float = 30.0  # for a lost coordinator to return, or any agent when all are dead
     startup: float = 300.0  # for the other roles to appear
     lockstep: bool = added(True)  # a round waits for every answer; otherwise for the first
+    finish_tests: bool = added(False, shared=False)  # the end waits even for those it does not need
 
     @classmethod
     def for_size(cls, agents: int) -> "Timing":

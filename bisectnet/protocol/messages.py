@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 Past = tuple[tuple[int, float, bool | None, bool], ...]  # round, query, answer, untestable
+InFlight = tuple[tuple[int, int, float], ...]  # agent, round of asking, query
 Stage = Literal["none", "open", "ended"]
 
 
@@ -110,7 +111,7 @@ class Proceed(NamedTuple):
     epoch: int
     absent: tuple[int, ...]
     askers: tuple[int, ...]  # the agents that are to put a new question
-    in_flight: tuple[tuple[int, int, float], ...]  # agent, round of asking, query
+    in_flight: InFlight
 
 
 class Cut(NamedTuple):

@@ -18,7 +18,8 @@ from bisectnet.record.boxes import tracking_score
 from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
 from bisectnet.record.output_folder import replacing
-from bisectnet.record.progress import Value, along_axes, as_value, box_of, progress
+from bisectnet.record.progress import Value, along_axes, as_value, at_worst, box_of, progress
+from bisectnet.rules.findings import AT_WORST
 from bisectnet.rules.response.price import price
 
 _ESTIMATES = ("median", "mean", "low", "high")
@@ -100,7 +101,9 @@ def spreadsheet_safe(text: str) -> str:
 def summarize(record: Record) -> dict[str, Any]:
     """The contents of summary.json. A run that was never concluded counts as interrupted."""
     plan, rounds = record.plan, record.rounds
-    space, last, findings = space_of(plan.search), record.reports(rounds), record.findings()
+    space, findings = space_of(plan.search), record.findings()
+    testing = [i for i, question in record.questions(rounds).items() if question.stage == "open"]
+    last = {i: at_worst(report, testing) or report for i, report in record.reports(rounds).items()}
     number = int if space.discrete else float
     summary: dict[str, Any] = {"status": record.get("status") or "interrupted", "rounds": rounds}
     if reason := record.get("reason"):
@@ -122,7 +125,7 @@ def summarize(record: Record) -> dict[str, Any]:
     agents = {}
     for index, agent in enumerate(plan.agents):
         entry: dict[str, Any] = dict.fromkeys(_ESTIMATES)
-        found = dict(findings.get(index, {}))
+        found = {key: value for key, value in findings.get(index, {}).items() if key != AT_WORST}
         if report := last.get(index) or record.last_report(index):
             columns = zip(*found.pop(BOX, None) or box_of(report), strict=True)
             entry = dict(zip(_ESTIMATES, map(as_value, columns), strict=True))
@@ -133,6 +136,8 @@ def summarize(record: Record) -> dict[str, Any]:
     known = [*plan.warnings, *json.loads(record.get("warnings") or "[]")]
     if plan.search.checked and last and summary["status"] in ("round_limit", "interrupted"):
         known += filter(None, [price(last[min(last)].findings, plan.stop)])
+    if not plan.timing.lockstep:
+        summary["unfinished"] = len(testing)
     (seconds,) = record.connection.execute("SELECT total(seconds) FROM rounds").fetchone()
     return summary | {
         "confidence": plan.stop.confidence,

@@ -1,12 +1,13 @@
 """What a finished round amounts to: the network's estimate, and whether to stop."""
 
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from bisectnet.plan.axes import BOX
 from bisectnet.plan.resolved import Stop
 from bisectnet.protocol.messages import Report
+from bisectnet.rules.findings import AT_WORST
 
 RunStatus = Literal["converged", "round_limit", "untestable", "interrupted", "failed"]
 Value = float | Any  # a list of floats with several axes; code for one axis need not check
@@ -43,6 +44,16 @@ def has_sound_box(report: Report, dimensions: int) -> bool:
     return len(box) == dimensions and all(
         type(side) is tuple and list(map(type, side)) == [float] * 4 for side in box
     )
+
+
+def at_worst(report: Report, testing: Collection[int]) -> Report | None:
+    """The report as it would be if these agents' open tests did their worst, if it says so."""
+    match report.findings.get(AT_WORST):
+        case {"low": float(low), "high": float(high), "agents": [*agents], **rest}:
+            if all(agent in agents for agent in testing):
+                found = report.findings | {"within_zone": rest.get("within_zone")}
+                return report._replace(low=low, high=high, findings=found)
+    return None
 
 
 def progress(round: int, reports: Mapping[int, Report], discrete: bool) -> Progress:

@@ -1,5 +1,6 @@
 """A rule at work along one axis."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -16,6 +17,8 @@ from bisectnet.rules.history.skips import Skips
 from bisectnet.rules.known import informed, taught
 from bisectnet.rules.likeliest import likeliest
 from bisectnet.rules.registry import BUILT_IN, rule_class
+from bisectnet.rules.relay.ledger import Answers
+from bisectnet.rules.relay.rule import Relay
 from bisectnet.rules.skips.untestable import Untestable
 
 T = TypeVar("T")
@@ -31,6 +34,7 @@ class Axis:
         self._confidence = side_confidence(common.confidence, common.search.dimensions)
         self._low, self._high = self.space.bounds()
         self._round = 1  # of the run, which the rule may count otherwise
+        self.is_built_in = common.rule in BUILT_IN
         self.has_stepped = False
         self._catching_up = False
         self._real = agent.source.kind != "simulated"
@@ -107,6 +111,17 @@ class Axis:
             for observation in own:
                 self._untestable.note(observation)
 
+    def supposing(self, answers: Answers) -> "Axis":
+        """A copy of a relay agent that has learnt these answers as well."""
+        rule = self.rule
+        assert isinstance(rule, Relay)
+        shared = [self._config, self.space, rule.context, rule.ledger]  # learning leaves them be
+        if isinstance(rule, CommitSearcher):
+            shared.append(rule.line())
+        other, rule = copy.deepcopy((self, rule), {id(part): part for part in shared})
+        other._adopt(other._call(rule.learn, answers))
+        return other
+
     def estimate(self) -> Estimate:
         estimate = self.space.estimate(self.belief, self._confidence)
         return self._untestable.fitted(estimate, self.belief) if self._untestable else estimate
@@ -124,7 +139,7 @@ class Axis:
         return BisectnetError(f'rule "{self._config.common.rule}" failed in {where}: {problem}')
 
     def _adopt(self, belief: Belief) -> None:
-        if self._config.common.rule not in BUILT_IN:
+        if not self.is_built_in:
             if not isinstance(belief, Belief):
                 raise self.failure(f"it returned {type(belief).__name__}, not a Belief")
             checked = self._call(Belief.from_cells, belief.edges, belief.mass)

@@ -6,6 +6,8 @@ from typing import Any
 
 from bisectnet.plan.axes import AXIS_NAMES
 
+AT_WORST = "at_worst"  # see open_tests.py: `low`, `high`, `within_zone`, and the `agents` testing
+
 
 def combined(by_axis: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Each axis's own go under "axes". A doubt or a reason to stop on any axis holds for all."""

@@ -195,6 +195,7 @@ class TimingTable(Table):
     patience: Seconds | None = None
     startup: Seconds | None = None
     lockstep: bool = True
+    finish_tests: bool = False
 
 
 class FaultTable(Table):

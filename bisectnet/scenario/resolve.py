@@ -104,4 +104,4 @@ def _timing(scenario: Scenario, agents: tuple[AgentPlan, ...]) -> Timing:
         raise InputError(f"timing.timeout = {timeout:g}: make it at least 4 times timing.grace")
     patience = given.patience or max(default.patience, 4 * timeout)
     startup = given.startup or max(default.startup, patience)
-    return Timing(grace, timeout, patience, startup, given.lockstep)
+    return Timing(grace, timeout, patience, startup, given.lockstep, given.finish_tests)

@@ -87,6 +87,12 @@ def find(
         bool,
         typer.Option("--lockstep", help="Start no new test until every agent's has ended."),
     ] = False,
+    finish_tests: Annotated[
+        bool,
+        typer.Option(
+            "--finish-tests", help="At the end, stop no test, even one that is not needed."
+        ),
+    ] = False,
     seed: Annotated[int, option("N", "Fixes the search's random choices.")] = 1,
     save: Annotated[
         Path | None, option("FILE", "Write this search as a scenario, and run nothing.")
@@ -117,6 +123,7 @@ def find(
             error=error,
             seed=seed,
             lockstep=lockstep,
+            finish_tests=finish_tests,
         )
     except InputError as problem:  # in terms of the options that stand for the scenario's keys
         text = str(problem).removeprefix("scenario: ").replace(', or "unknown"', "")

@@ -68,15 +68,19 @@ class Children:
             return os.read(self.reasons, 1 << 16).split(b"\0")[0].decode(errors="replace")
         return ""
 
-    def end_all(self, gently: list[int], seconds: float = 2.0) -> None:
+    def wait(self, nodes: list[int], seconds: float) -> None:
+        """Until these children have ended, or for this long at most."""
+        give_up = time.monotonic() + seconds
+        while any(node in self.pids for node in nodes) and time.monotonic() < give_up:
+            time.sleep(0.002)
+            list(self.ended())
+
+    def end_all(self, gently: list[int], seconds: float) -> None:
         """Kill every child. Those named get this long to clean up after a SIGTERM first."""
         for node in self.pids:
             self.send(node, signal.SIGTERM if node in gently else signal.SIGKILL)
             self.send(node, signal.SIGCONT)
-        give_up = time.monotonic() + seconds
-        while any(node in self.pids for node in gently) and time.monotonic() < give_up:
-            time.sleep(0.002)
-            list(self.ended())
+        self.wait(gently, seconds)
         for node in list(self.pids):
             self.kill(node)
 

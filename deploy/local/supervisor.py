@@ -31,6 +31,7 @@ from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.processes import Action, ProcessFaults
 from bisectnet.lab.replay import restore
+from bisectnet.oracle.group import CLEAN_UP_SECONDS
 from bisectnet.oracle.process import serve_oracle
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import COORDINATOR, agent_configs, node_name, oracle_configs, oracle_node
@@ -41,6 +42,7 @@ from bisectnet.transport.addressing import Place
 from .children import Children
 
 _RESTARTS = 5  # of an oracle or coordinator that something other than a fault has killed
+_ORACLE_SECONDS = CLEAN_UP_SECONDS + 2  # for it to end
 _LONGEST_IPC_FOLDER = 80  # socket paths end at 103 bytes on some systems
 
 
@@ -76,8 +78,10 @@ class Supervisor:
                 self._selector.register(source, selectors.EVENT_READ)
             while not self._finished:
                 self._step()
+            if any(agent.source.kind != "simulated" for agent in self._plan.agents):
+                children.wait(oracles, _ORACLE_SECONDS)  # a signal would cut their clean-up short
         finally:
-            children.end_all(gently=oracles)
+            children.end_all(oracles, _ORACLE_SECONDS)
             (self._folder / "processes.json").unlink(missing_ok=True)
 
     def _step(self) -> None:

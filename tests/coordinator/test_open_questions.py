@@ -28,9 +28,9 @@ TARGET = 700
 RANGE = ("--low", 1, "--high", 1000, "--integer", "--out", "out")
 
 
-def plan_of(error=0.2, rounds=300, lockstep=False, **more):
+def plan_of(error=0.2, rounds=300, lockstep=False, finish_tests=False, **more):
     search = {"space": "integer", "low": 1, "high": 1000}
-    timing = {"lockstep": lockstep, "grace": 0.5, "timeout": 20}
+    timing = {"lockstep": lockstep, "finish_tests": finish_tests, "grace": 0.5, "timeout": 20}
     written = scenario("complete", 6, error, rounds, rule="relay", search=search, timing=timing)
     return load_plan(written | more)
 
@@ -52,24 +52,28 @@ def played(plan, test):
     return record, run
 
 
-def test_agents_stay_busy_and_the_search_takes_under_half_the_time():
+@pytest.mark.parametrize("error", [0, 0.25])
+def test_agents_stay_busy_and_the_search_takes_under_half_the_time(error):
     seconds, work = Counter(), Counter()
     for lockstep in (True, False):
         for seed in range(3):
-            record, run = played(plan_of(0.25, lockstep=lockstep), uneven(seed, 0.25))
+            record, run = played(plan_of(error, lockstep=lockstep), uneven(seed, error))
             result = summarize(record)
             assert result["status"] == "converged"
             seconds[lockstep] += result["seconds"]["rounds"]
             work[lockstep] += sum(test.seconds for test in run.journal.values()) / 6
-    assert work[True] < 0.4 * seconds[True] and work[False] > 0.8 * seconds[False]
+            work[lockstep] += sum(run.stopped.values()) / 6
+    assert work[True] < 0.4 * seconds[True] and work[False] > 0.85 * seconds[False]
     assert seconds[False] < seconds[True] / 2
 
 
-def test_every_test_that_began_is_counted_once_in_each_output(tmp_path):
-    record, run = played(plan_of(), uneven(1, slow_failures=True))
+@pytest.mark.parametrize("finish", [True, False])
+def test_every_test_that_began_is_counted_once_in_each_output(tmp_path, finish):
+    record, run = played(plan_of(finish_tests=finish), uneven(1, slow_failures=True))
     result, tally = write_outputs(record, tmp_path), Tally()
     tally.update(record)
-    assert len(run.started) == result.summary["queries"] == tally.total.queries
+    assert result.summary["unfinished"] == len(run.stopped) and bool(run.stopped) != finish
+    assert len(run.started) - len(run.stopped) == result.summary["queries"] == tally.total.queries
     assert sorted((int(r["agent"]), int(r["query"]), int(r["answer"])) for r in rows(tmp_path)) == (
         sorted((job.agent, job.query, test.answer) for job, test in run.journal.items())
     )

@@ -1,0 +1,148 @@
+"""A search that ends while tests are still running: when it may, and what becomes of them."""
+
+import itertools
+import json
+import os
+import random
+
+import numpy as np
+import pytest
+from support import cli, scenario, summary
+from timed import Timed
+
+from bisectnet.api.goals import Goal, adopt, with_goal
+from bisectnet.lab.replay import Replay, restore
+from bisectnet.plan.roles import agent_configs
+from bisectnet.record.database import Record
+from bisectnet.record.outputs import summarize
+from bisectnet.rules.learner import Learner
+from bisectnet.rules.relay.ledger import ANSWER
+from bisectnet.scenario import load_plan
+
+TARGET, HANG = 700, 500.0
+WHOLE = {"space": "integer", "low": 1, "high": 1000}
+
+
+def plan_of(error=0.1, size=4, search=WHOLE, tolerance=None, **more):
+    timing = {"lockstep": False, "grace": 5, "timeout": 60} | more.pop("timing", {})
+    written = scenario("complete", size, error, 500, tolerance, search=search, timing=timing)
+    return load_plan(written | {"rule": "relay", "oracle": {"command": ["true"]}} | more)
+
+
+def one_hangs(job):
+    return job.query >= TARGET, HANG if job.agent == 0 else 0.1
+
+
+def played(plan, test, **options):
+    (run := Timed(Record.create(None, plan), test, **options)).run()
+    return run, summarize(run.record)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"error": 0},
+        {"error": "unknown"},
+        {"error": "unknown", "search": WHOLE | {"response": "learnt"}},
+        {"error": "unknown", "search": WHOLE | {"checked": True, "rates": "per-agent"}},
+        {"search": {"space": "log", "low": 1, "high": 1000}, "tolerance": 5},
+    ],
+)
+def test_a_test_that_hangs_does_not_hold_up_the_end(settings):
+    run, result = played(plan_of(**settings), one_hangs)
+    assert result["status"] == "converged" and result["low"] <= TARGET <= result["high"]
+    assert result["high"] - result["low"] <= result["tolerance"]
+    assert run.now < HANG and result["unfinished"] >= 1
+    replay = Replay(run.record)
+    assert list(replay) and replay.exact
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"timing": {"finish_tests": True}},
+        {"agents": {"0": {"error": 0.001}}},  # its one answer may outweigh all the others
+        {"rule": "linear"},
+        {"oracle": {"command": ["true"], "parallel": 1}},
+    ],
+)
+def test_it_does_where_tests_must_finish_or_their_answers_cannot_be_allowed_for(settings):
+    run, result = played(plan_of(**settings), one_hangs)
+    assert result["status"] == "converged" and run.now > HANG and not result["unfinished"]
+
+
+@pytest.mark.parametrize("error", [0.1, "unknown"])
+def test_slow_failures_that_would_overturn_the_quick_passes_are_waited_for(error):
+    """At the target, a test that fails is slow, and agent 0 has a run of false passes."""
+    lucky = itertools.count()
+
+    def test(job):
+        if job.query != TARGET:
+            return job.query > TARGET, 0.1
+        return (False, 0.1) if job.agent == 0 and next(lucky) < 4 else (True, HANG)
+
+    run, result = played(plan_of(error, 6, WHOLE | {"checked": True}), test)
+    misled = [r.low for t in range(run.record.rounds) for r in run.record.reports(t).values()]
+    assert TARGET + 1 in misled and (result["low"], result["high"]) == (TARGET, TARGET)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_at_a_stated_rate_the_interval_holds_for_all_answers_of_the_stopped_tests(seed):
+    draw = random.Random(seed).random
+
+    def test(job):
+        return (job.query >= TARGET) != (draw() < 0.1), HANG if is_slow(job) else 0.1
+
+    def is_slow(job):
+        return job.agent < 3 and job.round > 5 * job.agent
+
+    plan = plan_of(size=6, search={"low": 0, "high": 1000}, tolerance=10)
+    learners = list(map(Learner, agent_configs(plan)))
+    run, result = played(plan, test, learners=learners)
+    answers = np.array([(job.agent, 1, job.query, 0.1, 0) for job in run.stopped], ANSWER)
+    assert len(answers) == result["unfinished"] > 0
+    for verdicts in itertools.product((0, 1), repeat=len(answers)):
+        answers["answer"] = verdicts
+        belief = learners[0].axes[0].supposing(answers).belief
+        assert belief.cdf(result["high"]) - belief.cdf(result["low"]) >= 0.95 - 1e-9
+
+
+def test_a_search_that_is_taken_further_runs_the_stopped_tests_again():
+    first, _ = played(plan_of(), one_hangs)
+    record = first.record
+    adopt(record, with_goal(record.plan, Goal(confidence=1 - 1e-9), record.spent))
+    learners = restore(record, lambda text: None)
+    (second := Timed(record, one_hangs, dict(first.journal), learners=learners)).run()
+    assert set(first.stopped) <= set(second.started) and not first.journal.keys() & {
+        *second.started
+    }
+    assert summarize(record)["status"] == "converged"
+
+
+def find_beside(hanging, folder, *options):
+    """Agent 0 runs `hanging`, which says when it is ready; the others answer from then on."""
+    os.mkfifo(folder / "ready")
+    (folder / "hanging.sh").write_text(hanging)
+    script = """case $BISECTNET_AGENT in 0) sh hanging.sh; exit 1;; esac
+        if mkdir first; then cat ready; fi; test {x} -lt 700"""
+    words = ("--low", 1, "--high", 1000, "--integer", "--agents", 2, "--out", "out", *options)
+    return cli("find", *words, "--", "sh", "-c", script, cwd=folder)
+
+
+def test_a_stopped_test_may_clean_up_and_gives_no_answer(tmp_path):
+    hanging = "trap 'sleep 0.3; touch cleaned; exit 1' TERM; echo >ready; sleep 600 & wait"
+    done = find_beside(hanging, tmp_path)
+    assert "Estimate  700\n" in done.stdout and "; 1 more stopped early" in done.stdout
+    assert (tmp_path / "cleaned").exists() and summary(tmp_path / "out")["unfinished"] == 1
+    entries = map(json.loads, (tmp_path / "out/answers.jsonl").read_text().splitlines()[1:])
+    assert {entry["agent"] for entry in entries} == {"1"}
+
+
+@pytest.mark.long
+def test_a_test_that_will_not_stop_is_killed(tmp_path):
+    os.mkfifo(tmp_path / "line")
+    line = os.open(tmp_path / "line", os.O_RDONLY | os.O_NONBLOCK)
+    done = find_beside("trap '' TERM; exec 3>line; echo >ready; sleep 600", tmp_path)
+    assert done.returncode == 0 and os.read(line, 1) == b""  # nobody holds the pipe any more
+    os.close(line)
