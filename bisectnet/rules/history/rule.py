@@ -23,7 +23,7 @@ from bisectnet.rules.response.rule import Searcher
 
 # The power on the likelihood when rates are learnt. A test that errs both ways can look cleaner
 # than it is, and a search is likeliest to stop just when it does.
-TRUST = 0.9
+TRUST = 0.85
 
 _LEVELS = np.union1d(LEVELS, np.linspace(0, 1, 17))
 _START_IS_BAD = 0.995  # the probability at which a search gives up on its range
