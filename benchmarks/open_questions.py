@@ -79,8 +79,8 @@ def real(row: Row, seed: int, mode: str) -> Outcome:
         options = MODES[mode] | {"agents": AGENTS, "error": row.stated, "out": Path(folder, "out")}
         result = bisectnet.find(["sh", "-c", script], 1, HIGH, integer=True, **options)
         seconds = {"finished": 0.0, "stopped": 0.0}
-        for how, began, ended in map(str.split, log.read_text().splitlines()):
-            seconds[how] += float(ended) - float(began)
+        for how, *times in map(str.split, log.read_text().splitlines()):
+            seconds[how] += float(times[-1]) - float(times[0])  # the end may stop `date` itself
     return Outcome(result.summary, **seconds)
 
 

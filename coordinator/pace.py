@@ -23,7 +23,9 @@ from bisectnet.record.progress import RunStatus, at_worst, verdict
 
 Ending = tuple[RunStatus, str]
 
-_STRAGGLING = 1.5  # answers an agent that have come in since a question was asked
+# In answers an agent:
+_STRAGGLING = 1.5  # that have come in since a question was asked
+_EXTRA = 4  # that any straggler is worth, after the call for an end
 
 
 class Pace:
@@ -72,9 +74,9 @@ class Pace:
         return self._verdict is not None and self._verdict[0] == "converged"
 
     def _is_held_up(self, agents: int) -> bool:
-        """By a straggler from before the call for an end. Later ones would never let it come."""
+        """Past `_EXTRA`, only a straggler from before the call counts, as new ones never cease."""
         overtaken = max(self._overtaken.values(), default=0)
-        enough = overtaken if self._may_stop_tests else agents
+        enough = max(overtaken, _EXTRA * agents) if self._may_stop_tests else agents
         return overtaken >= _STRAGGLING * agents and self._confirmations < enough
 
     def _is_settled(self, reports: Mapping[int, Report]) -> bool:
