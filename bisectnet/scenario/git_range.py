@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Container, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from bisectnet.errors import InputError
-from bisectnet.plan.history import Commit, History
+from bisectnet.plan.history import SHORT_HASH, Commit, History
 from bisectnet.plan.repository import GitError, common_folder, git
 
 Parents = dict[str, list[str]]
@@ -32,17 +33,24 @@ def read_range(
         raise InputError(f"it holds no commits. The older commit comes first{remedy}")
     if not all(parents.values()) and _shallow(folder):
         raise InputError(f"part of it is missing, since {_DEEPEN}")
-    if not any(good in row for row in parents.values()) and not _descends(folder, bad, good):
+    if (base := _last_shared(folder, good, bad)) != good:
         warnings.append(
             f"the start of {written} is not an ancestor of its end, so the search starts where"
             " they parted, and takes that commit to be good"
         )
+    if base and not first_parent:
+        _put_recent_parents_first(folder, parents, base, bad)
     layout = _Layout(parents, _touching(folder, parents, paths), first_parent)
     layout.add_range(good, bad)
     if len(layout.hashes) < 2:
         raise InputError(
             f"no commit on its first-parent line changes {', '.join(paths)};"
             f" give paths from {folder}, or none"
+        )
+    if base and layout.hashes[0] != base:
+        warnings.append(
+            f"the first-parent line of {written} does not pass through its start, so the search"
+            f" starts at the older {layout.hashes[0][:SHORT_HASH]}, and takes that to be good"
         )
     about = _describe(folder, layout.hashes)
     commits = [
@@ -61,13 +69,18 @@ def range_ends(folder: Path, written: str) -> tuple[str, str]:
     return _commit(folder, good or "HEAD"), _commit(folder, bad or "HEAD")
 
 
-def _commit(folder: Path, name: str) -> str:
-    try:
+def commit_named(folder: Path, name: str) -> str:
+    """Its full hash, or "" if there is none."""
+    with suppress(GitError):
         if not name.startswith(("-", "^")):
             found = git(folder, "rev-parse", "--verify", name)
             return git(folder, "rev-parse", "--verify", f"{found}^{{commit}}")
-    except GitError:
-        pass
+    return ""
+
+
+def _commit(folder: Path, name: str) -> str:
+    if commit := commit_named(folder, name):
+        return commit
     remedy = _DEEPEN if _shallow(folder) else "check the name, or get it with `git fetch --tags`"
     raise InputError(f'the repository at {folder} has no commit "{name}"; {remedy}')
 
@@ -76,8 +89,23 @@ def _shallow(folder: Path) -> bool:
     return git(folder, "rev-parse", "--is-shallow-repository") == "true"
 
 
-def _descends(folder: Path, commit: str, ancestor: str) -> bool:
-    return not git(folder, "rev-list", "-1", ancestor, f"^{commit}", "--")
+def _last_shared(folder: Path, good: str, bad: str) -> str:
+    """The good commit, if the bad one descends from it; "" if they share no history."""
+    try:
+        return git(folder, "merge-base", good, bad)
+    except GitError:
+        return ""
+
+
+def _put_recent_parents_first(folder: Path, parents: Parents, base: str, bad: str) -> None:
+    """Where an old branch merges the range's start, as `git pull` does, it is the one merged.
+
+    Only what descends from the start is known to have been good, so a line must lead back to it.
+    """
+    recent = {base, *git(folder, "rev-list", "--ancestry-path", bad, f"^{base}", "--").split()}
+    for row in parents.values():
+        if len(row) > 1 and row[0] not in recent:
+            row.sort(key=lambda parent: parent not in recent)
 
 
 def _touching(folder: Path, parents: Parents, paths: Sequence[str]) -> Container[str]:

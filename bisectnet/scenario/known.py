@@ -4,12 +4,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import AgentPlan, Known, Search, Source
 from bisectnet.plan.space import space_of
+from bisectnet.scenario.git_range import commit_named
 from bisectnet.scenario.graph.build import canonical
 from bisectnet.scenario.graph.rows import number
 from bisectnet.scenario.known_files import VERDICTS, Result, read_results
@@ -17,7 +19,11 @@ from bisectnet.scenario.known_files import VERDICTS, Result, read_results
 MAX_KNOWN = 100_000
 
 _ANSWERS = {"bad": True, "good": False, "skip": None}
-_HASH_PREFIX = re.compile(r"[0-9a-f]{7,63}")
+_NO_COMMIT = (
+    "no commit of this search (it is outside the range, left out by the paths, or neither a name"
+    " nor 7 characters of a hash)"
+)
+_HASH_PREFIX = re.compile(r"[0-9a-f]{7,64}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}")  # a thousand, or one with decimals
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}(([ '_]\d{3})+([.,]\d+)?|(,\d{3})+\.\d+|(,\d{3}){2,})")
 
@@ -38,7 +44,7 @@ def with_known(
             raise InputError("they cannot start a search of several axes or a moving target")
         if rule != "relay" and any(agent.error is None for agent in agents):
             raise InputError('with an unknown error rate, only rule = "relay" can weigh them')
-        values = _Values(search)
+        values = _Values(search, folder)
         results = _gathered(given, values, folder, notes)
         values.notice_commas([str(result.value) for result in results])
         return replace(search, known=_answers(results, values, agents, notes))
@@ -49,8 +55,9 @@ def with_known(
 class _Values:
     """Reads a value of the search as people write it."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, folder: Path) -> None:
         self.search = search
+        self._commit_named = cache(partial(commit_named, folder))
         self._decimal_commas = False  # some value can only be read with a comma for its point
         self._positions = {canonical(label): k for k, label in enumerate(search.labels)}
 
@@ -82,9 +89,12 @@ class _Values:
     def _position(self, label: str) -> float | None:
         if (position := self._positions.get(canonical(label))) is not None:
             return float(position)
-        if not _HASH_PREFIX.fullmatch(label):
-            return None
-        matches = [k for name, k in self._positions.items() if name.startswith(label)]
+        if not _HASH_PREFIX.fullmatch(prefix := label.lower()):
+            # A few digits, or a verdict, may name a commit by chance.
+            is_name = not (re.fullmatch("[0-9a-f]*", prefix) or prefix in VERDICTS)
+            commit = self._commit_named(label) if self.search.git and is_name else ""
+            return float(self._positions[commit]) if commit in self._positions else None
+        matches = [k for name, k in self._positions.items() if name.startswith(prefix)]
         is_commit = len(matches) == 1 and len(self.search.labels[matches[0]]) in (40, 64)
         return float(matches[0]) if is_commit else None
 
@@ -144,7 +154,9 @@ def _answers(
         if not verdict:
             left_out.setdefault("no verdict", []).append(result)
         elif (value := values.of(result)) is None:
-            left_out.setdefault("a value outside the range", []).append(result)
+            left_out.setdefault(
+                _NO_COMMIT if search.git else "a value outside the range", []
+            ).append(result)
         else:
             answer = _ANSWERS[verdict]
             answer = None if answer is None else answer != agent.source.reverse

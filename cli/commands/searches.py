@@ -107,6 +107,7 @@ def find(
     """
     from bisectnet.api.runs import check_code, start
     from bisectnet.api.searches import person_table, search_plan, search_table
+    from bisectnet.cli.closing import printable
     from bisectnet.cli.display import Display
     from bisectnet.scenario.saving import save_scenario
 
@@ -135,6 +136,8 @@ def find(
     if save:
         check_code(plan)
         save_scenario(plan, save)
+        for warning in plan.warnings:
+            print(printable(f"warning: {warning}"), file=sys.stderr)
         print(f"Wrote {save}. To run it: bisectnet run {quote(str(save))}", file=sys.stderr)
         return
     with Display(plan) as display:

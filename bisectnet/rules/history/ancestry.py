@@ -43,6 +43,9 @@ class Ancestry(Line):
         self._add_lines(0, size, -1)
         for first, merge in history.branches:
             self._add_lines(first, merge, merge)
+        self.forks = np.array(history.forks, np.intp)
+        self.blamed = np.arange(size)  # by position: itself, but for a fork the merge of its line
+        self.blamed[self.forks] = np.array(self.merges)[self.line_of[self.forks]]
 
     def marks(self, queries: Floats) -> tuple[Indices, Floats, Floats]:
         positions = np.ceil(queries).astype(np.intp).clip(0)

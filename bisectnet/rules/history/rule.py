@@ -38,8 +38,7 @@ class CommitSearcher(Searcher):
         search = context.space.search
         assert search.git
         self._ancestry = ancestry = Ancestry(search.git, len(search.labels))
-        self._forks = np.array(search.git.forks, np.intp)
-        self._merges = np.array(ancestry.merges)[ancestry.line_of[self._forks]]
+        self._forks, self._merges = ancestry.forks, ancestry.blamed[ancestry.forks]
         self.skips = Skips(context, ancestry)
         super().__init__(context)
 
@@ -108,11 +107,10 @@ class CommitSearcher(Searcher):
 
     def _about_a_fork(self) -> list[str]:
         labels, shares = self.context.space.search.labels, mass_at(self.skips.belief, self._forks)
+        bad = (shares > 0.5) & ~self.skips.given_up[self._forks]
         return [
             f"the branch that {labels[merge][:SHORT_HASH]} merged gives the same result from its"
             f" start at {labels[fork][:SHORT_HASH]}, which does not descend from the start of the"
             " range; so its commits cannot be told apart, and the merge is named"
-            for fork, merge in zip(
-                self._forks[shares > 0.5], self._merges[shares > 0.5], strict=True
-            )
+            for fork, merge in zip(self._forks[bad], self._merges[bad], strict=True)
         ]

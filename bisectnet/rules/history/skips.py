@@ -139,4 +139,7 @@ class Skips:
         enough = 1 - (1 - self._context.confidence) / min(len(alike), _WIDEST)
         # At an end of the range, no change has been seen at all.
         inside = alike[0] > 0 and not (given_up[-1] and alike[-1] == len(given_up) - 1)
-        return alike.tolist() if len(alike) > 1 and inside and held.max() >= enough else []
+        if not (inside and held.max() >= enough):
+            return []
+        named = np.unique(self._ancestry.blamed[alike])
+        return named.tolist() if len(named) > 1 else []

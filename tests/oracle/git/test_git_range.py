@@ -50,6 +50,21 @@ def test_a_start_that_is_no_ancestor_is_replaced_by_the_fork_with_a_warning(hist
     assert "not an ancestor" in plan.warnings[0]
 
 
+def test_a_first_parent_line_that_misses_the_start_is_said_to(history):
+    assert names(history, plan_of(history, "m4..c2")).startswith("m4 m2 a1 ")
+    plan = plan_of(history, "m4..c2", first_parent=True)
+    assert names(history, plan).startswith("m2 a1 ")
+    assert f"starts at the older {history.hashes['m2'][:10]}" in plan.warnings[0]
+
+
+def test_known_results_may_name_commits_as_git_does(history):
+    m2, m3, m4, m5 = (history.hashes[f"m{k}"] for k in (2, 3, 4, 5))
+    known = [["m2", "good"], [m3[:8].upper(), "good"], ["m5~1", "bad"], [m5[:5], "bad"]]
+    plan = plan_of(history, "m1..m5", known=[*known, ["main", "bad"]])
+    assert [plan.search.labels[int(row.value)] for row in plan.search.known] == [m2, m3, m4]
+    assert "no commit of this search" in plan.warnings[0] and "1 more" in plan.warnings[0]
+
+
 def test_merges_may_nest_deeper_than_python_recurses(tmp_path):
     repository, depth = Repository(tmp_path / "deep"), 1100
     tip = repository.commit("first", repository.commit("root"))

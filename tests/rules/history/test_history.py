@@ -102,6 +102,36 @@ def test_a_branch_that_was_bad_before_the_range_leaves_the_merge_to_blame(histor
     assert "the merge is named" in search.summary["warnings"][0]
 
 
+@pytest.mark.parametrize("culprit", ["n2", "pulled", "b2", "merge", "z1"])
+@pytest.mark.parametrize("pushed", [False, True])
+def test_an_old_branch_is_searched_from_where_it_merged_the_start(tmp_path, culprit, pushed):
+    """It lacks the feature until then. If `pushed`, it has become the first-parent line."""
+    repository = Repository(tmp_path / "p")
+    main = repository.line("n", 3, repository.commit("feature", repository.line("m", 2)))
+    branch = repository.line(
+        "b", 3, repository.commit("pulled", repository.line("a", 3, "m1"), main)
+    )
+    ends = [repository.line("p", 2, main), branch]
+    repository.line("z", 2, repository.commit("merge", *(ends[::-1] if pushed else ends)))
+    bad = flaky(repository.write(), culprit)
+
+    def chance(name):
+        return bad(name) or "feature" not in repository.ancestors(name)
+
+    search = Search(repository, plan_of(repository, "feature.."), chance)
+    assert (search.status, search.culprit) == ("converged", culprit)
+
+
+def test_a_fork_that_cannot_be_built_is_never_named_nor_called_bad(history):
+    bad = flaky(history, "s1")
+    search = Search(
+        history, plan_of(history, "m1..main"), lambda x: None if x == "old1" else bad(x)
+    )
+    assert (search.status, search.named) == ("untestable", {"s1", "stale"})
+    assert history.hashes["old1"][:10] not in str(search.summary["reason"])
+    assert not search.summary["warnings"]
+
+
 def test_the_root_of_an_unrelated_history_is_not_blamed(tmp_path):
     repository = Repository(tmp_path / "p")
     repository.commit("merge", repository.line("m", 4), repository.line("other", 4))
