@@ -13,6 +13,7 @@ from bisectnet.errors import BisectnetError, InputError
 from bisectnet.lab.replay import restore
 from bisectnet.lab.simulator import Simulation
 from bisectnet.oracle.blame import add_evidence
+from bisectnet.oracle.git.caveats import add_caveats, unsaved_edits
 from bisectnet.oracle.service import check_sources, tidy_sources
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import common_config, oracle_configs
@@ -114,6 +115,8 @@ def start(
             record.set(driver="simulate" if virtual else "run")
             remember_place(record, folder)
         on_start(folder)
+        for warning in unsaved_edits(plan):
+            watch(f"warning: {warning}")
         return _execute(plan, folder, watch, virtual, started_at)
 
 
@@ -193,6 +196,7 @@ def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result
             if failure and not record.get("status"):
                 record.set(status="failed", reason=failure)
             add_evidence(record, folder)
+            add_caveats(record)
             record.seal()
             return write_outputs(record, folder)
         except BisectnetError as error:  # the disk is full: the first complaint is the clearer

@@ -27,6 +27,8 @@ def simulate_undoably(
         return simulate()
     with prompt.undoable():
         watch(prompt.INSTRUCTIONS)
+        if record.plan.search.git:
+            watch("Nothing is checked out for you: use `git switch --detach HASH` for each commit.")
         while True:
             try:
                 return simulate()

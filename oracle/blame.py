@@ -29,24 +29,29 @@ def add_evidence(record: Record, folder: Path) -> None:
     """If the agents gave up on the answers, add what the journal in `folder` knows of the test."""
     reason, plan = record.get("reason"), record.plan
     tested = any(agent.source.kind not in ("simulated", "prompt") for agent in plan.agents)
-    given_up = reason and any(found.get("stop") == reason for found in record.findings().values())
+    given_up = [found for found in record.findings().values() if found.get("stop") == reason]
     if reason and tested and given_up:
-        run, answered = int(record.get("run") or 0), record.get("status") != "failed"
-        record.set(reason=_with_evidence(reason, plan, folder, run, answered))
+        record.set(reason=_with_evidence(reason, given_up[0].get("verdict"), record, folder))
 
 
-def _with_evidence(reason: str, plan: Plan, folder: Path, run: int, answered: bool) -> str:
+def _with_evidence(reason: str, verdict: str | None, record: Record, folder: Path) -> str:
+    """There is a `verdict` if the answers themselves ended the search, and not the lack of some."""
+    plan, run = record.plan, int(record.get("run") or 0)
     paths = [journal_path(folder, service) for service in plan.oracles]
     entries = [entry for path in paths for entry in read_journal(path) if entry["run"] == run]
     if not entries:
         return f"{reason}. The tests' output is in the oracle's folder"
     skips = [entry for entry in entries if entry["answer"] is None]
-    if answered:  # the stretch is the answer, and only a flag could narrow it
+    if (
+        record.get("status") != "failed"
+    ):  # the stretch is the answer, and only a flag could narrow it
         trouble = next((entry["trouble"] for entry in reversed(skips) if "trouble" in entry), None)
         return f"{reason}. {_NARROWER[trouble]}" if trouble else reason
     telling = [entry for entry in entries if entry.get("verdict") == "bad"]
-    if 4 * len(skips) >= len(entries) or (skips and not telling):
+    if 4 * len(skips) >= len(entries) or (skips and not (telling and verdict)):
         reason, telling = f"{reason}.\n{_about_skips(skips, entries, plan)}", skips
+    elif verdict == "always_bad":  # the failure to explain is the one where none was expected
+        telling.sort(key=lambda entry: -entry["query"])
     entry = (telling or entries)[-1]
     log = folder / entry["output"] if entry.get("output") else None
     lines = [entry["last_line"]] if "last_line" in entry else []

@@ -144,7 +144,8 @@ class Examiner:
         if source.settings.on_crash == "stop":
             raise _failure(
                 f"{source.name(question)} {reading.detail}, which is no answer; if that means"
-                ' "bad" or "cannot tell", use --on-crash bad or skip (in a scenario, on_crash)',
+                ' "bad" or "cannot tell", search again with --on-crash bad or skip (in a scenario,'
+                " on_crash), and give this search's folder as --known",
                 question,
             )
         return source.settings.on_crash

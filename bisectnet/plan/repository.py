@@ -32,7 +32,7 @@ def git(folder: str | Path, *arguments: str, input: str = "") -> str:
     try:
         done = subprocess.run(
             ["git", "-C", str(folder), *arguments],
-            input=input.encode(),
+            input=os.fsencode(input),
             capture_output=True,
             env=environment(),
             process_group=0,  # Ctrl-C is for us, and must not pass for git's answer

@@ -88,7 +88,9 @@ const roughly = (share) => (share < 0.005 ? "<1%" : share >= 0.995 ? ">99%" : `$
 const plural = (size, noun) => `${count(size)} ${noun}${size === 1 ? "" : "s"}`;
 const along = (value) => (Array.isArray(value) ? value : [value]);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const clipped = (text, size) => (text.length > size ? `${text.slice(0, size - 1)}…` : text);
+// Marks that turn the direction of writing would make a text read as another.
+const inOrder = (text) => text.replace(/[\u202a-\u202e\u2066-\u2069]/g, (mark) => `\\u${mark.charCodeAt(0).toString(16)}`);
+const clipped = (text, size) => inOrder(text.length > size ? `${text.slice(0, size - 1)}…` : text);
 
 function bytes(size) {
   const power = clamp(Math.floor(Math.log10(size) / 3), 0, 4);

@@ -10,7 +10,7 @@ from pathlib import Path
 from bisectnet.errors import BisectnetError
 from bisectnet.oracle.runner import Runner
 from bisectnet.oracle.source import Question
-from bisectnet.plan.repository import common_folder, environment, git
+from bisectnet.plan.repository import GitError, common_folder, environment, git
 
 from .scripts import Loans
 from .submodules import Submodules
@@ -19,6 +19,8 @@ from .worktree import PLAIN, Worktree, remove_folder, remove_leftovers
 _GIT_SECONDS = 3600.0
 # Python takes a file for unchanged if it has the same size, and the same time in whole seconds.
 _CACHE_SECONDS = 2.0
+# Both places are named, so that nothing a test has done can turn git on another checkout.
+_HERE = ("--git-dir=.git", "--work-tree=.")
 
 
 class Checkout:
@@ -35,6 +37,7 @@ class Checkout:
         self.loans = Loans(self._home, top, self.place)
         self._submodules = Submodules(self._worktree.path, stores, top)
         self._moved_at = -math.inf
+        self._commit, self._built = commit, set[str]()  # the tracked files that its build changed
 
     @property
     def environment(self) -> dict[str, str]:
@@ -44,14 +47,13 @@ class Checkout:
     def move(self, question: Question) -> str | None:
         """Go to the question's commit. Returns why it cannot be tested, if so."""
         commit, run = question.text, partial(self._git, question)
+        self._commit, self._built = commit, set()
         self.loans.take_back()
         self._submodules.make_way(commit)
         if time.monotonic() - self._moved_at < _CACHE_SECONDS:
             for cache in list(self._worktree.path.rglob("__pycache__")):
                 remove_folder(cache)
-        # Both places are named, so that nothing a test has done can turn git on another checkout.
-        here = ["--git-dir=.git", "--work-tree=."]
-        if not run(self._worktree.path, [*here, "checkout", "-q", "--force", "--detach", commit]):
+        if not run(self._worktree.path, [*_HERE, "checkout", "-q", "--force", "--detach", commit]):
             raise BisectnetError(
                 f"git cannot check out {commit} in {self._worktree.path}; if that disk is full,"
                 " set TMPDIR to another, and if the commit is missing, fetch it"
@@ -65,8 +67,31 @@ class Checkout:
             return "could not run, since the commit has a file in place of its folder"
         return None
 
+    def note_build(self) -> None:
+        self._built = self._changed()
+
+    def undo_test(self) -> None:
+        """Put back the tracked files that the last test changed, so that a rerun starts afresh."""
+        if changed := self._changed() - self._built:
+            restore = ("--literal-pathspecs", "restore", f"--source={self._commit}", "-SW")
+            names = ("--pathspec-from-file=-", "--pathspec-file-nul")
+            self._quietly(*restore, *names, input="\0".join(changed))
+
     def remove(self) -> None:
         self._worktree.remove()
+
+    def _changed(self) -> set[str]:
+        options = ("--name-only", "-z", "--no-renames", "--ignore-submodules", self._commit, "--")
+        return set(self._quietly("diff", *options).split("\0")[:-1])
+
+    def _quietly(self, *arguments: str, input: str = "") -> str:
+        try:
+            return git(self._worktree.path, *PLAIN, *_HERE, *arguments, input=input)
+        except GitError as error:
+            raise BisectnetError(
+                f"git cannot use {self._worktree.path} after the build or the test: {error};"
+                " neither may remove the checkout, or leave git at work in it"
+            ) from None
 
     def _git(self, question: Question, folder: Path, arguments: Sequence[str]) -> bool:
         quiet = environment() | {"GIT_TERMINAL_PROMPT": "0"}

@@ -16,10 +16,11 @@ from pathlib import Path
 
 _SHELLS = re.compile(r"(ba|da|k|z)?sh")
 _INTERPRETERS = re.compile(  # they run the first file among their arguments
-    r"(ba|da|k|z)?sh|source|(python|pypy)[\d.]*|pytest|node|deno|bun|ruby|perl|php|lua|Rscript|bats"
+    r"(ba|da|k|z)?sh|source|\.|(python|pypy)[\d.]*|pytest|node|deno|bun|ruby|perl|php|lua|Rscript|bats"
 )
 _WRAPPERS = re.compile(  # they run the first program among their arguments
     r"exec|env|time|timeout|nice|nohup|stdbuf|taskset|xvfb-run|valgrind|uv|poetry|npx|bundle"
+    r"|flock|setsid|ionice|chrt|numactl|strace|unshare"
 )
 _BEFORE_A_PROGRAM = re.compile(r"\w+=.*|!|\{|if|then|else|elif|while|until|do", re.DOTALL)
 
@@ -44,7 +45,8 @@ def scripts(command: Sequence[str], folder: Path) -> Iterator[str]:
                 for inner in programs(line):
                     yield from scripts(inner, folder)
             return
-        found = (interpreter or "/" in word) and os.path.isfile(folder / path)
+        runs = interpreter or ("/" in word and os.access(folder / path, os.X_OK))
+        found = runs and os.path.isfile(folder / path)
         if found and not os.path.isabs(path):
             yield path
         if _INTERPRETERS.fullmatch(name):

@@ -1,6 +1,7 @@
 """Answers from a command that runs in a checkout of the commit, after its build."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ from bisectnet.oracle import command
 from bisectnet.oracle.group import ending
 from bisectnet.oracle.source import Question, Reading
 from bisectnet.plan import resolved
+from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.repository import common_folder, git
 
 from .checkout import Checkout
@@ -20,6 +22,7 @@ from .scripts import programs
 from .worktree import remove_leftovers
 
 BUILD_SECONDS = 3600.0  # or the test's time-out, if that is longer
+_VALUE = re.compile(r"(?<!\$)\{x\}")  # ${x} is the shell's own
 
 
 class Source(command.Source):
@@ -41,6 +44,9 @@ class Source(command.Source):
         if self.settings.build:
             _check_build(self.settings.build, self.folder)
 
+    def name(self, question: Question) -> str:
+        return f"at {question.text[:SHORT_HASH]}, {super().name(question)}"
+
     def measure(self, question: Question) -> Reading:
         with self._lock:
             if self._closed:
@@ -55,6 +61,8 @@ class Source(command.Source):
                 notes["build_seconds"] = round(question.clock.seconds, 4)
                 if not self._obstacle:
                     question.doing("testing")
+            elif not self._obstacle:
+                checkout.undo_test()
             if self._obstacle:
                 return Reading(None, self._obstacle, notes=notes | {"test_seconds": 0.0})
             began = question.clock.seconds
@@ -77,10 +85,11 @@ class Source(command.Source):
     def _build(self, checkout: Checkout, question: Question) -> str | None:
         if not self.settings.build:
             return None
-        line = ["/bin/sh", "-c", question.fill(self.settings.build)]
+        line = ["/bin/sh", "-c", _VALUE.sub(question.text, self.settings.build)]
         limit = max(self.settings.timeout, BUILD_SECONDS)
         code = self._run(checkout.loans.provide(line, built=False), checkout, question, limit)
         if code == 0:
+            checkout.note_build()
             return None
         return f"could not run, since the build {'timed out' if code is None else ending(code)}"
 

@@ -45,6 +45,10 @@ class Submodules:
             inner.make_way(commit)
             if not self._check_out(name, path, commit, store, run):
                 return path
+            if store and (folder / ".gitmodules").is_file():
+                with suppress(GitError):  # its own submodules' addresses may be relative to this
+                    origin = git(store, "config", "remote.origin.url")
+                    git(folder, "--git-dir=.git", "config", "remote.origin.url", origin)
             if missing := inner.update(run):
                 return f"{path}/{missing}"
         return None

@@ -81,6 +81,28 @@ def test_a_search_killed_within_a_branch_resumes_and_removes_its_worktrees(tmp_p
     assert not list(temporary.glob("bisectnet-worktree-*"))
 
 
+def test_a_script_that_is_not_the_one_that_the_user_sees_is_warned_of(tmp_path, monkeypatch):
+    files = {"c1": {"check.sh": "#!/bin/sh\n"}, "c12": {"check.sh": TEST}}
+    repository = straight(tmp_path / "p", files=files).script("check.sh", f"{TEST}# edited")
+    monkeypatch.chdir(repository.folder)
+    result = bisectnet.find(["./check.sh"], git="c1..main", agents=1)
+    edited, stricter = result.summary["warnings"]
+    assert "your uncommitted changes to ./check.sh are not used" in edited
+    assert f"{repository.hashes['c12'][:10]} changes ./check.sh, which is the test" in stricter
+    result = bisectnet.find([repository.folder / "check.sh"], git="c1..main", agents=1)
+    assert (result.summary["commits"][0]["subject"], result.summary["warnings"]) == ("c9", [])
+
+
+@pytest.mark.long
+def test_a_failure_names_the_commit_and_the_build_that_it_comes_from(tmp_path, monkeypatch):
+    repository = straight(tmp_path / "p", files={"c12": {"builds": ""}})
+    monkeypatch.chdir(repository.folder)
+    with pytest.raises(bisectnet.BisectnetError, match="since the build exited with 1"):
+        bisectnet.find(["./test.sh"], git="c1..main", build="test -e builds")
+    with pytest.raises(bisectnet.BisectnetError, match=r"at [0-9a-f]{10}, `sh -c.*--known"):
+        bisectnet.find(["sh", "-c", "kill -SEGV $$"], git="c1..main", agents=1)
+
+
 def test_commit_text_stays_text(tmp_path):
     repository, subject = Repository(tmp_path / "p"), "\x1b]0;title\x07 [bold]</script> é\u202e"
     repository.commit("bad", repository.line("c", 2), files={"bug": ""}, subject=subject)

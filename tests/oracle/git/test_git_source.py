@@ -58,6 +58,15 @@ def test_the_build_runs_when_the_commit_changes_and_a_failure_skips_it(tmp_path)
     assert ["build_seconds" in r.notes for r in readings] == [True, False] * 3 + [True]
 
 
+@pytest.mark.parametrize("change", ["echo >>name", "rm name", "touch new; git add new name"])
+def test_a_rerun_finds_tracked_files_as_the_build_left_them(tmp_path, change):
+    repository = straight(tmp_path / "p", files={"c1": {"made": "stale"}})
+    fresh = 'test "$(cat name; echo .)" = c2. -a ! -e new -a "$(cat made)" = c2'
+    build = "for x in name; do cp ${x} made; done"
+    with source_in(repository, "sh", "-c", f"{fresh} && {{ {change}; }}", build=build) as source:
+        assert answers(source, repository, "c2 c2 c2") == [False] * 3
+
+
 def test_the_time_out_is_the_tests_and_not_the_builds(tmp_path):
     repository = straight(tmp_path / "p")
     with source_in(repository, "sleep", "60", build="sleep 0.2", timeout=0.05) as source:
@@ -103,13 +112,15 @@ def test_a_lent_script_sees_the_commits_files_and_no_other_file_is_lent(tmp_path
         ("sh test.sh bug", ["test.sh"]),
         ("python3 -m pytest -x test.sh::case", ["test.sh"]),
         ("taskset -c 0 ./test.sh", ["./test.sh"]),
+        ("flock ./bug ./test.sh", ["./test.sh"]),
+        (". ./test.sh", ["./test.sh"]),
         ("env grep x bug", []),
         ("timeout 5 test ! -e bug", []),
     ],
 )
 def test_only_what_a_command_runs_is_a_script(tmp_path, command, lent):
     for name in ("test.sh", "bug"):
-        (tmp_path / name).touch()
+        (tmp_path / name).touch(0o755 if name == "test.sh" else 0o644)
     assert list(scripts(command.split(), tmp_path)) == lent
 
 
@@ -171,6 +182,19 @@ def test_submodules_follow_the_commit_with_no_network_and_no_change_of_settings(
         found = answers(source, project, "c3 c2 c3 c4 c5 c1 c6 c7")
     assert found == [True, False, True, False, True, False, None, True]
     assert before == {p: p.read_bytes() for p in project.folder.rglob("*") if p.is_file()}
+
+
+def test_a_submodules_own_submodule_is_found_by_its_relative_address(tmp_path, monkeypatch):
+    def holding(name, repository):
+        declared = f'[submodule "sub"]\npath = sub\nurl = ../{repository.folder.name}\n'
+        files = {".gitmodules": declared, "sub": f"submodule at {repository.hashes['c2']}"}
+        return straight(tmp_path / name, culprit=None, count=2, files={"c2": files})
+
+    monkeypatch.setenv("GIT_ALLOW_PROTOCOL", "file")
+    project = holding("p", holding("outer", straight(tmp_path / "inner", culprit="c2", count=2)))
+    git(project.folder, "submodule", "update", "-q", "--init")
+    with source_in(project, "test", "!", "-e", "sub/sub/bug") as source:
+        assert answers(source, project, "c2 c1 c2") == [True, False, True]
 
 
 def test_tidying_spares_a_running_search_and_the_users_own_worktrees(tmp_path, temporary):

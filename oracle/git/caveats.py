@@ -1,0 +1,77 @@
+"""Warnings that the script which ran at a commit may not be the test that the user has in mind.
+
+A commit's own version of a script comes first. So an edit that is not committed has no effect, and
+a commit that only made the test stricter looks like the one that broke it.
+"""
+
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from bisectnet.errors import BisectnetError
+from bisectnet.plan.history import SHORT_HASH
+from bisectnet.plan.repository import GitError, git
+from bisectnet.plan.resolved import Plan, Source
+from bisectnet.record.database import Record
+from bisectnet.record.outputs import summarize
+
+from .scripts import scripts
+
+_REMEDY = "To run one version at every commit, name it by its absolute path"
+
+
+def unsaved_edits(plan: Plan) -> list[str]:
+    commands = [c for s in _sources(plan) for c in (s.command, ("sh", "-c", s.build))]
+    return [
+        f"your uncommitted changes to {path} are not used, since each commit runs its own version."
+        f" {_REMEDY}"
+        for path in _changed(plan.folder, commands, "HEAD")
+    ]
+
+
+def add_caveats(record: Record) -> None:
+    """To the warnings of a run that has stopped."""
+    if not (_sources(plan := record.plan) and record.rounds):
+        return
+    caveats = unsaved_edits(plan)
+    if record.get("status") == "converged":
+        caveats += _changed_by(plan, summarize(record)["labels"]["estimate"])
+    if caveats:
+        earlier = json.loads(record.get("warnings") or "[]")
+        record.set(warnings=json.dumps(list(dict.fromkeys(earlier + caveats))))
+
+
+def _changed_by(plan: Plan, commit: str) -> list[str]:
+    commands = [source.command for source in _sources(plan)]
+    return [
+        f"{commit[:SHORT_HASH]} changes {path}, which is the test itself; if it only made the test"
+        f" stricter, the fault is older. {_REMEDY}"
+        for path in _changed(plan.folder, commands, f"{commit}^", commit)
+    ]
+
+
+def _sources(plan: Plan) -> list[Source]:
+    return list(dict.fromkeys(a.source for a in plan.agents if a.source.kind == "git"))
+
+
+def _changed(
+    folder: str, commands: Iterable[tuple[str, ...]], old: str, new: str | None = None
+) -> list[str]:
+    """The scripts that differ between two commits, or between one and the user's files."""
+    changed = []
+    for path in dict.fromkeys(p for command in commands for p in scripts(command, Path(folder))):
+        with suppress(BisectnetError):  # the repository has gone
+            differs = _version(folder, path, old) != _version(folder, path, new)
+            if differs and not Path(folder, path).is_symlink():
+                changed.append(path)
+    return changed
+
+
+def _version(folder: str, path: str, commit: str | None) -> str:
+    """The hash of the script that runs at a commit: its own, or else the user's."""
+    if commit:
+        with suppress(GitError):
+            return git(folder, "rev-parse", "--verify", f"{commit}:./{os.path.normpath(path)}")
+    return git(folder, "hash-object", "--", path)
