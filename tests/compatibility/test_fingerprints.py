@@ -5,7 +5,9 @@ import pytest
 from .internals import common_config, load_plan
 from .kept import load
 
-CASES = load("fingerprints.json")
+CASES = load("fingerprints.json") | {
+    f"{name}, format 2": case for name, case in load("format-2/fingerprints.json").items()
+}
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -7,7 +7,7 @@ import bisectnet
 from .internals import decode, encode
 from .kept import load
 
-FRAMES = load("frames.json")
+FRAMES = load("frames.json") | load("format-2/frames.json")
 
 
 def plain(value):
