@@ -145,6 +145,8 @@ def carry_on(
             if uses_project(plan):
                 moved = f", not in {record.plan.folder}" * (plan.folder != record.plan.folder)
                 watch(f"Your commands and code run in {plan.folder}{moved} (see --cwd).")
+            if record.plan.stop.relative and not plan.stop.relative:
+                watch("note: --tolerance is a width, where this run had 1% of the value")
             stopped = any("stop" in found for found in record.findings().values())
             if plan.is_search and stopped and not undo:
                 watch(
