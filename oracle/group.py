@@ -13,10 +13,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from .family import family
+
 # The guard is told the test's id too, since some (timeout(1), for one) start their own group.
 _GUARD = "trap '' HUP INT TERM TTIN TTOU; read test; read _; kill -s KILL -- ${test:+-$test} 0"
 
 CLEAN_UP_SECONDS = 5.0  # for a test that is still running when the run ends
+_POLL_SECONDS = 0.02
 
 Process = subprocess.Popen[bytes]
 
@@ -27,8 +30,9 @@ class Group:
     def __init__(self) -> None:
         self._guard: Process | None = None
         self._test: Process | None = None
-        self._lock = threading.Condition()
-        self._closed = False
+        self._lock = threading.Lock()
+        self._closed = self.interrupted = False
+        self._groups: set[int] = set()  # that the test has
         self._kill_at = 0.0
 
     def start(self, arguments: Sequence[str], **options: Any) -> Process:
@@ -47,13 +51,40 @@ class Group:
             self._test = subprocess.Popen(
                 arguments, stdin=subprocess.DEVNULL, process_group=self._guard.pid, **options
             )
+            self._groups = {self._guard.pid, self._test.pid}
             assert self._guard.stdin
             with suppress(BrokenPipeError):  # the test has killed its own group already
                 self._guard.stdin.write(b"%d\n" % self._test.pid)
             return self._test
 
+    def interrupt(self) -> None:
+        """Ask the test to end, and start no other."""
+        with self._lock:
+            self._closed = self.interrupted = True
+            self._kill_at = time.monotonic() + CLEAN_UP_SECONDS
+            self._signal(signal.SIGTERM)
+
     def end(self) -> None:
-        """Kill the test, and whatever it has left running."""
+        """Kill the test and all that it has left running, after their time if `interrupted`."""
+        try:
+            while time.monotonic() < self._kill_at and self._is_alive():
+                time.sleep(_POLL_SECONDS)
+        finally:
+            self._kill()
+
+    def close(self) -> None:
+        self._closed = True
+        self.end()
+
+    def _is_alive(self) -> bool:
+        with self._lock:
+            if not (self._test and self._guard):
+                return False
+            return self._test.poll() is None or bool(
+                family(self._groups).keys() - {self._guard.pid}
+            )
+
+    def _kill(self) -> None:
         with self._lock:
             self._signal(signal.SIGKILL)
             for process in filter(None, (self._test, self._guard)):
@@ -63,32 +94,14 @@ class Group:
                 if process.stdin:
                     process.stdin.close()
             self._test = self._guard = None
-            self._lock.notify_all()
-
-    def interrupt(self) -> None:
-        """Ask the test to end, and start no other."""
-        with self._lock:
-            self._closed, self._kill_at = True, time.monotonic() + CLEAN_UP_SECONDS
-            self._signal(signal.SIGTERM)
-
-    @property
-    def grace(self) -> float:
-        """The seconds that an interrupted test has left to clean up."""
-        return max(self._kill_at - time.monotonic(), 0)
-
-    def close(self) -> None:
-        """Kill the test, unless its own thread calls `end` within the grace."""
-        with self._lock:
-            self._closed = True
-            try:
-                self._lock.wait_for(lambda: not self._test, self.grace)
-            finally:
-                self.end()
+            self._groups = set()
 
     def _signal(self, number: signal.Signals) -> None:
-        for process in filter(None, (self._test, self._guard)):
+        if self._test and (self.interrupted or self._test.poll() is None):
+            self._groups |= set(family(self._groups).values())
+        for group in self._groups:
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, number)
+                os.killpg(group, number)
 
 
 def ending(code: int) -> str:

@@ -81,8 +81,8 @@ class Source(BaseSource):
             return self._call(question)
         finally:
             self._calling = False
-            if self._group.grace:
-                self._group.end()
+            if self._group.interrupted and self._callee:  # its call is over, so it is done
+                self._callee.process.kill()
 
     def interrupt(self) -> None:
         if self._calling:

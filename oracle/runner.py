@@ -52,9 +52,6 @@ class Runner:
                         process.wait(wait)
                 if process.poll() is not None:
                     break
-            # A script that is interrupted may end before the programs that it started have.
-            while pipe.open and (grace := self._group.grace):
-                pipe.read(question.output, grace)
             return process.poll()
         finally:
             self._group.end()

@@ -137,7 +137,8 @@ def summarize(record: Record) -> dict[str, Any]:
     if plan.search.checked and last and summary["status"] in ("round_limit", "interrupted"):
         known += filter(None, [price(last[min(last)].findings, plan.stop)])
     if not plan.timing.lockstep:
-        summary["unfinished"] = len(testing)
+        at_once = plan.parallel * len(plan.oracles) if plan.parallel else len(testing)
+        summary["unfinished"] = min(len(testing), at_once)
     (seconds,) = record.connection.execute("SELECT total(seconds) FROM rounds").fetchone()
     return summary | {
         "confidence": plan.stop.confidence,

@@ -10,6 +10,7 @@ import pytest
 from support import cli, scenario, summary
 from timed import Timed
 
+import bisectnet
 from bisectnet.api.goals import Goal, adopt, with_goal
 from bisectnet.lab.replay import Replay, restore
 from bisectnet.plan.roles import agent_configs
@@ -72,6 +73,17 @@ def test_it_does_where_tests_must_finish_or_their_answers_cannot_be_allowed_for(
     assert result["status"] == "converged" and run.now > HANG and not result["unfinished"]
 
 
+def test_the_one_answer_that_a_sound_test_still_owes_is_asked_for_again():
+    first = itertools.count()
+
+    def test(job):
+        return job.query >= TARGET, HANG if job.query == TARGET and not next(first) else 0.1
+
+    run, result = played(plan_of(0, search=WHOLE | {"checked": True}), test)
+    assert (result["status"], result["estimate"]) == ("converged", TARGET)
+    assert run.now < HANG and result["queries"] < 60
+
+
 @pytest.mark.parametrize("error", [0.1, "unknown"])
 def test_slow_failures_that_would_overturn_the_quick_passes_are_waited_for(error):
     """At the target, a test that fails is slow, and agent 0 has a run of false passes."""
@@ -120,19 +132,23 @@ def test_a_search_that_is_taken_further_runs_the_stopped_tests_again():
     assert summarize(record)["status"] == "converged"
 
 
-def find_beside(hanging, folder, *options):
+def find_beside(hanging, folder, how="sh hanging.sh"):
     """Agent 0 runs `hanging`, which says when it is ready; the others answer from then on."""
     os.mkfifo(folder / "ready")
     (folder / "hanging.sh").write_text(hanging)
-    script = """case $BISECTNET_AGENT in 0) sh hanging.sh; exit 1;; esac
-        if mkdir first; then cat ready; fi; test {x} -lt 700"""
-    words = ("--low", 1, "--high", 1000, "--integer", "--agents", 2, "--out", "out", *options)
+    script = f"""case $BISECTNET_AGENT in 0) {how}; exit 1;; esac
+        if mkdir first; then cat ready; fi; test {{x}} -lt 700"""
+    words = ("--low", 1, "--high", 1000, "--integer", "--agents", 2, "--out", "out")
     return cli("find", *words, "--", "sh", "-c", script, cwd=folder)
 
 
-def test_a_stopped_test_may_clean_up_and_gives_no_answer(tmp_path):
-    hanging = "trap 'sleep 0.3; touch cleaned; exit 1' TERM; echo >ready; sleep 600 & wait"
-    done = find_beside(hanging, tmp_path)
+CLEANS_UP = """trap 'trap "" TERM; sleep 0.3; touch cleaned; exit 1' TERM
+    sleep 600 & echo >ready; wait"""
+
+
+@pytest.mark.parametrize("how", ["sh hanging.sh", "timeout 600 sh hanging.sh >log 2>&1"])
+def test_a_stopped_test_may_clean_up_and_gives_no_answer(tmp_path, how):
+    done = find_beside(CLEANS_UP, tmp_path, how)
     assert "Estimate  700\n" in done.stdout and "; 1 more stopped early" in done.stdout
     assert (tmp_path / "cleaned").exists() and summary(tmp_path / "out")["unfinished"] == 1
     entries = map(json.loads, (tmp_path / "out/answers.jsonl").read_text().splitlines()[1:])
@@ -140,9 +156,27 @@ def test_a_stopped_test_may_clean_up_and_gives_no_answer(tmp_path):
 
 
 @pytest.mark.long
+def test_so_may_a_program_that_a_function_has_started(tmp_path, monkeypatch):
+    os.mkfifo(tmp_path / "ready")
+    (tmp_path / "hanging.sh").write_text(CLEANS_UP)
+    (tmp_path / "starts_a_program.py").write_text(
+        "import os, subprocess\n"
+        "waits = ['ready']\n"
+        "def test(x):\n"
+        "    if os.environ['BISECTNET_AGENT'] == '0': subprocess.run(['sh', 'hanging.sh'])\n"
+        "    while waits: open(waits.pop()).read()\n"
+        "    return x >= 700\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    result = bisectnet.find("starts_a_program:test", 1, 1000, integer=True, agents=2)
+    assert result.estimate == TARGET and (tmp_path / "cleaned").exists()
+
+
+@pytest.mark.long
 def test_a_test_that_will_not_stop_is_killed(tmp_path):
     os.mkfifo(tmp_path / "line")
     line = os.open(tmp_path / "line", os.O_RDONLY | os.O_NONBLOCK)
-    done = find_beside("trap '' TERM; exec 3>line; echo >ready; sleep 600", tmp_path)
+    how = "timeout 600 sh hanging.sh"
+    done = find_beside("trap '' TERM; exec 3>line; echo >ready; sleep 600", tmp_path, how)
     assert done.returncode == 0 and os.read(line, 1) == b""  # nobody holds the pipe any more
     os.close(line)

@@ -20,6 +20,7 @@ from bisectnet.rules.response.axis import LEVELS, Axis, quantiles
 Forecast = Callable[[Floats], tuple[Floats, Floats]]  # points -> weights (k,), chances (k, points)
 
 _MOST_AT_ONCE = 64  # further agents repeat these questions
+_LATE = 0.01
 _COARSE = 1200
 _FLANKS = np.array([0.12, 0.25, 0.4, 0.6, 1, 2])  # in widths from the midpoint
 
@@ -81,6 +82,8 @@ def choose(
     offsets = (chances - mean) * np.sqrt(weights)[:, None]
     variance = (offsets**2).sum(axis=0) + 1e-300
     noise, left = mean * (1 - mean) - variance, variance.copy()
+    # An answer on its way may be long in coming, so even a sure one leaves a repeat some worth.
+    noise[len(points) :] = np.maximum(noise, _LATE * variance)[len(points) :]
     told = np.zeros((taken, len(mean)))  # rows of a Cholesky factor
     for k in range(taken):
         best = (gain * (left / variance)[: len(points)]).argmax()
