@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from bisectnet.errors import InputError
+from bisectnet.plan.repository import git
 from bisectnet.plan.resolved import AgentPlan, Known, Search, Source
 from bisectnet.plan.space import space_of
 from bisectnet.scenario.git_range import commit_named
@@ -56,7 +57,7 @@ class _Values:
     """Reads a value of the search as people write it."""
 
     def __init__(self, search: Search, folder: Path) -> None:
-        self.search = search
+        self.search, self._folder = search, folder
         self._commit_named = cache(partial(commit_named, folder))
         self._decimal_commas = False  # some value can only be read with a comma for its point
         self._positions = {canonical(label): k for k, label in enumerate(search.labels)}
@@ -89,14 +90,22 @@ class _Values:
     def _position(self, label: str) -> float | None:
         if (position := self._positions.get(canonical(label))) is not None:
             return float(position)
-        if not _HASH_PREFIX.fullmatch(prefix := label.lower()):
-            # A few digits, or a verdict, may name a commit by chance.
-            is_name = not (re.fullmatch("[0-9a-f]*", prefix) or prefix in VERDICTS)
-            commit = self._commit_named(label) if self.search.git and is_name else ""
-            return float(self._positions[commit]) if commit in self._positions else None
-        matches = [k for name, k in self._positions.items() if name.startswith(prefix)]
-        is_commit = len(matches) == 1 and len(self.search.labels[matches[0]]) in (40, 64)
-        return float(matches[0]) if is_commit else None
+        matches = []
+        if _HASH_PREFIX.fullmatch(prefix := label.lower()):
+            matches = [k for name, k in self._positions.items() if name.startswith(prefix)]
+        if len(matches) == 1 and len(self.search.labels[matches[0]]) in (40, 64):
+            return float(matches[0])
+        # A few digits may begin a hash by chance, and a verdict may be a tag's name.
+        if not self.search.git or prefix in VERDICTS:
+            return None
+        if re.fullmatch("[0-9a-f]*", prefix) and label not in self._tags:
+            return None
+        commit = self._commit_named(label)
+        return float(self._positions[commit]) if commit in self._positions else None
+
+    @cached_property
+    def _tags(self) -> set[str]:
+        return set(git(self._folder, "tag", "--no-column").split())
 
 
 def _number(cell: str) -> float | None:

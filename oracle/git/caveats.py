@@ -37,18 +37,21 @@ def add_caveats(record: Record) -> None:
         return
     caveats = unsaved_edits(plan)
     if record.get("status") == "converged":
-        caveats += _changed_by(plan, summarize(record)["labels"]["estimate"])
+        caveats += _changed_by(plan, summarize(record)["estimate"])
     if caveats:
         earlier = json.loads(record.get("warnings") or "[]")
         record.set(warnings=json.dumps(list(dict.fromkeys(earlier + caveats))))
 
 
-def _changed_by(plan: Plan, commit: str) -> list[str]:
+def _changed_by(plan: Plan, position: int) -> list[str]:
+    assert plan.search.git
+    parent = next((row[1] for row in plan.search.git.parents if row[0] == position), position - 1)
+    before, commit = plan.search.labels[max(parent, 0)], plan.search.labels[position]
     commands = [source.command for source in _sources(plan)]
     return [
         f"{commit[:SHORT_HASH]} changes {path}, which is the test itself; if it only made the test"
         f" stricter, the fault is older. {_REMEDY}"
-        for path in _changed(plan.folder, commands, f"{commit}^", commit)
+        for path in _changed(plan.folder, commands, before, commit)
     ]
 
 

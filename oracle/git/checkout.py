@@ -4,6 +4,7 @@ import math
 import os
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -37,7 +38,9 @@ class Checkout:
         self.loans = Loans(self._home, top, self.place)
         self._submodules = Submodules(self._worktree.path, stores, top)
         self._moved_at = -math.inf
-        self._commit, self._built = commit, set[str]()  # the tracked files that its build changed
+        self._before = time.time() - 60  # well before any of its files was written
+        self._commit = ""  # that it holds
+        self._built: set[str] = set()  # the tracked files that the build changed
 
     @property
     def environment(self) -> dict[str, str]:
@@ -47,8 +50,10 @@ class Checkout:
     def move(self, question: Question) -> str | None:
         """Go to the question's commit. Returns why it cannot be tested, if so."""
         commit, run = question.text, partial(self._git, question)
-        self._commit, self._built = commit, set()
         self.loans.take_back()
+        if self._commit:
+            self._put_back(self._changed())
+        self._commit, self._built = "", set()
         self._submodules.make_way(commit)
         if time.monotonic() - self._moved_at < _CACHE_SECONDS:
             for cache in list(self._worktree.path.rglob("__pycache__")):
@@ -58,6 +63,7 @@ class Checkout:
                 f"git cannot check out {commit} in {self._worktree.path}; if that disk is full,"
                 " set TMPDIR to another, and if the commit is missing, fetch it"
             )
+        self._commit = commit
         missing, self._moved_at = self._submodules.update(run), time.monotonic()
         if missing:
             return f"could not run, since git cannot get the submodule {missing}"
@@ -72,13 +78,23 @@ class Checkout:
 
     def undo_test(self) -> None:
         """Put back the tracked files that the last test changed, so that a rerun starts afresh."""
-        if changed := self._changed() - self._built:
-            restore = ("--literal-pathspecs", "restore", f"--source={self._commit}", "-SW")
-            names = ("--pathspec-from-file=-", "--pathspec-file-nul")
-            self._quietly(*restore, *names, input="\0".join(changed))
+        self._put_back(self._changed() - self._built)
 
     def remove(self) -> None:
         self._worktree.remove()
+
+    def _put_back(self, names: set[str]) -> None:
+        """With an old date, or make would take a stale generated file for up to date."""
+        if not names:
+            return
+        restore = ("--literal-pathspecs", "restore", f"--source={self._commit}", "-SW")
+        listed = ("--pathspec-from-file=-", "--pathspec-file-nul")
+        self._quietly(*restore, *listed, input="\0".join(names))
+        for name in names:
+            with suppress(FileNotFoundError):  # the commit has no such file
+                os.utime(self._worktree.path / name, (self._before,) * 2, follow_symlinks=False)
+        # Or the next checkout would write them again, for their new dates.
+        self._quietly("update-index", "-q", "--unmerged", "--ignore-submodules", "--refresh")
 
     def _changed(self) -> set[str]:
         options = ("--name-only", "-z", "--no-renames", "--ignore-submodules", self._commit, "--")

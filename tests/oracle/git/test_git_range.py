@@ -59,7 +59,8 @@ def test_a_first_parent_line_that_misses_the_start_is_said_to(history):
 
 def test_known_results_may_name_commits_as_git_does(history):
     m2, m3, m4, m5 = (history.hashes[f"m{k}"] for k in (2, 3, 4, 5))
-    known = [["m2", "good"], [m3[:8].upper(), "good"], ["m5~1", "bad"], [m5[:5], "bad"]]
+    git(history.folder, "tag", "20240116", m2)
+    known = [["20240116", "good"], [m3[:8].upper(), "good"], ["m5~1", "bad"], [m5[:5], "bad"]]
     plan = plan_of(history, "m1..m5", known=[*known, ["main", "bad"]])
     assert [plan.search.labels[int(row.value)] for row in plan.search.known] == [m2, m3, m4]
     assert "no commit of this search" in plan.warnings[0] and "1 more" in plan.warnings[0]

@@ -67,6 +67,17 @@ def test_a_rerun_finds_tracked_files_as_the_build_left_them(tmp_path, change):
         assert answers(source, repository, "c2 c2 c2") == [False] * 3
 
 
+@pytest.mark.parametrize("in_build", [False, True])
+def test_a_stale_generated_file_that_is_put_back_does_not_pass_for_up_to_date(tmp_path, in_build):
+    """From c9 on the source says "bad", and nobody has committed what is made from it."""
+    files = {"c1": {"made": "good", "source": "good"}, "c9": {"source": "bad"}}
+    repository = straight(tmp_path / "p", files=files)
+    make, check = "if [ ! made -nt source ]; then cp source made; fi", "grep -q good made"
+    build, test = (make, check) if in_build else ("", f"{make}; {check}")
+    with source_in(repository, "sh", "-c", test, build=build) as source:
+        assert answers(source, repository, "c2 c9 c9 c10 c10 c3") == [False, *[True] * 4, False]
+
+
 def test_the_time_out_is_the_tests_and_not_the_builds(tmp_path):
     repository = straight(tmp_path / "p")
     with source_in(repository, "sleep", "60", build="sleep 0.2", timeout=0.05) as source:
