@@ -74,9 +74,14 @@ class Pace:
         return self._verdict is not None and self._verdict[0] == "converged"
 
     def _is_held_up(self, agents: int) -> bool:
-        """Past `_EXTRA`, only a straggler from before the call counts, as new ones never cease."""
+        """Whether a straggler is worth more answers.
+
+        Past `_EXTRA` it must be from before the call for an end, since new ones never cease, and
+        it is worth no more than the whole search took.
+        """
         overtaken = max(self._overtaken.values(), default=0)
-        enough = max(overtaken, _EXTRA * agents) if self._may_stop_tests else agents
+        needed = self._ended.total() - self._confirmations
+        enough = max(min(overtaken, needed), _EXTRA * agents) if self._may_stop_tests else agents
         return overtaken >= _STRAGGLING * agents and self._confirmations < enough
 
     def _is_settled(self, reports: Mapping[int, Report]) -> bool:

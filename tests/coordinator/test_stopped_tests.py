@@ -73,6 +73,12 @@ def test_it_does_where_tests_must_finish_or_their_answers_cannot_be_allowed_for(
     assert result["status"] == "converged" and run.now > HANG and not result["unfinished"]
 
 
+def test_a_hang_that_no_answers_can_make_up_for_does_not_use_up_the_rounds(monkeypatch):
+    monkeypatch.setattr("bisectnet.agent.machine.at_worst", lambda *arguments: {})
+    run, result = played(plan_of(), one_hangs)
+    assert run.now > HANG and result["status"] == "converged" and result["queries"] < 100
+
+
 def test_the_one_answer_that_a_sound_test_still_owes_is_asked_for_again():
     first = itertools.count()
 
