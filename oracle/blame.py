@@ -42,9 +42,7 @@ def _with_evidence(reason: str, verdict: str | None, record: Record, folder: Pat
     if not entries:
         return f"{reason}. The tests' output is in the oracle's folder"
     skips = [entry for entry in entries if entry["answer"] is None]
-    if (
-        record.get("status") != "failed"
-    ):  # the stretch is the answer, and only a flag could narrow it
+    if record.get("status") != "failed":  # the stretch is the answer; only a flag could narrow it
         trouble = next((entry["trouble"] for entry in reversed(skips) if "trouble" in entry), None)
         return f"{reason}. {_NARROWER[trouble]}" if trouble else reason
     telling = [entry for entry in entries if entry.get("verdict") == "bad"]

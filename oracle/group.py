@@ -80,9 +80,8 @@ class Group:
         with self._lock:
             if not (self._test and self._guard):
                 return False
-            return self._test.poll() is None or bool(
-                family(self._groups).keys() - {self._guard.pid}
-            )
+            running = self._test.poll() is None
+            return running or any(pid != self._guard.pid for pid in family(self._groups))
 
     def _kill(self) -> None:
         with self._lock:

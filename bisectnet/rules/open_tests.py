@@ -29,7 +29,7 @@ _CERTAIN = 1e-12
 def at_worst(
     learner: Learner,
     own: Observation,
-    in_flight: Sequence[tuple[int, int, float]],
+    in_flight: Sequence[tuple[int, int, float]],  # agent, round of asking, value
     found: dict[str, Any],
 ) -> dict[str, Any]:
     """To add to `found`, after a round that began with these questions and asked no other.

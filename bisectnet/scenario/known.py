@@ -163,9 +163,8 @@ def _answers(
         if not verdict:
             left_out.setdefault("no verdict", []).append(result)
         elif (value := values.of(result)) is None:
-            left_out.setdefault(
-                _NO_COMMIT if search.git else "a value outside the range", []
-            ).append(result)
+            why = _NO_COMMIT if search.git else "a value outside the range"
+            left_out.setdefault(why, []).append(result)
         else:
             answer = _ANSWERS[verdict]
             answer = None if answer is None else answer != agent.source.reverse

@@ -91,7 +91,7 @@ class Checkout:
         listed = ("--pathspec-from-file=-", "--pathspec-file-nul")
         self._quietly(*restore, *listed, input="\0".join(names))
         for name in names:
-            with suppress(FileNotFoundError):  # the commit has no such file
+            with suppress(FileNotFoundError, NotADirectoryError):  # the commit has no such file
                 os.utime(self._worktree.path / name, (self._before,) * 2, follow_symlinks=False)
         # Or the next checkout would write them again, for their new dates.
         self._quietly("update-index", "-q", "--unmerged", "--ignore-submodules", "--refresh")

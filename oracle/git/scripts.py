@@ -16,7 +16,8 @@ from pathlib import Path
 
 _SHELLS = re.compile(r"(ba|da|k|z)?sh")
 _INTERPRETERS = re.compile(  # they run the first file among their arguments
-    r"(ba|da|k|z)?sh|source|\.|(python|pypy)[\d.]*|pytest|node|deno|bun|ruby|perl|php|lua|Rscript|bats"
+    r"(ba|da|k|z)?sh|source|\.|(python|pypy)[\d.]*|pytest|node|deno|bun|ruby|perl|php|lua"
+    r"|Rscript|bats"
 )
 _WRAPPERS = re.compile(  # they run the first program among their arguments
     r"exec|env|time|timeout|nice|nohup|stdbuf|taskset|xvfb-run|valgrind|uv|poetry|npx|bundle"

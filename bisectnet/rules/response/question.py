@@ -20,7 +20,7 @@ from bisectnet.rules.response.axis import LEVELS, Axis, quantiles
 Forecast = Callable[[Floats], tuple[Floats, Floats]]  # points -> weights (k,), chances (k, points)
 
 _MOST_AT_ONCE = 64  # further agents repeat these questions
-_LATE = 0.01
+_LATE = 0.01  # the least noise of an answer in flight, as a share of its variance
 _COARSE = 1200
 _FLANKS = np.array([0.12, 0.25, 0.4, 0.6, 1, 2])  # in widths from the midpoint
 
