@@ -4,9 +4,10 @@ While reports keep arriving nothing else is sent. After a quiet spell the rest a
 that answers is alive however slow its oracle; one that stays silent for a timeout is dropped.
 
 With open questions the round is cut as soon as one agent has an answer, or none can bring one. A
-round that is only held to hear the agents' view is cut at once.
+round that is held to hear the agents' view is also cut at a given time, or the first poll after it.
 """
 
+import math
 from collections.abc import Iterable
 
 from bisectnet.plan.resolved import Timing
@@ -21,7 +22,7 @@ class Barrier:
         agents: Iterable[int],
         timing: Timing,
         now: float,
-        at_once: bool = False,
+        cut_at: float = math.inf,
     ) -> None:
         self.opening = opening
         self.opened_at = now
@@ -37,13 +38,14 @@ class Barrier:
         self._silence: dict[int, float] = {}  # summed, so that our own pause does not count
         self._timing = timing
         self._interval = timing.grace
-        self._due = at_once  # the Cut
+        self._cut_at = cut_at
+        self._answered = False
         self._testing: set[int] | None = None  # the agents with a question, unless in lockstep
         if isinstance(opening, Proceed):
             self._testing = {*opening.askers, *(agent for agent, _, _ in opening.in_flight)}
 
     def report(self, agent: int, report: Report, now: float) -> None:
-        self.reports[agent], self._due = report, True
+        self.reports[agent], self._answered = report, True
         self.release(agent)
         if self._interval == self._timing.grace:
             self.deadline = now + self._interval
@@ -52,7 +54,7 @@ class Barrier:
         self.started.add(agent)
         self._silence.pop(agent, None)
         if published:
-            self._due = True
+            self._answered = True
             self._unpublished.discard(agent)
 
     def release(self, agent: int) -> None:
@@ -63,7 +65,7 @@ class Barrier:
         """True, once, when the agents should stop waiting for their answers."""
         if self._testing is None or self.is_cut:
             return False
-        if not (self._due or self._testing.isdisjoint(self.waiting)):
+        if not (self._answered or now >= self._cut_at or self._testing.isdisjoint(self.waiting)):
             return False
         self.is_cut, self._interval = True, self._timing.grace
         self.deadline = now + self._interval

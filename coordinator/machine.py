@@ -147,9 +147,9 @@ class Coordinator:
             self._await(self.roster.agents, self._timing.patience, now)
             return [Remark(f"no agent is alive; waiting up to {self._timing.patience:g} s for one")]
         absent = () if len(live) == len(self.roster.agents) else set(self.roster.agents) - {*live}
-        opening = self.pace.opening(self.roster.epoch, live, tuple(sorted(absent)))
+        opening = self.pace.opening(self.roster.epoch, live, tuple(sorted(absent)), now)
         self.phase = "running"
-        self._barrier = Barrier(opening, live, self._timing, now, at_once=self.pace.reviewing)
+        self._barrier = Barrier(opening, live, self._timing, now, self.pace.cut_at)
         self._awaited.clear()
         seats = self.roster.seats
         dropped = [n for n in opening.absent if n in seats and seats[n].state == "dropped"]
@@ -169,7 +169,7 @@ class Coordinator:
         reports, opened_at = barrier.reports, barrier.opened_at
         out: list[Instruction] = [Store(self.round, reports, now - opened_at, barrier.questions)]
         out += self._silences.note_round(reports, barrier.unreached, opened_at)
-        self.pace.note(self.round, reports, barrier.questions)
+        self.pace.note(self.round, reports, barrier.questions, now)
         if ending := self._silences.judge(self.pace.ending, now):
             return out + self._stop(*ending, now)
         return out + self._advance(now, timed_out=False)

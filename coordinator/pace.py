@@ -7,6 +7,7 @@ The answers that come first are no fair sample: where failures are slow, they ar
 So reports that call for an end are not enough. The run ends once they still do with every open
 question in, or once they would even if those questions went against them. For the latter there
 is a review: a round with no new question, in which each agent reports its interval at worst.
+Tests are not stopped for the sake of a moment, so that end waits until one has run for a while.
 
 While a slow test holds up the end, the free agents go on asking, since their answers can make its
 own needless. Where every test must finish, they give one more answer each: that makes it less
@@ -14,6 +15,7 @@ likely that the late answers reopen the search. Tests of even length have no suc
 no extra answers.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -33,18 +35,25 @@ class Pace:
         """`ended` counts each agent's questions in the rounds before the first to be noted."""
         self.stop = plan.stop
         self.ending: Ending | None = None  # if the run ends with the last round noted
-        self.reviewing = False  # the round last opened need not wait for an answer
+        self.cut_at = math.inf  # when the round last opened need no longer wait for an answer
+        self.slow_seconds = 0.5  # of a test that is worth stopping
         self._lockstep = plan.timing.lockstep
         self._may_stop_tests = _may_stop_tests(plan)
         self._ended = Counter(ended)
         self._open: dict[int, Standing] = {}
         self._overtaken: dict[int, int] = {}  # by how many answers, for each open question
+        self._asked_at: dict[int, float] = {}  # each agent's latest question, if it was ours
         self._verdict: Ending | None = None
+        self._stop_at = math.inf  # when the open tests may be stopped, if they are not needed
         self._asking = self._asked = True  # in the next round; in the last one
         self._confirmations = 0  # answers since the reports began to call for an end
 
     def note(
-        self, round: int, reports: Mapping[int, Report], questions: Mapping[int, Standing]
+        self,
+        round: int,
+        reports: Mapping[int, Report],
+        questions: Mapping[int, Standing],
+        now: float = 0.0,
     ) -> None:
         if self._lockstep:
             self.ending = verdict(round, reports, self.stop)
@@ -56,16 +65,25 @@ class Pace:
         self._confirmations = self._confirmations + len(ended) if self._verdict else 0
         fewest = min((self._ended[agent] for agent in reports), default=0)
         self._verdict = verdict(fewest, reports, self.stop)
-        self.ending = self._verdict if not self._open or self._is_settled(reports) else None
-        self._asking = not self._verdict or (self._converged and self._is_held_up(len(reports)))
+        self._stop_at = math.inf
+        if settled := self._open and self._is_settled(reports):
+            oldest = min(self._asked_at.get(i, -math.inf) for i in self._open)
+            self._stop_at = oldest + self.slow_seconds
+        self.ending = self._verdict if not self._open or now >= self._stop_at else None
+        held_up = self._converged and not settled and self._is_held_up(len(reports))
+        self._asking = not self._verdict or held_up
 
-    def opening(self, epoch: int, live: Sequence[int], absent: tuple[int, ...]) -> Open | Proceed:
+    def opening(
+        self, epoch: int, live: Sequence[int], absent: tuple[int, ...], now: float
+    ) -> Open | Proceed:
         if self._lockstep:
             return Open(epoch, absent)
-        self.reviewing = self._may_stop_tests and self._converged and self._asked
+        reviewing = self._may_stop_tests and self._converged and self._asked
+        self.cut_at = now if reviewing else self._stop_at
         free = [i for i in live if i not in self._open and self._ended[i] < self.stop.rounds]
-        askers = tuple(free) if self._asking and not self.reviewing else ()
+        askers = tuple(free) if self._asking and not reviewing else ()
         self._asked = bool(askers)
+        self._asked_at |= dict.fromkeys(askers, now)
         in_flight = tuple((i, q.round, q.query) for i, q in self._open.items())
         return Proceed(epoch, absent, askers, in_flight)
 

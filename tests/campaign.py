@@ -150,6 +150,7 @@ class Checked(Timed):
         pace = self.nodes[COORDINATOR].endpoint.machine.pace
         most = max(self.record.ended_before(round + 1).values())
         limit = {"rounds": (round if self.plan.timing.lockstep else most) + 1}
+        pace.slow_seconds = self.rng.choice([0, 0.01])  # as the tests here are short
         self.stop = pace.stop = replace(pace.stop, **self.rng.choice([limit, {"tolerance": 1}]))
 
     def latency(self):

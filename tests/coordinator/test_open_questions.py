@@ -209,7 +209,7 @@ def test_find_goes_on_beside_a_test_that_hangs_and_resumes_with_only_that_one(tm
     script = """echo $BISECTNET_AGENT $BISECTNET_ROUND >>paid
         if [ $BISECTNET_AGENT = 0 ] && mkdir hung; then sleep 600; fi
         if [ $(wc -l <paid) = 6 ]; then echo >line; sleep 600; fi; test {x} -lt 700"""
-    options = (*RANGE, "--agents", 2, "--error", 0.1)
+    options = (*RANGE, "--agents", 2, "--error", 0.1, "--finish-tests")
     with started("find", *options, "--", "sh", "-c", script, cwd=tmp_path) as search:
         (tmp_path / "line").read_text()
         os.killpg(search.pid, signal.SIGINT)

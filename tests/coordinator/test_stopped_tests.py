@@ -73,6 +73,13 @@ def test_it_does_where_tests_must_finish_or_their_answers_cannot_be_allowed_for(
     assert result["status"] == "converged" and run.now > HANG and not result["unfinished"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_tests_of_under_half_a_second_are_never_stopped(seed):
+    choice = random.Random(seed).choice
+    run, result = played(plan_of(), lambda job: (job.query >= TARGET, choice([0.01, 0.01, 0.45])))
+    assert result["queries"] == len(run.started) and not result["unfinished"]
+
+
 def test_a_hang_that_no_answers_can_make_up_for_does_not_use_up_the_rounds(monkeypatch):
     monkeypatch.setattr("bisectnet.agent.machine.at_worst", lambda *arguments: {})
     run, result = played(plan_of(), one_hangs)

@@ -27,7 +27,8 @@ def flaky(threshold, below, above):
 def test_the_command_names_a_label_and_reports_the_rates(tmp_path):
     (tmp_path / "builds.txt").write_text("\n".join(f"build {n}" for n in range(100, 140)))
     script = 'test "${1#build }" -lt 117'
-    done = cli("find", "--labels", "builds.txt", "--", "sh", "-c", script, "-", "{x}", cwd=tmp_path)
+    options = ("--labels", "builds.txt", "--finish-tests")
+    done = cli("find", *options, "--", "sh", "-c", script, "-", "{x}", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     (folder,) = (tmp_path / "runs").iterdir()
     assert "Estimate  build 117\n" in done.stdout
