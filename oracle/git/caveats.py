@@ -15,7 +15,7 @@ from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.repository import GitError, git
 from bisectnet.plan.resolved import Plan, Source
 from bisectnet.record.database import Record
-from bisectnet.record.outputs import summarize
+from bisectnet.record.progress import progress
 
 from .scripts import scripts
 
@@ -37,7 +37,8 @@ def add_caveats(record: Record) -> None:
         return
     caveats = unsaved_edits(plan)
     if record.get("status") == "converged":
-        caveats += _changed_by(plan, summarize(record)["estimate"])
+        last = progress(record.rounds, record.reports(record.rounds), discrete=True)
+        caveats += _changed_by(plan, int(last.estimate))
     if caveats:
         earlier = json.loads(record.get("warnings") or "[]")
         record.set(warnings=json.dumps(list(dict.fromkeys(earlier + caveats))))

@@ -139,9 +139,8 @@ def test_a_search_that_is_taken_further_runs_the_stopped_tests_again():
     adopt(record, with_goal(record.plan, Goal(confidence=1 - 1e-9), record.spent))
     learners = restore(record, lambda text: None)
     (second := Timed(record, one_hangs, dict(first.journal), learners=learners)).run()
-    assert set(first.stopped) <= set(second.started) and not first.journal.keys() & {
-        *second.started
-    }
+    assert set(first.stopped) <= set(second.started)
+    assert first.journal.keys().isdisjoint(second.started)
     assert summarize(record)["status"] == "converged"
 
 
