@@ -22,6 +22,7 @@ from bisectnet.scenario import load_plan
 from bisectnet.transport.sockets import Sockets
 
 PAIR = scenario("line", 2, rounds=30)
+ENDLESS = scenario("line", 2, rounds=10**8)
 ANY_PORT = "tcp://127.0.0.1:*"
 
 
@@ -58,10 +59,12 @@ def test_roles_started_in_reverse_order_over_curve_write_the_simulated_rounds(tm
     assert rows(tmp_path / "out") == rows(tmp_path / "simulated")
 
 
-def test_a_second_agent_is_refused_a_coordinator_returns_and_orphans_leave(tmp_path, start):
-    file = save(tmp_path, PAIR | {"stop": {"rounds": 10**8}, "timing": {"patience": 8}})
+def test_a_second_agent_is_refused_and_a_coordinator_returns(tmp_path, start):
+    # The members wait for as long as a process may take to start on a busy machine.
+    file = save(tmp_path, ENDLESS | {"timing": {"patience": 600}})
     command = "coordinator", file, "--bind", "ipc://c", "--out", "out"
-    coordinator, others = start(*command), members(start, file, "ipc://c")
+    coordinator = start(*command)
+    members(start, file, "ipc://c")
     read_until(coordinator.stderr, "round 1 ")
     for extra, words in (((), "agent 0 is already running"), (("--seed", 2), "scenario differs")):
         twin = cli("agent", file, "--id", 0, "--coordinator", "ipc://c", *extra, cwd=tmp_path)
@@ -71,6 +74,13 @@ def test_a_second_agent_is_refused_a_coordinator_returns_and_orphans_leave(tmp_p
     reached = summary(tmp_path / "out")["rounds"]
     coordinator = start(*command)
     assert f"round {reached + 1} " in read_until(coordinator.stderr, "2/2 agents alive")
+
+
+def test_orphans_leave(tmp_path, start):
+    file = save(tmp_path, ENDLESS | {"timing": {"patience": 4}})
+    coordinator = start("coordinator", file, "--bind", "ipc://c", "--out", "out")
+    others = members(start, file, "ipc://c")
+    read_until(coordinator.stderr, "round 1 ")
     coordinator.kill()
     for orphan in others:
         assert orphan.wait() == 1 and "coordinator has been gone" in orphan.stderr.read()
