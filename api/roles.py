@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 def distributed_plan(scenario: Path, seed: int | None) -> Plan:
-    from bisectnet.scenario import load_plan  # with networkx, which a role in a container is spared
+    from bisectnet.scenario import load_plan  # with pydantic, which a role in a container is spared
 
     plan = load_plan(scenario, seed=seed)
     for k, fault in enumerate(plan.faults):

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import networkx as nx
-
 from bisectnet.plan.axes import side_confidence
 from bisectnet.plan.resolved import Plan
 from bisectnet.scenario import theory, tuning
@@ -19,6 +17,8 @@ _FORECAST_LINKS = 250_000
 
 def describe(plan: Plan) -> dict[str, Any]:
     """Plain data. A figure is None where it is undefined, or too costly at this size."""
+    import networkx as nx  # slow to import, and no run needs it here
+
     ids = [agent.id for agent in plan.agents]
     hears = [agent.hears for agent in plan.agents]
     found, degrees = [[ids[i] for i in part] for part in parts(hears)], list(map(len, hears))

@@ -1,14 +1,17 @@
 """What a program passes as a scenario, as the data that a file would have held."""
 
 import os
+import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 
 from bisectnet.errors import InputError
 from bisectnet.scenario.graph.build import check_size, position_of
+
+if TYPE_CHECKING:
+    from networkx import Graph
 
 _DESCRIPTIONS = ("topology", "file", "positions", "matrix", "edges", "nodes")
 
@@ -17,7 +20,8 @@ def plain(scenario: Mapping[str, Any]) -> dict[str, Any]:
     """A copy that JSON can hold, with a networkx graph written out as nodes and edges."""
     written: dict[str, Any] = _copy(scenario)
     network = written.get("network")
-    if isinstance(network, dict) and isinstance(network.get("graph"), nx.Graph):
+    nx = sys.modules.get("networkx")  # slow to import, and whoever has a graph has done so
+    if nx and isinstance(network, dict) and isinstance(network.get("graph"), nx.Graph):
         if others := [key for key in _DESCRIPTIONS if key in network]:
             raise InputError(f"network: graph and {others[0]} each describe the graph; keep one")
         graph = network.pop("graph")
@@ -27,7 +31,7 @@ def plain(scenario: Mapping[str, Any]) -> dict[str, Any]:
     return written
 
 
-def _written_out(graph: nx.Graph) -> dict[str, Any]:
+def _written_out(graph: "Graph") -> dict[str, Any]:
     check_size(len(graph), graph.number_of_edges())
     places = {str(node): position_of(data) for node, data in graph.nodes(data=True)}
     if len(places) < len(graph):

@@ -194,3 +194,13 @@ def test_help_imports_nothing_heavy():
     program = "import sys, bisectnet.cli.main; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"numpy", "networkx", "pydantic", "zmq"}.intersection(modules)
+
+
+def test_a_search_starts_without_networkx(tmp_path):
+    program = (
+        "import bisectnet, sys\n"
+        "bisectnet.find(lambda x: x >= 3, 0, 8, integer=True, error=0, out='out')\n"
+        "print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", program], text=True, cwd=tmp_path)
+    assert "networkx" not in modules.split()

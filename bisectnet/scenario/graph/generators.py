@@ -1,10 +1,12 @@
-"""Generated graphs. Random ones are drawn again until they are connected."""
+"""Generated graphs. Random ones are drawn again until they are connected.
+
+networkx is slow to import, so only the topologies that it draws load it.
+"""
 
 import math
 import random
-from collections.abc import Callable
-
-import networkx as nx
+from collections.abc import Callable, Iterable
+from itertools import combinations, pairwise
 
 from bisectnet.errors import InputError
 from bisectnet.scenario.graph.build import Graph, check_size, from_pairs, within_radius
@@ -41,9 +43,14 @@ def generate(
         return _grid(size, rows, columns)
     n, rng = size or DEFAULT_SIZE, random.Random(seed)
     if topology == "erdos-renyi":
+        from networkx import fast_gnp_random_graph
+
         chance = min(2 * math.log(n + 1) / n, 1) if p is None else p
         return _connected(
-            lambda: _named(nx.fast_gnp_random_graph(n, chance, rng)), n, n * (n - 1) * chance, "p"
+            lambda: _numbered(n, fast_gnp_random_graph(n, chance, rng).edges()),
+            n,
+            n * (n - 1) * chance,
+            "p",
         )
     if topology == "geometric":
         reach = radius or math.sqrt(2 * math.log(n + 1) / (math.pi * n))
@@ -54,19 +61,23 @@ def generate(
             "radius",
         )
     if topology == "small-world":
+        from networkx import watts_strogatz_graph
+
         k = degree or min(4, n)
         if degree and (degree % 2 or degree >= n):
             raise InputError(f"degree = {degree}: give an even number below the size, {n}")
         return _connected(
-            lambda: _named(nx.watts_strogatz_graph(n, k, rewire, rng)), n, n * k, "degree"
+            lambda: _numbered(n, watts_strogatz_graph(n, k, rewire, rng).edges()),
+            n,
+            n * k,
+            "degree",
         )
     if topology == "complete":
         check_size(n, n * (n - 1))
-        return _named(nx.complete_graph(n))
+        return _numbered(n, combinations(range(n), 2))
     if topology == "star":
-        return _named(nx.star_graph(n - 1))
-    shape = nx.cycle_graph if topology == "ring" else nx.path_graph
-    return _named(shape(n, nx.DiGraph if directed else nx.Graph))
+        return _numbered(n, ((0, leaf) for leaf in range(1, n)))
+    return _numbered(n, pairwise([*range(n), 0] if topology == "ring" else range(n)), directed)
 
 
 def _grid(size: int | None, rows: int | None, columns: int | None) -> Graph:
@@ -91,6 +102,5 @@ def _connected(draw: Callable[[], Graph], size: int, links: float, key: str) -> 
     raise InputError(f"no connected graph came of {tries} tries; raise network.{key}")
 
 
-def _named(graph: nx.Graph) -> Graph:
-    pairs = ((str(a), str(b)) for a, b in graph.edges())
-    return from_pairs(map(str, graph), pairs, graph.is_directed())
+def _numbered(size: int, edges: Iterable[tuple[int, int]], directed: bool = False) -> Graph:
+    return from_pairs(map(str, range(size)), ((str(a), str(b)) for a, b in edges), directed)
