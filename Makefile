@@ -4,22 +4,27 @@ BIN := .venv/bin
 PINS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 13)))')
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The top-level folders install as bisectnet.agent and so on. These links show tools the same tree.
-LINKS := $(addprefix bisectnet/,agent api cli coordinator deploy lab oracle)
+FOLDERS := agent api cli coordinator deploy lab oracle
+LINKS := $(addprefix bisectnet/,$(FOLDERS))
 
-.PHONY: run install test test-long test-docker lint bench campaign
+.PHONY: run install bytecode test test-long test-docker lint bench campaign
 
 run: install
 	$(BIN)/python deploy/launch.py
 
 install: .venv/installed
 
-test: .venv/developed
+# Where PYTHONDONTWRITEBYTECODE is set, each process of each test would compile the source anew.
+bytecode: .venv/developed
+	$(BIN)/python -m compileall -q bisectnet $(FOLDERS)
+
+test: bytecode
 	$(BIN)/pytest -n 3 --dist worksteal
 
-test-long: .venv/developed
+test-long: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m long
 
-test-docker: .venv/developed
+test-docker: bytecode
 	$(BIN)/pytest -m docker
 
 lint: .venv/developed

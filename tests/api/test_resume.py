@@ -63,6 +63,7 @@ def stopped(tmp_path_factory):
     return project, done.stdout
 
 
+@pytest.mark.long
 def test_exit_3_prints_the_command_that_goes_on_and_that_ends_as_a_search_does(stopped, tmp_path):
     copy = shutil.copytree(stopped[0], tmp_path / "copy")
     advice = next(line for line in stopped[1].splitlines() if "bisectnet resume" in line)
@@ -97,6 +98,7 @@ def test_the_commands_follow_the_project(stopped, tmp_path, history):
     assert len((stopped[0] / "asked").read_text().split()) == 3
 
 
+@pytest.mark.long
 def test_a_run_that_moved_alone_keeps_its_project_or_asks_for_it(tmp_path):
     project = tmp_path / "project"
     project.mkdir()
@@ -112,6 +114,7 @@ def test_a_run_that_moved_alone_keeps_its_project_or_asks_for_it(tmp_path):
     assert bisectnet.resume(run, rounds=50, cwd=tmp_path / "elsewhere").estimate == 700
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "quote"), [("copy", ""), ("a copy", "'"), ("Jo's $copy", '"')])
 def test_full_paths_in_lines_of_shell_follow_a_copy(tmp_path, name, quote):
     home = straight(tmp_path / "project").script("mark.sh", '#!/bin/sh\ntouch "$0.$1"\n').folder
@@ -126,6 +129,7 @@ def test_full_paths_in_lines_of_shell_follow_a_copy(tmp_path, name, quote):
     assert len(list(copy.glob("mark.sh.*"))) == 2 and not list(home.glob("mark.sh.*"))
 
 
+@pytest.mark.long
 def test_resume_says_that_it_cannot_undo_a_verdict_on_the_range(tmp_path):
     assert cli(*SEARCH, "--out", "out", "--", "true", "{x}", cwd=tmp_path).returncode == 1
     assert "start a new search" in cli("resume", tmp_path / "out").stderr

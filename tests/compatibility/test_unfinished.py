@@ -45,6 +45,7 @@ def curves(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["study-compiled", "study-simulated"])
 def test_a_half_finished_study_continues_and_counts_each_trial_once(name, tmp_path):
     folder = project(name, tmp_path, "study/study.sqlite", "design", "json")

@@ -148,6 +148,7 @@ def test_messages_that_the_rule_itself_refuses_are_named_in_the_warnings(tmp_pat
     assert ["parse() accepts" in text for text in result.summary["warnings"]] == [True, True]
 
 
+@pytest.mark.long
 def test_real_roles_say_what_they_wait_for_and_which_address_is_wrong(tmp_path):
     file = save(tmp_path, scenario("line", 2, rounds=3, timing={"timeout": 1, "grace": 0.1}))
     with ExitStack() as stack:

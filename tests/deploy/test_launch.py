@@ -30,6 +30,7 @@ def family(launcher):
     return psutil.Process(launcher.pid).children(recursive=True)
 
 
+@pytest.mark.long
 def test_launch_py_with_no_arguments_runs_a_demo_that_finds_its_target(tmp_path):
     command = [sys.executable, CHECKOUT / "deploy/launch.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
@@ -40,6 +41,7 @@ def test_launch_py_with_no_arguments_runs_a_demo_that_finds_its_target(tmp_path)
     assert {path.name for path in folder.iterdir()} == {"run.sqlite", "rounds.csv", "summary.json"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rule", ["linear", "alone", "geometric", "relay"])
 def test_runs_side_by_side_and_a_simulation_write_identical_rounds(tmp_path, rule):
     written = scenario("erdos-renyi", 12, rounds=70, rule=rule)
@@ -50,6 +52,7 @@ def test_runs_side_by_side_and_a_simulation_write_identical_rounds(tmp_path, rul
     assert len(rows(tmp_path / "a")) == 12 * 70
 
 
+@pytest.mark.long
 def test_a_hundred_light_agents_locate_a_target_and_listen_only_in_private(tmp_path):
     with started("run", CHECKOUT / "examples/relay.toml", "--out", tmp_path) as launcher:
         read_until(launcher.stderr, "round 1 ")
@@ -135,6 +138,7 @@ def test_names_that_look_like_formulas_stay_text_in_the_csv(tmp_path):
     assert "=1+1" in result.summary["agents"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("hard", "code"), [(4096, 0), (64, 2)])
 def test_a_low_limit_on_open_files_is_raised_or_explained(tmp_path, hard, code):
     def limit():
@@ -146,6 +150,7 @@ def test_a_low_limit_on_open_files_is_raised_or_explained(tmp_path, hard, code):
     assert done.returncode == code and ("ulimit" in done.stderr) == bool(code)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("rule", "rounds"), [("linear", 1), ("linear", 40), ("relay", 25)])
 def test_resume_after_killing_everything_gives_the_uninterrupted_rounds(tmp_path, rule, rounds):
     # The freeze holds the run still, so that it cannot finish before it is killed.
@@ -176,6 +181,7 @@ def test_a_run_in_progress_cannot_be_resumed(tmp_path):
             bisectnet.resume(tmp_path / "out")
 
 
+@pytest.mark.long
 def test_a_disk_that_takes_no_more_stops_the_run_and_leaves_the_record_readable(tmp_path):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))

@@ -115,6 +115,7 @@ def test_it_survives_every_fault(tmp_path, rule, drift):
         assert next((t for t in replay if not replay.exact), rounds) > 15
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rule", ["relay", "linear"])
 def test_real_processes_that_stop_and_resume_match_one_simulation(tmp_path, rule):
     timing = {"grace": 1, "timeout": 30}

@@ -29,6 +29,7 @@ def test_the_commit_that_was_given_as_good_is_never_the_culprit(tmp_path, error)
     assert done.returncode == 1 and "always bad, even where the range starts" in done.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("first_bad", "notes"), [(0, 1), (2, 0)])
 def test_a_test_that_always_fails_is_pointed_out_early(tmp_path, first_bad, notes):
     search = ("--low", 1, "--high", 100, "--integer", "--rounds", 8, "--lockstep")

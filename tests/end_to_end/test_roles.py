@@ -59,6 +59,7 @@ def test_roles_started_in_reverse_order_over_curve_write_the_simulated_rounds(tm
     assert rows(tmp_path / "out") == rows(tmp_path / "simulated")
 
 
+@pytest.mark.long
 def test_a_second_agent_is_refused_and_a_coordinator_returns(tmp_path, start):
     # The members wait for as long as a process may take to start on a busy machine.
     file = save(tmp_path, ENDLESS | {"timing": {"patience": 600}})
@@ -76,6 +77,7 @@ def test_a_second_agent_is_refused_and_a_coordinator_returns(tmp_path, start):
     assert f"round {reached + 1} " in read_until(coordinator.stderr, "2/2 agents alive")
 
 
+@pytest.mark.long
 def test_orphans_leave(tmp_path, start):
     file = save(tmp_path, ENDLESS | {"timing": {"patience": 4}})
     coordinator = start("coordinator", file, "--bind", "ipc://c", "--out", "out")

@@ -33,6 +33,7 @@ def assert_found(result):
     assert abs(result.estimate - result.target) < 10 * result.summary["tolerance"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rule", ["linear", "relay"])
 @pytest.mark.parametrize(
     ("fault", "alive"),
@@ -90,6 +91,7 @@ def test_a_frozen_agent_is_dropped_and_comes_back(tmp_path):
     assert result.summary["agents"]["3"]["alive"] and 3 in heard(tmp_path, 80)[2]
 
 
+@pytest.mark.long
 def test_processes_killed_by_hand_are_outlived_or_restarted(tmp_path):
     def kill(progress):
         if name := {2: "agent 1", 3: "oracle", 4: "coordinator"}.get(progress.round):

@@ -100,6 +100,7 @@ def test_a_daemon_that_a_test_started_can_go_on_printing(tmp_path):
         assert (tmp_path / "done").read_text() == "0\n"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("script", "code"), [("no-such-tool {x}", 127), ("./plain {x}", 126)])
 def test_a_command_that_the_shell_cannot_run_stops_at_once_and_resumes_once_mended(
     tmp_path, script, code
@@ -138,6 +139,7 @@ def test_a_tool_that_goes_missing_in_the_middle_of_a_search_is_noticed(tmp_path)
             ask(measurer, 70.0)
 
 
+@pytest.mark.long
 def test_a_search_that_blames_the_test_shows_its_output(tmp_path):
     with pytest.raises(BisectnetError, match="always bad") as caught:
         bisectnet.find(["sh", "-c", "echo no licence; exit 3"], 1, 64, integer=True, out=tmp_path)

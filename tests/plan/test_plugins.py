@@ -4,6 +4,7 @@ from support import CHECKOUT, cli, rows, save, scenario
 import bisectnet
 
 
+@pytest.mark.long
 def test_the_example_rule_gives_the_same_rounds_under_both_drivers(tmp_path):
     for driver in (bisectnet.run, bisectnet.simulate):
         result = driver(CHECKOUT / "examples/cautious.toml", tmp_path / driver.__name__)
@@ -20,6 +21,7 @@ class Mine(Rule):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("command", "result", "words"),
     [

@@ -106,6 +106,7 @@ def test_the_log_of_a_deleted_record_does_not_get_into_the_next(stopped, tmp_pat
         assert record.get("status") is None
 
 
+@pytest.mark.long
 def test_a_study_goes_on_under_a_reader_and_is_continued_under_one(tmp_path):
     store = tmp_path / "study/study.sqlite"
     # A log scale is not compiled, so each trial is a batch of its own.

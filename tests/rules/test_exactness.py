@@ -60,6 +60,7 @@ def test_a_networked_run_is_algorithm_1_while_no_cells_are_merged(tmp_path):
             assert mass @ (edges[1:] + edges[:-1]) / 2 == pytest.approx(means[t, i], abs=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "written", [five(rounds=600), scenario("erdos-renyi", 20, 0.3, rounds=400)], ids=["5", "20"]
 )
@@ -124,6 +125,7 @@ def test_geometric_pools_the_updated_beliefs(tmp_path):
         assert halves == pytest.approx([0.5] * 5, abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("low", "high", "target"),
     [
@@ -147,6 +149,7 @@ def test_each_agent_starts_from_its_own_prior(tmp_path):
     assert [float(row["query"]) for row in rows(tmp_path)] == pytest.approx([0.5, 0.125])
 
 
+@pytest.mark.long
 def test_the_oracle_is_wrong_at_each_agents_true_rate(tmp_path):
     agents = {"0": {"error": 0.1}, "1": {"error": 0.45}, "2": {"error": 0.2, "true_error": 0.35}}
     result = bisectnet.simulate(

@@ -73,6 +73,7 @@ def test_a_finer_tolerance_calls_for_less_mixing():
     assert 0.8 < coarse < fine < 0.99
 
 
+@pytest.mark.long
 def test_agents_that_cannot_answer_back_do_not_lag_behind_their_source():
     network = {"edges": [[0, leaf] for leaf in range(1, 20)], "directed": True}
     for leaves in (0.38, 0.35):
@@ -105,6 +106,7 @@ def test_what_cannot_be_tuned_is_refused(scenario, words):
         load_plan(scenario)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "network",
     [RING, RING | {"directed": True}, {"topology": "line", "size": 30}, {"topology": "star"}],
@@ -133,6 +135,7 @@ def test_check_names_the_leader_and_both_forecasts(tmp_path):
     assert "with equal weights" in text and "with tuned weights" in text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("search", [{}, {"low": [0, 0], "high": [1, 1]}])
 def test_the_forecast_is_near_a_study(search):
     expected = bisectnet.check(written(RING, 0.35, search=search))["expected_rounds"]

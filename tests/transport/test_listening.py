@@ -101,6 +101,7 @@ def test_a_run_over_ipv6_by_number_and_by_a_name_that_has_no_other_address(tmp_p
     assert rows(tmp_path / "out") == rows(tmp_path / "simulated")
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="limits cannot be read here")
 @pytest.mark.parametrize("role", [["oracle"], ["agent", "--id", 0]])
 def test_a_lone_role_raises_its_limit_on_open_files_or_says_that_it_cannot(here, role):

@@ -158,6 +158,7 @@ def test_the_layout_keeps_agents_apart_and_neighbours_close(topology):
         assert np.mean([apart[link] for link in plan.links()]) < 0.85 * apart.mean()
 
 
+@pytest.mark.long
 def test_a_study_joins_its_curves_to_its_results(tmp_path):
     alone, linear = data_of(study_in(tmp_path, case="'=1+1"))["results"]
     assert (linear["case"], linear["median_rounds"], alone["median_rounds"]) == ("=1+1", 41.5, None)

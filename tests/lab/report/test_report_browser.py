@@ -78,6 +78,7 @@ def test_a_lone_agent_that_was_interrupted_early(browser, tmp_path, rounds, answ
     assert (browser.text("#status"), browser.text("h1")) == ("Interrupted", answer)
 
 
+@pytest.mark.long
 def test_a_thousand_agents_are_sampled(browser, tmp_path):
     browser.show(made_up(tmp_path, load_plan(scenario(size=1000)), 45), replay_rounds=1)
     assert browser.text("#sampling").endswith("of 45 rounds are shown")
@@ -87,6 +88,7 @@ def test_a_thousand_agents_are_sampled(browser, tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 4e6
 
 
+@pytest.mark.long
 def test_a_study(browser, tmp_path):
     browser.show(study_in(tmp_path, case=MARKUP))
     assert browser.text("h1") == f"linear, {MARKUP}"

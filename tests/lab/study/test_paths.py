@@ -15,6 +15,8 @@ from bisectnet.plan.roles import common_config
 from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
 
+pytestmark = pytest.mark.long  # numba compiles first
+
 ERRORS = [0.1, 0.2, 0.3, 0.4, 0.45]
 UNEQUAL = {
     "search": {"low": -2, "high": 6, "max_cells": 5000},

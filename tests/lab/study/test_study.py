@@ -9,6 +9,8 @@ from support import cli, read_until, save, scenario, started, summary
 
 import bisectnet
 
+pytestmark = pytest.mark.long  # numba compiles first
+
 SMALL = scenario("erdos-renyi", 6, rounds=30, tolerance=0.05)
 
 
@@ -30,7 +32,6 @@ def test_the_rmse_is_the_papers_and_the_study_has_plots_and_a_report(tmp_path):
     assert "centralized" in bisectnet.report(tmp_path).read_text()
 
 
-@pytest.mark.long
 def test_results_are_the_same_on_one_worker_on_two_and_on_dask(tmp_path):
     from distributed import LocalCluster
 
@@ -91,7 +92,6 @@ def test_relay_is_calibrated_at_the_stop(tmp_path):
     assert found["reached"] == 1 and 0.93 <= found["coverage"] <= 0.97
 
 
-@pytest.mark.long
 def test_the_papers_network_gives_the_independently_computed_errors_and_relay_its_rounds(tmp_path):
     written = scenario(error=0.45, rounds=200, tolerance=1e-6)
     written["network"] = {"topology": "erdos-renyi", "size": 100, "p": 0.05}

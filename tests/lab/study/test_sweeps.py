@@ -10,6 +10,8 @@ from bisectnet.lab.study import runner
 from bisectnet.lab.study.design import Batch
 from bisectnet.lab.study.paper import paper_design
 
+pytestmark = pytest.mark.long  # numba compiles first
+
 LOSSY = scenario(size=4, rounds=150, tolerance=0.01) | {
     "faults": [{"kind": "drop", "probability": 0.1}]
 }
@@ -74,7 +76,6 @@ def test_a_study_can_gain_a_rule_but_not_lose_one(tmp_path):
         bisectnet.study(LOSSY, tmp_path, rules=["tuned"], **options)
 
 
-@pytest.mark.long
 def test_the_paper_command_adds_the_tuned_curve_and_draws_its_figures(tmp_path):
     done = cli("paper", "--quick", "--rounds", 2, "--workers", 1, "--out", tmp_path)
     assert done.returncode == 0, done.stderr

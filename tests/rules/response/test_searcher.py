@@ -97,6 +97,7 @@ def test_a_failure_of_one_in_twenty_is_found(tmp_path):
     assert (result.status, result.estimate) == ("converged", 11)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("chance", "options", "words", "end", "times"),
     [
@@ -135,6 +136,7 @@ def test_a_scenario_that_is_not_checked_gives_no_false_verdict_either(tmp_path):
     assert replayed(tmp_path).curve(np.array([1, 700]))[0] == pytest.approx([0, 1], abs=0.1)
 
 
+@pytest.mark.long
 def test_a_long_run_on_a_step_brings_no_warning(tmp_path):
     written = scenario("complete", 2, rounds=500, rule="relay")
     written["defaults"] = {"error": "unknown", "true_error": 0.2}
@@ -155,6 +157,7 @@ def test_a_threshold_that_moves_brings_a_warning(tmp_path):
     assert warned(find(tmp_path, lambda x: logistic(x, next(midpoints))), "moved up")
 
 
+@pytest.mark.long
 def test_a_step_model_warns_of_a_gradual_change(tmp_path):
     assert warned(find(tmp_path, logistic, response="step", rounds=300), "noisier near")
 
@@ -174,6 +177,7 @@ def test_a_lying_agent_is_named_on_a_gradual_change(tmp_path):
     assert suspects == [None, None, None, "lying", None]
 
 
+@pytest.mark.long
 def test_the_command_names_the_zone_and_the_price_of_a_narrow_tolerance(tmp_path):
     options = "--low", 1, "--high", 1000, "--integer", "--agents", 1, "--out", "out"
     test = "--", "awk", "-v", "x={x}", GRADUAL

@@ -31,6 +31,7 @@ def test_the_highest_value_can_be_the_answer(tmp_path):
     assert bisectnet.simulate(search([0.1, 0.1], target=256), tmp_path).estimate == 256
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rates", "words"),
     [
