@@ -38,9 +38,10 @@ class Checkout:
         self.loans = Loans(self._home, top, self.place)
         self._submodules = Submodules(self._worktree.path, stores, top)
         self._moved_at = -math.inf
-        self._before = time.time() - 60  # well before any of its files was written
+        self._before = int(time.time()) - 60  # well before any of its files was written
         self._commit = ""  # that it holds
         self._built: set[str] = set()  # the tracked files that the build changed
+        self._undone: set[str] = set()  # those of earlier builds, put back since
 
     @property
     def environment(self) -> dict[str, str]:
@@ -53,6 +54,7 @@ class Checkout:
         self.loans.take_back()
         if self._commit:
             self._put_back(self._changed())
+        self._undone |= self._built
         self._commit, self._built = "", set()
         self._submodules.make_way(commit)
         if time.monotonic() - self._moved_at < _CACHE_SECONDS:
@@ -75,6 +77,21 @@ class Checkout:
 
     def note_build(self) -> None:
         self._built = self._changed()
+
+    def prepare_rebuild(self) -> bool:
+        """After a build that succeeded: whether it may have kept what an earlier one made.
+
+        A put-back file that it has not written again is no generated file. It is a source that was
+        patched, and its old date hides that it has changed, so it now gets a new one.
+        """
+        paths = [self._worktree.path / name for name in self._undone - self._built]
+        self._undone = set()
+        unwritten = [p for p in paths if p.exists() and p.lstat().st_mtime <= self._before]
+        if unwritten:
+            self._put_back(self._built)
+        for path in unwritten:
+            os.utime(path, follow_symlinks=False)
+        return bool(unwritten)
 
     def undo_test(self) -> None:
         """Put back the tracked files that the last test changed, so that a rerun starts afresh."""

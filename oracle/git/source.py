@@ -88,9 +88,9 @@ class Source(command.Source):
         line = ["/bin/sh", "-c", _VALUE.sub(question.text, self.settings.build)]
         limit = max(self.settings.timeout, BUILD_SECONDS)
         code = self._run(checkout.loans.provide(line, built=False), checkout, question, limit)
+        checkout.note_build()
         if code == 0:
-            checkout.note_build()
-            return None
+            return self._build(checkout, question) if checkout.prepare_rebuild() else None
         return f"could not run, since the build {'timed out' if code is None else ending(code)}"
 
     def _test(self, checkout: Checkout, question: Question) -> Reading:

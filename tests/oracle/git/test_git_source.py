@@ -78,6 +78,34 @@ def test_a_stale_generated_file_that_is_put_back_does_not_pass_for_up_to_date(tm
         assert answers(source, repository, "c2 c9 c9 c10 c10 c3") == [False, *[True] * 4, False]
 
 
+@pytest.mark.parametrize(
+    ("names", "verdicts", "builds"),
+    [
+        ("c2 c3 c9 c10 c2", [False, False, True, True, False], "c2 c3 c9 c9 c10 c2"),
+        ("c4 c6 c9", [None, None, True], "c4 c6 c9 c9"),
+    ],
+    ids=["built", "failed builds"],
+)
+def test_what_was_made_from_a_patched_source_does_not_outlive_the_patch(
+    tmp_path, names, verdicts, builds
+):
+    """The build patches the source up to c4. It fails from c4 to c6, and appends to a file."""
+    files = {
+        "c1": {"source": "bad", "old": "", "notes": ""},
+        "c4": {"broken": ""},
+        "c5": {"old": None},
+        "c7": {"broken": None},
+    }
+    repository = straight(tmp_path / "p", files=files)
+    build = """echo $(cat name) >>"$CALLS.built"; echo once >>notes
+        if [ -e old ]; then echo good >source; fi
+        if [ ! made -nt source ]; then cp source made; fi; test ! -e broken"""
+    check = 'grep -q good made; found=$?; test "$(cat notes)" = once || exit 125; exit $found'
+    with source_in(repository, "sh", "-c", check, build=build) as source:
+        assert answers(source, repository, names) == verdicts
+    assert (tmp_path / "calls.built").read_text().split() == builds.split()
+
+
 def test_the_time_out_is_the_tests_and_not_the_builds(tmp_path):
     repository = straight(tmp_path / "p")
     with source_in(repository, "sleep", "60", build="sleep 0.2", timeout=0.05) as source:
