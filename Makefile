@@ -3,29 +3,26 @@ BIN := .venv/bin
 # The pinned versions are those tested on Python 3.11; a later Python takes what it can install.
 PINS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 13)))')
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# Or each process of each test would compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
 # The top-level folders install as bisectnet.agent and so on. These links show tools the same tree.
-FOLDERS := agent api cli coordinator deploy lab oracle
-LINKS := $(addprefix bisectnet/,$(FOLDERS))
+LINKS := $(addprefix bisectnet/,agent api cli coordinator deploy lab oracle)
 
-.PHONY: run install bytecode test test-long test-docker lint bench campaign
+.PHONY: run install test test-long test-docker lint bench campaign
 
 run: install
 	$(BIN)/python deploy/launch.py
 
 install: .venv/installed
 
-# Where PYTHONDONTWRITEBYTECODE is set, each process of each test would compile the source anew.
-bytecode: .venv/developed
-	$(BIN)/python -m compileall -q bisectnet $(FOLDERS)
-
-test: bytecode
+test: .venv/developed
 	$(BIN)/pytest -n 3 --dist worksteal
 
-test-long: bytecode
+test-long: .venv/developed
 	$(BIN)/pytest -n 2 --dist worksteal -m long
 
-test-docker: bytecode
-	$(BIN)/pytest -m docker
+test-docker: .venv/developed
+	$(BIN)/pytest -m docker tests/docker
 
 lint: .venv/developed
 	$(BIN)/ruff check .

@@ -5,20 +5,19 @@ FROM ${BASE_IMAGE} AS package
 COPY . /source
 # With a fixed date the same source gives the same wheel, so a change to the user's code alone
 # installs nothing again.
-RUN chmod -R a+rX /source && SOURCE_DATE_EPOCH=315532800 \
+RUN mkdir -p /source/code && chmod -R a+rX /source && SOURCE_DATE_EPOCH=315532800 \
     python -m pip wheel --no-cache-dir --no-deps --wheel-dir /package /source \
     && cp /source/deploy/constraints.txt /package
 
 FROM ${BASE_IMAGE}
+WORKDIR /code
 COPY --from=package /package /package
 RUN python -m pip install --no-cache-dir -c /package/constraints.txt /package/*.whl \
     && mkdir /results && chown 10001:10001 /results
 
-# The user's rule and tests. The pattern lets the folder be absent.
-COPY deploy/constraints.txt cod[e] /code/
-RUN chmod -R a+rX /code
+# The user's rule and tests, in one last layer: a new layer is exported once for each service.
+COPY --from=package /source/code /code
 
 ENV PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 USER 10001:10001
-WORKDIR /code
 ENTRYPOINT ["bisectnet"]

@@ -141,8 +141,9 @@ def test_a_tool_that_goes_missing_in_the_middle_of_a_search_is_noticed(tmp_path)
 
 @pytest.mark.long
 def test_a_search_that_blames_the_test_shows_its_output(tmp_path):
+    command = ["sh", "-c", "echo no licence; exit 3"]
     with pytest.raises(BisectnetError, match="always bad") as caught:
-        bisectnet.find(["sh", "-c", "echo no licence; exit 3"], 1, 64, integer=True, out=tmp_path)
+        bisectnet.find(command, 1, 64, integer=True, agents=1, out=tmp_path)
     assert f"is in {tmp_path}/output/" in str(caught.value) and "no licence" in str(caught.value)
 
 

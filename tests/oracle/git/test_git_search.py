@@ -98,7 +98,7 @@ def test_a_failure_names_the_commit_and_the_build_that_it_comes_from(tmp_path, m
     repository = straight(tmp_path / "p", files={"c12": {"builds": ""}})
     monkeypatch.chdir(repository.folder)
     with pytest.raises(bisectnet.BisectnetError, match="since the build exited with 1"):
-        bisectnet.find(["./test.sh"], git="c1..main", build="test -e builds")
+        bisectnet.find(["./test.sh"], git="c1..main", build="test -e builds", agents=1)
     with pytest.raises(bisectnet.BisectnetError, match=r"at [0-9a-f]{10}, `sh -c.*--known"):
         bisectnet.find(["sh", "-c", "kill -SEGV $$"], git="c1..main", agents=1)
 
