@@ -94,16 +94,18 @@ def ours(
     agents: int = 1,
     liars: int = 0,
     tolerance: float | None = None,
+    confidence: float | None = None,
     error: float | None = None,
     limit: int = LIMIT,
     **search: Any,
 ) -> Trial:
-    """What `bisectnet find --low 0 --high size-1 --integer` does."""
+    """What `bisectnet find --low 0 --high size-1` does, with `--integer` by default."""
     table = {"space": "integer", "low": 0, "high": size - 1} | search
-    stop = {"tolerance": tolerance}
+    stop = {"tolerance": tolerance, "confidence": confidence}
     plan = search_plan({"command": ["true"]}, table, stop, agents=agents, error=error, seed=1)
     # With rates of their own, agents choose by different posteriors.
     configs = agent_configs(plan)[: agents if plan.search.rates == "per-agent" else 1]
+    space = space_of(plan.search)
 
     def trial(seed: int) -> Outcome:
         rng, learners = random.Random(seed), [Learner(config) for config in configs]
@@ -115,17 +117,19 @@ def ours(
                 rule = rules[index % len(rules)]
                 rule.context = replace(rule.context, index=index)
                 x, tests = rule.query(round), tests + 1
-                bad = (rng.random() < response(x - target, tests)) != (index < liars)
+                bad = (rng.random() < response(space.value(x) - target, tests)) != (index < liars)
                 answers.append((index, round, x, UNKNOWN if error is None else error, bad))
             for rule in rules:
                 rule.belief = rule.learn(np.array(answers, ANSWER))
             found, (_, _, low, high) = rule.progress(), learners[-1].estimate()
             narrow = found.get("within_zone") if plan.stop.half_zone else False
-            converged = (narrow or high - low <= (tolerance or 0)) and "unsure" not in found
+            narrow = narrow or high - low <= (plan.stop.tolerance or 0)
+            converged = narrow and "unsure" not in found
             if converged or "stop" in found:
                 break
         warnings = " ".join(rule.findings().get("warnings", ()))
-        right, likely = converged and low <= target <= high, rule.posterior.log_threshold
+        midpoint = target if space.discrete else target - 0.5
+        right, likely = converged and low <= midpoint <= high, rule.posterior.log_threshold
         return Outcome(tests, converged, right, "stop" in found, warnings, "zone" in found, likely)
 
     return trial
@@ -229,6 +233,10 @@ def rows() -> dict[str, Trial]:
     for agents in (1, 4):
         for title, response in GRADUAL.items():
             table[f"{title}: learnt x{agents}"] = ours(1024, response, inside, agents=agents)
+        for level in (0.95, 0.99):
+            for title, response in {"logistic 10": logistic(10), "sharp": logistic(1e-12)}.items():
+                trial = ours(1024, response, inside, agents=agents, confidence=level, space="real")
+                table[f"{title}, real range at {level}: learnt x{agents}"] = trial
         for width in (40, 4):
             trial = ours(1024, logistic(10), inside, agents=agents, tolerance=width)
             table[f"logistic 10, tolerance {width}: learnt x{agents}"] = trial
