@@ -205,8 +205,9 @@ class Agent(Member):
         due = question.stage == "ended" or (self._cut and not question.inherited)
         if self._query is None or not due:
             return []
-        stage, (answer, untestable, cost) = question.take()
-        self._own, self._query = Observation(self.round, self._query, answer, untestable), None
+        stage, (answer, untestable, cost, number) = question.take()
+        own, self._query = Observation(self.round, self._query, answer, untestable), None
+        self._own = own.with_number(number)
         self._gave_up = stage == "ended" and answer is None and self._oracle_unreached
         self._standing = None
         if cost or not self._lockstep:
@@ -279,6 +280,7 @@ class Agent(Member):
             sent_bytes=0,  # these two are the endpoint's to fill in
             counts={},
             findings=found,
+            number=own.number,
         )
         self._heard = {}
         self._reported = [self.tell(Step(report, self._standing) if self._standing else report)]

@@ -64,7 +64,8 @@ class Replay:
                     learner.query_beside(round, askers, in_flight)
                 learner.turn_to(questions[agent].round)
                 query = learner.space.coordinate(questions[agent].query)
-            own[agent] = Observation(round, query, report.answer, report.untestable)
+            seen = Observation(round, query, report.answer, report.untestable)
+            own[agent] = seen.with_number(report.number)
             if learner.shares:
                 shared[agent] = _as_heard(learner.publish(own[agent]))
         for agent in {j for report in reports.values() for j in report.heard} - reports.keys():

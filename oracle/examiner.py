@@ -27,7 +27,7 @@ from .source import Question, Reading, open_source
 
 Entry = dict[str, Any]  # a line of the journal
 
-_ANSWERS = {"bad": True, "good": False, "skip": None}
+_ANSWERS = {"measured": False, "bad": True, "good": False, "skip": None}
 _VERDICTS = {answer: verdict for verdict, answer in _ANSWERS.items()}
 _SHUTDOWN_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
 _SHUTDOWN_SECONDS = 1.0
@@ -45,7 +45,7 @@ class Examiner:
         watch: Callable[[News], None],
     ) -> None:
         self._folder, self._run, self._watch = folder and folder.absolute(), run, watch
-        self._axis_asked = config.common.axis_asked
+        self._axis_asked, self._limit = config.common.axis_asked, config.common.search.limit
         self._spaces = [space_of(search) for search in axes_of(config.common.search)]
         self._ids = {client.index: client.id for client in config.clients}
         self.sources = {
@@ -86,6 +86,7 @@ class Examiner:
             "x": question.value,
             "axis": question.axis,
             "verdict": verdict,
+            "number": reading.number,
             "how": reading.detail,
             "trouble": reading.trouble,
             "seconds": round(question.clock.seconds, 4),
@@ -139,6 +140,8 @@ class Examiner:
         source = self.sources[job.agent]
         if reading.trouble == "timeout":
             return source.settings.on_timeout
+        if reading.number is not None:
+            return "measured" if self._limit is None else _VERDICTS[reading.number > self._limit]
         if reading.trouble is None:
             return _VERDICTS[reading.answer]
         if source.settings.on_crash == "stop":

@@ -27,6 +27,7 @@ class Measured(Outcome):
     job: Measure
     answer: Answer
     cost: tuple[float, ...] = ()  # seconds to build and to test; only a newer source may give it
+    number: float | None = None
 
 
 @dataclass
@@ -66,7 +67,8 @@ class Oracle(Member):
 
     def on(self, event: Event, now: float) -> list[Instruction]:
         if isinstance(event, Measured) and self._cases[event.job.agent].job == event.job:
-            return self._settle(self._cases[event.job.agent], event.answer, event.cost)
+            case = self._cases[event.job.agent]
+            return self._settle(case, event.answer, event.cost, event.number)
         return []
 
     def _on_ask(self, job: Measure, retry: bool, route: Route) -> list[Instruction]:
@@ -89,11 +91,13 @@ class Oracle(Member):
         return out if reply is None else [Send("oracle", job.agent, job.round, reply, route), *out]
 
     def _settle(
-        self, case: _Case, answer: Answer, cost: tuple[float, ...] = ()
+        self, case: _Case, answer: Answer, cost: tuple[float, ...] = (), number: float | None = None
     ) -> list[Instruction]:
         job, config = case.job, self._config
-        answer = distort(
+        case.answer = answer = distort(
             answer, config.common.faults, config.seed, job.agent, job.round, self.counts
         )
-        case.answer = CostedAnswer(*answer, tuple(map(float, cost))) if cost else answer
+        number = None if number is None or answer.answer is None else float(number)
+        if cost or number is not None:
+            case.answer = CostedAnswer(*answer, tuple(map(float, cost)), number)
         return [Send("oracle", job.agent, job.round, case.answer, case.route)]

@@ -66,6 +66,7 @@ class Reading(NamedTuple):
     trouble: Literal["timeout", "crash"] | None = None
     code: int | None = None  # a command's exit code; a negative one is a signal
     notes: Mapping[str, object] = {}  # more keys for the journal's entry
+    number: float | None = None  # what was measured; `answer` is then False, as the test passed
 
 
 TIMED_OUT = Reading(None, "timed out", "timeout")

@@ -93,4 +93,5 @@ class Measurer(Worker):
 
 def _measured(job: Measure, entry: Entry) -> Measured:
     cost = (entry.get("build_seconds", 0), entry["test_seconds"]) if "test_seconds" in entry else ()
-    return Measured(job, Answer(entry["answer"], untestable=entry["answer"] is None), cost)
+    answer = Answer(entry["answer"], untestable=entry["answer"] is None)
+    return Measured(job, answer, cost, entry.get("number"))

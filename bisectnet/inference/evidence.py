@@ -12,7 +12,7 @@ Answers = NDArray[np.void]
 ANSWER = np.dtype(
     [("origin", "<u4"), ("round", "<u4"), ("query", "<f8"), ("error", "<f8"), ("answer", "u1")]
 )  # the round of a known result is 0
-NO, YES, UNTESTABLE = 0, 1, 2  # the field "answer"
+NO, YES, UNTESTABLE, NUMBER = range(4)  # the field "answer"; with NUMBER, "error" is that number
 UNKNOWN = -1.0  # the field "error"
 NO_ANSWERS: Answers = np.empty(0, ANSWER)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from bisectnet.plan.additions import added
+from bisectnet.plan.additions import added, added_in_2
 from bisectnet.plan.history import Commit, History
 
 OnTimeout = Literal["skip", "bad", "good"]
@@ -36,6 +36,14 @@ class Known(NamedTuple):
     error: float | None
 
 
+class KnownNumber(NamedTuple):
+    """A measurement from before the run."""
+
+    value: float
+    number: float
+    agent: int  # whose level it has
+
+
 @dataclass(frozen=True)
 class Search:
     """Where the target may lie. A list's values are its positions, 0 to len(labels) - 1."""
@@ -46,14 +54,23 @@ class Search:
     labels: tuple[str, ...] = ()
     max_cells: int = 512
     rates: Literal["shared", "per-agent"] = "shared"  # how unknown error rates are learnt
-    further: tuple[tuple[float, float], ...] = added(())  # low and high of the axes after the first
-    drift: float = added(0.0)  # the standard deviation of the step that agents expect in a round
-    git: History | None = added(None)  # set if the labels are the hashes of commits
-    known: tuple[Known, ...] = added(())
-    response: Literal["step", "learnt"] = added("step")  # whether the change may be gradual
-    checked: bool = added(False)  # relay tests the range's ends and its assumptions, as in `find`
-    log: bool = added(False)  # whole numbers are searched by ratio
-    further_known: tuple[tuple[Known, ...], ...] = added(())  # along the axes after the first
+    further: tuple[tuple[float, float], ...] = added_in_2(
+        ()
+    )  # low and high of the axes after the first
+    drift: float = added_in_2(
+        0.0
+    )  # the standard deviation of the step that agents expect in a round
+    git: History | None = added_in_2(None)  # set if the labels are the hashes of commits
+    known: tuple[Known, ...] = added_in_2(())
+    response: Literal["step", "learnt"] = added_in_2("step")  # whether the change may be gradual
+    checked: bool = added_in_2(
+        False
+    )  # relay tests the range's ends and its assumptions, as in `find`
+    log: bool = added_in_2(False)  # whole numbers are searched by ratio
+    further_known: tuple[tuple[Known, ...], ...] = added_in_2(())  # along the axes after the first
+    measured: bool = added(False)  # a test gives a number, and no verdict
+    limit: float | None = added(None)  # the number above which such a test is bad
+    known_numbers: tuple[KnownNumber, ...] = added(())
 
     @property
     def dimensions(self) -> int:
@@ -66,7 +83,7 @@ class Prior:
 
     breaks: tuple[float, ...] = ()
     mass: tuple[float, ...] = (1.0,)
-    further: tuple["Prior", ...] = added(())  # along the axes after the first; flat if empty
+    further: tuple["Prior", ...] = added_in_2(())  # along the axes after the first; flat if empty
 
 
 @dataclass(frozen=True)
@@ -95,9 +112,13 @@ class Source:
     python: str = ""
     reverse: bool = False
     timeout: float = 3600.0  # seconds for one real answer
-    on_timeout: OnTimeout = added("skip")
-    on_crash: OnCrash = added("stop")
-    build: str = added("", shared=False)  # a line of shell, run at each new commit
+    on_timeout: OnTimeout = added_in_2("skip")
+    on_crash: OnCrash = added_in_2("stop")
+    build: str = added_in_2("", shared=False)  # a line of shell, run at each new commit
+    in_place: bool = added(False, shared=False)  # commits are tested in the user's own checkout
+    bad_if: str = added("", shared=False)  # a pattern that a failure's output must match
+    # "time", "cpu", "memory", "output" or a pattern; "value" is what a function returns
+    measure: str = added("", shared=False)
 
 
 @dataclass(frozen=True)
@@ -113,7 +134,7 @@ class AgentPlan:
     source: Source = Source()
     oracle: int = 0  # index in Plan.oracles
     position: tuple[float, float] | None = None
-    delivery: tuple[float, ...] = added(())  # for each j in hears, its chance of delivery
+    delivery: tuple[float, ...] = added_in_2(())  # for each j in hears, its chance of delivery
 
     @property
     def chances(self) -> dict[int, float]:
@@ -129,7 +150,7 @@ class StopRule:
     tolerance: float | None = None
     confidence: float = 0.95
     relative: bool = False  # the tolerance is a share of the interval's low end
-    half_zone: bool = added(False)  # half the zone of a gradual change is narrow enough too
+    half_zone: bool = added_in_2(False)  # half the zone of a gradual change is narrow enough too
 
 
 @dataclass(frozen=True)
@@ -140,8 +161,10 @@ class Timing:
     timeout: float = 3.0  # of silence, before an agent or an oracle counts as dead
     patience: float = 30.0  # for a lost coordinator to return, or any agent when all are dead
     startup: float = 300.0  # for the other roles to appear
-    lockstep: bool = added(True)  # a round waits for every answer; otherwise for the first
-    finish_tests: bool = added(False, shared=False)  # the end waits even for those it does not need
+    lockstep: bool = added_in_2(True)  # a round waits for every answer; otherwise for the first
+    finish_tests: bool = added_in_2(
+        False, shared=False
+    )  # the end waits even for those it does not need
 
     @classmethod
     def for_size(cls, agents: int) -> "Timing":
@@ -193,9 +216,9 @@ class Plan:
     folder: str = "."  # where commands run, and where "module:name" is looked for first
     warnings: tuple[str, ...] = ()
     scenario: dict[str, Any] = field(default_factory=dict)  # as the user wrote it
-    motion: Motion = added(AT_REST, shared=False)
-    sensing_range: float | None = added(None, shared=False)
-    commits: tuple[Commit, ...] = added((), shared=False)  # one for each label of a git range
+    motion: Motion = added_in_2(AT_REST, shared=False)
+    sensing_range: float | None = added_in_2(None, shared=False)
+    commits: tuple[Commit, ...] = added_in_2((), shared=False)  # one for each label of a git range
     reading: str = field(default="", compare=False)  # how the graph's file was read; never stored
     # Whether `find` chose the tolerance. A record notes that beside its plan.
     default_tolerance: bool = field(default=False, compare=False)

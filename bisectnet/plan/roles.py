@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from bisectnet.plan.additions import added
+from bisectnet.plan.additions import added_in_2
 from bisectnet.plan.axes import axis_asked
 from bisectnet.plan.draws import derive
 from bisectnet.plan.fingerprint import fingerprint
@@ -50,7 +50,7 @@ class Common:
     timing: Timing
     faults: tuple[Fault, ...]
     folder: str
-    has_tolerance: bool = added(False)  # set only where the change may be gradual
+    has_tolerance: bool = added_in_2(False)  # set only where the change may be gradual
 
     @property
     def learns(self) -> bool:
@@ -76,7 +76,7 @@ class Client:
     index: int
     id: str
     source: Source
-    position: Point | None = added(None)  # only where its answers depend on it
+    position: Point | None = added_in_2(None)  # only where its answers depend on it
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ class OracleConfig:
     target: float | Point | None
     clients: tuple[Client, ...]
     parallel: int | None
-    motion: Motion = added(AT_REST)
-    sensing_range: float | None = added(None)
+    motion: Motion = added_in_2(AT_REST)
+    sensing_range: float | None = added_in_2(None)
 
 
 def common_config(plan: Plan) -> Common:

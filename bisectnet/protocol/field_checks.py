@@ -44,6 +44,8 @@ def _shape(annotation: Any) -> tuple[Container[type], Check | None]:
         return _DECODED, None
     if annotation is float:
         return {float}, math.isfinite
+    if annotation == float | None:
+        return {float, type(None)}, lambda value: value is None or math.isfinite(value)
     if origin is Literal:
         return {str}, arguments.__contains__
     if origin is None and issubclass(annotation, tuple):  # a named one

@@ -1,13 +1,19 @@
 """Every message of the protocol. docs/protocol.md says when each is sent.
 
-All of them are safe to repeat, so a lost one is recovered by sending it again.
+All of them are safe to repeat, so a lost one is recovered by sending it again. A last field with a
+default is left off the wire while it has that value, so releases that lack it read the rest.
 """
 
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-# Round, query, answer, untestable; and for open questions on several axes, the round of asking.
-Past = tuple[tuple[int, float, bool | None, bool] | tuple[int, float, bool | None, bool, int], ...]
+# Round, query, answer, untestable; then, where needed, the round of asking and the number.
+Past = tuple[
+    tuple[int, float, bool | None, bool]
+    | tuple[int, float, bool | None, bool, int]
+    | tuple[int, float, bool | None, bool, int, float],
+    ...,
+]
 InFlight = tuple[tuple[int, int, float], ...]  # agent, round of asking, query
 Stage = Literal["none", "open", "ended"]
 
@@ -54,6 +60,7 @@ class Report(NamedTuple):
     sent_bytes: int  # the size of its belief message
     counts: dict[str, int]  # messages rejected and faults injected since its last report
     findings: dict[str, Any]
+    number: float | None = None  # that came with the answer
 
 
 class Step(NamedTuple):
@@ -162,11 +169,12 @@ class Answer(NamedTuple):
 
 
 class CostedAnswer(NamedTuple):
-    """The Answer of a source that measures what a test costs."""
+    """The Answer of a source that measures what a test costs, or that gives a number."""
 
     answer: bool | None
     untestable: bool
     cost: tuple[float, ...]  # seconds to build, and seconds to test
+    number: float | None = None  # a reading or a measurement; `answer` is then not None
 
 
 class Pending(NamedTuple):

@@ -7,6 +7,7 @@ A frame is the byte "B", the version, a CRC-32 of the rest, and one msgpack arra
 import struct
 import typing
 import zlib
+from typing import Any
 
 import msgpack
 import numpy as np
@@ -41,7 +42,8 @@ def encode(message: Message) -> bytes:
     body = message.body
     packer = msgpack.Packer(default=_pack_extension, buf_size=16384)
     head = _NAMES[type(body)], message.run, message.sender, message.incarnation, message.round
-    packed: bytes = packer.pack(head + body)
+    fields = (_trimmed(body.report), body.question) if type(body) is Step else _trimmed(body)
+    packed: bytes = packer.pack(head + fields)
     if len(packed) + _HEADER.size > MAX_FRAME_BYTES:
         raise ValueError(f"a message of {len(packed)} bytes is over the limit, {MAX_FRAME_BYTES}")
     return _HEADER.pack(TOPIC, VERSION, zlib.crc32(packed)) + packed
@@ -67,7 +69,8 @@ def decode(frame: bytes) -> Message:
         )
         body, check = _BODIES[kind]
         valid = type(run) is type(sender) is type(incarnation) is type(round) is int
-        valid = valid and check(fields)
+        fields = [_filled(Report, fields[0]), *fields[1:]] if body is Step else fields
+        valid = valid and check(fields := _filled(body, fields))
     except Rejected:
         raise
     except Exception as error:  # msgpack raises more kinds than it documents
@@ -77,6 +80,20 @@ def decode(frame: bytes) -> Message:
     if body is Step:
         fields = [Report._make(fields[0]), Standing._make(fields[1])]
     return Message(run, sender, incarnation, round, tuple.__new__(body, fields))
+
+
+def _trimmed(body: Any) -> Any:
+    for default in reversed(body._field_defaults.values()):
+        if body[-1] != default:
+            break
+        body = body[:-1]
+    return body
+
+
+def _filled(body: Any, fields: Any) -> Any:
+    if (lacking := len(body._fields) - len(fields)) <= 0:
+        return fields
+    return (*fields, *list(body._field_defaults.values())[-lacking:])
 
 
 def _pack_extension(value: object) -> object:

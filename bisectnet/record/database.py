@@ -19,11 +19,15 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Past, Report, Standing
 
 from .sqlite_file import SqliteFile, explained, remove_logs, unreadable
-from .tables import QUESTIONS, SIDES, TABLES, answer_of, report_of, store_boxes
+from .tables import NUMBERS, QUESTIONS, SIDES, TABLES, answer_of, report_of, store_boxes
 
 FILE_NAME = "run.sqlite"
 _TO_GO_ON = "use `bisectnet resume`"
 _APPLICATION_ID = int.from_bytes(b"BSCT")
+_STEP = (
+    "round, agent, query, answer, untestable, median, mean, low, high, heard, rejoined, sent_bytes,"
+    " counts"
+)
 
 
 class TimelineEvent(NamedTuple):
@@ -129,9 +133,15 @@ class Record:
             for agent, r in sorted(reports.items())
         ]
         findings = [(agent, json.dumps(r.findings)) for agent, r in reports.items() if r.findings]
+        numbers = [(r.number, round, agent) for agent, r in reports.items() if r.number is not None]
         with self._file.transaction() as connection:
             connection.execute("INSERT INTO rounds VALUES (?, ?)", (round, seconds))
-            connection.executemany(f"INSERT INTO steps VALUES ({', '.join('?' * 13)})", steps)
+            connection.executemany(f"INSERT INTO steps ({_STEP}) VALUES (?{', ?' * 12})", steps)
+            if numbers:
+                if self.number_column() == "NULL":
+                    connection.execute(NUMBERS)
+                where = "WHERE round = ? AND agent = ?"
+                connection.executemany(f"UPDATE steps SET number = ? {where}", numbers)
             if questions:
                 connection.execute(QUESTIONS)
                 connection.executemany(
@@ -242,6 +252,14 @@ class Record:
             "(SELECT asked FROM questions q WHERE (q.round, q.agent) = (steps.round, steps.agent))"
         )
 
+    def number_column(self) -> str:
+        """SQL for the number that came with the answer in a row of `steps`."""
+        return (
+            "number"
+            if self.connection.execute("PRAGMA table_info(steps)").fetchall()[13:]
+            else "NULL"
+        )
+
     def ended_before(self, round: int) -> dict[int, int]:
         """How many of each agent's questions ended in earlier rounds."""
         query = "SELECT agent, count(query) FROM steps WHERE round < ? GROUP BY agent"
@@ -269,18 +287,17 @@ class Record:
     def past(self, agent: int, limit: int = 100_000) -> Past:
         """The agent's own latest answers, oldest first."""
         rows = self.connection.execute(
-            f"SELECT round, query, answer, untestable, {self.asked_column()} FROM steps"
+            f"SELECT round, query, answer, untestable, {self.asked_column()},"
+            f" {self.number_column()} FROM steps"
             " WHERE round IN (SELECT round FROM rounds) AND agent = ? AND query IS NOT NULL"
             " ORDER BY round DESC LIMIT ?",
             (agent, limit),
         ).fetchall()
-        tell_asked = self.plan.search.further and not self.plan.timing.lockstep
-        return tuple(
-            (t, x, answer_of(y), bool(skip), asked)
-            if tell_asked
-            else (t, x, answer_of(y), bool(skip))
-            for t, x, y, skip, asked in reversed(rows)
-        )
+        told = 5 if self.plan.search.further and not self.plan.timing.lockstep else 4
+        whole: list[Any] = [
+            (t, x, answer_of(y), bool(skip), *rest) for t, x, y, skip, *rest in rows
+        ]
+        return tuple(row[:told] if row[5] is None else row for row in reversed(whole))
 
     def extremes(self) -> tuple[float | None, float | None]:
         """The highest query that was answered no, and the lowest that was answered yes."""

@@ -31,6 +31,7 @@ CREATE TABLE IF NOT EXISTS questions (
     PRIMARY KEY (round, agent)
 ) WITHOUT ROWID
 """
+NUMBERS = "ALTER TABLE steps ADD COLUMN number REAL"  # format 3 only, with the first number
 SIDES = """
 CREATE TABLE sides (
     round INTEGER, agent INTEGER, axis INTEGER, median REAL, mean REAL, low REAL, high REAL,
@@ -53,7 +54,7 @@ def answer_of(stored: int | None) -> bool | None:
 
 
 def report_of(row: tuple[Any, ...], findings: dict[str, Any]) -> Report:
-    _, _, query, answer, untestable, median, mean, low, high, heard, rejoined, sent, counts = row
+    query, answer, untestable, median, mean, low, high, heard, rejoined, sent, counts = row[2:13]
     return Report(
         *(
             math.nan if query is None else query,
@@ -69,4 +70,5 @@ def report_of(row: tuple[Any, ...], findings: dict[str, Any]) -> Report:
         sent_bytes=sent,
         counts=json.loads(counts) if counts else {},
         findings=findings,
+        number=row[13] if row[13:] else None,
     )

@@ -110,13 +110,14 @@ class AxisRule:
         self.has_stepped = True
         self._note([own])
 
-    def rejoin(self, past: Sequence[tuple[int, float, bool | None, bool]]) -> None:
-        """Restart from the agent's own recorded (round, value, answer, untestable).
+    def rejoin(self, past: Sequence[tuple[int, float, bool | None, bool, float | None]]) -> None:
+        """Restart from the agent's own recorded (round, value, answer, untestable, number).
 
         Where beliefs are shared, the agent keeps its stale one to itself for a round and takes
         its neighbours' in its place: mixing it in would set the whole network back.
         """
-        own = [Observation(t, self.space.coordinate(x), y, skip) for t, x, y, skip in past]
+        at = self.space.coordinate
+        own = [Observation(t, at(x), y, skip).with_number(n) for t, x, y, skip, n in past]
         self._adopt(self._call(self.rule.rejoin, own))
         self._catching_up = True
         self._note(own)

@@ -18,6 +18,22 @@ class Observation(NamedTuple):
     answer: bool | None  # True is "target <= query"; None is no answer
     untestable: bool = False  # the source said that it cannot tell at this query
 
+    @property
+    def number(self) -> float | None:
+        """The reading or measurement, if one came. It is no field, so four values still unpack."""
+        return getattr(self, "_number", None)
+
+    def with_number(self, number: float | None) -> "Observation":
+        if number is None:
+            return self
+        other = _Numbered(*self)
+        other._number = number
+        return other
+
+
+class _Numbered(Observation):
+    _number: float
+
 
 @dataclass(frozen=True)
 class RuleContext:

@@ -125,7 +125,7 @@ class Learner:
                 self._reach(spell[-1][0])
             for k, axis in enumerate(self.axes):
                 own = [row for row in spell if self._axis_in(row[4] if row[4:] else row[0]) == k]
-                axis.rejoin([(self._turn(t), x, y, skip) for t, x, y, skip, *_ in own])
+                axis.rejoin([(self._turn(r[0]), *r[1:4], r[5] if r[5:] else None) for r in own])
 
     def estimate(self) -> Estimate:
         return self._asked.estimate()

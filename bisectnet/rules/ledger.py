@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats, least, most
-from bisectnet.inference.evidence import ANSWER, NO, UNKNOWN, UNTESTABLE, YES, Answers
+from bisectnet.inference.evidence import ANSWER, NO, NUMBER, UNKNOWN, UNTESTABLE, YES, Answers
 from bisectnet.rules.base import RuleContext
 
-_VERDICTS = bytes((NO, YES, UNTESTABLE))
+_VERDICTS = bytes((NO, YES, UNTESTABLE, NUMBER))
 _LAST_BYTE = slice(ANSWER.itemsize - 1, None, ANSWER.itemsize)  # of each packed answer
 
 MAX_MESSAGE_ANSWERS = 1 << 19  # 13 MB, below the wire's limit
@@ -46,6 +46,7 @@ class Ledger:
     def __init__(self, context: RuleContext) -> None:
         self._context = context
         self._range = context.prior.edges.item(0), context.prior.edges.item(-1)
+        self._takes_numbers = context.space.search.measured
         self.depth = history_rounds(context.size)
         self._newest = np.zeros(self.depth * context.size, dtype=np.uint32)
         self._unpublished: list[bytes] = []
@@ -131,13 +132,15 @@ class Ledger:
     def _are_possible(self, data: bytes, round: int) -> bool:
         """Each array call costs more than a hundred answers do, so this makes few of them."""
         answers, (low, high) = np.frombuffer(data, ANSWER), self._range
-        queries = answers["query"].copy()
+        queries, errors = answers["query"].copy(), answers["error"]
+        if self._takes_numbers:
+            errors = np.where((answers["answer"] == NUMBER) & np.isfinite(errors), UNKNOWN, errors)
         return (
-            not data[_LAST_BYTE].strip(_VERDICTS)
+            not data[_LAST_BYTE].strip(_VERDICTS if self._takes_numbers else _VERDICTS[:-1])
             and low <= least(queries) <= most(queries) <= high
             and most(answers["origin"]) < self._context.size
             and most(answers["round"]) <= round
-            and _are_rates(answers["error"])
+            and _are_rates(errors)
         )
 
     def _repeat_since(self, round: int) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bisectnet.belief import Belief
 from bisectnet.inference.chooser import Turn
-from bisectnet.inference.evidence import ANSWER, NO_ANSWERS, UNKNOWN, UNTESTABLE, Answers
+from bisectnet.inference.evidence import ANSWER, NO_ANSWERS, NUMBER, UNKNOWN, UNTESTABLE, Answers
 from bisectnet.inference.model import Model
 from bisectnet.rules.base import Observation, Rule, RuleContext
 from bisectnet.rules.ledger import Digest, Ledger
@@ -50,6 +50,8 @@ def as_rows(observations: Sequence[Observation], context: RuleContext) -> Answer
     error = UNKNOWN if context.error is None else context.error
     rows = [
         (context.index, own.round, own.query, error, UNTESTABLE if own.untestable else own.answer)
+        if own.number is None
+        else (context.index, own.round, own.query, own.number, NUMBER)
         for own in observations
         if own.untestable or own.answer is not None
     ]

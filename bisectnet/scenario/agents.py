@@ -11,7 +11,7 @@ from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario import theory, tuning
 from bisectnet.scenario.faults import agent_index
 from bisectnet.scenario.graph.build import Graph
-from bisectnet.scenario.model import CODE, AgentTable, Scenario, SourceTable
+from bisectnet.scenario.model import CODE, AgentTable, OracleTable, Scenario, SourceTable
 from bisectnet.scenario.search import resolve_prior
 
 DEFAULT_ERROR = 0.2
@@ -104,7 +104,8 @@ def _settings(scenario: Scenario, search: Search, own: AgentTable, name: str) ->
 
     if scenario.network.matrix is not None and table.self_reliance is not None:
         raise InputError(f"{key('self_reliance')}: the matrix's diagonal sets it; remove it")
-    error = DEFAULT_ERROR if table.error is None else table.error
+    usual = "unknown" if scenario.oracle.measure else DEFAULT_ERROR
+    error = usual if table.error is None else table.error
     known = None if isinstance(error, str) else error
     if known is None and scenario.rule in BUILT_IN and scenario.rule != "relay":
         remedy = 'give a rate, or set rule = "relay", which learns it'
@@ -121,7 +122,7 @@ def _settings(scenario: Scenario, search: Search, own: AgentTable, name: str) ->
     return _Settings(known, kept, prior, source, table.service or "oracle")
 
 
-def _real_source(own: SourceTable, shared: SourceTable, key: str) -> Source | None:
+def _real_source(own: SourceTable, shared: OracleTable, key: str) -> Source | None:
     """None where the answers are simulated."""
     shared_kind, own_kind = _kind(shared, "oracle"), _kind(own, key)
     chosen = own if own_kind else shared
@@ -146,6 +147,9 @@ def _real_source(own: SourceTable, shared: SourceTable, key: str) -> Source | No
         source,
         on_timeout=own.on_timeout or shared.on_timeout or source.on_timeout,
         on_crash=own.on_crash or shared.on_crash or source.on_crash,
+        in_place=shared.in_place,
+        bad_if=own.bad_if or shared.bad_if or "",
+        measure="value" if shared.measure is True else shared.measure or "",
     )
 
 

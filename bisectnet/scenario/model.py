@@ -106,6 +106,7 @@ class SearchTable(StrictTable):
     git: str | None = None
     paths: Annotated[list[Name], BeforeValidator(_listed)] = []
     first_parent: bool = False
+    keep_order: bool = False
     max_cells: Annotated[Whole, Field(ge=MIN_CELLS, le=MAX_CELLS)] = 512
     rates: Literal["shared", "per-agent"] = "shared"
     known: Annotated[list[Any], BeforeValidator(_listed)] = []
@@ -150,6 +151,7 @@ class SourceTable(StrictTable):
     timeout: Seconds | None = None
     on_timeout: OnTimeout | None = None
     on_crash: OnCrash | None = None
+    bad_if: Name | None = None
 
 
 class OracleTable(SourceTable):
@@ -158,6 +160,9 @@ class OracleTable(SourceTable):
     track: str | None = None
     sensing_range: Positive | None = None
     parallel: Count | None = None
+    in_place: bool = False
+    measure: bool | str | None = None
+    limit: float | None = None
 
 
 class AxisPriorTable(StrictTable):

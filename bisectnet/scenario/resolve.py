@@ -30,6 +30,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     graph = build_graph(scenario.network, folder, derive(graph_seed, "graph"), warnings)
     indices = {name: index for index, name in enumerate(graph)}
     agents, services = resolve_agents(scenario, graph, indices, search)
+    search = replace(search, measured=bool(scenario.oracle.measure), limit=scenario.oracle.limit)
     search = with_response(search, scenario, agents)
     refuse_pairs(scenario, search, agents)
     agents = in_worktrees(agents, scenario, search)

@@ -25,5 +25,6 @@ def test_a_frame_is_read_and_written_as_the_release_did(name):
     message = decode(frame)
     assert type(message.body).__name__.lower() == then["kind"]
     assert {key: getattr(message, key) for key in then["head"]} == then["head"]
-    assert {key: plain(value) for key, value in message.body._asdict().items()} == then["fields"]
+    now = {key: plain(value) for key, value in message.body._asdict().items()}
+    assert now == message.body._field_defaults | then["fields"]
     assert encode(message) == frame

@@ -33,6 +33,6 @@ def test_a_used_addition_is_stored_as_format_2_and_tells_roles_apart():
     )
     assert json.loads(as_json.dumps(one))["search"]["knob"] == 1
     assert as_json.loads(Later, as_json.dumps(one.search)) == one.search
-    assert format_of(one) == format_of(local) == 2
+    assert format_of(one) == format_of(local) == 3
     assert len({fingerprint(p, 1) for p in (plan, one, two)}) == 3
     assert fingerprint(local, 1) == fingerprint(plan, 1)
