@@ -33,11 +33,16 @@ def find(
     integer: bool = False,
     log: bool = False,
     labels: Labels | None = None,
+    keep_order: bool = False,
     git: str | None = None,
     build: str | None = None,
     paths: Sequence[str | os.PathLike[str]] | None = None,
     first_parent: bool = False,
-    agents: int = DEFAULT_AGENTS,
+    in_place: bool = False,
+    bad_if: str | None = None,
+    measure: bool | str | None = None,
+    limit: float | None = None,
+    agents: int | None = None,
     parallel: int | None = None,
     error: float | None = None,
     rates: Literal["shared", "per-agent"] = "shared",
@@ -49,7 +54,7 @@ def find(
     on_timeout: OnTimeout = "skip",
     on_crash: OnCrash = "stop",
     prompt: bool = False,
-    known: runs.Folder | Sequence[runs.Folder | tuple[Any, str | bool | None]] = (),
+    known: runs.Folder | Sequence[runs.Folder | tuple[Any, str | float | None]] = (),
     rounds: int | None = None,
     lockstep: bool | None = None,
     finish_tests: bool = False,
@@ -64,7 +69,8 @@ def find(
     it. A function object is called in threads of this process, up to `parallel` at once.
     Commands and named functions do not wait for one another's tests, unless in `lockstep`;
     function objects do, unless it is False.
-    With `prompt`, a person answers in place of a test.
+    With `prompt`, a person answers in place of a test. With `measure`, the test gives a number:
+    True for a function's result, and "time", "cpu", "memory", "output" or a pattern for a command.
     Raises InputError before anything starts, and BisectnetError if the search fails.
     """
     with ExitStack() as stack:
@@ -80,9 +86,12 @@ def find(
         plan = search_plan(
             {"reverse": reverse, "timeout": timeout, "parallel": parallel}
             | {"on_timeout": on_timeout, "on_crash": on_crash, "build": build}
+            | {"in_place": in_place or None, "bad_if": bad_if}
+            | {"measure": None if measure is False else measure, "limit": limit}
             | source,
             search_table(low, high, integer, log, labels, git)
             | {"paths": paths, "first_parent": first_parent or None}
+            | {"keep_order": keep_order or None}
             | {"rates": rates, "response": response, "known": known or None},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,
@@ -134,7 +143,7 @@ def search_plan(
     search: dict[str, Any],
     stop: dict[str, Any],
     *,
-    agents: int,
+    agents: int | None,
     error: float | None,
     seed: int,
     lockstep: bool = False,
@@ -142,9 +151,11 @@ def search_plan(
 ) -> Plan:
     """`relay` on a complete graph. The dicts are a scenario's tables, with None for a default."""
     if oracle.get("prompt"):
-        if agents not in (1, DEFAULT_AGENTS):
+        if agents not in (None, 1, DEFAULT_AGENTS):
             raise InputError("a person answers for one agent; leave out --agents with --prompt")
         agents = 1
+    if agents is None:
+        agents = 1 if oracle.get("in_place") or oracle.get("measure") else DEFAULT_AGENTS
     _refuse_pipes(search)
     learnt = error is None and search.get("space", "list") != "list"
     search = {"response": "learnt" if learnt else "step", "checked": True} | _given(search)

@@ -1,15 +1,18 @@
-"""Answers from a command's exit code, read as `git bisect run` reads it."""
+"""Answers from a command: its exit code, read as `git bisect run` reads it, or a number."""
 
 import errno
 import os
 import shlex
 import shutil
+from functools import partial
 from pathlib import Path
 
 from bisectnet.errors import InputError
 from bisectnet.plan import resolved
 
 from .group import ending
+from .measuring import Gauge, Run
+from .output import Output
 from .runner import REMEDIES, Runner
 from .source import TIMED_OUT, BaseSource, Question, Reading
 
@@ -21,6 +24,7 @@ class CommandSource(BaseSource):
     def __init__(self, settings: resolved.Source, folder: str) -> None:
         super().__init__(settings, folder)
         self.runner = Runner()
+        self._gauge = Gauge(settings.measure)
 
     def check(self) -> None:
         program = self.settings.command[0]
@@ -47,7 +51,29 @@ class CommandSource(BaseSource):
 
     def measure(self, question: Question) -> Reading:
         arguments = [question.fill(word) for word in self.settings.command]
-        return reading_of(self.runner.run(arguments, question, self.folder, self.settings.timeout))
+        run = partial(
+            self.runner.run, question=question, folder=self.folder, timeout=self.settings.timeout
+        )
+        return self.judge(arguments, run, question.output)
+
+    def judge(self, arguments: list[str], run: Run, output: Output) -> Reading:
+        """Run the test once, and say what came of it."""
+        settings = self.settings
+        if settings.measure:
+            reading = self._gauge.take(arguments, run, output)
+            if reading.trouble == "timeout" and settings.on_timeout == "bad":  # it took that long
+                reading = Reading(False, reading.detail, number=settings.timeout)
+            return reading._replace(notes={"measure": settings.measure})
+        if not settings.bad_if:
+            return _reading_of(run(arguments))
+        with output.watching(settings.bad_if) as watch:
+            reading = _reading_of(run(arguments))
+        if not (reading.answer or (reading.trouble == "crash" and settings.on_crash != "skip")):
+            return reading
+        if watch.last:
+            return Reading(True, reading.detail, code=reading.code)
+        detail = f"{reading.detail}, but its output does not match '{settings.bad_if}'"
+        return Reading(None, detail, code=reading.code)
 
     def interrupt(self) -> None:
         self.runner.interrupt()
@@ -56,7 +82,7 @@ class CommandSource(BaseSource):
         self.runner.close()
 
 
-def reading_of(code: int | None) -> Reading:
+def _reading_of(code: int | None) -> Reading:
     """What a test means by the result of `Runner.run`."""
     if code is None:
         return TIMED_OUT

@@ -9,7 +9,8 @@ import select
 import shutil
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,6 +23,8 @@ _GAP_BYTES = 64
 _PIPE_BYTES = 1 << 16
 _STALL_SECONDS = 2.0
 _LINE_CHARACTERS = 200
+_WINDOW_BYTES = 1 << 20
+_OVERLAP_BYTES = 1 << 16
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
@@ -32,6 +35,30 @@ def reserve_on(folder: Path) -> int:
         return min(shutil.disk_usage(nearest).free * 3 // 4, _RESERVE_BYTES)
     except OSError:
         return 0
+
+
+class Watch:
+    """The last match of a pattern in output of any length. `^` and `$` match at each line."""
+
+    def __init__(self, pattern: str) -> None:
+        self.last: re.Match[str] | None = None
+        self._pattern, self._window = re.compile(pattern, re.MULTILINE), bytearray()
+
+    def add(self, data: bytes) -> None:
+        self._window += data
+        if len(self._window) > _WINDOW_BYTES:
+            # Windows are whole lines where they can be, and overlap for a match of several.
+            end = self._window.rfind(b"\n", -_OVERLAP_BYTES) + 1 or len(self._window)
+            self.search(end)
+            start = end - _OVERLAP_BYTES
+            del self._window[
+                : self._window.rfind(b"\n", start - _OVERLAP_BYTES, start) + 1 or start
+            ]
+
+    def search(self, end: int | None = None) -> None:
+        text = _COLOURS.sub("", self._window[:end].decode(errors="replace"))
+        for match in self._pattern.finditer(re.sub(r"\r\n?", "\n", text)):
+            self.last = match
 
 
 class Output:
@@ -45,13 +72,26 @@ class Output:
         self._room = _LEAST_LOG_BYTES
         self._size = 0
         self._end = bytearray()
+        self._watch: Watch | None = None
         self._remove()  # the log of an attempt that was cut short
 
     @property
     def kept(self) -> bool:
         return bool(self.path and self._size and not self.lost)
 
+    @contextmanager
+    def watching(self, pattern: str) -> Iterator[Watch]:
+        """Look for a pattern in what is printed meanwhile. The result is there afterwards."""
+        self._watch = watch = Watch(pattern)
+        try:
+            yield watch
+        finally:
+            self._watch = None
+        watch.search()
+
     def write(self, data: bytes) -> None:
+        if self._watch:
+            self._watch.add(data)
         try:
             if self.path and data and not self._size:
                 self._open(self.path)

@@ -46,7 +46,22 @@ def in_worktrees(
         elif build and not scenario.oracle.command:
             raise InputError("oracle.build: nothing is checked out for a person; remove it")
         result.append(agent)
+    if scenario.oracle.in_place:
+        _check_in_place(result, search)
     return tuple(result)
+
+
+def _check_in_place(agents: list[AgentPlan], search: Search) -> None:
+    oracles = [agent.oracle for agent in agents if agent.source.kind == "git"]
+    if not search.git:
+        raise InputError("oracle.in_place: it is for a range of commits; add search.git")
+    if not oracles:
+        raise InputError("oracle.in_place: nothing is checked out for a person; remove it")
+    if len(set(oracles)) < len(oracles):
+        raise InputError(
+            "oracle.in_place: a checkout holds one commit at a time, so it serves one agent;"
+            " set network.size to 1"
+        )
 
 
 def checkout_warning(

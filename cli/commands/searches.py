@@ -27,6 +27,10 @@ def find(
         bool, typer.Option("--log", help="For a range over many powers of ten.")
     ] = False,
     labels: Annotated[Path | None, option("FILE", "Search this list: one label a line.")] = None,
+    keep_order: Annotated[
+        bool,
+        typer.Option("--keep-order", help="With --labels: the order is right, odd as it looks."),
+    ] = False,
     git: Annotated[
         str | None, option("GOOD..BAD", "Search these commits, each in a temporary worktree.")
     ] = None,
@@ -39,9 +43,35 @@ def find(
     first_parent: Annotated[
         bool, typer.Option("--first-parent", help="With --git: do not go into merged branches.")
     ] = False,
-    agents: Annotated[int, option("N", "How many workers run tests.")] = 4,
+    in_place: Annotated[
+        bool,
+        typer.Option(
+            "--in-place", help="With --git: use your own checkout, and put it back after."
+        ),
+    ] = False,
+    bad_if: Annotated[
+        str | None, option("REGEX", "A failure is bad if its output matches, and else a skip.")
+    ] = None,
+    measure: Annotated[
+        str | None,
+        option(
+            "WHAT",
+            "Search on a number: `time`, `cpu`, `memory`, `output` (the last number printed),"
+            " or a pattern with one group.",
+        ),
+    ] = None,
+    limit: Annotated[
+        float | None,
+        option(
+            "X", "With --measure: a number above this is bad. Times in seconds, memory in bytes."
+        ),
+    ] = None,
+    agents: Annotated[
+        int | None,
+        option("N", "How many workers run tests. Default: 4; with --in-place or --measure, 1."),
+    ] = None,
     parallel: Annotated[
-        int | None, option("N", "The most tests at once. Default: --agents.")
+        int | None, option("N", "The most tests at once. Default: --agents; with --measure, 1.")
     ] = None,
     error: Annotated[
         float | None, option("E", "How often the test is wrong. Default: learnt.")
@@ -74,7 +104,7 @@ def find(
     ] = "stop",
     known: Annotated[
         list[Path] | None,
-        option("FILE", "Start from these results: a CSV of value and verdict, or answers.jsonl."),
+        option("FILE", "Start from these results: a CSV file, answers.jsonl or a git bisect log."),
     ] = None,
     prompt: Annotated[
         bool, typer.Option("--prompt", help="Ask a person, in place of a command.")
@@ -115,9 +145,11 @@ def find(
         plan = search_plan(
             {"command": command, "reverse": reverse, "timeout": timeout, "parallel": parallel}
             | {"on_timeout": on_timeout, "on_crash": on_crash, "build": build}
+            | {"in_place": in_place or None, "bad_if": bad_if, "measure": measure, "limit": limit}
             | (person_table(command, prompt, timeout) if prompt or not command else {}),
             search_table(low, high, integer, log, labels, git)
             | {"paths": path or None, "first_parent": first_parent or None}
+            | {"keep_order": keep_order or None}
             | {"rates": rates, "response": response, "known": known or None},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,

@@ -6,12 +6,14 @@ import shlex
 import shutil
 import subprocess
 import threading
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 
 from bisectnet.errors import InputError
 from bisectnet.oracle import command
 from bisectnet.oracle.group import ending
+from bisectnet.oracle.measuring import Turns
 from bisectnet.oracle.source import Question, Reading
 from bisectnet.plan import resolved
 from bisectnet.plan.history import SHORT_HASH
@@ -23,6 +25,7 @@ from .worktree import remove_leftovers
 
 BUILD_SECONDS = 3600.0  # or the test's time-out, if that is longer
 _VALUE = re.compile(r"(?<!\$)\{x\}")  # ${x} is the shell's own
+_turns = Turns()  # among the agents of one oracle
 
 
 class GitSource(command.CommandSource):
@@ -51,24 +54,15 @@ class GitSource(command.CommandSource):
         with self._lock:
             if self._closed:
                 raise InterruptedError("the run is over")
-            checkout = self._checkout or Checkout(self.folder, question.text, self.runner)
-            self._checkout, notes = checkout, {}
-            if self._commit != question.text:
-                self._commit = ""
-                question.doing("building" if self.settings.build else "checking out")
-                self._obstacle = checkout.move(question) or self._build(checkout, question)
-                self._commit = question.text
-                notes["build_seconds"] = round(question.clock.seconds, 4)
-                if not self._obstacle:
-                    question.doing("testing")
-            elif not self._obstacle:
-                checkout.undo_test()
+            with self._turn("build"):
+                checkout, notes = self._prepare(question)
             if self._obstacle:
                 return Reading(None, self._obstacle, notes=notes | {"test_seconds": 0.0})
-            began = question.clock.seconds
-            reading = self._test(checkout, question)
+            with self._turn("test"):
+                began = question.clock.seconds
+                reading = self._test(checkout, question)
             notes["test_seconds"] = round(question.clock.seconds - began, 4)
-            return reading._replace(notes=notes)
+            return reading._replace(notes={**reading.notes, **notes})
 
     def close(self) -> None:
         self._closed = True
@@ -81,6 +75,24 @@ class GitSource(command.CommandSource):
     def tidy(self) -> None:
         with suppress(InputError, OSError):  # the repository has gone, and its list of them too
             remove_leftovers(self.folder)
+
+    def _prepare(self, question: Question) -> tuple[Checkout, dict[str, float]]:
+        """The checkout, at the question's commit and built, with the time that this took."""
+        began = question.clock.seconds
+        checkout = self._checkout = self._checkout or Checkout(
+            self.folder, question.text, self.runner
+        )
+        if self._commit == question.text:
+            if not self._obstacle:
+                checkout.undo_test()
+            return checkout, {}
+        self._commit = ""
+        question.doing("building" if self.settings.build else "checking out")
+        self._obstacle = checkout.move(question) or self._build(checkout, question)
+        self._commit = question.text
+        if not self._obstacle:
+            question.doing("testing")
+        return checkout, {"build_seconds": round(question.clock.seconds - began, 4)}
 
     def _build(self, checkout: Checkout, question: Question) -> str | None:
         if not self.settings.build:
@@ -98,7 +110,14 @@ class GitSource(command.CommandSource):
         words = checkout.loans.provide(words, built=bool(self.settings.build))
         if _in_checkout(words[0]) and not shutil.which(checkout.place / words[0]):
             return Reading(None, f"could not run, since the commit has no executable {words[0]}")
-        return command.reading_of(self._run(words, checkout, question, self.settings.timeout))
+        run = partial(
+            self._run, checkout=checkout, question=question, seconds=self.settings.timeout
+        )
+        return self.judge(words, run, question.output)
+
+    def _turn(self, kind: str) -> AbstractContextManager[None]:
+        """No build runs beside a measurement, however many tests may run at once."""
+        return _turns.taken(kind) if self.settings.measure else nullcontext()
 
     def _run(
         self, words: list[str], checkout: Checkout, question: Question, seconds: float
