@@ -1,7 +1,6 @@
 """The search space of a scenario, and what must lie within it: the target and the priors."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -14,8 +13,8 @@ from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.resolved import AgentPlan, Point, Prior, Search
 from bisectnet.plan.space import space_of
 from bisectnet.scenario.explain import suggestion
+from bisectnet.scenario.labels import read_labels
 from bisectnet.scenario.model import AxisPriorTable, PriorTable, Scenario, SearchTable
-from bisectnet.scenario.textfile import read_text
 
 _LARGEST_INTEGER = 2**52
 _LEAST_MASS = 1e-200  # well clear of underflow, after which no answer could revive a piece
@@ -27,7 +26,7 @@ def resolve_search(
     table: SearchTable, folder: Path, warnings: list[str], hashes: tuple[str, ...] = ()
 ) -> Search:
     if hashes or table.labels is not None or table.space == "list":
-        labels = hashes or _labels(table, folder, warnings)
+        labels = hashes or read_labels(table, folder, warnings)
         search = Search("list", 0.0, len(labels) - 1.0, labels, table.max_cells, table.rates)
     else:
         (low, high), *further = _ranges(table)
@@ -96,28 +95,6 @@ def check_drift(drift: float, search: Search, key: str) -> None:
         raise InputError(
             f"{key} = {drift:g}: one step would cross the range; give {most:g} or less"
         )
-
-
-def _labels(table: SearchTable, folder: Path, warnings: list[str]) -> tuple[str, ...]:
-    if table.labels is None:
-        raise InputError('search.labels: missing; space = "list" needs a file or a list of labels')
-    if table.space not in (None, "list") or table.low is not None or table.high is not None:
-        raise InputError("search.labels: the list is the range; remove low, high and space")
-    labels, where = table.labels, "search.labels"
-    if isinstance(labels, str):
-        where = f"search.labels: {labels}"
-        try:
-            text = read_text(folder / labels, remedy="save it as UTF-8", warnings=warnings)
-        except InputError as error:
-            raise InputError(f"search.labels: {error}") from None
-        # "#1234" is a build's number, so only a "#" that stands alone begins a comment.
-        labels = [line.strip() for line in text.split("\n") if line.split()[:1] not in ([], ["#"])]
-    if len(labels) < 2:
-        raise InputError(f"{where}: give at least two labels, one on each line")
-    label, count = Counter(labels).most_common(1)[0]
-    if count > 1:
-        raise InputError(f'{where}: "{label}" appears {count} times; keep one')
-    return tuple(labels)
 
 
 def resolve_target(target: Any, search: Search) -> float | Point:
