@@ -40,6 +40,20 @@ def coordinator_place(bind: str, keys: Keys | None, insecure: bool) -> Place:
     return Place(bind, keys=keys)
 
 
+def coordinator_address(text: str, keys: Keys | None, insecure: bool) -> str:
+    """The ADDRESS of `bisectnet status`."""
+    if text.startswith(("http://", "https://")):
+        raise InputError(f"{text}: give the address at which the coordinator listens, its --bind")
+    address = _address(text, "ADDRESS")
+    _check_security(address, keys, insecure)
+    if address.startswith("tcp://"):
+        host, port = host_and_port(address)
+        check_reachable(host, False, "ADDRESS")
+        if port == "*":
+            raise InputError(f"ADDRESS {text}: give the coordinator's port")
+    return address
+
+
 def member_place(
     coordinator: str,
     bind: str | None,

@@ -77,6 +77,16 @@ def from_environment(kind: type[T], variable: str) -> tuple[int, T] | None:
 
 def read_keys(path: Path | None, node: int, peers: set[int]) -> Keys | None:
     """The node's keys, from the file or else the environment; None if neither has any."""
+    if not (found := any_keys(path)):
+        return None
+    owner, keys = found
+    if owner != node or not peers.issubset(keys.public):
+        raise _wrong_keys(path)
+    return keys
+
+
+def any_keys(path: Path | None) -> tuple[int, Keys] | None:
+    """As `read_keys`, with the node whose keys they are."""
     if path is None:
         found = from_environment(Keys, KEY_VARIABLE)
     else:
@@ -86,14 +96,17 @@ def read_keys(path: Path | None, node: int, peers: set[int]) -> Keys | None:
             found = _parse(Keys, path.read_bytes(), str(path))
         except OSError as error:
             raise InputError(f"--key {path}: {error.strerror}; check the path") from None
-    if found is None:
-        return None
-    owner, keys = found
-    valid = all(re.fullmatch(_Z85_KEY, key) for key in (keys.secret, *keys.public.values()))
-    if owner != node or not valid or not peers.issubset(keys.public):
-        remedy = "pass this role's own file from `bisectnet keys` for this scenario"
-        raise InputError(f"{path or KEY_VARIABLE}: not the keys of this role; {remedy}")
-    return keys
+    if found:
+        owner, keys = found
+        valid = all(re.fullmatch(_Z85_KEY, key) for key in (keys.secret, *keys.public.values()))
+        if not valid or COORDINATOR not in (owner, *keys.public):
+            raise _wrong_keys(path)
+    return found
+
+
+def _wrong_keys(path: Path | None) -> InputError:
+    remedy = "pass this role's own file from `bisectnet keys` for this scenario"
+    return InputError(f"{path or KEY_VARIABLE}: not the keys of this role; {remedy}")
 
 
 def _parse(kind: type[T], data: bytes, origin: str) -> tuple[int, T]:
