@@ -13,6 +13,9 @@ FRAMES = load("frames.json") | load("format-2/frames.json")
 def plain(value):
     if isinstance(value, bisectnet.Belief):
         return {"edges": value.edges.tolist(), "mass": value.mass.tolist()}
+    if type(value).__name__ == "Report":
+        assert value.number is None
+        value = value[:-1]
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     return value.hex() if isinstance(value, bytes) else value
