@@ -56,7 +56,7 @@ class Agent(Member):
         self._listeners = frozenset(config.listeners)
         self._oracle = oracle_node(config.agent.oracle)
         self._links = PeerLinks(self._speakers, self._oracle, self.timing.timeout)
-        self._question = LatestQuestion(self.timing, self.heartbeat)
+        self._question = LatestQuestion(lambda: self.timing)
         self._lockstep = self.timing.lockstep
         self._oracle_outage_declared = any(f.process == "oracle" for f in config.common.faults)
         self._oracle_reported = False

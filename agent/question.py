@@ -5,8 +5,10 @@ slow measurement may take as long as it needs.
 """
 
 import math
+from collections.abc import Callable
 
 from bisectnet.plan.resolved import Timing
+from bisectnet.protocol.member import HEARTBEATS_PER_TIMEOUT
 from bisectnet.protocol.messages import Ask, CostedAnswer, Stage
 
 NO_ANSWER = CostedAnswer(None, untestable=False, cost=())
@@ -15,9 +17,9 @@ NO_ANSWER = CostedAnswer(None, untestable=False, cost=())
 class LatestQuestion:
     """The agent's latest question, from its asking until a round takes its answer."""
 
-    def __init__(self, timing: Timing, heartbeat: float) -> None:
+    def __init__(self, timing: Callable[[], Timing]) -> None:
+        """`timing` gives the deadlines of the moment, which may follow the round trips."""
         self._timing = timing
-        self._heartbeat = heartbeat
         self._interval = 0.0
         self._silence = 0.0
         self.stage: Stage = "none"
@@ -28,10 +30,20 @@ class LatestQuestion:
         self.oracle_lost = False
         self.deadline = math.inf
 
+    @property
+    def _shortest(self) -> float:
+        """A retry discards the reply to the last request, so it must wait out a round trip."""
+        timing = self._timing()
+        return min(2 * timing.grace, timing.timeout / HEARTBEATS_PER_TIMEOUT)
+
+    @property
+    def _longest(self) -> float:
+        return max(self._timing().timeout / HEARTBEATS_PER_TIMEOUT / 3, self._shortest)
+
     def ask(self, round: int, value: float, now: float, inherited: bool = False) -> Ask:
         self.stage, self.round, self.value, self.inherited = "open", round, value, inherited
         self._silence = 0.0
-        self._interval = min(2 * self._timing.grace, self._heartbeat)
+        self._interval = self._shortest
         self.deadline = now + self._interval
         return Ask(value, retry=self.oracle_lost or inherited)
 
@@ -39,18 +51,18 @@ class LatestQuestion:
         """The question again, or None if it ends here, since the oracle counts as dead."""
         self._silence += self._interval
         # An oracle that was dead for the last question gets a short chance, not a whole timeout.
-        if self.oracle_lost or self._silence >= self._timing.timeout:
+        if self.oracle_lost or self._silence >= self._timing().timeout:
             self.end(NO_ANSWER)
             self.oracle_lost = True
             return None
-        self._interval = min(1.5 * self._interval, max(self._heartbeat / 3, self._interval))
+        self._interval = min(1.5 * self._interval, self._longest)
         self.deadline = now + self._interval
         return Ask(self.value, retry=True)
 
     def pending(self, now: float) -> Ask:
         """The oracle is at work: leave a request with it for the answer."""
         self.oracle_lost = self.inherited = False
-        self._silence, self._interval = 0.0, self._heartbeat / 3
+        self._silence, self._interval = 0.0, self._longest
         self.deadline = now + self._interval
         return Ask(self.value, retry=False)
 

@@ -12,6 +12,7 @@ from bisectnet.plan.space import space_of
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import Result
 from bisectnet.record.progress import Value, along_axes
+from bisectnet.wording.absences import away_words, duration
 
 from .commit_words import commit_lines
 
@@ -46,6 +47,7 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
             )
     if plan.is_search:
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
+    lines += [f"Away      {text}" for text in away_words(result.summary["away"])]
     lines.append(f"Files     {result.folder}: summary.json, rounds.csv, run.sqlite")
     if is_undoable(plan) and result.summary["queries"] and result.status != "interrupted":
         lines.append(
@@ -68,8 +70,8 @@ def _ending(plan: Plan, result: Result, alone: bool) -> str:
     if result.status == "interrupted" and alone:
         return (
             f"Interrupted after {rounds}. To go on, start this coordinator again as before, with"
-            f" --out {folder}. The other roles wait {plan.timing.patience:g} s for it; after that,"
-            " start them again too."
+            f" --out {folder}. The other roles wait {duration(plan.timing.outage)} for it; after"
+            " that, start them again too."
         )
     if result.status == "interrupted":
         return f"Interrupted after {rounds}. To go on: bisectnet resume {folder}"

@@ -11,7 +11,7 @@ import typer
 from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
 
-from .commands import reports, roles, runs, searches, studies
+from .commands import reports, roles, runs, searches, status, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -36,6 +36,7 @@ COMMANDS: dict[Callable[..., None], str] = {
     roles.coordinator: "scenario.toml --bind tcp://0.0.0.0:5550 --key keys/coordinator.key",
     roles.oracle: "scenario.toml --coordinator tcp://HOST:5550 --key keys/oracle.key",
     roles.agent: "scenario.toml --id 0 --coordinator tcp://HOST:5550 --key keys/agent-0.key",
+    status.status: "tcp://HOST:5550 --key keys/coordinator.key",
 }
 for command, example in COMMANDS.items():
     app.command(epilog=f"\b\nExample:\n  bisectnet {command.__name__} {example}")(command)

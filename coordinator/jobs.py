@@ -17,6 +17,7 @@ class RecordedSoFar(NamedTuple):
     questions: Mapping[int, Standing]  # of the last round
     ended: Mapping[int, int]  # each agent's questions before that round
     answered: bool
+    attendance: str = ""  # as it was last kept
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,14 @@ class Warn(Job):
     """Keep these for the summary, in place of any earlier ones."""
 
     warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Keep(Job):
+    """Put this in the record's `meta` table."""
+
+    key: str
+    text: str
 
 
 @dataclass(frozen=True)

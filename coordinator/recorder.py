@@ -8,6 +8,7 @@ from bisectnet.plan.roles import common_config, node_name
 from bisectnet.plan.space import space_of
 from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.protocol.machine import Job, Outcome, Worker
+from bisectnet.record.absences import ATTENDANCE
 from bisectnet.record.database import Record, TimelineEvent
 from bisectnet.record.news import News, likeliest
 from bisectnet.record.progress import progress
@@ -15,6 +16,7 @@ from bisectnet.wording.price import price
 
 from .jobs import (
     Conclude,
+    Keep,
     Note,
     Prepare,
     Prepared,
@@ -75,6 +77,8 @@ class Recorder(Worker):
         elif isinstance(job, Warn):
             if job.warnings or record.get("warnings"):
                 record.set(warnings=json.dumps(job.warnings))
+        elif isinstance(job, Keep):
+            record.set(**{job.key: job.text})
         elif isinstance(job, Conclude):
             record.set(status=job.status, reason=job.reason)
         return []
@@ -112,6 +116,7 @@ def coordinator_endpoint(record: Record, recorder: Recorder, incarnation: int) -
         record.questions(recorded),
         {} if record.plan.timing.lockstep else record.ended_before(recorded),
         record.answered(),
+        record.get(ATTENDANCE) or "",
     )
     machine = Coordinator(record.plan, common.fingerprint, run, incarnation, history)
     return Endpoint(machine, common, recorder)

@@ -165,6 +165,9 @@ class Timing:
     finish_tests: bool = added_in_2(
         False, shared=False
     )  # the end waits even for those it does not need
+    # These two are set only in a coordinator that was started by itself, and are never stored.
+    outage: float = field(default=0.0, compare=False)  # for lost agents and oracles to return
+    most_grace: float = field(default=0.0, compare=False)  # that the round trips may call for
 
     @classmethod
     def for_size(cls, agents: int) -> "Timing":

@@ -82,6 +82,13 @@ class Alive(NamedTuple):
     token: int
 
 
+class Here(NamedTuple):
+    """Follows the answer to a Probe with a token below 0, which earlier releases never send."""
+
+    machine: str
+    grace: float  # that the sender goes by
+
+
 class Failure(NamedTuple):
     """The sender cannot go on, for a reason that ends the run."""
 
@@ -140,6 +147,13 @@ class Probe(NamedTuple):
     token: int
 
 
+class Terms(NamedTuple):
+    """The deadlines that the round trips call for. Only a member that has said Here gets them."""
+
+    grace: float
+    timeout: float
+
+
 class Refusal(NamedTuple):
     """This incarnation may not join."""
 
@@ -151,6 +165,17 @@ class Stop(NamedTuple):
     """The run is over."""
 
     status: str
+
+
+# Between `bisectnet status` and the coordinator
+
+
+class Inquiry(NamedTuple):
+    """Asks for an Overview, and changes nothing."""
+
+
+class Overview(NamedTuple):
+    state: dict[str, Any]
 
 
 # Between an agent and its oracle
@@ -192,6 +217,7 @@ Body = (
     Hello | Status | Report | Step | Unreached | Alive | Failure | Bye
     | Welcome | Open | Proceed | Cut | Poll | Close | Probe | Refusal | Stop
     | Ask | Answer | CostedAnswer | Pending
+    | Here | Terms | Inquiry | Overview
     | Share
 )  # fmt: skip
 

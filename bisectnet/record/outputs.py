@@ -14,6 +14,7 @@ from bisectnet.plan.axes import BOX, axis_asked
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import space_of
+from bisectnet.record.absences import absences
 from bisectnet.record.boxes import tracking_score
 from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
@@ -148,6 +149,7 @@ def summarize(record: Record) -> dict[str, Any]:
         "queries": queries,
         "answers": answers,
         "warnings": _warnings(known, [r.findings for r in last.values()]),
+        "away": absences(record),
         "counts": _counts(record),
         "seconds": {"startup": float(record.get("startup_seconds") or 0), "rounds": seconds},
         "agents": agents,

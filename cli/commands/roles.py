@@ -73,6 +73,7 @@ def coordinator(
     from bisectnet.api import roles
     from bisectnet.cli.display import Display
     from bisectnet.deploy import addresses, role_files
+    from bisectnet.deploy.patience import for_coordinator
     from bisectnet.plan.resolved import Plan
     from bisectnet.plan.roles import COORDINATOR
     from bisectnet.record.output_folder import replacing
@@ -83,7 +84,7 @@ def coordinator(
     with Display(plan) as display:
         result = roles.coordinate(plan, place, out, watch, display)
     try:
-        finish(plan, result, as_json, alone=True)
+        finish(for_coordinator(plan), result, as_json, alone=True)
     except typer.Exit:
         if exit_code_file is None or result.status == "interrupted":
             raise

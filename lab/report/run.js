@@ -64,7 +64,7 @@ class RunView {
 
 function runPage(data, choices, redraw) {
   const view = new RunView(data, choices), several = data.ranges.length > 1;
-  const warnings = data.warnings.map((text) => html("p", { class: "warning" }, text));
+  const warnings = [...data.warnings, ...data.away.map((text) => `Away: ${text}.`)].map((text) => html("p", { class: "warning" }, text));
   const top = data.search ? [searchHeader(view), warnings, searchPage(view, redraw)] : [runHeader(data), warnings];
   if (data.search?.plain) return top;
   const tables = [!data.search && testsCard(view), agentsCard(view), eventsCard(data), scenarioCard(data.scenario)];

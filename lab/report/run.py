@@ -9,6 +9,7 @@ from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import summarize
+from bisectnet.wording.absences import away_words
 
 from . import beliefs, frames, search, timeline
 from .headline import headline
@@ -66,6 +67,7 @@ class RunView:
             "links": sum(len(agent.hears) for agent in plan.agents),
             "total": self.tally.total._asdict(),
             "agents": _agents(plan, summary),
+            "away": away_words(summary["away"]),
             "faults": timeline.faults(plan),
             "faultCount": len(plan.faults),
             "events": timeline.events(record),
