@@ -15,6 +15,7 @@ from bisectnet.record.progress import Value, along_axes
 from bisectnet.wording.absences import away_words, duration
 
 from .commit_words import commit_lines
+from .label_words import change_lines, estimate_remark
 
 _RELIABLE = 0.1  # the most failures of a test that is called reliable
 _ROUNDS_TO_ADVISE = 500  # at the least; a run still stops as soon as it has converged
@@ -33,9 +34,9 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
         sure = f"{plan.stop.confidence * 100:g}% confidence"
         title = "Box" if plan.search.further else "Interval"
         if result.status != "untestable":  # no value of the stretch is likelier than another
-            lines.append(f"Estimate  {estimate}")
+            lines.append(f"Estimate  {estimate}{estimate_remark(plan)}")
         lines.append(f"{title:<9} {interval}  (the value is in here, with {sure})")
-        lines += _zone(plan, result)
+        lines += change_lines(plan, result) + _zone(plan, result)
         if result.target is not None:
             target = estimate_words(plan, result.target, result.low, result.high)[0]
             lines.append(f"Target    {target}  (the true value in this simulation)")

@@ -15,6 +15,7 @@ from bisectnet.scenario.commits import checkout_warning, in_worktrees, resolve_r
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.faults import resolve_fault
 from bisectnet.scenario.graph.parts import connectivity_warning
+from bisectnet.scenario.judging import check_judging
 from bisectnet.scenario.known import with_known
 from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph
@@ -33,13 +34,15 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     search = replace(search, measured=bool(scenario.oracle.measure), limit=scenario.oracle.limit)
     search = with_response(search, scenario, agents)
     refuse_pairs(scenario, search, agents)
+    check_judging(scenario.oracle, agents)
     agents = in_worktrees(agents, scenario, search)
     search = with_known(search, scenario.search.known, agents, folder, warnings)
     faults = tuple(
         resolve_fault(table, indices, f"faults[{k}]") for k, table in enumerate(scenario.faults)
     )
     warnings += connectivity_warning(graph)
-    warnings += checkout_warning(agents, search, scenario.oracle.parallel)
+    parallel = scenario.oracle.parallel or (1 if search.measured else None)
+    warnings += checkout_warning(agents, search, parallel)
     warnings += [
         f"faults[{k}] starts in round {fault.from_round}, after the last round"
         for k, fault in enumerate(faults)
@@ -66,7 +69,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         faults=faults,
         target=target,
         oracles=services,
-        parallel=scenario.oracle.parallel,
+        parallel=parallel,
         folder=str(folder),
         warnings=tuple(warnings),
         scenario=written,
