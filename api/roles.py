@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from bisectnet.deploy.addresses import watch_address
+from bisectnet.deploy.patience import for_coordinator, for_members
 from bisectnet.deploy.role_files import ROLE_VARIABLE, from_environment
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan.implied import as_written
@@ -45,11 +46,11 @@ def handed(kind: type[T]) -> T:
 
 def agent_config(plan: Plan, name: str | None) -> AgentConfig:
     ids = [agent.id for agent in plan.agents]
-    return agent_configs(plan)[_pick(ids, name, "--id")]
+    return agent_configs(for_members(plan))[_pick(ids, name, "--id")]
 
 
 def oracle_config(plan: Plan, name: str | None) -> OracleConfig:
-    return oracle_configs(plan)[_pick(list(plan.oracles), name, "--service")]
+    return oracle_configs(for_members(plan))[_pick(list(plan.oracles), name, "--service")]
 
 
 def _pick(names: list[str], name: str | None, option: str) -> int:
@@ -76,6 +77,9 @@ def coordinate(
     with locked(folder), ExitStack() as stack:
         try:
             with _record(folder, plan) as record:
+                record.plan = for_coordinator(replace(record.plan, scenario=plan.scenario))
+                # The members go on from each round, so a power cut must not take one back.
+                record.connection.execute("PRAGMA synchronous = FULL")
                 if record.rounds:
                     display(
                         f"{folder} holds {record.rounds} rounds of this scenario, so that run goes"

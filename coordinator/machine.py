@@ -5,6 +5,8 @@
 It gathers the members, holds before a round while some are joining, runs each round's barrier,
 and at the end sends Stop until everyone has said Bye. A restarted coordinator does the same from
 the last recorded round. With no agent alive it is "deserted", and waits for one to come back.
+
+One that was started by itself has a heartbeat, and is deserted too while no agent has its oracle.
 """
 
 import json
@@ -13,7 +15,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Literal
 
-from bisectnet.plan.resolved import Plan
+from bisectnet.plan.resolved import Plan, Timing
 from bisectnet.plan.roles import COORDINATOR, node_name
 from bisectnet.protocol.machine import Event, Exit, Instruction, Received, Route, Send, Started
 from bisectnet.protocol.messages import (
@@ -24,9 +26,13 @@ from bisectnet.protocol.messages import (
     Cut,
     Failure,
     Hello,
+    Here,
+    Inquiry,
     Message,
+    Overview,
     Poll,
     Probe,
+    Proceed,
     Refusal,
     Report,
     Status,
@@ -35,8 +41,11 @@ from bisectnet.protocol.messages import (
     Unreached,
 )
 from bisectnet.record.progress import RunStatus, has_sound_box
+from bisectnet.wording.absences import duration
 
+from .attendance import Attendance
 from .barrier import Barrier
+from .heartbeat import Heartbeat
 from .jobs import (
     Conclude,
     Note,
@@ -48,11 +57,16 @@ from .jobs import (
     Remark,
     StoreRound,
 )
+from .overview import Lookout
 from .pace import Pace
 from .roster import Roster, Seat, SeatClaim
+from .round_trips import RoundTrips, stamp
 from .silences import Silences
 
 Phase = Literal["gathering", "holding", "running", "deserted", "stopping"]
+
+_PAUSE = COORDINATOR  # awaited in place of a member, where only time is to pass
+_MOST_TIMEOUTS = 20  # of such a pause
 
 
 class Coordinator:
@@ -73,42 +87,66 @@ class Coordinator:
         self.pace.note(recorded, reports, history.questions)
         self.phase: Phase = "gathering"
         self._plan = plan
-        self._timing = plan.timing
+        self._alone = plan.timing.outage > 0
+        self._trips = RoundTrips(plan.timing)
+        self._attendance = Attendance(history.attendance, self._alone)
+        self._heartbeat = Heartbeat(self.roster, self._trips, self._attendance)
+        self._lookout = Lookout(plan, self.roster, self._trips, self._attendance.machines)
         self._fingerprint = fingerprint
         self._silences = Silences(plan, self.roster.seats, history.answered)
         self._silences.note_answers(reports)
         self._barrier: Barrier | None = None
         self._awaited = {n for n in self.roster.nodes if n < 0 or n in reports or not recorded}
         self._give_up_at = self._remind_at = math.inf
+        self._started_at = 0.0
+        self._counting = False  # who is away
         self._status = ""
         self._under_way = recorded > 0  # an earlier coordinator got past the gathering
 
     @property
     def deadline(self) -> float:
-        return self._barrier.deadline if self._barrier else min(self._give_up_at, self._remind_at)
+        if self._barrier:
+            return min(self._barrier.deadline, self._heartbeat.deadline)
+        return min(self._give_up_at, self._remind_at, self._heartbeat.deadline)
+
+    @property
+    def _timing(self) -> Timing:
+        return self._trips.timing
 
     def handle(self, event: Event, now: float) -> list[Instruction]:
         out: list[Instruction] = []
         if type(event) is Received:
             out = self._on_message(event.message, event.route, now)
         elif type(event) is Started:
-            self._give_up_at = now + (self._timing.patience if self.round else self._timing.startup)
-            if self.pace.ending:
-                self._give_up_at = now + self._timing.timeout
-            else:
-                self._remind_at = now + self._timing.timeout / 2
+            self._start(event, now)
         elif isinstance(event, Prepared):
             self.phase = "holding"
             self._await(self._awaited | set(event.returning), 2 * self._timing.timeout, now)
         elif isinstance(event, Recalled):
             out = self._send([event.agent], self.roster.welcome(event.agent, event.past))
+        elif now >= self._heartbeat.deadline:
+            out = self._beat(now)
         elif self._barrier and now >= self._barrier.deadline:
             out = self._poll(self._barrier, now)
         elif not self._barrier and now >= self._remind_at:
             out = self._remind(now)
-        return out + self._advance(now, timed_out=type(event) is not Received)
+        out += self._advance(now, timed_out=type(event) is not Received)
+        return out + self._attendance.keep(now) if self._counting else out
 
     # Moving from phase to phase
+
+    def _start(self, started: Started, now: float) -> None:
+        self._started_at = now
+        if self.pace.ending:  # it only tells latecomers so
+            self._give_up_at = now + 2 * self._timing.timeout
+            return
+        self._give_up_at = now + (self._timing.patience if self.round else self._timing.startup)
+        self._remind_at = now + self._timing.timeout / 2
+        self._attendance.start(self.round + 1, now, started.calendar or now)
+        self._counting = True
+        if self._alone:
+            self._attendance.machines[COORDINATOR] = started.machine
+            self._heartbeat.deadline = now
 
     def _advance(self, now: float, timed_out: bool) -> list[Instruction]:
         if self._barrier:
@@ -131,10 +169,12 @@ class Coordinator:
         if ending := self._silences.judge(self.pace.ending, now):
             return self._stop(*ending, now)
         self._silences.note_missing(self._awaited)
+        for node in self.roster.nodes - self.roster.seats.keys():
+            self._attendance.leave(node, self.round + 1, self._started_at)
         out: list[Instruction] = [Note(self.round, "missing", n) for n in sorted(self._awaited)]
         if not self._under_way and (gone := [n for n in self._awaited if n < 0]):
-            problem = f"the {node_name(self._plan, gone[0])} did not join"
-            return out + self._stop("failed", f"{problem} within {self._timing.startup:g} s", now)
+            problem = f"the {node_name(self._plan, gone[0])} did not join within"
+            return out + self._stop("failed", f"{problem} {duration(self._timing.startup)}", now)
         self.roster.epoch = self.incarnation  # unlike any epoch of an earlier coordinator
         for node in self.roster.seats:
             out += self._welcome(node)
@@ -150,21 +190,29 @@ class Coordinator:
             self._awaited.clear()
             return [Prepare(self.round, now)]
         live = [agent for agent in self.roster.agents if self.roster.is_live(agent)]
-        if not live and self.phase == "deserted":
-            return self._stop("failed", "no agent is alive", now)
-        if not live:
-            self.phase = "deserted"
-            self._await(self.roster.agents, self._timing.patience, now)
-            return [Remark(f"no agent is alive; waiting up to {self._timing.patience:g} s for one")]
-        absent = () if len(live) == len(self.roster.agents) else set(self.roster.agents) - {*live}
-        opening = self.pace.opening(self.roster.epoch, live, tuple(sorted(absent)), now)
+        served = list(filter(self.roster.is_served, live)) if self._alone else live
+        if not served:
+            return self._desert("no agent has its oracle" if live else "no agent is alive", now)
+        seats, absent = self.roster.seats, sorted({*self.roster.agents} - {*live})
+        for agent in seats.keys() & absent:
+            self._attendance.leave(agent, self.round, seats[agent].heard)
+        # An agent keeps its questions for its oracle's return, unless no others are left.
+        opening = self.pace.opening(self.roster.epoch, served, tuple(absent), now)
+        if served != live and type(opening) is Proceed and not opening.askers + opening.in_flight:
+            opening = self.pace.opening(self.roster.epoch, live, tuple(absent), now)
         self.phase = "running"
         self._barrier = Barrier(opening, live, self._timing, now, self.pace.cut_at)
         self._awaited.clear()
-        seats = self.roster.seats
         dropped = [n for n in opening.absent if n in seats and seats[n].state == "dropped"]
         out = self._send(live, opening) + self._send(dropped, Probe(0))
         return out + self._advance_round(self._barrier, now)
+
+    def _desert(self, problem: str, now: float) -> list[Instruction]:
+        if self.phase == "deserted":
+            return self._stop("failed", problem, now)
+        self.phase, wait = "deserted", self._timing.outage or self._timing.patience
+        self._await(self.roster.nodes, wait, now)
+        return [Remark(f"{problem}; waiting up to {duration(wait)} for that to change")]
 
     def _advance_round(self, barrier: Barrier, now: float) -> list[Instruction]:
         if barrier.waiting:
@@ -181,15 +229,21 @@ class Coordinator:
             StoreRound(self.round, reports, now - opened_at, barrier.questions)
         ]
         out += self._silences.note_round(reports, barrier.unreached, opened_at)
+        out += self._attendance.keep(now, urgent=self._attendance.news)
+        self._lookout.rounds.append(barrier)
         self.pace.note(self.round, reports, barrier.questions, now)
         if ending := self._silences.judge(self.pace.ending, now):
             return out + self._stop(*ending, now)
+        if self._alone and (vain := self._silences.vain_rounds):  # so as not to use them all up
+            self._await([_PAUSE], min(vain, _MOST_TIMEOUTS) * self._timing.timeout, now)
         return out + self._advance(now, timed_out=False)
 
     def _stop(self, status: RunStatus, reason: str, now: float) -> list[Instruction]:
+        out = self._attendance.keep(now, urgent=True) if self._counting else []
         self.phase, self._barrier, self._status = "stopping", None, status
+        self._heartbeat.deadline, self._counting = math.inf, False
         self._await(filter(self.roster.is_live, self.roster.seats), self._timing.timeout, now)
-        return [Conclude(status, reason), *self._send(self.roster.seats, Stop(status))]
+        return [*out, Conclude(status, reason), *self._send(self.roster.seats, Stop(status))]
 
     # Timers
 
@@ -197,12 +251,23 @@ class Coordinator:
         out: list[Instruction] = []
         for agent in barrier.poll(now):
             barrier.release(agent)
-            self.roster.seats[agent].state = "dropped"
-            out.append(Note(self.round, "dropped", agent))
+            out += self._drop(agent)
         out += self._send(barrier.waiting - barrier.started, barrier.opening)
         if barrier.is_cut and not barrier.closed:
             out += self._send(barrier.waiting, Cut())
         return out + self._send(barrier.waiting, Close() if barrier.closed else Poll())
+
+    def _drop(self, node: int) -> list[Instruction]:
+        seat = self.roster.seats[node]
+        seat.state = "dropped"
+        self._attendance.leave(node, self.round, seat.heard)
+        return [Note(self.round, "dropped", node)]
+
+    def _beat(self, now: float) -> list[Instruction]:
+        out = self._heartbeat.beat(self.round, now)
+        for node in self._heartbeat.silent(spared=self._barrier.waiting if self._barrier else ()):
+            out += self._drop(node)
+        return out
 
     def _remind(self, now: float) -> list[Instruction]:
         if self.phase == "gathering":
@@ -211,6 +276,8 @@ class Coordinator:
         self._remind_at = now + max(self._timing.grace, self._timing.timeout / 12)
         if self.phase == "stopping":
             return self._send(self._awaited, Stop(self._status))
+        if self._alone and (self.phase == "deserted" or _PAUSE in self._awaited):
+            self._remind_at = math.inf  # this may last a day, and whoever returns says Hello
         seats = self.roster.seats
         known = [n for n in self._awaited if n in seats and seats[n].state != "joining"]
         return self._send(known, Probe(0))
@@ -221,17 +288,22 @@ class Coordinator:
         node, body = message.sender, message.body
         if type(body) is Hello:
             return self._on_hello(message, body, route, now)
+        if type(body) is Inquiry:
+            overview = Overview(self._lookout.state(self.phase, self.round, now))
+            return [Send("coordinator", node, self.round, overview, route)]
         seat = self.roster.seats.get(node)
         if seat is None or seat.incarnation != message.incarnation:
             return self._reject("stale")
-        seat.route = route
+        seat.route, seat.heard, seat.quiet = route, now, 0
         barrier = self._barrier
         if isinstance(body, (Report, Status, Step, Unreached)):
             if not (barrier and message.round == self.round and node in barrier.waiting):
                 return self._send([node], Probe(0)) if seat.state == "dropped" else []
             return self._on_progress(barrier, node, body, now)
         if type(body) is Alive:
-            return self._on_alive(node, seat, body.token)
+            return self._on_alive(node, seat, body.token, now)
+        if type(body) is Here:
+            return self._heartbeat.on_here(node, body, self.round)
         if type(body) is Bye and self.phase == "stopping":
             first = node in self._awaited
             self._awaited.discard(node)
@@ -274,18 +346,24 @@ class Coordinator:
             restarted = hello.address == seat.address and incarnation > seat.incarnation
             if not restarted and (contest := self._contest(node, seat, incarnation, route, now)):
                 return contest
-        if not seat or seat.incarnation != incarnation:
-            seat = Seat(incarnation, hello.address, route)
+        known = seat is not None and seat.incarnation == incarnation
+        if not seat or not known:
+            if seat and self.phase != "gathering":
+                self._attendance.leave(node, self.round, seat.heard)
+            seat = Seat(incarnation, hello.address, route, now)
             out = self._seat(node, seat, now)
         elif seat.address != hello.address:
             seat.address = hello.address
             out = self._announce(node) if self.roster.epoch else []
-        seat.route = route
+        seat.route, seat.heard, seat.quiet = route, now, 0
         if seat.state == "dropped":
             out += self._send([node], Probe(0))
         elif seat.state == "joining" and hello.ready:
-            self._enlist(node, seat)
-        return out + self._welcome(node)
+            self._enlist(node, seat, now)
+        out += self._welcome(node)
+        if self._alone and known and self._trips.of(node) is None:  # in time for its first round
+            out += self._send([node], Probe(stamp(now)))
+        return out
 
     def _seat(self, node: int, seat: Seat, now: float) -> list[Instruction]:
         self.roster.seats[node] = seat
@@ -303,12 +381,20 @@ class Coordinator:
         self.roster.epoch += 1
         return [step for other in self.roster.dependants(node) for step in self._welcome(other)]
 
-    def _enlist(self, node: int, seat: Seat) -> None:
+    def _enlist(self, node: int, seat: Seat, now: float) -> None:
+        if node < 0 and seat.state != "live":
+            self._awaited.discard(_PAUSE)
         seat.state = "live"
-        if self.phase == "deserted" and node >= 0:
+        self._attendance.come_back(node, now)
+        if self.phase != "deserted":
+            if self.phase != "gathering":
+                self._awaited.discard(node)
+        elif not self._alone and node >= 0:
             self._awaited.clear()  # one is enough to go on
-        elif self.phase != "gathering":
-            self._awaited.discard(node)
+        elif self._alone and any(map(self.roster.is_served, self.roster.agents)):
+            self.phase = "holding"  # for those that the same outage held up
+            rest = [n for n in self.roster.nodes if not self.roster.is_live(n)]
+            self._await(rest, 2 * self._timing.timeout, now)
 
     def _contest(
         self, node: int, seat: Seat, incarnation: int, route: Route, now: float
@@ -324,15 +410,19 @@ class Coordinator:
             return []
         return self._send([node], Probe(incarnation))
 
-    def _on_alive(self, node: int, seat: Seat, token: int) -> list[Instruction]:
-        out: list[Instruction] = []
+    def _on_alive(self, node: int, seat: Seat, token: int, now: float) -> list[Instruction]:
+        out = self._heartbeat.on_alive(node, token, self.round, now)
         if seat.claim and seat.claim.incarnation == token and not seat.claim.contested:
             seat.claim.contested = True
             out += self._contest(node, seat, token, seat.claim.route, seat.claim.since)
         if seat.state != "joining" and self.phase != "stopping":
-            if seat.state == "dropped":
+            returned = seat.state == "dropped"
+            self._enlist(node, seat, now)
+            if returned:
                 out.append(Note(self.round, "returned", node))
-            self._enlist(node, seat)
+            if returned and self._alone and self.roster.epoch:  # TCP would be slow to try again
+                seat.returns += 1
+                out += self._announce(node) + self._welcome(node)
         return out
 
     def _welcome(self, node: int) -> list[Instruction]:
@@ -353,5 +443,4 @@ class Coordinator:
         return [Note(self.recorded, "counts", node, json.dumps(counts))] if counts else []
 
     def _send(self, nodes: Iterable[int], body: Body) -> list[Instruction]:
-        seats = self.roster.seats
-        return [Send("coordinator", n, self.round, body, seats[n].route) for n in sorted(nodes)]
+        return self.roster.send(nodes, self.round, body)

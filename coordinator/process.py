@@ -17,5 +17,6 @@ def serve_coordinator(
 ) -> None:
     """Run the record's remaining rounds. `on_bound` gets the address once it is listening."""
     with Sockets(COORDINATOR, "coordinator", keys=place.keys) as sockets:
-        on_bound(sockets.bind(place.bind, Roster(record.plan).nodes))
+        # Its own key is admitted for `bisectnet status`.
+        on_bound(sockets.bind(place.bind, {COORDINATOR, *Roster(record.plan).nodes}))
         drive(coordinator_endpoint(record, recorder, new_incarnation()), sockets)

@@ -5,13 +5,14 @@ is refused as soon as the holder does answer. One that is newer and at the holde
 that process restarted, and gets the id at once.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import oracle_node
-from bisectnet.protocol.machine import Route
-from bisectnet.protocol.messages import Past, Welcome
+from bisectnet.protocol.machine import Instruction, Route, Send
+from bisectnet.protocol.messages import Body, Past, Welcome
 
 
 @dataclass
@@ -27,8 +28,12 @@ class Seat:
     incarnation: int
     address: str
     route: Route
+    heard: float  # when its last message came
     state: Literal["joining", "live", "dropped"] = "joining"
     claim: SeatClaim | None = None
+    quiet: int = 0  # heartbeats since then: counted, so that our own pause is no one's silence
+    returns: int = 0  # after which its links are built anew
+    named: bool = False  # it has said Here, and so knows Terms
 
 
 class Roster:
@@ -42,15 +47,24 @@ class Roster:
     def is_live(self, node: int) -> bool:
         return node in self.seats and self.seats[node].state == "live"
 
+    def is_served(self, agent: int) -> bool:
+        """Whether the agent and its oracle both take part."""
+        return self.is_live(agent) and self.is_live(oracle_node(self._plan.agents[agent].oracle))
+
+    def send(self, nodes: Iterable[int], round: int, body: Body) -> list[Instruction]:
+        return [Send("coordinator", n, round, body, self.seats[n].route) for n in sorted(nodes)]
+
     def welcome(self, node: int, past: Past = ()) -> Welcome:
+        """An agent connects afresh to a peer whose number is not the last that it was told."""
         if node < 0 or not self.epoch:
             return Welcome(self.epoch, (), (), ())
         agent, seats = self._plan.agents[node], self.seats
         peers = [j for j in (*agent.hears, oracle_node(agent.oracle)) if j in seats]
         listeners = [j for j in self._plan.listeners[node] if j in seats]
+        numbers = {j: seats[j].incarnation + seats[j].returns + seats[node].returns for j in peers}
         return Welcome(
             self.epoch,
-            tuple((j, seats[j].incarnation, seats[j].address) for j in peers),
+            tuple((j, numbers[j], seats[j].address) for j in peers),
             tuple(j for j in listeners if seats[j].state != "dropped"),
             past,
         )

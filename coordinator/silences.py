@@ -32,10 +32,12 @@ class Silences:
         self._missing: set[int] = set()
         self._cut_off: dict[int, set[int]] = {}  # oracle or speaker -> who cannot reach it
         self._lost: Counter[int] = Counter()  # questions, by oracle
+        self._mended: set[int] = set()  # agents whose oracle has replied since it was given up
         self._refusing: set[int] = set()  # listeners that get messages, but find them invalid
         self._told: set[int] = set()
         self._warnings: tuple[str, ...] | None = None
         self._fail_at = math.inf
+        self.vain_rounds = 0  # in a row, in which no agent reached an oracle that once answered
         self._said_missing = 0, math.inf  # how many roles were missing, and when
 
     def say_missing(self, nodes: Collection[int], until: float, now: float) -> list[Instruction]:
@@ -59,6 +61,8 @@ class Silences:
     ) -> list[Instruction]:
         """Tell the user of each new silence, and keep the summary's warnings up to date."""
         self.note_answers(reports)
+        lost = unreached and all(self._oracle_of(i) in unreached.get(i, ()) for i in reports)
+        self.vain_rounds = self.vain_rounds + 1 if lost and self._answered else 0
         if not (unreached or self._missing) and self._warnings == ():
             return []
         self._missing -= reports.keys()
@@ -103,10 +107,12 @@ class Silences:
     ) -> None:
         """A lost question stays lost, but a link that comes up late is forgiven."""
         deaf = defaultdict(set)
+        self._mended.update(i for i, r in reports.items() if r.answer is not None or r.untestable)
         for agent in unreached.keys() & reports.keys():
             for peer in unreached[agent]:
                 if peer == self._oracle_of(agent):
                     self._lost[peer] += 1
+                    self._mended.discard(agent)
                     self._cut_off.setdefault(peer, set()).add(agent)
                 elif peer in reports:  # it has spoken, so it should have been heard
                     deaf[peer].add(agent)
@@ -119,7 +125,7 @@ class Silences:
 
     def _list(self, peers: list[int]) -> tuple[str, ...]:
         warnings = [
-            f"{self._lost[peer]} of the questions got no answer: {self._cannot_reach(peer)}"
+            f"{self._lost[peer]} of the questions got no answer: {self._why_unanswered(peer)}"
             if peer < 0
             else f"a link never came up: {self._cannot_reach(peer)}"
             for peer in peers
@@ -129,6 +135,12 @@ class Silences:
         if self._missing:
             warnings.append(f"the run went on without {_names(self._plan, self._missing)}")
         return tuple(warnings)
+
+    def _why_unanswered(self, oracle: int) -> str:
+        if self._cut_off[oracle] - self._mended:
+            return self._cannot_reach(oracle)
+        who = _names(self._plan, self._cut_off[oracle])
+        return f"for a while {who} could not reach {_names(self._plan, [oracle])}"
 
     def _cannot_reach(self, peer: int) -> str:
         agents = self._cut_off[peer]

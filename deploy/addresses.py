@@ -7,11 +7,13 @@ import re
 import secrets
 import socket
 import time
+from collections.abc import Callable
 
 from bisectnet.errors import BisectnetError, InputError
-from bisectnet.transport.addressing import WILDCARDS, Place, host_and_port, tcp_address
+from bisectnet.transport.addressing import WILDCARDS, Place, host_and_port, own_address, tcp_address
 from bisectnet.transport.encryption import Keys
 from bisectnet.transport.host_names import resolve
+from bisectnet.wording.absences import duration
 
 _logger = logging.getLogger("bisectnet")
 
@@ -86,7 +88,8 @@ def member_place(
     if not over_tcp:
         return Place(bind or f"{coordinator}-{secrets.token_hex(3)}", coordinator, advertise, keys)
 
-    far = far or _await_name(host, seconds)
+    # A container's name exists only while it runs, and roles start in any order.
+    far = far or _await(lambda: resolve(host), f"{host} is unknown", seconds)
     if advertise:
         own = resolve(host_and_port(advertise)[0])
         bind = bind or tcp_address("::" if ":" in (own or far) else "0.0.0.0", "*")
@@ -117,16 +120,22 @@ def watch_address(text: str) -> tuple[str, int]:
     return (address if ":" in address else host), int(found[2])
 
 
-def _await_name(host: str, seconds: float) -> str:
-    """A container's name exists only while it runs, and roles start in any order."""
-    give_up, said = time.monotonic() + seconds, False
-    while not (address := resolve(host)):
+def await_route(place: Place, seconds: float) -> None:
+    """A machine that has just been switched on may have no address yet, to tell the others."""
+    host = host_and_port(place.coordinator)[0]
+    over_tcp = place.coordinator.startswith("tcp://")
+    if over_tcp and not place.advertise and host_and_port(place.bind)[0] in WILDCARDS:
+        _await(lambda: (far := resolve(host)) and own_address(far), f"no route to {host}", seconds)
+
+
+def _await(find: Callable[[], str | None], problem: str, seconds: float) -> str:
+    give_up, pause = time.monotonic() + seconds, 0.0
+    while not (address := find()):
         if time.monotonic() > give_up:
-            raise BisectnetError(f"--coordinator: {host} is unknown; check the name")
-        if not said:
-            _logger.warning(f"waiting up to {seconds:g} s for the coordinator: {host} is unknown")
-        said = True
-        time.sleep(0.5)
+            raise BisectnetError(f"--coordinator: {problem}; check the name and the network")
+        if not pause:
+            _logger.warning(f"waiting up to {duration(seconds)} for the coordinator: {problem}")
+        time.sleep(pause := min(pause + 0.25, 2.0))
     return address
 
 

@@ -140,7 +140,7 @@ class Endpoint:
             raise wire.Rejected("impostor")
         if _LINK_OF.get(kind, "coordinator") != arrival.link:
             raise wire.Rejected("unexpected")
-        if message.run != self.machine.run and kind is not Hello and kind is not Refusal:
+        if message.run != self.machine.run and kind not in (Hello, Refusal, messages.Inquiry):
             joining = not self.machine.run and arrival.link == "coordinator"
             if not joining:
                 raise wire.Rejected("foreign")

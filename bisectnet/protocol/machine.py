@@ -18,6 +18,8 @@ Route = tuple[bytes, ...]  # the envelope of a request, to be echoed in the repl
 
 class Started(NamedTuple):
     coordinator: str = ""  # its address, where the driver has one
+    machine: str = ""  # the name of the machine that it runs on
+    calendar: float | None = None  # the time of day, where the driver's clock is another
 
 
 class Tick(NamedTuple):

@@ -6,6 +6,7 @@ heartbeat. That one habit also rejoins it to a restarted coordinator.
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 
 from bisectnet.plan.roles import COORDINATOR, Common
 from bisectnet.protocol.machine import (
@@ -26,12 +27,15 @@ from bisectnet.protocol.messages import (
     Bye,
     Failure,
     Hello,
+    Here,
     Message,
     Probe,
     Refusal,
     Stop,
+    Terms,
     Welcome,
 )
+from bisectnet.wording.absences import duration
 
 HEARTBEATS_PER_TIMEOUT = 4
 WHAT_TO_CHECK = (
@@ -51,18 +55,23 @@ class Member:
         self.counts: Counter[str] = Counter()
         self.muffled: set[int] = set()
         self.timing = common.timing
-        self.heartbeat = common.timing.timeout / HEARTBEATS_PER_TIMEOUT
         self.ready = False
         self._fingerprint = common.fingerprint
         self._address = address
         self._hello_at = 0.0
         self._unanswered = 0  # counted, not timed: a pause of this process is no one's silence
         self._coordinator = ""  # its address; without one there is nobody to tell of a wait
+        self._machine = ""
+        self._said_waiting = False
         self._gathering = 0  # Welcomes that said that others are missing
         self._outage_declared = any(
             fault.process == "coordinator" or "coordinator" in fault.links
             for fault in common.faults
         )
+
+    @property
+    def heartbeat(self) -> float:
+        return self.timing.timeout / HEARTBEATS_PER_TIMEOUT
 
     @property
     def deadline(self) -> float:
@@ -78,13 +87,18 @@ class Member:
 
     def handle(self, event: Event, now: float) -> list[Instruction]:
         if type(event) is Received:
-            if event.message.sender == COORDINATOR:
-                self._hello_at, self._unanswered = now + self.heartbeat, 0
-                if (reply := self._on_coordinator(event.message)) is not None:
-                    return reply
-            return self.on_message(event, now)
+            if event.message.sender != COORDINATOR:
+                return self.on_message(event, now)
+            self._hello_at, self._unanswered = now + self.heartbeat, 0
+            if (reply := self._on_coordinator(event.message)) is None:
+                reply = self.on_message(event, now)
+            if self._said_waiting:
+                self._said_waiting = False
+                return [Log(f"{self._whom()} is back"), *reply]
+            return reply
         if type(event) is Started:
             self._hello_at, self._coordinator = now + self.heartbeat, event.coordinator
+            self._machine = event.machine
             return [Connect("coordinator", COORDINATOR), self.hello()]
         if type(event) is AddressChanged:
             self._address = event.address
@@ -116,7 +130,13 @@ class Member:
             return [Exit(f"refused by the coordinator: {body.reason}")] if mine else []
         self.run = message.run
         if type(body) is Probe:
-            return [self.tell(Alive(body.token))]
+            alive, here = Alive(body.token), Here(self._machine, float(self.timing.grace))
+            return [self.tell(alive), self.tell(here)] if body.token < 0 else [self.tell(alive)]
+        if type(body) is Terms:
+            if not 0 < 4 * body.grace <= body.timeout:
+                return self.reject("invalid")
+            self.timing = replace(self.timing, grace=body.grace, timeout=body.timeout)
+            return []
         if type(body) is Welcome and not body.epoch:
             self._gathering += 1
             if self._coordinator and self._gathering == HEARTBEATS_PER_TIMEOUT:
@@ -129,11 +149,12 @@ class Member:
     def _beat(self, now: float) -> list[Instruction]:
         self._hello_at = now + self.heartbeat
         self._unanswered += 1
-        if self.run and self._unanswered * self.heartbeat > self.timing.patience:
-            return [Exit(f"the coordinator has been gone for {self.timing.patience:g} s")]
-        if self._unanswered * self.heartbeat > self.timing.startup:
+        waited = self._unanswered * self.heartbeat
+        if self.run and waited > self.timing.patience:
+            return [Exit(f"the coordinator has been gone for {duration(self.timing.patience)}")]
+        if not self.run and waited > self.timing.startup:
             where = f" at {self._coordinator}" if self._coordinator else ""
-            problem = f"no coordinator answered within {self.timing.startup:g} s{where}"
+            problem = f"no coordinator answered within {duration(self.timing.startup)}{where}"
             return [Exit(f"{problem}; check that it runs, and its address and keys")]
         out = self._say_waiting()
         if self._unanswered % HEARTBEATS_PER_TIMEOUT == 0:  # the connection may be half open
@@ -145,10 +166,11 @@ class Member:
         if not self._coordinator:
             return []
         if not self.run and self._unanswered == 2:
-            wait = f"waiting up to {self.timing.startup:g} s for {self._whom()}"
+            wait = f"waiting up to {duration(self.timing.startup)} for {self._whom()}"
             return [Log(f"{wait}; if it runs already, check this address and the keys")]
         if self.run and self._unanswered == HEARTBEATS_PER_TIMEOUT and not self._outage_declared:
-            wait = f"waiting up to {self.timing.patience:g} s for it to return"
+            self._said_waiting = True
+            wait = f"waiting up to {duration(self.timing.patience)} for it to return"
             return [Log(f"{self._whom()} has gone silent; {wait}")]
         return []
 

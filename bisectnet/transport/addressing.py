@@ -20,6 +20,15 @@ def tcp_address(host: str, port: str) -> str:
     return f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
 
 
+def own_address(far: str) -> str | None:
+    """This machine's address on the route to a numeric one; None while there is no route."""
+    family = socket.AF_INET6 if ":" in far else socket.AF_INET
+    with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
+        probe.connect((far, 9))  # picks a route, sends nothing
+        return str(probe.getsockname()[0])
+    return None
+
+
 @dataclass(frozen=True)
 class Place:
     bind: str
@@ -40,11 +49,9 @@ class Place:
 
         def locate() -> str:
             nonlocal known
-            if far := resolve(host_and_port(self.coordinator)[0]):
-                family = socket.AF_INET6 if ":" in far else socket.AF_INET
-                with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
-                    probe.connect((far, 9))  # picks a route, sends nothing
-                    known = tcp_address(probe.getsockname()[0], port)
+            far = resolve(host_and_port(self.coordinator)[0])
+            if far and (own := own_address(far)):
+                known = tcp_address(own, port)
             return known
 
         return locate

@@ -1,6 +1,8 @@
 """The driver that runs one role on real sockets and the real clock."""
 
 import logging
+import os
+import socket
 import time
 from collections.abc import Callable, Iterable
 
@@ -19,6 +21,8 @@ from bisectnet.protocol.machine import (
 from bisectnet.transport.sockets import Sockets
 
 _logger = logging.getLogger("bisectnet")
+
+MACHINE_VARIABLE = "BISECTNET_MACHINE"  # its name, where the host name is only a container's
 
 _LONGEST_WAIT_SECONDS = 60.0
 _OVERDUE_READS = 64
@@ -51,7 +55,9 @@ def drive(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None
 
 
 def _loop(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None) -> None:
-    running = _carry_out(endpoint.handle(Started(sockets.coordinator), time.monotonic()), sockets)
+    machine = os.environ.get(MACHINE_VARIABLE) or socket.gethostname()
+    started = Started(sockets.coordinator, machine.encode(errors="replace").decode(), time.time())
+    running = _carry_out(endpoint.handle(started, time.monotonic()), sockets)
     overdue = 0
     while running:
         deadline = endpoint.deadline

@@ -25,10 +25,11 @@ class Keys:
 
 
 class Guard:
-    def __init__(self, context: zmq.Context[Socket], keys: Keys) -> None:
+    def __init__(self, context: zmq.Context[Socket], keys: Keys, node: int) -> None:
         if not zmq.has("curve"):
             raise InputError("this pyzmq was built without CURVE; install its binary wheel")
-        self._keys = keys
+        own = zmq.curve_public(keys.secret.encode()).decode()
+        self._keys = Keys(keys.secret, {**keys.public, node: own})
         self._allowed: dict[bytes, int] = {}
         self.socket = context.socket(zmq.REP)
         self.socket.bind("inproc://zeromq.zap.01")

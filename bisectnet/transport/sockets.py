@@ -57,7 +57,7 @@ class Sockets:
         self._local = local
         self._families = Families()
         self._file: ipc_paths.SocketFile | None = None
-        self._guard = Guard(self._context, keys) if keys else None
+        self._guard = Guard(self._context, keys, node) if keys else None
         self._server = self._socket(zmq.XPUB if link == "belief" else zmq.ROUTER)
         self._clients: dict[int, Socket] = {}
         self._peer_of: dict[object, tuple[LinkKind, int]] = {}
@@ -80,6 +80,7 @@ class Sockets:
         """Serve `clients` at the address, and return it with any wildcard port filled in."""
         server = self._server
         server.backlog = 4096
+        server.tcp_keepalive = 1  # or each outage would leave a dead connection open for ever
         server.ipv6 = "[" in address
         if self._link == "belief":
             server.xpub_verbose = 1

@@ -129,6 +129,7 @@ def oracle(
     keys = role_files.read_keys(key, oracle_node(config.service), peers)
     startup = config.common.timing.startup
     place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
+    addresses.await_route(place, startup)
     serve_oracle(config, place, out)
 
 
@@ -163,6 +164,7 @@ def agent(
     keys = role_files.read_keys(key, config.index, peers)
     startup = config.common.timing.startup
     place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
+    addresses.await_route(place, startup)
     serve_agent(config, place)
 
 
