@@ -140,6 +140,31 @@ REFUSALS = {
         {"search": {"first_parent": True}},
         "search.first_parent: it is for a range of commits; add search.git",
     ),
+    ("order", "no list"): ({"search": {"keep_order": True}}, "search.keep_order: it is for a list"),
+    ("limit", "no measure"): (
+        {"oracle": {"limit": 0}},
+        "oracle.limit: it is a limit on a measured",
+    ),
+    ("measure", "no test"): (
+        {"oracle": {"prompt": True, "measure": "time"}} | RELAY,
+        "oracle.measure: only a command or a function gives a number",
+    ),
+    ("measure", "stated error"): (
+        {"oracle": {"command": ["true"], "measure": "time"}, "defaults": {"error": 0}} | RELAY,
+        "oracle.measure: the noise of a number is learnt, so it has no error rate",
+    ),
+    ("measure", "pattern of failure"): (
+        {"oracle": {"command": ["true"], "measure": "time", "bad_if": "x"}} | RELAY,
+        "oracle.measure: a run that fails gives no number, whatever it prints",
+    ),
+    ("reverse", "any change"): (
+        {"oracle": {"command": ["true"], "measure": "time", "reverse": True}} | RELAY,
+        "oracle.reverse: with no limit, a change either way is found",
+    ),
+    ("pattern of failure", "no output"): (
+        {"oracle": {"python": "a:b", "bad_if": "x"}},
+        "oracle.bad_if: it is matched with what a command prints",
+    ),
     ("ratio", "no integers"): (
         {"search": {"log": True}},
         'search.log: it goes with space = "integer"; for reals, use space = "log"',
