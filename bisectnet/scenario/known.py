@@ -11,19 +11,25 @@ from typing import Any
 from bisectnet.errors import InputError
 from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.repository import git
-from bisectnet.plan.resolved import AgentPlan, Known, Search, Source
+from bisectnet.plan.resolved import AgentPlan, Known, KnownNumber, Search, Source
 from bisectnet.plan.space import space_of
 from bisectnet.scenario.git_range import commit_named
 from bisectnet.scenario.graph.build import canonical
 from bisectnet.scenario.graph.rows import number
-from bisectnet.scenario.known_files import VERDICTS, EarlierResult, read_results
+from bisectnet.scenario.known_files import read_results
+from bisectnet.scenario.known_results import VERDICTS, EarlierResult
 
 MAX_KNOWN = 100_000
 
 _ANSWERS = {"bad": True, "good": False, "skip": None}
+_SIDES = {"new": True, "old": False}
 _NO_COMMIT = (
     "no commit of this search (it is outside the range, left out by the paths, or neither a name"
     " nor 7 characters of a hash)"
+)
+_EITHER = (
+    "could be either of two numbers; write it with no mark for thousands, and a point before any"
+    " decimals"
 )
 _HASH_PREFIX = re.compile(r"[0-9a-f]{7,64}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}")  # a thousand, or one with decimals
@@ -43,9 +49,9 @@ def with_known(
     try:
         values = _Values(search, folder)
         results = _gathered(given, values, folder, notes)
-        values.notice_commas([str(result.value) for result in results])
-        known, *further = _answers(results, values, agents, notes)
-        return replace(search, known=known, further_known=tuple(further))
+        values.notice_commas([str(cell) for row in results for cell in (row.value, row.number)])
+        (known, *further), numbers = _answers(results, values, agents, notes)
+        return replace(search, known=known, further_known=tuple(further), known_numbers=numbers)
     except InputError as error:
         raise InputError(f"search.known: {error}") from None
 
@@ -56,7 +62,7 @@ class _Values:
     def __init__(self, search: Search, folder: Path) -> None:
         self.search, self._axes, self._folder = search, axes_of(search), folder
         self._commit_named = cache(partial(commit_named, folder))
-        self._decimal_commas = False  # some value can only be read with a comma for its point
+        self._decimal_commas = False  # some cell can only be read with a comma for its point
         self._positions = {canonical(label): k for k, label in enumerate(search.labels)}
 
     def notice_commas(self, cells: list[str]) -> None:
@@ -74,15 +80,22 @@ class _Values:
         discrete = space_of(search).discrete
         grouped = isinstance(written, str) and _GROUPED.fullmatch(written)
         if grouped and (discrete or (grouped[1] == "," and not self._decimal_commas)):
-            raise InputError(
-                f'{result.where}: "{written}" could be either of two numbers;'
-                " write it with no mark for thousands, and a point before any decimals"
-            )
+            raise InputError(f'{result.where}: "{written}" {_EITHER}')
         value = _number(str(written))
         if value is None or (discrete and not value.is_integer()):
             kind = "whole number" if discrete else "number"
             raise InputError(f'{result.where}: "{written}" is not a {kind}; write one in digits')
         return value if search.low <= value <= search.high else None
+
+    def number_of(self, result: EarlierResult) -> float:
+        written = str(result.number)
+        if "," in written and _GROUPED.fullmatch(written) and not self._decimal_commas:
+            raise InputError(f'{result.where}: "{written}" {_EITHER}')
+        if (value := _number(written)) is None:
+            raise InputError(
+                f'{result.where}: "{written}" is not a number; write one in digits, with no unit'
+            )
+        return value
 
     def _position(self, label: str) -> float | None:
         if (position := self._positions.get(canonical(label))) is not None:
@@ -120,30 +133,33 @@ def _gathered(
     for k, item in enumerate(given, 1):
         origin = (folder / item).resolve() if isinstance(item, str) and "\0" not in item else k
         if isinstance(item, str):
-            found = read_results(folder / item, values.is_value, notes)
+            found = read_results(folder / item, values.search, values.is_value, notes)
         else:
-            found = [_from_pair(f"item {k}", item)]
+            found = [_from_pair(f"item {k}", item, values.search.measured)]
         results |= {row.identity or (origin, at): row for at, row in enumerate(found)}
     if len(results) > MAX_KNOWN:
         raise InputError(f"{len(results)} results are over the limit of {MAX_KNOWN}; give fewer")
     return list(results.values())
 
 
-def _from_pair(where: str, pair: Any) -> EarlierResult:
+def _from_pair(where: str, pair: Any, measured: bool) -> EarlierResult:
     match pair:
         case [value, verdict, axis]:
-            return _from_pair(where, [value, verdict])._replace(axis=str(axis))
+            return _from_pair(where, [value, verdict], measured)._replace(axis=str(axis))
         case [str() | int() | float() as value, bool() | None as answer]:  # as a function returns
             return EarlierResult(where, value, {True: "bad", False: "good", None: "skip"}[answer])
         case [str() | int() | float() as value, str(word)] if word.lower() in VERDICTS:
             return EarlierResult(where, value, VERDICTS[word.lower()])
-    raise InputError(f'{where}: give a file\'s name, or a pair such as [512, "bad"]')
+        case [str() | int() | float() as value, int() | float() as found] if measured:
+            return EarlierResult(where, value, "", number=found)
+    example = "0.25" if measured else '"bad"'
+    raise InputError(f"{where}: give a file's name, or a pair such as [512, {example}]")
 
 
 def _answers(
     results: list[EarlierResult], values: _Values, agents: Sequence[AgentPlan], notes: list[str]
-) -> list[tuple[Known, ...]]:
-    """Those along each axis."""
+) -> tuple[list[tuple[Known, ...]], tuple[KnownNumber, ...]]:
+    """Those along each axis, and the numbers."""
     search, indices = values.search, {agent.id: k for k, agent in enumerate(agents)}
     # A result that is no agent's own counts as the least reliable agent's.
     usual = max(range(len(agents)), key=lambda k: 1 if (e := agents[k].error) is None else e)
@@ -153,6 +169,7 @@ def _answers(
         reverses = len({agent.source.reverse for agent in agents}) > 1
         needs_agent = "only some agents' answers are reversed" if reverses else ""
     kept: list[list[tuple[Known, EarlierResult]]] = [[] for _ in range(search.dimensions)]
+    numbers: list[KnownNumber] = []
     left_out: dict[str, list[EarlierResult]] = {}
     for result in results:
         if needs_agent and result.agent not in indices:
@@ -162,27 +179,38 @@ def _answers(
             )
         index = indices.get(result.agent or "", usual)
         agent, verdict = agents[index], _verdict(result, agents[index].source)
-        if not verdict:
-            left_out.setdefault("no verdict", []).append(result)
+        if lacking := _lacking(result, verdict, agent.source):
+            left_out.setdefault(lacking, []).append(result)
         elif (value := values.of(result, axis := _axis(result, search.dimensions))) is None:
             why = _NO_COMMIT if search.git else "a value outside the range"
             left_out.setdefault(why, []).append(result)
+        elif search.measured and result.number is not None:
+            numbers.append(KnownNumber(value, values.number_of(result), index))
         else:
-            answer = _ANSWERS[verdict]
-            answer = None if answer is None else answer != agent.source.reverse
+            bad = _ANSWERS.get(verdict)
+            answer = _SIDES.get(verdict) if bad is None else bad != agent.source.reverse
             kept[axis].append((Known(value, answer, index, agent.error), result))
     for why, (first, *others) in left_out.items():
         more = f", and {len(others)} more like it," if others else ""
         problem = f'{first.where} ("{first.value}") has {why}'
-        if not any(kept):
+        if not (any(kept) or numbers):
             raise InputError(f"no result can be used: {problem}; check the file and the range")
         notes.append(f"{problem}, so that known result{more} will not be used")
-    if not any(kept):
+    if not (any(kept) or numbers):
         raise InputError("there are no results in it; name another file")
     if not (search.git and search.git.branches):  # a branch may be good after a bad commit
         for along in kept:
             _check_consistent([pair for pair in along if pair[0].error == 0])
-    return [tuple(known for known, _ in along) for along in kept]
+    return [tuple(known for known, _ in along) for along in kept], tuple(numbers)
+
+
+def _lacking(result: EarlierResult, verdict: str, source: Source) -> str:
+    """What a result has that is of no use to this search, if so."""
+    if not source.measure:
+        return "" if verdict else "no verdict"
+    if result.number is None:
+        return "" if verdict == "skip" else "no number"
+    return "" if result.measure in ("", source.measure) else f"a number from '{result.measure}'"
 
 
 def _axis(result: EarlierResult, dimensions: int) -> int:
