@@ -2,15 +2,21 @@
 
 Each test runs in a process group of its own, led by a guard: a shell that waits on a pipe from
 the oracle and kills the group when that closes. The kernel closes it however the oracle ends.
+
+A test has no terminal. Outside the terminal's foreground group, touching it would stop the test
+without a word; with none, the attempt fails at once, as it does on a build server.
 """
 
+import fcntl
 import os
 import signal
 import subprocess
+import termios
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from .family import family
@@ -48,9 +54,9 @@ class Group:
                 bufsize=0,
                 process_group=0,
             )
-            self._test = subprocess.Popen(
-                arguments, stdin=subprocess.DEVNULL, process_group=self._guard.pid, **options
-            )
+            with _leaving_terminal() as leave:
+                options |= {"process_group": self._guard.pid, "preexec_fn": leave}
+                self._test = subprocess.Popen(arguments, stdin=subprocess.DEVNULL, **options)
             self._groups = {self._guard.pid, self._test.pid}
             assert self._guard.stdin
             with suppress(BrokenPipeError):  # the test has killed its own group already
@@ -101,6 +107,30 @@ class Group:
         for group in self._groups:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(group, number)
+
+
+@contextmanager
+def _leaving_terminal() -> Iterator[Callable[[], object] | None]:
+    """What a new process calls to give up the terminal, if there is one.
+
+    A session of its own would do that too, but would take it out of its guard's group.
+    """
+    try:
+        terminal = os.open("/dev/tty", os.O_RDONLY | os.O_NONBLOCK)
+    except OSError:
+        terminal = None
+    if terminal is None:
+        yield None
+        return
+    try:
+        yield partial(_leave, terminal)
+    finally:
+        os.close(terminal)
+
+
+def _leave(terminal: int) -> None:
+    with suppress(OSError):  # it has just hung up
+        fcntl.ioctl(terminal, termios.TIOCNOTTY)
 
 
 def ending(code: int) -> str:

@@ -13,25 +13,27 @@ from pathlib import Path
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan.repository import git
 
-_MOVE = re.compile(r"(?m)\t(?:checkout: moving from \S+|reset: moving) to (.+)$")
+_MOVE = re.compile(r"(?:checkout: moving from \S+|reset: moving) to (.+)")
+# One of these changes with the log, according to how the repository stores it.
+_SIGNS = ("logs/HEAD", "reftable/tables.list")
 
 
 class SharedCheckout:
     def __init__(self, folder: str) -> None:
-        self._folder, self._log = folder, None
+        self._folder, self._signs = folder, []
         self._values: dict[str, tuple[str, ...]] = {}  # each agent's latest two
+        self._seen: tuple[object, list[str]] = ([], [])  # the signs, and the log as it then was
         with suppress(InputError):  # there is no repository, or no git
-            self._log = Path(folder, git(folder, "rev-parse", "--git-path", "logs/HEAD"))
+            store = git(folder, "rev-parse", "--absolute-git-dir")
+            self._signs = [Path(store, sign) for sign in _SIGNS]
 
     def begin(self, agent: str, value: str) -> int:
         """A mark to give to `check` when this test has ended."""
         self._values[agent] = (value, *self._values.get(agent, ())[:1])
-        with suppress(OSError):
-            return self._log.stat().st_size if self._log else 0
-        return 0
+        return len(self._log())
 
     def check(self, value: str, mark: int) -> None:
-        moves = self._moves_since(mark)
+        moves = [move[1] for move in map(_MOVE.fullmatch, self._log()[mark:]) if move]
         own = next((k for k, move in enumerate(moves) if _named(move, [value])), len(moves))
         others = {other for values in list(self._values.values()) for other in values} - {value}
         for move in moves[own + 1 :]:
@@ -43,12 +45,19 @@ class SharedCheckout:
                     " no checkout in the test, which gives each agent its own; or with --parallel 1"
                 )
 
-    def _moves_since(self, mark: int) -> list[str]:
-        if self._log:
-            with suppress(OSError), self._log.open("rb") as file:
-                file.seek(mark)
-                return _MOVE.findall(file.read().decode(errors="replace"))
-        return []
+    def _log(self) -> list[str]:
+        """What each entry says, the oldest first. Git is asked only if there is something new."""
+        signs, (earlier, log) = [], self._seen
+        for path in self._signs:
+            with suppress(OSError):
+                status = path.stat()
+                signs.append((status.st_ino, status.st_size, status.st_mtime_ns))
+        if signs != earlier:
+            with suppress(InputError):  # there is no commit yet
+                entries = ("log", "-g", "--no-show-signature", "--format=%gs", "HEAD", "--")
+                log = git(self._folder, *entries).split("\n")[::-1]
+            self._seen = signs, log
+        return log
 
 
 def _named(revision: str, values: Iterable[str]) -> str | None:

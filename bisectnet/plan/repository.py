@@ -16,6 +16,10 @@ _REDIRECTIONS = frozenset(
         *("GRAFT_FILE", "SHALLOW_FILE", "CONFIG"),
     )
 )
+# Git asks nobody, and its messages are in the words that we look for.
+UNATTENDED = {"GIT_TERMINAL_PROMPT": "0", "LANGUAGE": "en"}
+IN_PLACE = "bisectnet"  # the folder in `.git` for a search in the user's own checkout
+HOME_FILE = "home.json"  # is in it until that checkout has been put back
 
 
 class GitError(InputError):
@@ -27,15 +31,15 @@ def environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name not in _REDIRECTIONS}
 
 
-def git(folder: str | Path, *arguments: str, input: str = "") -> str:
+def git(folder: str | Path, *arguments: str, input: str = "", **variables: str) -> str:
     """What a short git command prints, less the last line end."""
     try:
         done = subprocess.run(
             ["git", "-C", str(folder), *arguments],
             input=os.fsencode(input),
             capture_output=True,
-            env=environment(),
-            process_group=0,  # Ctrl-C is for us, and must not pass for git's answer
+            env=environment() | UNATTENDED | variables,
+            start_new_session=True,  # Ctrl-C is for us, and so is the terminal
         )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot run git: {error}; check that it is on the PATH") from None
@@ -45,6 +49,15 @@ def git(folder: str | Path, *arguments: str, input: str = "") -> str:
         lines = done.stderr.decode(errors="replace").splitlines()
         raise GitError(" ".join(lines).removeprefix("fatal: "))
     return os.fsdecode(done.stdout.removesuffix(b"\n"))
+
+
+def top_folder(folder: str | Path) -> Path:
+    """The top of the checkout that holds a folder; in a bare repository, the folder itself."""
+    return Path(folder, git(folder, "rev-parse", "--show-cdup")).resolve()
+
+
+def in_place_folder(folder: str | Path) -> Path:
+    return Path(git(folder, "rev-parse", "--absolute-git-dir"), IN_PLACE)
 
 
 def common_folder(folder: str | Path) -> Path:

@@ -1,6 +1,7 @@
 """From a range such as "v1.4..main" to the commits to search, in plan/history.py's order."""
 
 import os
+import re
 from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 from bisectnet.errors import InputError
 from bisectnet.plan.history import SHORT_HASH, Commit, History
-from bisectnet.plan.repository import GitError, common_folder, git
+from bisectnet.plan.repository import HOME_FILE, GitError, common_folder, git, in_place_folder
 
 Parents = dict[str, list[str]]
 
@@ -66,6 +67,12 @@ def range_ends(folder: Path, written: str) -> tuple[str, str]:
     good, dots, bad = written.partition("..")
     if not dots or bad.startswith(".") or ".." in bad:
         raise InputError("write it as GOOD..BAD with two dots, such as v1.4..main")
+    by_head = any(re.match(r"$|HEAD\b|@", end) for end in (good, bad))
+    if by_head and (in_place_folder(folder) / HOME_FILE).exists() and not _on_a_branch(folder):
+        raise InputError(
+            "a search in place has moved HEAD, and is still running or was killed; resume it to"
+            " put your checkout back, or name the branch in place of HEAD"
+        )
     return _commit(folder, good or "HEAD"), _commit(folder, bad or "HEAD")
 
 
@@ -83,6 +90,10 @@ def _commit(folder: Path, name: str) -> str:
         return commit
     remedy = _DEEPEN if _shallow(folder) else "check the name, or get it with `git fetch --tags`"
     raise InputError(f'the repository at {folder} has no commit "{name}"; {remedy}')
+
+
+def _on_a_branch(folder: Path) -> bool:
+    return bool(git(folder, "branch", "--show-current"))
 
 
 def _shallow(folder: Path) -> bool:

@@ -17,13 +17,16 @@ from bisectnet.plan.resolved import Plan, Source
 from bisectnet.record.database import Record
 from bisectnet.record.progress import progress
 
+from .borrowing import NOT_BACK, left_behind
 from .scripts import scripts
 
 _REMEDY = "To run one version at every commit, name it by its absolute path"
+_REMEDY_IN_PLACE = "To run one version at every commit, copy it out of the checkout"
 
 
 def unsaved_edits(plan: Plan) -> list[str]:
-    commands = [c for s in _sources(plan) for c in (s.command, ("sh", "-c", s.build))]
+    sources = [source for source in _sources(plan) if not source.in_place]
+    commands = [c for s in sources for c in (s.command, ("sh", "-c", s.build))]
     return [
         f"your uncommitted changes to {path} are not used, since each commit runs its own version."
         f" {_REMEDY}"
@@ -33,15 +36,18 @@ def unsaved_edits(plan: Plan) -> list[str]:
 
 def add_caveats(record: Record) -> None:
     """To the warnings of a run that has stopped."""
-    if not (_sources(plan := record.plan) and record.rounds):
+    if not _sources(plan := record.plan):
         return
-    caveats = unsaved_edits(plan)
-    if record.get("status") == "converged":
+    caveats = unsaved_edits(plan) if record.rounds else []
+    if _in_place(plan):
+        caveats += left_behind(plan.folder)
+    if record.rounds and record.get("status") == "converged":
         last = progress(record.rounds, record.reports(record.rounds), discrete=True)
         caveats += _changed_by(plan, int(last.estimate))
-    if caveats:
-        earlier = json.loads(record.get("warnings") or "[]")
-        record.set(warnings=json.dumps(list(dict.fromkeys(earlier + caveats))))
+    earlier = json.loads(record.get("warnings") or "[]")
+    lasting = [warning for warning in earlier if not warning.startswith(NOT_BACK)]
+    if caveats or lasting != earlier:
+        record.set(warnings=json.dumps(list(dict.fromkeys(lasting + caveats))))
 
 
 def _changed_by(plan: Plan, position: int) -> list[str]:
@@ -51,9 +57,13 @@ def _changed_by(plan: Plan, position: int) -> list[str]:
     commands = [source.command for source in _sources(plan)]
     return [
         f"{commit[:SHORT_HASH]} changes {path}, which is the test itself; if it only made the test"
-        f" stricter, the fault is older. {_REMEDY}"
+        f" stricter, the fault is older. {_REMEDY_IN_PLACE if _in_place(plan) else _REMEDY}"
         for path in _changed(plan.folder, commands, before, commit)
     ]
+
+
+def _in_place(plan: Plan) -> bool:
+    return any(source.in_place for source in _sources(plan))
 
 
 def _sources(plan: Plan) -> list[Source]:

@@ -1,44 +1,33 @@
-"""One agent's files: a worktree that goes from commit to commit, with its submodules."""
+"""One agent's files, as they go from commit to commit."""
 
-import math
 import os
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from bisectnet.errors import BisectnetError
 from bisectnet.oracle.runner import Runner
 from bisectnet.oracle.source import Question
-from bisectnet.plan.repository import GitError, common_folder, environment, git
+from bisectnet.plan.repository import UNATTENDED, common_folder, environment, git, top_folder
 
-from .scripts import Loans
+from .dates import DiskClock
+from .loans import Loans
 from .submodules import Submodules
-from .worktree import PLAIN, Worktree, remove_folder, remove_leftovers
+from .tree import FILTER_FAILED, HERE, PLAIN, Tree, filter_obstacle
+from .worktree import Worktree, remove_leftovers
 
 _GIT_SECONDS = 3600.0
-# Python takes a file for unchanged if it has the same size, and the same time in whole seconds.
-_CACHE_SECONDS = 2.0
-# Both places are named, so that nothing a test has done can turn git on another checkout.
-_HERE = ("--git-dir=.git", "--work-tree=.")
 
 
 class Checkout:
     """Files that git does not track stay from one commit to the next, for the build to reuse."""
 
-    def __init__(self, folder: str, commit: str, runner: Runner) -> None:
-        self._home, self._runner = Path(folder).resolve(), runner
-        remove_leftovers(folder)
-        prefix = git(folder, "rev-parse", "--show-prefix")
-        top = Path(os.path.normpath(self._home / ("../" * prefix.count("/"))))
-        stores = [Path(git(folder, "rev-parse", "--absolute-git-dir")), common_folder(folder)]
-        self._worktree = Worktree(folder, commit)
-        self.place = self._worktree.path / prefix  # where commands run
-        self.loans = Loans(self._home, top, self.place)
-        self._submodules = Submodules(self._worktree.path, stores, top)
-        self._moved_at = -math.inf
-        self._before = int(time.time()) - 60  # well before any of its files was written
+    def __init__(self, home: Path, tree: Tree, place: Path) -> None:
+        """Commands run in `place`, which is the tree's counterpart of the search's folder."""
+        self._home, self._tree, self.place = home, tree, place
+        self.clock = DiskClock(tree.path)
+        self._long_ago = self._before = int(time.time()) - 60  # before any file that it writes
         self._commit = ""  # that it holds
         self._built: set[str] = set()  # the tracked files that the build changed
         self._undone: set[str] = set()  # those of earlier builds, put back since
@@ -48,27 +37,29 @@ class Checkout:
         # make, for one, believes $PWD.
         return environment() | {"PWD": str(self.place), "BISECTNET_FOLDER": str(self._home)}
 
+    def provide(self, command: Sequence[str], built: bool) -> list[str]:
+        """The command to run, once the files that it needs are there. `built`: a build has run."""
+        raise NotImplementedError
+
+    def remove(self) -> None:
+        """Leave the user's repository as it was."""
+        raise NotImplementedError
+
+    def _switch(self, question: Question) -> str | None:
+        """Check out the commit, where no tracked file has changes. Returns any obstacle."""
+        raise NotImplementedError
+
     def move(self, question: Question) -> str | None:
         """Go to the question's commit. Returns why it cannot be tested, if so."""
-        commit, run = question.text, partial(self._git, question)
-        self.loans.take_back()
         if self._commit:
-            self._put_back(self._changed())
+            self._put_back(self._tree.changed(self._commit))
         self._undone |= self._built
         self._commit, self._built = "", set()
-        self._submodules.make_way(commit)
-        if time.monotonic() - self._moved_at < _CACHE_SECONDS:
-            for cache in list(self._worktree.path.rglob("__pycache__")):
-                remove_folder(cache)
-        if not run(self._worktree.path, [*_HERE, "checkout", "-q", "--force", "--detach", commit]):
-            raise BisectnetError(
-                f"git cannot check out {commit} in {self._worktree.path}; if that disk is full,"
-                " set TMPDIR to another, and if the commit is missing, fetch it"
-            )
-        self._commit = commit
-        missing, self._moved_at = self._submodules.update(run), time.monotonic()
-        if missing:
-            return f"could not run, since git cannot get the submodule {missing}"
+        self._before -= 2  # Python would take two versions of one size and date for the same
+        self.clock.wait()
+        if obstacle := self._switch(question):
+            return obstacle
+        self._commit = question.text
         try:
             self.place.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError):
@@ -76,7 +67,7 @@ class Checkout:
         return None
 
     def note_build(self) -> None:
-        self._built = self._changed()
+        self._built = self._tree.changed(self._commit)
 
     def prepare_rebuild(self) -> bool:
         """After a build that succeeded: whether it may have kept what an earlier one made.
@@ -84,49 +75,65 @@ class Checkout:
         A put-back file that it has not written again is no generated file. It is a source that was
         patched, and its old date hides that it has changed, so it now gets a new one.
         """
-        paths = [self._worktree.path / name for name in self._undone - self._built]
+        paths = [self._tree.path / name for name in self._undone - self._built]
         self._undone = set()
-        unwritten = [p for p in paths if p.exists() and p.lstat().st_mtime <= self._before]
+        unwritten = [p for p in paths if p.exists() and p.lstat().st_mtime <= self._long_ago]
         if unwritten:
             self._put_back(self._built)
+            self.clock.wait()
         for path in unwritten:
             os.utime(path, follow_symlinks=False)
         return bool(unwritten)
 
     def undo_test(self) -> None:
         """Put back the tracked files that the last test changed, so that a rerun starts afresh."""
-        self._put_back(self._changed() - self._built)
+        self._put_back(self._tree.changed(self._commit) - self._built)
+
+    def _put_back(self, names: set[str]) -> None:
+        """With an old date, or make would take a stale generated file for up to date."""
+        self._tree.put_back(self._commit, names, self._before)
+
+
+class OwnCheckout(Checkout):
+    """A temporary worktree, with its submodules."""
+
+    def __init__(self, folder: str, commit: str, runner: Runner) -> None:
+        home, top = Path(folder).resolve(), top_folder(folder)
+        remove_leftovers(folder)
+        stores = [Path(git(folder, "rev-parse", "--absolute-git-dir")), common_folder(folder)]
+        self._worktree, self._runner = Worktree(folder, commit), runner
+        path = self._worktree.path
+        super().__init__(home, Tree(path), path / home.relative_to(top))
+        self._loans = Loans(home, top, self.place)
+        self._submodules = Submodules(path, stores, top)
+
+    def provide(self, command: Sequence[str], built: bool) -> list[str]:
+        return self._loans.provide(command, built)
 
     def remove(self) -> None:
         self._worktree.remove()
 
-    def _put_back(self, names: set[str]) -> None:
-        """With an old date, or make would take a stale generated file for up to date."""
-        if not names:
-            return
-        restore = ("--literal-pathspecs", "restore", f"--source={self._commit}", "-SW")
-        listed = ("--pathspec-from-file=-", "--pathspec-file-nul")
-        self._quietly(*restore, *listed, input="\0".join(names))
-        for name in names:
-            with suppress(FileNotFoundError, NotADirectoryError):  # the commit has no such file
-                os.utime(self._worktree.path / name, (self._before,) * 2, follow_symlinks=False)
-        # Or the next checkout would write them again, for their new dates.
-        self._quietly("update-index", "-q", "--unmerged", "--ignore-submodules", "--refresh")
+    def move(self, question: Question) -> str | None:
+        self._loans.take_back()
+        return super().move(question)
 
-    def _changed(self) -> set[str]:
-        options = ("--name-only", "-z", "--no-renames", "--ignore-submodules", self._commit, "--")
-        return set(self._quietly("diff", *options).split("\0")[:-1])
-
-    def _quietly(self, *arguments: str, input: str = "") -> str:
-        try:
-            return git(self._worktree.path, *PLAIN, *_HERE, *arguments, input=input)
-        except GitError as error:
+    def _switch(self, question: Question) -> str | None:
+        commit, run, path = question.text, partial(self._git, question), self._tree.path
+        self._submodules.make_way(commit)
+        with question.output.watching(FILTER_FAILED) as failure:
+            done = run(path, [*HERE, "checkout", "-q", "--force", "--detach", commit])
+            missing = done and self._submodules.update(run)
+        if not done and not failure.last:
             raise BisectnetError(
-                f"git cannot use {self._worktree.path} after the build or the test: {error};"
-                " neither may remove the checkout, or leave git at work in it"
-            ) from None
+                f"git cannot check out {commit} in {path}; if that disk is full,"
+                " set TMPDIR to another, and if the commit is missing, fetch it"
+            )
+        if not done:
+            self._tree.own_up_to(commit)
+        if failure.last and (missing or not done):
+            return filter_obstacle(failure.last)
+        return f"could not run, since git cannot get the submodule {missing}" if missing else None
 
     def _git(self, question: Question, folder: Path, arguments: Sequence[str]) -> bool:
-        quiet = environment() | {"GIT_TERMINAL_PROMPT": "0"}
-        command = ["git", *PLAIN, *arguments]
-        return self._runner.run(command, question, str(folder), _GIT_SECONDS, quiet) == 0
+        command, variables = ["git", *PLAIN, *arguments], environment() | UNATTENDED
+        return self._runner.run(command, question, str(folder), _GIT_SECONDS, variables) == 0

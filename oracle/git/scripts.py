@@ -1,9 +1,4 @@
-"""Lending a worktree the scripts that its commit lacks, from the folder where the search began.
-
-A commit's own file always comes first. Only what a command runs is lent: any other file that it
-names may be the very thing that is tested. A script is copied to its usual place, and not run where
-it is, because a script finds the code beside it, and that must be the commit's.
-"""
+"""Which files a command runs, and which it names, as far as that can be told from its words."""
 
 import os
 import re
@@ -11,7 +6,7 @@ import shlex
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import dropwhile, groupby
+from itertools import dropwhile, groupby, pairwise
 from pathlib import Path
 
 _SHELLS = re.compile(r"(ba|da|k|z)?sh")
@@ -23,6 +18,7 @@ _WRAPPERS = re.compile(  # they run the first program among their arguments
     r"exec|env|time|timeout|nice|nohup|stdbuf|taskset|xvfb-run|valgrind|uv|poetry|npx|bundle"
     r"|flock|setsid|ionice|chrt|numactl|strace|unshare"
 )
+_TEXT_FOLLOWS = re.compile(r"-[a-z]*c")
 _BEFORE_A_PROGRAM = re.compile(r"\w+=.*|!|\{|if|then|else|elif|while|until|do", re.DOTALL)
 
 
@@ -41,7 +37,12 @@ def scripts(command: Sequence[str], folder: Path) -> Iterator[str]:
     interpreter, wrapped = "", False
     for index, word in enumerate(command):
         path, name = word.partition("::")[0], os.path.basename(word)
-        if interpreter and re.fullmatch(r"-[a-z]*c", word):  # the program's text follows
+        if interpreter == "pytest":  # it runs every file of tests that it is given
+            is_test = command[index - 1] != "-c" and os.path.isfile(folder / path)
+            if is_test and not os.path.isabs(path):
+                yield path
+            continue
+        if interpreter and _TEXT_FOLLOWS.fullmatch(word):
             for line in command[index + 1 :][:1] if _SHELLS.fullmatch(interpreter) else ():
                 for inner in programs(line):
                     yield from scripts(inner, folder)
@@ -58,46 +59,26 @@ def scripts(command: Sequence[str], folder: Path) -> Iterator[str]:
             return
 
 
-class Loans:
-    """The scripts that one worktree has been lent for its present commit."""
-
-    def __init__(self, home: Path, top: Path, place: Path) -> None:
-        """`place` is the worktree's counterpart of `home`, which lies within the checkout `top`."""
-        self._home, self._top, self._place = home, top, place
-        self._copies: list[Path] = []
-
-    def provide(self, command: Sequence[str], built: bool) -> list[str]:
-        """The command to run in the worktree. `built` says that a build has made what it can."""
-        command = list(command)
-        for path in dict.fromkeys(scripts(command, self._home)):
-            original = Path(os.path.normpath(self._home / path))
-            if not original.is_relative_to(self._top):
-                command = _renamed(command, path, original)
-            elif os.path.lexists(copy := Path(os.path.normpath(self._place / path))):
-                continue
-            elif _is_text(original) and not original.is_symlink():
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                self._copies.append(Path(shutil.copy(original, copy)))
-            elif original.is_symlink() or not built:  # a tool, such as .venv/bin/python
-                command = _renamed(command, path, original)
-        return command
-
-    def take_back(self) -> None:
-        while self._copies:
-            self._copies.pop().unlink(missing_ok=True)
+def named_paths(command: Sequence[str], folder: Path) -> Iterator[str]:
+    """The relative paths in a command's arguments that lead to a file or a folder in `folder`."""
+    in_shell = any(_SHELLS.fullmatch(os.path.basename(word)) for word in command)
+    for before, word in pairwise(command):
+        if in_shell and _TEXT_FOLLOWS.fullmatch(before):
+            yield from _named_in_shell(word, folder)
+        elif not before.endswith(">"):
+            forms = (word, word.partition("=")[2], word.lstrip("@<"), word[2:] * (word[:1] == "-"))
+            for path in dict.fromkeys(form.partition("::")[0] for form in forms):
+                there = os.path.isfile(folder / path) or os.path.isdir(folder / path)
+                if there and path.strip("./") and not os.path.isabs(path):
+                    yield path
 
 
-def _is_text(path: Path) -> bool:
-    with path.open("rb") as file:
-        return b"\0" not in file.read(1024)
-
-
-def _renamed(command: list[str], path: str, original: Path) -> list[str]:
-    """With the file's full path, also within a line of shell."""
-    in_shell = re.compile(rf"""(?<![^\s;&|(])(["']?){re.escape(path)}\1(?![^\s;&|)])""")
-    return [
-        str(original) + word[len(path) :]
-        if word.partition("::")[0] == path
-        else in_shell.sub(lambda _: shlex.quote(str(original)), word)
-        for word in command
-    ]
+def _named_in_shell(line: str, folder: Path) -> Iterator[str]:
+    within = ""
+    for command in programs(line):
+        for path in (*scripts(command, folder / within), *named_paths(command, folder / within)):
+            yield os.path.join(within, path)
+        if command[0] == "cd":
+            within = os.path.join(within, command[-1])
+            if os.path.isabs(within):
+                return

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
-from bisectnet.errors import InputError
+from bisectnet.errors import BisectnetError, InputError
 from bisectnet.oracle import command
 from bisectnet.oracle.group import ending
 from bisectnet.oracle.measuring import Turns
@@ -19,7 +19,9 @@ from bisectnet.plan import resolved
 from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.repository import common_folder, git
 
-from .checkout import Checkout
+from .borrowing import check_borrowable, give_back
+from .checkout import Checkout, OwnCheckout
+from .in_place import UsersCheckout
 from .scripts import programs
 from .worktree import remove_leftovers
 
@@ -39,6 +41,8 @@ class GitSource(command.CommandSource):
 
     def check(self) -> None:
         common_folder(self.folder)
+        if self.settings.in_place:
+            check_borrowable(self.folder)
         program = self.settings.command[0]
         if not (_in_checkout(program) and self._may_appear(program)):
             super().check()
@@ -75,13 +79,20 @@ class GitSource(command.CommandSource):
     def tidy(self) -> None:
         with suppress(InputError, OSError):  # the repository has gone, and its list of them too
             remove_leftovers(self.folder)
+        if self.settings.in_place:
+            with suppress(BisectnetError, OSError):  # the run's warnings will say why
+                give_back(self.folder)
+
+    def _open(self, commit: str) -> Checkout:
+        if self.settings.in_place:
+            commands = (self.settings.command, ("sh", "-c", self.settings.build))
+            return UsersCheckout(self.folder, commands)
+        return OwnCheckout(self.folder, commit, self.runner)
 
     def _prepare(self, question: Question) -> tuple[Checkout, dict[str, float]]:
         """The checkout, at the question's commit and built, with the time that this took."""
         began = question.clock.seconds
-        checkout = self._checkout = self._checkout or Checkout(
-            self.folder, question.text, self.runner
-        )
+        checkout = self._checkout = self._checkout or self._open(question.text)
         if self._commit == question.text:
             if not self._obstacle:
                 checkout.undo_test()
@@ -99,7 +110,7 @@ class GitSource(command.CommandSource):
             return None
         line = ["/bin/sh", "-c", _VALUE.sub(question.text, self.settings.build)]
         limit = max(self.settings.timeout, BUILD_SECONDS)
-        code = self._run(checkout.loans.provide(line, built=False), checkout, question, limit)
+        code = self._run(checkout.provide(line, built=False), checkout, question, limit)
         checkout.note_build()
         if code == 0:
             return self._build(checkout, question) if checkout.prepare_rebuild() else None
@@ -107,7 +118,7 @@ class GitSource(command.CommandSource):
 
     def _test(self, checkout: Checkout, question: Question) -> Reading:
         words = [question.fill(word) for word in self.settings.command]
-        words = checkout.loans.provide(words, built=bool(self.settings.build))
+        words = checkout.provide(words, built=bool(self.settings.build))
         if _in_checkout(words[0]) and not shutil.which(checkout.place / words[0]):
             return Reading(None, f"could not run, since the commit has no executable {words[0]}")
         run = partial(
@@ -122,7 +133,11 @@ class GitSource(command.CommandSource):
     def _run(
         self, words: list[str], checkout: Checkout, question: Question, seconds: float
     ) -> int | None:
-        return self.runner.run(words, question, str(checkout.place), seconds, checkout.environment)
+        place = str(checkout.place)
+        try:
+            return self.runner.run(words, question, place, seconds, checkout.environment)
+        finally:
+            checkout.clock.note_work()
 
     def _may_appear(self, program: str) -> bool:
         """Whether a commit or its build may have a program that the user's checkout lacks."""

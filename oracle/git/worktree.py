@@ -20,15 +20,7 @@ from bisectnet.errors import BisectnetError
 from bisectnet.plan.repository import GitError, common_folder, git
 from bisectnet.record import claims
 
-# The user's hooks and habits are for their own checkout.
-PLAIN = tuple(
-    word
-    for setting in (
-        *("core.hooksPath=/dev/null", "core.fsmonitor=false", "core.sparseCheckout=false"),
-        *("submodule.recurse=false", "gc.auto=0", "maintenance.auto=false"),
-    )
-    for word in ("-c", setting)
-)
+from .tree import PLAIN
 
 _NAME = re.compile(r"bisectnet-worktree-[0-9a-f]{16}")
 _TURN_SECONDS = 60  # far more than a turn takes

@@ -3,10 +3,10 @@
 import os
 import sys
 import tempfile
-from contextlib import closing
 from pathlib import Path
 
 import pytest
+from checkouts import answers, read, source_in
 from repositories import Repository, git, straight
 from shared_disks import held_elsewhere, mounted
 
@@ -14,8 +14,6 @@ from bisectnet import BisectnetError, InputError
 from bisectnet.oracle.git import worktree
 from bisectnet.oracle.git.scripts import scripts
 from bisectnet.oracle.git.worktree import remove_leftovers
-from bisectnet.oracle.source import Question, open_source
-from bisectnet.plan.resolved import Source
 
 
 @pytest.fixture(autouse=True)
@@ -24,25 +22,9 @@ def temporary(tmp_path, monkeypatch):
     (folder := tmp_path / "temporary files").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
+    monkeypatch.setattr("bisectnet.oracle.git.dates._LONGEST_SECONDS", 0.02)  # no whole seconds
     yield folder
     assert not list(folder.iterdir())
-
-
-def source_in(repository, *command, folder=".", **settings):
-    source = open_source(
-        Source("git", command=command, **settings), str(repository.folder / folder)
-    )
-    source.check()
-    return closing(source)
-
-
-def read(source, repository, name):
-    commit = repository.hashes[name]
-    return source.measure(Question("0", 1, commit, commit))
-
-
-def answers(source, repository, names):
-    return [read(source, repository, name).answer for name in names.split()]
 
 
 def test_the_build_runs_when_the_commit_changes_and_a_failure_skips_it(tmp_path):
@@ -152,6 +134,7 @@ def test_a_lent_script_sees_the_commits_files_and_no_other_file_is_lent(tmp_path
         ("python3 -c code test.sh", []),
         ("sh test.sh bug", ["test.sh"]),
         ("python3 -m pytest -x test.sh::case", ["test.sh"]),
+        ("pytest -c bug test.sh", ["test.sh"]),
         ("taskset -c 0 ./test.sh", ["./test.sh"]),
         ("flock ./bug ./test.sh", ["./test.sh"]),
         (". ./test.sh", ["./test.sh"]),
@@ -172,16 +155,6 @@ def test_the_users_own_binary_never_stands_in_for_one_that_the_build_did_not_mak
             None,
             "could not run, since the commit has no executable ./a.out",
         )
-
-
-def test_python_does_not_run_the_last_commits_compiled_code(tmp_path, monkeypatch):
-    monkeypatch.setattr("bisectnet.oracle.git.checkout._CACHE_SECONDS", 600)  # however busy
-    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-    files = {"c1": {"app.py": "exit(0)"}, "c9": {"app.py": "exit(1)"}}
-    repository = straight(tmp_path / "p", files=files)
-    same_second = "import os; os.utime('app.py', (9, 9)); import app"
-    with source_in(repository, sys.executable, "-c", same_second) as source:
-        assert answers(source, repository, "c8 c9 c8") == [False, True, False]
 
 
 def test_commands_run_in_the_counterpart_of_the_folder_where_the_search_began(tmp_path):
@@ -234,6 +207,7 @@ def test_a_submodules_own_submodule_is_found_by_its_relative_address(tmp_path, m
     monkeypatch.setenv("GIT_ALLOW_PROTOCOL", "file")
     project = holding("p", holding("outer", straight(tmp_path / "inner", culprit="c2", count=2)))
     git(project.folder, "submodule", "update", "-q", "--init")
+    git(project.folder / "sub", "config", "submodule.active", ".")
     with source_in(project, "test", "!", "-e", "sub/sub/bug") as source:
         assert answers(source, project, "c2 c1 c2") == [True, False, True]
 
