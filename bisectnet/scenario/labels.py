@@ -92,7 +92,8 @@ def _in_text_order(labels: Sequence[str]) -> bool:
 def _falling(labels: Sequence[str], number: re.Pattern[str]) -> tuple[str, str] | None:
     """The first neighbours that are alike up to a number, which is lower in the second."""
     for pair in pairwise(labels):
-        for k, (one, other) in enumerate(zip(*map(number.split, pair), strict=False)):
+        parts = [number.split(label.casefold()) for label in pair]
+        for k, (one, other) in enumerate(zip(*parts, strict=False)):
             if k % 2 and float(one) > float(other):
                 return pair
             if (float(one) != float(other)) if k % 2 else one != other:

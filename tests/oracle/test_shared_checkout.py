@@ -1,5 +1,6 @@
 """Tests that check out commits themselves, with no `--git`."""
 
+import os
 import subprocess
 import threading
 
@@ -51,8 +52,14 @@ def test_hashes_draw_a_warning_and_the_search_goes_on(repository):
     assert result.estimate == 8 and "--git GOOD..BAD" in warning
 
 
-def test_only_another_tests_checkout_counts(repository):
-    checkout = SharedCheckout(str(repository.folder))
+@pytest.mark.parametrize("storage", ["files", "reftable"])
+def test_only_another_tests_checkout_counts(repository, storage):
+    clone = ["git", "clone", "-q", f"--ref-format={storage}", ".", "../clone"]
+    if subprocess.run(clone).returncode == 0:
+        os.chdir("../clone")
+    elif storage == "reftable":
+        pytest.skip("needs git 2.45")
+    checkout = SharedCheckout(os.getcwd())
     mark = checkout.begin("0", "3")
     checkout.begin("1", "1")
     for revision in ("main~1", "main~3", "main~12", "main"):

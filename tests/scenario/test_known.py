@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from repositories import git, straight
 from support import CHECKOUT, cli, rows, scenario
 
 import bisectnet
@@ -51,6 +52,8 @@ def test_the_sample_file(tmp_path):
         "load\tpassed\n10\tTRUE\n20\tFALSE\n",
         "x,failed\n10,0\nx,failed\n20,1\n",
         ",value,seconds,verdict,note\n0,10,3,good,\n1,20,4,bad,ok\n",
+        'value,note,verdict\n10,"two\n30,bad ""lines""",good\n# a " mark\n20,,bad\n',
+        "10,old\n20,new",
         "2026-05-01,10,good\n2026-05-02,20,bad\n",
     ],
 )
@@ -100,6 +103,74 @@ def test_rows_that_are_left_out_are_named(tmp_path):
     assert len(plan.search.known) == 1
     assert 'line 2 ("9000") has a value outside the range' in plan.warnings[0]
     assert 'line 4 ("30") has no verdict' in plan.warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("10\n20,bad\n30,bad\n", 'line 1: "10" is not read'),
+        ("1O,godo\n20,bad\n30,bad\n", 'line 1: "1O,godo" is not read'),
+        ("20,bad\n#10,good\n", 'line 2: "#10,good" is not read'),
+        ('value,note,verdict\n20,"a\nb",bad\n30,,\n', 'line 4 ("30") has no verdict'),
+        ("value,verdict,count\n10,good,1\n20,bad,2\n", 'column "count" is ignored'),
+        (journal({"x": 10, "verdict": "bad"}) + '{"run', "line 3 is cut short"),
+    ],
+)
+def test_nothing_is_dropped_in_silence(tmp_path, text, words):
+    assert [words in warning for warning in plan_of(tmp_path, text).warnings] == [True]
+
+
+def test_titles_comments_and_other_columns_draw_no_warning(tmp_path):
+    text = "Results of May 3\n# all good\n,value,seconds,verdict\n0,10,3,good\n1,20,4,bad\n"
+    assert plan_of(tmp_path, text).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("steps", "reverse"),
+    [
+        ("start HEAD c1 -- name; good c4; skip c6; bad c9", False),
+        ("start; new; old c1 c4; skip c6; new c9", True),
+        ("start --term-old broken --term-new=fixed main c1; broken c4; skip c6; fixed c9", True),
+        ("start --no-checkout main c1; good c4; skip c6; bad c9", True),
+    ],
+)
+def test_a_git_bisect_log_however_it_began(tmp_path, steps, reverse):
+    folder = straight(tmp_path / "p").folder
+    for step in steps.split(";"):
+        git(folder, "bisect", *step.split())
+    log = git(folder, "bisect", "log")
+    known = read(folder, log, {"git": "c1..main"}, {"reverse": reverse})
+    assert known == [(15, True), (0, False), (3, False), (5, None), (8, True)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "10,0.25\n20,1.5\n30,timeout\n",
+        "size;seconds\n10;0,25\n20;1,500\n30;skip\n",
+        "number,round,x\n0.25,1,10\n1.5,2,20\nskip,3,30\n",
+        journal(
+            {"x": 10, "verdict": "measured", "number": 0.25, "measure": "time"},
+            {"x": 20, "verdict": "bad", "number": 1.5},
+            {"x": 30, "verdict": "skip"},
+            {"x": 40, "verdict": "measured", "number": 9e6, "measure": "memory"},
+            {"x": 50, "verdict": "good"},
+        ),
+    ],
+)
+def test_a_measured_search_takes_numbers(tmp_path, text):
+    search = plan_of(tmp_path, text, oracle={"measure": "time"}, error="unknown").search
+    assert [row[:2] for row in search.known_numbers] == [(10, 0.25), (20, 1.5)]
+    assert [row[:2] for row in search.known] == [(30, None)]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("10,224 ms", "with no unit"), ("10;1,200", "either of two"), ("10,good", "has no number")],
+)
+def test_numbers_that_cannot_be_read_for_sure_are_refused(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        plan_of(tmp_path, text, oracle={"measure": "time"}, error="unknown")
 
 
 def test_a_journal_is_read_by_what_the_test_did_and_by_this_searchs_settings(tmp_path):
