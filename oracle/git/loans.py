@@ -36,17 +36,21 @@ class Loans:
     def provide(self, command: Sequence[str], built: bool) -> list[str]:
         """The command to run in the worktree. `built` says that a build has made what it can."""
         words, run = list(command), list(scripts(command, self._home))
-        for path in dict.fromkeys([*run, *named_paths(command, self._home)]):
+        for path in dict.fromkeys([*named_paths(command, self._home), *run]):
             original = Path(os.path.normpath(self._home / path))
-            copy = Path(os.path.normpath(self._place / path))
+            copy, in_shell = Path(os.path.normpath(self._place / path)), path not in command
             if not original.is_relative_to(self._top):
-                words = _renamed(words, path, original)
-            elif os.path.lexists(copy) or (path not in run and self._tracks(self._top, original)):
+                if not (in_shell and original.is_dir()):  # such as a folder to build in
+                    words = _renamed(words, path, original)
+            elif os.path.lexists(copy):
                 continue
-            elif original.is_symlink() or (_is_compiled(original) and not built):
-                words = _renamed(words, path, original)  # a tool, such as .venv/bin/python
-            elif not _may_be_built(original, built, in_shell=path not in command):
-                self._copy(original, copy, path in run)
+            elif path not in run:  # it may be written to, so the user's own will never do
+                if not (self._tracks(self._top, original) or _is_made(original, built, in_shell)):
+                    self._copy(original, copy, is_script=False)
+            elif not (original.is_symlink() or _is_compiled(original)):
+                self._copy(original, copy, is_script=True)
+            elif original.is_symlink() or not built:  # a tool, such as .venv/bin/python
+                words = _renamed(words, path, original)
         return words
 
     def take_back(self) -> None:
@@ -80,18 +84,16 @@ def _copy_as_old(original: str | Path, copy: str | Path) -> None:
     os.utime(shutil.copy(original, copy), (_LONG_AGO, _LONG_AGO))
 
 
-def _may_be_built(path: Path, built: bool, in_shell: bool) -> bool:
+def _is_made(path: Path, built: bool, in_shell: bool) -> bool:
     """What was made from the user's checkout must not stand in for the commit's."""
     if not path.is_dir():
-        return _is_compiled(path)
+        return built and os.access(path, os.X_OK) and _is_compiled(path)
     with suppress(GitError):
         return (built or in_shell) and bool(git(path.parent, "check-ignore", "--", path.name))
     return False
 
 
 def _is_compiled(path: Path) -> bool:
-    if not (path.is_file() and os.access(path, os.X_OK)):
-        return False
     with path.open("rb") as file:
         return b"\0" in file.read(1024)
 

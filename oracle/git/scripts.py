@@ -66,7 +66,8 @@ def named_paths(command: Sequence[str], folder: Path) -> Iterator[str]:
         if in_shell and _TEXT_FOLLOWS.fullmatch(before):
             yield from _named_in_shell(word, folder)
         elif not before.endswith(">"):
-            forms = (word, word.partition("=")[2], word.lstrip("@<"), word[2:] * (word[:1] == "-"))
+            joined = word[2:] if re.match(r"-\w", word) else ""  # as in -Ifile
+            forms = (word, word.partition("=")[2], word.lstrip("@<"), joined)
             for path in dict.fromkeys(form.partition("::")[0] for form in forms):
                 there = os.path.isfile(folder / path) or os.path.isdir(folder / path)
                 if there and path.strip("./") and not os.path.isabs(path):

@@ -161,6 +161,25 @@ def test_submodules_follow_the_commit_and_return_to_their_branch(tmp_path):
 
 
 @long
+@pytest.mark.parametrize("kind", ["sparse", "linked", "reftable"])
+def test_other_kinds_of_checkout(tmp_path, kind):
+    repository = straight(
+        tmp_path / "p", files={"c1": {"far/x": "1"}, "c9": {"far/x": "2", "bug": ""}}
+    )
+    home = tmp_path / "other"
+    if kind == "linked":
+        git(repository.folder, "worktree", "add", "-q", home)
+    elif kind == "sparse":
+        git(tmp_path, "clone", "-q", "--sparse", "p", home)
+    elif os.system(f"git clone -q --ref-format=reftable {repository.folder} {home}"):
+        pytest.skip("needs git 2.45")
+    before = state(home)
+    with in_place(repository, "test", "!", "-e", "bug", folder=home) as source:
+        assert answers(source, repository, "c8 c9 c2") == [False, True, False]
+    assert state(home) == before
+
+
+@long
 def test_a_project_that_runs_only_in_its_own_checkout_is_searched(tmp_path):
     repository = straight(tmp_path / "p", files={"c12": {"deep/er/file": ""}})
     home = repository.script(".git/hooks/post-checkout", "#!/bin/sh\ntouch hook-ran\n").folder

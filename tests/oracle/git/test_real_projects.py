@@ -63,6 +63,21 @@ def test_what_the_users_own_build_made_does_not_pass_for_the_commits(tmp_path):
         assert answers(source, repository, "c8 c9 c2") == [False, True, False]
 
 
+@pytest.mark.parametrize("in_build", [True, pytest.param(False, marks=pytest.mark.long)])
+def test_a_build_never_writes_to_the_users_own_files(tmp_path, in_build):
+    repository = straight(tmp_path / "p").script("app", "\x7fELF\0").script("../theirs/x", "mine")
+    (repository.folder / "link").symlink_to("../theirs/x")
+    build = "cp test.sh app && cp name link"
+    test, build = ("./app", build) if in_build else (f"{build} && ./app", "")
+    repository.script(text="#!/bin/sh\ntest ! -e bug")
+    with source_in(repository, "sh", "-c", test, build=build) as source:
+        assert answers(source, repository, "c8 c9") == [False, True]
+    assert [(repository.folder / name).read_text() for name in ("app", "link")] == [
+        "\x7fELF\0",
+        "mine",
+    ]
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("in_place", [False, True])
 @pytest.mark.parametrize("tool", ["bmake", "python"])
