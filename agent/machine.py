@@ -38,6 +38,7 @@ from bisectnet.protocol.messages import (
 )
 from bisectnet.rules.base import Observation
 from bisectnet.rules.learner import Learner
+from bisectnet.rules.tracker import learner_for
 
 from .links import PeerLinks
 from .question import LatestQuestion
@@ -49,7 +50,7 @@ class Agent(Member):
     ) -> None:
         """`learner` continues a resumed run; without it the agent starts from its prior."""
         super().__init__(config.common, config.index, incarnation, address)
-        self.learner = learner or Learner(config)
+        self.learner = learner or learner_for(config)
         self.round = self._began_after = self.learner.completed
         self._shares = self.learner.shares
         self._speakers = frozenset(config.agent.hears if self._shares else ())

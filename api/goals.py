@@ -43,6 +43,8 @@ def with_goal(record: Record, goal: Goal) -> Plan:
             f"--rounds {goal.rounds}: the run has had {finished} {unit} already, and this is the"
             f" limit on all of them; give more than {finished}"
         )
+    if plan.search.sensors and goal.confidence not in (None, plan.stop.confidence):
+        raise InputError("--confidence: a run with sensors keeps its own; start a new run")
     if goal.tolerance == 0 and not space_of(plan.search).discrete:
         raise InputError("--tolerance 0: give a width above 0")
     default = _has_default_tolerance(record)

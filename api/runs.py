@@ -42,13 +42,16 @@ def run(
     *,
     seed: int | None = None,
     progress: OnRound | None = None,
+    real_time: bool = False,
 ) -> Result:
     """Run a scenario (a file, or a dict of the same shape) on real processes on this machine.
 
     The files go to `out`, or to a new folder under ./runs. `progress` is called after each round.
+    With `real_time`, sensors' rounds follow the clock.
     Raises InputError before anything starts, and BisectnetError if the run fails.
     """
-    return or_raise(start(load_plan(scenario, seed=seed), out, watcher(progress)))
+    plan = load_plan(scenario, seed=seed)
+    return or_raise(start(in_real_time(plan) if real_time else plan, out, watcher(progress)))
 
 
 def simulate(
@@ -89,6 +92,12 @@ def check(scenario: Scenario, *, seed: int | None = None) -> dict[str, Any]:
     return describe(plan)
 
 
+def in_real_time(plan: Plan) -> Plan:
+    if not plan.search.sensors:
+        raise InputError("--real-time: only a scenario with sensors has a period; leave it out")
+    return replace(plan, timing=replace(plan.timing, real_time=True))
+
+
 def check_code(plan: Plan) -> None:
     """Raise InputError if the plan names a rule or a source of answers that cannot be had."""
     rule_class(common_config(plan))
@@ -105,6 +114,8 @@ def start(
 ) -> Result:
     """A new run. Its failure or interruption is in the result, not raised."""
     started_at = time.monotonic()
+    if virtual and plan.is_live:
+        raise InputError("oracle.stream: live readings need the real clock; use `bisectnet run`")
     check_code(plan)
     if not virtual:
         check_capacity(plan)

@@ -7,10 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bisectnet.api.calibration import calibrate
     from bisectnet.api.runs import check, resume, run, simulate
     from bisectnet.api.searches import find
     from bisectnet.belief import Belief, geometric_mixture, mixture
     from bisectnet.errors import BisectnetError, InputError
+    from bisectnet.inference.sensors.kinds import Sensor
     from bisectnet.lab.report.api import report
     from bisectnet.lab.study.api import study
     from bisectnet.record.outputs import Result
@@ -26,6 +28,8 @@ __all__ = [
     "Result",
     "Rule",
     "RuleContext",
+    "Sensor",
+    "calibrate",
     "check",
     "find",
     "geometric_mixture",
@@ -40,9 +44,11 @@ __all__ = [
 # Loaded on first use, so that an agent or `--help` pays only for what it needs.
 _HOMES = {
     "belief": ("Belief", "geometric_mixture", "mixture"),
+    "api.calibration": ("calibrate",),
     "api.runs": ("check", "resume", "run", "simulate"),
     "api.searches": ("find",),
     "errors": ("BisectnetError", "InputError"),
+    "inference.sensors.kinds": ("Sensor",),
     "lab.report.api": ("report",),
     "lab.study.api": ("study",),
     "record.outputs": ("Result",),

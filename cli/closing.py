@@ -39,7 +39,10 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
         lines += change_lines(plan, result) + _zone(plan, result)
         if result.target is not None:
             target = estimate_words(plan, result.target, result.low, result.high)[0]
-            lines.append(f"Target    {target}  (the true value in this simulation)")
+            known = (
+                "by the truth's file" if plan.agents[0].source.readings else "in this simulation"
+            )
+            lines.append(f"Target    {target}  (the true value {known})")
         if score := result.summary.get("tracking"):
             lines.append(
                 f"Tracking  from round {score['from_round']} on, the RMS error was"
@@ -49,7 +52,8 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
     if plan.is_search:
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
     lines += [f"Away      {text}" for text in away_words(result.summary["away"])]
-    lines.append(f"Files     {result.folder}: summary.json, rounds.csv, run.sqlite")
+    files = "summary.json, rounds.csv, " + "estimates.jsonl, " * bool(plan.search.sensors)
+    lines.append(f"Files     {result.folder}: {files}run.sqlite")
     if is_undoable(plan) and result.summary["queries"] and result.status != "interrupted":
         lines.append(
             f"To take back your last answer: bisectnet resume {quote(str(result.folder))} --undo"

@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Self
+from typing import Self, TextIO
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
@@ -14,6 +14,7 @@ from rich.text import Text
 
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
+from bisectnet.record.feeds import estimate_line
 from bisectnet.record.news import Began, Ended, Likeliest, News
 from bisectnet.record.progress import Progress, along_axes
 
@@ -39,10 +40,12 @@ class _Board(Bar):
 class Display:
     """A live board on a terminal; otherwise a line for each test, and a round's once a second."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, lines: TextIO | None = None) -> None:
+        """`lines` gets each round's estimate as JSON."""
+        self._plan, self._lines = plan, lines
         self._console = Console(stderr=True, highlight=False, markup=False, emoji=False)
         real = [agent for agent in plan.agents if agent.source.kind != "simulated"]
+        real = [] if plan.search.sensors else real  # a reading is no test
         self._quiet = any(a.source.kind == "prompt" for a in real)  # the terminal is the person's
         self._activity = Activity([agent.id for agent in real])
         self._sameness = Sameness(plan)
@@ -100,6 +103,8 @@ class Display:
 
     def _on_round(self, news: Progress) -> None:
         self._round = news
+        if self._lines:
+            print(estimate_line(self._plan, news), end="", file=self._lines, flush=True)
         if not self._bar.disable:
             self._bar.update(
                 self._task, description=self._line(news), completed=self._done(news), total=1

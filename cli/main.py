@@ -11,7 +11,7 @@ import typer
 from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
 
-from .commands import reports, roles, runs, searches, status, studies
+from .commands import calibration, reports, roles, runs, searches, status, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -27,6 +27,7 @@ COMMANDS: dict[Callable[..., None], str] = {
     runs.run: "scenario.toml --out runs/first",
     runs.simulate: "scenario.toml --seed 7",
     runs.check: "scenario.toml",
+    calibration.calibrate: "walk.toml --out calibrated.toml",
     runs.resume: "runs/first --rounds 1000",
     reports.report: "runs/first",
     studies.study: "scenario.toml --trials 200 --rules linear,relay",

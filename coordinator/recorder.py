@@ -10,6 +10,7 @@ from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.record.absences import ATTENDANCE
 from bisectnet.record.database import Record, TimelineEvent
+from bisectnet.record.feeds import Feeds
 from bisectnet.record.news import News, likeliest
 from bisectnet.record.progress import progress
 from bisectnet.wording.price import price
@@ -55,11 +56,15 @@ class Recorder(Worker):
         self._due, self._inject = due, inject
         self._discrete = space_of(record.plan.search).discrete
         self._priced = False
+        folder = record.folder
+        self._feeds = Feeds(record, folder) if folder and record.plan.search.sensors else None
 
     def perform(self, job: Job) -> list[Outcome]:
         record = self._record
         if isinstance(job, StoreRound):
             record.add_round(job.round, job.reports, job.seconds, job.questions)
+            if self._feeds:
+                self._feeds.catch_up()
             if candidates := likeliest(job.reports):
                 self._watch(candidates)
             self._name_the_price(job)

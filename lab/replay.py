@@ -17,18 +17,22 @@ from bisectnet.protocol.messages import Message, Report, Share, Standing
 from bisectnet.record.database import Record
 from bisectnet.rules.base import Observation
 from bisectnet.rules.learner import Learner
+from bisectnet.rules.tracker import Tracker, learner_for
 
+SENSOR_STEPS = 12_000  # agents times rounds, up to which a run with sensors is replayed whole
+SETTLING_ROUNDS = 200  # after which a belief over the plane owes little to how it began
 _ROUNDING = 1e-6  # of a belief's mass
 
 
 class Replay:
     """Iterate over it for the rounds; after each, `learners` hold the agents' beliefs."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, after: int = 0) -> None:
+        """Only agents with sensors can begin `after` some rounds: they find the target anew."""
         self._record = record
         self._configs = agent_configs(record.plan)
-        self.learners = [Learner(config) for config in self._configs]
-        self.played = 0  # the last round
+        self.learners = [learner_for(config) for config in self._configs]
+        self.played = after  # the last round
         self.exact = True  # every median so far is the recorded one, to rounding
         self._questions: dict[int, Standing] = {}  # as they stood after the last round played
 
@@ -50,7 +54,7 @@ class Replay:
         askers = tuple(i for i, q in questions.items() if q.round == round)
         for agent, report in reports.items():
             if report.rejoined:
-                self.learners[agent] = Learner(self._configs[agent])
+                self.learners[agent] = learner_for(self._configs[agent])
                 self.learners[agent].rejoin([p for p in self._record.past(agent) if p[0] < round])
             learner = self.learners[agent]
             if self._record.plan.timing.lockstep:
@@ -82,6 +86,8 @@ class Replay:
 
 def _is_median(learner: Learner, value: float) -> bool:
     """Whether the value halves the learner's belief, as nearly as rounding allows."""
+    if isinstance(learner, Tracker):
+        return math.isclose(learner.estimate().median, value, rel_tol=_ROUNDING)
     space, belief = learner.space, learner.belief
     if space.value(belief.median()) == value:
         return True
@@ -99,9 +105,12 @@ def _as_heard(payload: Any) -> Any:
 
 def restore(record: Record, say: Callable[[str], None]) -> list[Learner]:
     """The agents as they were after the last recorded round; none if there is no such round."""
-    if not record.rounds:
+    if not record.rounds or record.plan.is_live:  # a live target has moved on
         return []
-    replay, total = Replay(record), record.rounds
+    total, after = record.rounds, 0
+    if record.plan.search.sensors and total * len(record.plan.agents) > SENSOR_STEPS:
+        after = max(total - SETTLING_ROUNDS, 0)
+    replay = Replay(record, after)
     stride = max(20_000 // len(replay.learners), 1)
     for round in replay:
         if round % stride == 1 or stride == 1:

@@ -74,7 +74,8 @@ class Oracle(Member):
     def _on_ask(self, job: Measure, retry: bool, route: Route) -> list[Instruction]:
         config, case = self._config, self._cases.get(job.agent)
         axis = config.common.axis_asked(job.round, job.agent)
-        if not self._axes[axis].low <= job.query <= self._axes[axis].high:
+        senses = bool(config.common.search.sensors)
+        if not (senses or self._axes[axis].low <= job.query <= self._axes[axis].high):
             return self.reject("invalid")
         if case and job.round < case.job.round:
             return self.reject("stale")
@@ -82,7 +83,7 @@ class Oracle(Member):
         if not case or case.job != job:
             case = self._cases[job.agent] = _Case(job, route)
             client = self._clients[job.agent]
-            if client.source.kind == "simulated" and self._scene:
+            if client.source.kind == "simulated" and self._scene and not senses:
                 answer = self._scene.answer(client, job.round, axis, job.query)
                 return self._settle(case, Answer(answer, untestable=False))
             out.append(job)
@@ -94,10 +95,13 @@ class Oracle(Member):
         self, case: _Case, answer: Answer, cost: tuple[float, ...] = (), number: float | None = None
     ) -> list[Instruction]:
         job, config = case.job, self._config
+        honest = answer.answer
         case.answer = answer = distort(
             answer, config.common.faults, config.seed, job.agent, job.round, self.counts
         )
         number = None if number is None or answer.answer is None else float(number)
+        if number is not None and config.common.search.sensors and answer.answer != honest:
+            number = 2 * job.query - number  # as far off, on the side that the fault says
         if cost or number is not None:
             case.answer = CostedAnswer(*answer, tuple(map(float, cost)), number)
         return [Send("oracle", job.agent, job.round, case.answer, case.route)]

@@ -9,12 +9,15 @@ from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.record.news import News
 
 from .machine import Oracle
+from .readings.sampler import Sampler, check_sensors
 from .source import open_source
 from .worker import Measurer
 
 
 def check_sources(config: OracleConfig) -> None:
     """Raise InputError, before any process starts, if a source of answers cannot work."""
+    if config.common.search.sensors:
+        return check_sensors(config)
     real = {c.source: c.id for c in config.clients if c.source.kind != "simulated"}
     for settings, agent in real.items():
         try:
@@ -27,6 +30,8 @@ def check_sources(config: OracleConfig) -> None:
 
 
 def tidy_sources(config: OracleConfig) -> None:
+    if config.common.search.sensors:
+        return
     for settings in {c.source for c in config.clients if c.source.kind != "simulated"}:
         open_source(settings, config.common.folder).tidy()
 
@@ -40,6 +45,8 @@ def oracle_endpoint(
 ) -> Endpoint:
     """`folder` is where real answers and their output are kept. `watch` hears of each test."""
     oracle = Oracle(config, incarnation, address)
+    if config.common.search.sensors:
+        return Endpoint(oracle, config.common, Sampler(config, watch))
     if all(client.source.kind == "simulated" for client in config.clients):
         return Endpoint(oracle, config.common)
     return Endpoint(oracle, config.common, Measurer(config, folder, lambda: oracle.run, watch))

@@ -18,7 +18,7 @@ from bisectnet.inference.places.line import Line
 from bisectnet.inference.posterior import Posterior, Stated
 from bisectnet.inference.sensors.likelihood import Sensors
 from bisectnet.inference.survey import Asker, Survey
-from bisectnet.inference.timeline import Timeline
+from bisectnet.inference.timeline import Timeline, drifting
 from bisectnet.plan.space import Space
 
 _KEPT_ROWS = 8192  # of the evidence, for skips and checks; the posterior forgets none
@@ -38,7 +38,7 @@ class Model:
         sensors, _ = Sensors((), asker.apart).sorting(own)
         self.asker, self.rows = asker, NO_ANSWERS
         self.costs: deque[tuple[float, ...]] = deque(maxlen=256)  # see costs.measured
-        self._timeline: Timeline | None = None
+        self._timeline: Timeline[Posterior] | None = None
         self._sharpness: Sharpness | None = None
         if not asker.learns:
             self._become(Stated(line, given, _ANY_ERROR if asker.error is None else error))
@@ -51,7 +51,7 @@ class Model:
         if search.known:
             self.learn(_known_rows(space))
         if drift:
-            self._timeline = Timeline(self.posterior, drift, search.max_cells)
+            self._timeline = Timeline(self.posterior, drifting(drift, search.max_cells))
 
     @property
     def belief(self) -> Belief:

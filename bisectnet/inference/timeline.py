@@ -1,7 +1,9 @@
 """A target that moves: each answer counts in the round in which it was given."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -11,36 +13,44 @@ from bisectnet.inference.posterior import Posterior
 KEPT_ROUNDS = 64
 
 
+class _Learning(Protocol):
+    def after(self, answers: Answers) -> Self: ...
+
+
+P = TypeVar("P", bound=_Learning)
+
+
 @dataclass(slots=True)
-class _Round:
-    before: Posterior  # given the answers of all earlier rounds
+class _Round(Generic[P]):
+    before: P  # given the answers of all earlier rounds
     answers: bytes = b""  # an array of ANSWER
 
-    def after(self) -> Posterior:
+    def after(self) -> P:
         rows = np.frombuffer(self.answers, ANSWER)
         return self.before.after(rows) if len(rows) else self.before
 
 
-class Timeline:
+class Timeline(Generic[P]):
     """The latest rounds, each with the posterior that it began with.
 
     An answer that is three rounds late says where the target was three rounds ago. It joins its own
     round, and the filter runs forward again from there. One from before the oldest is not used.
     """
 
-    def __init__(self, start: Posterior, drift: float, max_cells: int) -> None:
-        self._rounds, self._now = deque([_Round(start)], maxlen=KEPT_ROUNDS), 1
-        self._drift, self._max_cells = drift, max_cells
+    def __init__(self, start: P, step: Callable[[P, int], P], kept: int = KEPT_ROUNDS) -> None:
+        """`step` gives a posterior as it is so many rounds later."""
+        self._rounds, self._now = deque([_Round(start)], maxlen=kept), 1
+        self._step, self._kept = step, kept
 
-    def wait(self, now: Posterior, rounds: int) -> Posterior:
-        kept = min(rounds, KEPT_ROUNDS)
+    def wait(self, now: P, rounds: int) -> P:
+        kept = min(rounds, self._kept)
         for elapsed in (rounds - kept + 1, *[1] * (kept - 1)):
             now = self._step(now, elapsed)
             self._rounds.append(_Round(now))
         self._now += rounds
         return now
 
-    def learn(self, now: Posterior, answers: Answers) -> Posterior:
+    def learn(self, now: P, answers: Answers) -> P:
         rounds, answers = self._rounds, told(answers)
         places = answers["round"].astype(np.int64) - (self._now - len(rounds) + 1)
         if not (changed := sorted(place for place in set(places.tolist()) if place >= 0)):
@@ -51,6 +61,12 @@ class Timeline:
             rounds[place].before = self._step(rounds[place - 1].after(), 1)
         return rounds[-1].after()
 
-    def _step(self, posterior: Posterior, rounds: int) -> Posterior:
-        posterior = posterior.moved(self._drift, rounds)
-        return posterior.holding(posterior.belief.merged(self._max_cells))
+
+def drifting(drift: float, max_cells: int) -> Callable[[Posterior, int], Posterior]:
+    """The step of a timeline along one axis."""
+
+    def step(posterior: Posterior, rounds: int) -> Posterior:
+        posterior = posterior.moved(drift, rounds)
+        return posterior.holding(posterior.belief.merged(max_cells))
+
+    return step

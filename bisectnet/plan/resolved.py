@@ -11,9 +11,11 @@ from typing import Any, Literal, NamedTuple
 
 from bisectnet.plan.additions import added, added_in_2
 from bisectnet.plan.history import Commit, History
+from bisectnet.plan.sensing import SensorPlan
 
 OnTimeout = Literal["skip", "bad", "good"]
 OnCrash = Literal["stop", "bad", "skip"]
+SourceKind = Literal["simulated", "command", "python", "prompt", "git", "recording", "stream"]
 Point = tuple[float, ...]
 LinkKind = Literal["belief", "oracle", "coordinator"]
 FaultKind = Literal[
@@ -71,6 +73,8 @@ class Search:
     measured: bool = added(False)  # a test gives a number, and no verdict
     limit: float | None = added(None)  # the number above which such a test is bad
     known_numbers: tuple[KnownNumber, ...] = added(())
+    sensors: tuple[SensorPlan, ...] = added(())  # each agent's, if questions are about readings
+    speed: float = added(0.0)  # that is typical of their target, in units a second
 
     @property
     def dimensions(self) -> int:
@@ -92,10 +96,15 @@ class Motion:
 
     drift: float = 0.0  # the standard deviation of its step in a round, along each axis
     track: tuple[Point, ...] = ()  # where it is in each round; it stays at the last
+    speed: float = added(0.0)  # that is typical of it, in units a second, if it moves smoothly
+    known: tuple[int, int] | None = added(None)  # the first and last round of a recorded track
 
     @property
     def moves(self) -> bool:
-        return bool(self.drift or self.track)
+        return bool(self.drift or self.track or self.speed)
+
+    def is_known(self, round: int) -> bool:
+        return not self.known or self.known[0] <= round <= self.known[1]
 
 
 AT_REST = Motion()
@@ -105,7 +114,7 @@ AT_REST = Motion()
 class Source:
     """Where an agent's answers come from."""
 
-    kind: Literal["simulated", "command", "python", "prompt", "git"] = "simulated"
+    kind: SourceKind = "simulated"
     false_yes: float = 0.0  # the simulated sensor's true rates
     false_no: float = 0.0
     command: tuple[str, ...] = ()
@@ -119,6 +128,8 @@ class Source:
     bad_if: str = added("", shared=False)  # a pattern that a failure's output must match
     # "time", "cpu", "memory", "output" or a pattern; "value" is what a function returns
     measure: str = added("", shared=False)
+    readings: str = added("", shared=False)  # a recording's file
+    digest: int = added(0, shared=False)  # of that file, as it was when the plan was made
 
 
 @dataclass(frozen=True)
@@ -168,6 +179,8 @@ class Timing:
     # These two are set only in a coordinator that was started by itself, and are never stored.
     outage: float = field(default=0.0, compare=False)  # for lost agents and oracles to return
     most_grace: float = field(default=0.0, compare=False)  # that the round trips may call for
+    period: float = added(0.0)  # of a round, where sensors are read
+    real_time: bool = added(False, shared=False)  # and rounds follow the clock
 
     @classmethod
     def for_size(cls, agents: int) -> "Timing":
@@ -213,7 +226,7 @@ class Plan:
     stop: StopRule = StopRule()
     timing: Timing = Timing()
     faults: tuple[Fault, ...] = ()
-    target: float | Point | None = None  # where it starts; set exactly if a source is simulated
+    target: float | Point | None = None  # where it starts; set if simulated, or a recording's truth
     oracles: tuple[str, ...] = ("oracle",)  # the names of the oracle services
     parallel: int | None = None  # real answers that one oracle measures at once
     folder: str = "."  # where commands run, and where "module:name" is looked for first
@@ -245,6 +258,11 @@ class Plan:
         sources = [agent.source for agent in self.agents]
         alike = all(s.kind != "simulated" and s.reverse == sources[0].reverse for s in sources)
         return alike and not (self.search.further or self.search.drift)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether readings come as they are taken."""
+        return self.agents[0].source.kind == "stream"
 
     @property
     def most_rounds(self) -> int:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from bisectnet.plan.additions import added_in_2
+from bisectnet.plan.additions import added, added_in_2
 from bisectnet.plan.axes import axis_asked
 from bisectnet.plan.draws import derive
 from bisectnet.plan.fingerprint import fingerprint
@@ -90,6 +90,7 @@ class OracleConfig:
     parallel: int | None
     motion: Motion = added_in_2(AT_REST)
     sensing_range: float | None = added_in_2(None)
+    sensor_ids: tuple[str, ...] = added(())  # of all that a recording may name
 
 
 def common_config(plan: Plan) -> Common:
@@ -129,6 +130,7 @@ def oracle_configs(plan: Plan) -> list[OracleConfig]:
             *(common, k, name, plan.seed, plan.target, tuple(clients[k]), plan.parallel),
             motion=plan.motion,
             sensing_range=plan.sensing_range,
+            sensor_ids=tuple(agent.id for agent in plan.agents if plan.search.sensors),
         )
         for k, name in enumerate(plan.oracles)
     ]

@@ -9,7 +9,9 @@ from bisectnet.plan.axes import axes_of
 from bisectnet.plan.draws import uniform
 from bisectnet.plan.resolved import Plan, Point, Search, Source
 from bisectnet.plan.roles import Client, OracleConfig
+from bisectnet.plan.sensing import STEADY_SECONDS
 from bisectnet.plan.space import space_of
+from bisectnet.plan.waves import travelled
 
 
 def draw_target(search: Search, seed: int) -> float | Point:
@@ -28,6 +30,7 @@ class Scene:
         self._start = given.target if isinstance(given.target, tuple) else (given.target,)
         self._seed, self._motion, self._reach = given.seed, given.motion, given.sensing_range
         self._axes = axes_of(search)
+        self._period = (given if isinstance(given, Plan) else given.common).timing.period
         self.moves = self._motion.moves
 
     @classmethod
@@ -37,15 +40,19 @@ class Scene:
 
     def target_at(self, round: int) -> Point:
         """Where the target is while this round's questions are answered. Round 1 is its start."""
-        drift, track = self._motion.drift, self._motion.track
-        if track:
+        if track := self._motion.track:
             return track[min(max(round, 1), len(track)) - 1]
-        if not drift or round <= 1:
+        if not self.moves or round <= 1:
             return self._start
         return tuple(
-            _reflected(start + drift * _walk(self._seed, k, round - 1), axis.low, axis.high)
+            _reflected(start + self._gone(k, round - 1), axis.low, axis.high)
             for k, (start, axis) in enumerate(zip(self._start, self._axes, strict=True))
         )
+
+    def _gone(self, axis: int, rounds: int) -> float:
+        if not (speed := self._motion.speed / math.sqrt(len(self._axes))):
+            return self._motion.drift * _walk(self._seed, axis, rounds)
+        return speed * travelled(rounds * self._period, STEADY_SECONDS, self._seed, "course", axis)
 
     def rates(self, source: Source, position: Point | None, round: int) -> tuple[float, float]:
         """A sensor's true (false yes, false no): 0.5 - (0.5 - its own) exp(-(distance / range)^2).

@@ -19,10 +19,12 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Past, Report, Standing
 
 from .sqlite_file import SqliteFile, explained, remove_logs, unreadable
+from .sums import Sums
 from .tables import NUMBERS, QUESTIONS, SIDES, TABLES, answer_of, report_of, store_boxes
 
 FILE_NAME = "run.sqlite"
 _TO_GO_ON = "use `bisectnet resume`"
+_RECENT_ROUNDS = 2000
 _APPLICATION_ID = int.from_bytes(b"BSCT")
 _STEP = (
     "round, agent, query, answer, untestable, median, mean, low, high, heard, rejoined, sent_bytes,"
@@ -150,6 +152,9 @@ class Record:
                 )
             if self.plan.search.further:
                 store_boxes(connection, round, reports)
+            if sums := self.sums():
+                sums.add(self.plan, round, reports, seconds)
+                connection.execute("REPLACE INTO meta VALUES ('sums', ?)", [sums.text()])
             if findings or self._has_findings:
                 connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
                 connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
@@ -206,12 +211,26 @@ class Record:
         """The last recorded round."""
         return self.connection.execute("SELECT max(round) FROM rounds").fetchone()[0] or 0
 
+    @property
+    def folder(self) -> Path | None:
+        """None if the record is in memory."""
+        return self._path and self._path.parent
+
+    def sums(self) -> Sums | None:
+        """Only a run with sensors keeps them."""
+        return Sums.read(self.get("sums")) if self.plan.search.sensors else None
+
+    @property
+    def _forgotten(self) -> int:
+        """The rounds that no search of the record goes back to."""
+        return max(self.rounds - _RECENT_ROUNDS, 0) if self.plan.search.sensors else 0
+
     def gap(self) -> str | None:
         """What to say if rounds before the last are missing."""
         steps = "SELECT 1 FROM steps WHERE steps.round = rounds.round"
-        query = f"SELECT count(*) FROM rounds WHERE EXISTS ({steps})"
-        last = self.rounds
-        if not (missing := last - self.connection.execute(query).fetchone()[0]):
+        query = f"SELECT count(*) FROM rounds WHERE round > ? AND EXISTS ({steps})"
+        last, old = self.rounds, self._forgotten
+        if not (missing := last - old - self.connection.execute(query, [old]).fetchone()[0]):
             return None
         return (
             f"{self._path} lacks {missing} of its {last} rounds, as can happen when a program on"
@@ -278,14 +297,16 @@ class Record:
 
     def last_report(self, agent: int) -> Report | None:
         row = self.connection.execute(
-            "SELECT * FROM steps WHERE round IN (SELECT round FROM rounds) AND agent = ?"
-            " ORDER BY round DESC LIMIT 1",
-            (agent,),
+            "SELECT * FROM steps WHERE round IN (SELECT round FROM rounds WHERE round > ?)"
+            " AND agent = ? ORDER BY round DESC LIMIT 1",
+            (self._forgotten, agent),
         ).fetchone()
         return report_of(row, {}) if row else None
 
     def past(self, agent: int, limit: int = 100_000) -> Past:
-        """The agent's own latest answers, oldest first."""
+        """The agent's own latest answers, oldest first. Sensors have no use for old ones."""
+        if self.plan.search.sensors:
+            return ()
         rows = self.connection.execute(
             f"SELECT round, query, answer, untestable, {self.asked_column()},"
             f" {self.number_column()} FROM steps"

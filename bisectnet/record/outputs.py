@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 import statistics
 from collections import Counter
 from collections.abc import Iterator
@@ -14,11 +13,13 @@ from bisectnet.plan.axes import BOX, axis_asked
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import space_of
+from bisectnet.protocol.messages import Report
 from bisectnet.record.absences import absences
 from bisectnet.record.boxes import tracking_score
 from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
-from bisectnet.record.output_folder import replacing
+from bisectnet.record.feeds import Feeds
+from bisectnet.record.output_folder import replacing, spreadsheet_safe
 from bisectnet.record.progress import Value, along_axes, as_value, at_worst, box_of, progress
 from bisectnet.rules.findings import AT_WORST
 from bisectnet.wording.price import price
@@ -62,6 +63,9 @@ def write_outputs(record: Record, folder: Path) -> Result:
     with replacing(folder / "summary.json") as file:
         json.dump(result.summary, file, indent=2, ensure_ascii=False)
         file.write("\n")
+    if record.plan.search.sensors:
+        Feeds(record, folder).catch_up()
+        return result
     with replacing(folder / "rounds.csv") as file:
         csv.writer(file, lineterminator="\n").writerows(_rounds(record))
     return result
@@ -93,12 +97,6 @@ def is_tracking(plan: Plan) -> bool:
     return plan.target is not None and (plan.motion.moves or bool(plan.search.drift))
 
 
-def spreadsheet_safe(text: str) -> str:
-    """The text, behind an apostrophe if a spreadsheet would take it for a formula."""
-    formula = text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{text}" if formula and not re.fullmatch(r"-\d+(\.\d+)?", text) else text
-
-
 def summarize(record: Record) -> dict[str, Any]:
     """The contents of summary.json. A run that was never concluded counts as interrupted."""
     plan, rounds = record.plan, record.rounds
@@ -121,7 +119,10 @@ def summarize(record: Record) -> dict[str, Any]:
         summary["zone"] = _zone([report.findings for report in last.values()])
     if plan.target is not None:
         summary["target"] = as_value([number(x) for x in Scene.of(plan).target_at(rounds)])
-    if is_tracking(plan):
+    sums = record.sums()
+    if sums and plan.target is not None:
+        summary["tracking"] = sums.tracking()
+    elif is_tracking(plan):
         summary["tracking"] = tracking_score(record) if rounds else None
     agents = {}
     for index, agent in enumerate(plan.agents):
@@ -131,16 +132,15 @@ def summarize(record: Record) -> dict[str, Any]:
             columns = zip(*found.pop(BOX, None) or box_of(report), strict=True)
             entry = dict(zip(_ESTIMATES, map(as_value, columns), strict=True))
         agents[agent.id] = entry | {"alive": index in last} | ({"findings": found} if found else {})
-    queries, answers = record.connection.execute(
-        "SELECT count(query), count(answer) FROM steps"
-    ).fetchone()
+    queries, answers, seconds = _totals(record)
     known = [*plan.warnings, *json.loads(record.get("warnings") or "[]")]
     if plan.search.checked and last and summary["status"] in ("round_limit", "interrupted"):
         known += filter(None, [price(last[min(last)].findings, plan.stop)])
     if not plan.timing.lockstep:
         at_once = plan.parallel * len(plan.oracles) if plan.parallel else len(testing)
         summary["unfinished"] = min(len(testing), at_once)
-    (seconds,) = record.connection.execute("SELECT total(seconds) FROM rounds").fetchone()
+    if sums:
+        known += _misfits(plan, last)
     return summary | {
         "confidence": plan.stop.confidence,
         "tolerance": plan.stop.tolerance,
@@ -154,6 +154,25 @@ def summarize(record: Record) -> dict[str, Any]:
         "seconds": {"startup": float(record.get("startup_seconds") or 0), "rounds": seconds},
         "agents": agents,
     }
+
+
+def _totals(record: Record) -> tuple[int, int, float]:
+    """The questions, the answers and the rounds' seconds."""
+    if sums := record.sums():
+        return sums.queries, sums.answers, sums.seconds
+    steps = record.connection.execute("SELECT count(query), count(answer) FROM steps").fetchone()
+    (seconds,) = record.connection.execute("SELECT total(seconds) FROM rounds").fetchone()
+    return steps[0], steps[1], seconds
+
+
+def _misfits(plan: Plan, reports: dict[int, Report]) -> list[str]:
+    names = [plan.agents[i].id for i, report in reports.items() if report.findings.get("suspect")]
+    if not names:
+        return []
+    return [
+        f"the readings of {', '.join(names)} often disagreed with the belief, and then counted for"
+        " little; check each one's position and settings, or use `bisectnet calibrate`"
+    ]
 
 
 def _zone(findings: list[dict[str, Any]]) -> list[float] | None:
@@ -172,11 +191,9 @@ def _warnings(known: list[str], findings: list[dict[str, Any]]) -> list[str]:
 
 
 def _counts(record: Record) -> dict[str, int]:
-    rows = record.connection.execute(
-        "SELECT counts FROM steps WHERE counts IS NOT NULL"
-        " UNION ALL SELECT detail FROM events WHERE kind = 'counts'"
-    )
-    total: Counter[str] = Counter()
+    sums, query = record.sums(), "SELECT detail FROM events WHERE kind = 'counts'"
+    steps = "" if sums else " UNION ALL SELECT counts FROM steps WHERE counts IS NOT NULL"
+    rows, total = record.connection.execute(query + steps), Counter(sums.counts if sums else {})
     for (text,) in rows:
         total.update(json.loads(text))
     return dict(sorted(total.items()))

@@ -113,6 +113,10 @@ class Rule(ABC):
 
     def weights(self, heard: Mapping[int, Any]) -> list[float]:
         """This round's row of A: a_ii, which takes the weight of the unheard, then each a_ij."""
-        row = self.context.weights
-        unheard = sum([weight for j, weight in row.items() if j not in heard])
-        return [self.context.self_reliance + unheard] + [row[j] for j in heard]
+        return row_of_weights(self.context, heard)
+
+
+def row_of_weights(context: RuleContext, heard: Mapping[int, Any]) -> list[float]:
+    row = context.weights
+    unheard = sum([weight for j, weight in row.items() if j not in heard])
+    return [context.self_reliance + unheard] + [row[j] for j in heard]

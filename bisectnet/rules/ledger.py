@@ -47,6 +47,8 @@ class Ledger:
         self._context = context
         self._range = context.prior.edges.item(0), context.prior.edges.item(-1)
         self._takes_numbers = context.space.search.measured
+        if context.space.search.sensors:  # a question is about a reading
+            self._range, self._takes_numbers = (-1e300, 1e300), True
         self.depth = history_rounds(context.size)
         self._newest = np.zeros(self.depth * context.size, dtype=np.uint32)
         self._unpublished: list[bytes] = []

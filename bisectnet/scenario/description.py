@@ -9,7 +9,7 @@ from bisectnet.scenario import theory, tuning
 from bisectnet.scenario.agents import bits_to_tune_for, given_self_reliances, weighted
 from bisectnet.scenario.forecast import forecast
 from bisectnet.scenario.graph.parts import parts
-from bisectnet.scenario.model import Scenario
+from bisectnet.scenario.model import MAX_ROUNDS, Scenario
 
 _DIAMETER_WORK = 5_000_000  # agents times links
 _FORECAST_LINKS = 250_000
@@ -37,7 +37,19 @@ def describe(plan: Plan) -> dict[str, Any]:
         "faults": len(plan.faults),
         "theory": _theory(plan, connected),
         **_weights(plan),
+        **_sensors(plan),
         "warnings": list(plan.warnings),
+    }
+
+
+def _sensors(plan: Plan) -> dict[str, Any]:
+    if not plan.search.sensors:
+        return {}
+    kinds = sorted({sensor.kind for sensor in plan.search.sensors})
+    source, rounds = plan.agents[0].source.kind, plan.stop.rounds
+    limit = None if rounds == MAX_ROUNDS else rounds
+    return {
+        "sensors": {"kinds": kinds, "source": source, "period": plan.timing.period, "rounds": limit}
     }
 
 
@@ -50,7 +62,7 @@ def _delivery(plan: Plan) -> dict[str, float] | None:
 
 
 def _theory(plan: Plan, connected: bool) -> dict[str, Any]:
-    known = all(agent.error is not None for agent in plan.agents)
+    known = all(agent.error is not None for agent in plan.agents) and not plan.search.sensors
     mixes = connected and all(weight > 0 for agent in plan.agents for weight in agent.weights)
     v = theory.left_eigenvector(plan) if mixes else None
     small = len(plan.agents) <= theory.DENSE_AGENTS // 2
@@ -73,7 +85,7 @@ def _weights(plan: Plan) -> dict[str, Any]:
         found = tuning.leaders(plan.agents, given_self_reliances(scenario, plan.agents), bits)
         leaders = [plan.agents[i].id for i in found]
     small = sum(len(agent.hears) for agent in plan.agents) <= _FORECAST_LINKS
-    still = not (search.drift or plan.motion.moves)
+    still = not (search.drift or plan.motion.moves or search.sensors)
     if small and still and (plan.rule == "linear" or used == "tuned"):
         confidence, expected = side_confidence(plan.stop.confidence, search.dimensions), {}
         for kind in ("matrix",) if used == "matrix" else ("equal", "tuned"):
@@ -100,6 +112,10 @@ def as_text(description: dict[str, Any]) -> str:
         rows.insert(2, ("Delivery", chances.format_map(delivery)))
     if description["reading"]:
         rows.insert(0, ("File", description["reading"]))
+    if sensors := description.get("sensors"):
+        rounds = f"{sensors['rounds']:,} rounds" if sensors["rounds"] else "endless rounds"
+        read = f"source: {sensors['source']}; {rounds} of {sensors['period']:g} s"
+        rows.append(("Sensors", f"{', '.join(sensors['kinds'])}; {read}"))
     if v := figures["left_eigenvector"]:
         rows.append(("Influence", f"left eigenvector v from {min(v):.3g} to {max(v):.3g}"))
     if figures["ergodicity"] is not None:

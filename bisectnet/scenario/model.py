@@ -82,6 +82,8 @@ Name = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Drift = Annotated[float, Field(ge=0)]
+Size = Annotated[float, Field(ge=0, le=1e30)]
+Level = Annotated[float, Field(ge=-1e30, le=1e30)]
 End = Annotated[float | list[float], PlainValidator(_along_axes)]
 Seconds = Annotated[float, Field(ge=0.001, le=1e9)]
 Column = Annotated[int | str, BeforeValidator(_column)]
@@ -102,6 +104,7 @@ class SearchTable(StrictTable):
     low: End | None = None
     high: End | None = None
     drift: Drift = 0.0
+    speed: Size = 0.0
     labels: str | list[Name] | None = None
     git: str | None = None
     paths: Annotated[list[Name], BeforeValidator(_listed)] = []
@@ -130,7 +133,7 @@ class NetworkTable(StrictTable):
     matrix: list[list[Chance]] | None = None
     nodes: list[Name] | None = None
     edges: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] | None = None
-    coordinates: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
+    coordinates: dict[str, Annotated[list[float], Field(min_length=2, max_length=3)]] | None = None
     directed: bool | None = None
     format: GraphFormat | None = None
     encoding: str | None = None
@@ -152,12 +155,15 @@ class SourceTable(StrictTable):
     on_timeout: OnTimeout | None = None
     on_crash: OnCrash | None = None
     bad_if: Name | None = None
+    stream: Annotated[list[str], BeforeValidator(_command)] | None = None
 
 
 class OracleTable(SourceTable):
     target: Any = None
     true_drift: Drift | None = None
     track: str | None = None
+    readings: Name | None = None
+    truth: Name | None = None
     sensing_range: Positive | None = None
     parallel: Count | None = None
     in_place: bool = False
@@ -177,6 +183,23 @@ class PriorTable(AxisPriorTable):
     z: Annotated[AxisPriorTable | None, BeforeValidator(_prior)] = None
 
 
+class SensorTable(StrictTable):
+    kind: str | None = None
+    answer: Literal["bit", "reading"] | None = None
+    height: Level | None = None
+    noise: Annotated[Size, Field(ge=1e-30)] | None = None
+    bias: Size | None = None
+    shared_bias: Size | None = None
+    persistence: Seconds | None = None
+    wild: Annotated[float, Field(ge=0, le=0.9)] | None = None
+    sway: Size | None = None
+    offset: Level | None = None
+    scale: Level | None = None
+    power: Level | None = None
+    path_loss: Annotated[Size, Field(gt=0)] | None = None
+    options: dict[str, Any] = {}
+
+
 class AgentTable(StrictTable):
     error: Annotated[float | Literal["unknown"], BeforeValidator(_error_rate)] | None = None
     true_error: Annotated[list[float], BeforeValidator(_two_rates)] | None = None
@@ -184,6 +207,7 @@ class AgentTable(StrictTable):
     prior: Annotated[PriorTable | None, BeforeValidator(_prior)] = None
     service: Annotated[str, Field(pattern=r"^[a-z0-9]([a-z0-9-]{0,38}[a-z0-9])?$")] | None = None
     oracle: SourceTable | None = None
+    sensor: SensorTable | None = None
 
 
 class StopTable(StrictTable):
@@ -201,6 +225,7 @@ class TimingTable(StrictTable):
     startup: Seconds | None = None
     lockstep: bool = True
     finish_tests: bool = False
+    period: Seconds | None = None
 
 
 class FaultTable(StrictTable):
@@ -226,6 +251,7 @@ class Scenario(StrictTable):
     rule: str = "linear"
     search: SearchTable = SearchTable()
     network: NetworkTable = NetworkTable()
+    sensor: SensorTable | None = None
     defaults: AgentTable = AgentTable()
     agents: dict[str, AgentTable] = {}
     oracle: OracleTable = OracleTable()

@@ -50,8 +50,10 @@ def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str
 
 def _inline(table: NetworkTable) -> Graph:
     pairs = ((canonical(a), canonical(b)) for a, b in table.edges or ())
-    places = {canonical(name): (x, y) for name, (x, y) in (table.coordinates or {}).items()}
+    given = {canonical(name): place for name, place in (table.coordinates or {}).items()}
+    places = {name: (x, y) for name, (x, y, *_) in given.items()}
     graph = from_pairs(map(canonical, table.nodes or ()), pairs, bool(table.directed), places)
+    graph.heights = {name: place[2] for name, place in given.items() if place[2:]}
     if places and (odd := sorted(places.keys() ^ set(graph))):
         raise InputError(f'coordinates must list exactly the agents; add or remove "{odd[0]}"')
     return graph

@@ -20,18 +20,25 @@ from bisectnet.scenario.known import with_known
 from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph
 from bisectnet.scenario.pairs import refuse_pairs
+from bisectnet.scenario.readings.sensing import Sensing, has_sensors, resolve_sensing
 from bisectnet.scenario.scene import resolve_scene
 from bisectnet.scenario.search import with_response
 
 
 def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings: list[str]) -> Plan:
     _check_rule(scenario.rule)
+    senses = has_sensors(scenario)
     search, commits = resolve_range(scenario, folder, warnings)
     graph_seed = scenario.seed if scenario.network.seed is None else scenario.network.seed
     graph = build_graph(scenario.network, folder, derive(graph_seed, "graph"), warnings)
     indices = {name: index for index, name in enumerate(graph)}
     agents, services = resolve_agents(scenario, graph, indices, search)
     search = replace(search, measured=bool(scenario.oracle.measure), limit=scenario.oracle.limit)
+    sensing = Sensing(search, agents, scenario.stop.rounds)
+    if senses:
+        sensing = resolve_sensing(scenario, search, graph, agents, folder, warnings)
+        search, agents = sensing.search, sensing.agents
+        scenario.stop = scenario.stop.model_copy(update={"rounds": sensing.rounds})
     search = with_response(search, scenario, agents)
     refuse_pairs(scenario, search, agents)
     check_judging(scenario.oracle, agents)
@@ -59,13 +66,16 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
             " rates are learnt; remove it, or leave the errors unknown"
         )
     target, motion = resolve_scene(scenario, search, agents, folder, warnings)
+    if sensing.truth.track:
+        target, motion = sensing.truth.track[0], sensing.truth
+    live = agents[0].source.kind == "stream"
     return Plan(
         agents=agents,
         seed=scenario.seed,
         rule=scenario.rule,
         search=search,
         stop=_stop(scenario, search),
-        timing=_timing(scenario, agents),
+        timing=replace(_timing(scenario, agents), period=sensing.period, real_time=live),
         faults=faults,
         target=target,
         oracles=services,

@@ -27,10 +27,10 @@ def resolve_scene(
     if table.sensing_range is not None:
         _check_sensors(simulated, search, warnings)
     motion = _motion(table, search, folder, warnings)
-    if motion.moves and not search.drift:
+    if motion.moves and not (search.drift or search.speed):
         warnings.append(
             "the target moves, but the agents expect it at rest, so their intervals will miss it;"
-            " set search.drift"
+            f" set search.{'speed' if search.sensors else 'drift'}"
         )
     if motion.track:
         if len(motion.track) < scenario.stop.rounds:
@@ -46,7 +46,7 @@ def resolve_scene(
 def _motion(table: OracleTable, search: Search, folder: Path, warnings: list[str]) -> Motion:
     if table.track is None:
         if table.true_drift is None:
-            return Motion(search.drift)
+            return Motion(search.drift, speed=search.speed)
         check_drift(table.true_drift, search, "oracle.true_drift")
         return Motion(table.true_drift)
     try:

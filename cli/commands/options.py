@@ -25,12 +25,17 @@ def option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
-def finish(plan: "Plan", result: "Result", as_json: bool, alone: bool = False) -> NoReturn:
+def finish(
+    plan: "Plan", result: "Result", as_json: bool, alone: bool = False, stdout_taken: bool = False
+) -> NoReturn:
     """Print the outcome and exit with its code. `alone` is a coordinator that ran by itself."""
     from bisectnet.cli.closing import closing_words
 
     words = closing_words(plan, result, alone)
-    print(words, file=sys.stderr if as_json or result.status == "failed" else sys.stdout)
+    print(
+        words,
+        file=sys.stderr if as_json or stdout_taken or result.status == "failed" else sys.stdout,
+    )
     if as_json:
         print(json.dumps(result.summary, indent=2))
     raise typer.Exit(result.exit_code)

@@ -4,11 +4,12 @@ import json
 import sys
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from bisectnet import deploy
+from bisectnet.errors import InputError
 
 from .options import Json, Out, RunFolder, ScenarioFile, Seed, finish, option
 
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
     from bisectnet.plan.resolved import Plan
 
 DEMO = Path(deploy.__file__).with_name("demo.toml")
+Lines = Annotated[
+    bool, typer.Option("--jsonl", help="With sensors: print each round's estimate as a JSON line.")
+]
 
 
 def run(
@@ -29,16 +33,26 @@ def run(
     watch: Annotated[
         bool, typer.Option("--watch", help="Serve a live report, for a browser on this machine.")
     ] = False,
+    real_time: Annotated[
+        bool, typer.Option("--real-time", help="Play sensors' readings at their own pace.")
+    ] = False,
+    jsonl: Lines = False,
 ) -> None:
     """Run a scenario on real processes on this machine."""
-    _start(scenario or DEMO, out, seed, as_json, virtual=False, watch=watch)
+    _start(
+        scenario or DEMO, out, seed, as_json, jsonl, virtual=False, watch=watch, real_time=real_time
+    )
 
 
 def simulate(
-    scenario: ScenarioFile, out: Out = None, seed: Seed = None, as_json: Json = False
+    scenario: ScenarioFile,
+    out: Out = None,
+    seed: Seed = None,
+    as_json: Json = False,
+    jsonl: Lines = False,
 ) -> None:
     """Run a scenario in one process, on a simulated network. The results are those of `run`."""
-    _start(scenario, out, seed, as_json, virtual=True)
+    _start(scenario, out, seed, as_json, jsonl, virtual=True)
 
 
 def resume(
@@ -55,6 +69,7 @@ def resume(
         bool, typer.Option("--undo", help="After `find --prompt`: take back your last answer.")
     ] = False,
     as_json: Json = False,
+    jsonl: Lines = False,
 ) -> None:
     """Go on with a run that was stopped, or take a finished one further. No test is repeated."""
     from bisectnet.api.goals import Goal
@@ -63,12 +78,13 @@ def resume(
 
     def display_for(plan: "Plan") -> Display:
         plans.append(plan)
-        return stack.enter_context(Display(plan))
+        return stack.enter_context(Display(plan, _lines_out(plan, jsonl, as_json, stdout)))
 
     plans: list[Plan] = []
+    stdout = sys.stdout
     with redirect_stdout(sys.stderr), ExitStack() as stack:
         result = carry_on(folder, display_for, Goal(rounds, tolerance, confidence), cwd, undo)
-    finish(plans[0], result, as_json)
+    finish(plans[0], result, as_json, stdout_taken=jsonl)
 
 
 def check(scenario: ScenarioFile, seed: Seed = None, as_json: Json = False) -> None:
@@ -89,10 +105,12 @@ def _start(
     out: Path | None,
     seed: int | None,
     as_json: bool,
+    jsonl: bool,
     virtual: bool,
     watch: bool = False,
+    real_time: bool = False,
 ) -> None:
-    from bisectnet.api.runs import start
+    from bisectnet.api.runs import in_real_time, start
     from bisectnet.cli.display import Display
     from bisectnet.scenario import load_plan
 
@@ -103,7 +121,21 @@ def _start(
             display(f"watch it at {stack.enter_context(serving(folder))}")
 
     plan = load_plan(scenario, seed=seed)
+    plan = in_real_time(plan) if real_time else plan
+    lines = _lines_out(plan, jsonl, as_json)
     # Whatever the user's own rule or function prints stays out of --json.
-    with Display(plan) as display, redirect_stdout(sys.stderr), ExitStack() as stack:
+    with Display(plan, lines) as display, redirect_stdout(sys.stderr), ExitStack() as stack:
         result = start(plan, out, display, virtual, on_start)
-    finish(plan, result, as_json)
+    finish(plan, result, as_json, stdout_taken=jsonl)
+
+
+def _lines_out(
+    plan: "Plan", jsonl: bool, as_json: bool, out: TextIO | None = None
+) -> TextIO | None:
+    if jsonl and as_json:
+        raise InputError("--jsonl and --json both print to stdout; keep one")
+    if jsonl and not plan.search.sensors:
+        raise InputError(
+            "--jsonl: it is for a scenario with sensors; read rounds.csv, or use --json"
+        )
+    return (out or sys.stdout) if jsonl else None

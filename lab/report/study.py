@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from bisectnet.errors import InputError
-from bisectnet.record.outputs import spreadsheet_safe
+from bisectnet.record.output_folder import spreadsheet_safe
 
 from .frames import MAX_FRAMES, rounded, sampled
 from .run import scenario_text

@@ -65,6 +65,8 @@ def choose(plan: Plan, rule: str, early_stop: bool) -> Engine:
 
 
 def _model_obstacle(plan: Plan) -> str | None:
+    if plan.search.sensors:
+        return "the questions are about sensors' readings"
     if plan.search.space != "real":
         return f'search.space is "{plan.search.space}", not "real"'
     if any(agent.error is None for agent in plan.agents):

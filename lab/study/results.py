@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.record.output_folder import replacing
-from bisectnet.record.outputs import spreadsheet_safe
+from bisectnet.record.output_folder import replacing, spreadsheet_safe
 
 from .design import Cell, Design
 from .scoring import MEASURES

@@ -33,6 +33,7 @@ class Graph:
     ids: list[str]
     hears: list[tuple[int, ...]]  # each agent's in-neighbours, ascending
     positions: Mapping[str, Position] = field(default_factory=dict)  # of all agents, or of none
+    heights: Mapping[str, float] = field(default_factory=dict)  # of those that have one
     labels: Mapping[str, str] = field(default_factory=dict)
     delivery: dict[int, tuple[float, ...]] = field(default_factory=dict)  # as in `hears`
     reading: str = ""  # how a file was read

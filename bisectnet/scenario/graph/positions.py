@@ -60,6 +60,8 @@ def read_positions(source: InputFile, radius: float) -> Graph:
         for role, k in roles
     )
     graph = within_radius(positions, radius)
+    plain = not names and len(table.head[start][1]) == 4
+    graph.heights = _heights(table, start, columns, 3 if plain else named_height(names))
     return source.read_as(f"positions ({how})", f"linked both ways within {radius:g}", graph)
 
 
@@ -74,6 +76,22 @@ def named_axes(header: list[str]) -> tuple[int, int] | None:
         )
         found += [(x[0] + y[0], x[1], y[1]) for x in xs for y in ys if x[1] != y[1]]
     return min(found)[1:] if found else None
+
+
+def named_height(header: list[str]) -> int | None:
+    names = enumerate(map(words, header))
+    return next(
+        (k for k, name in names if _HEIGHT & set(name) and not _NOT_PLACE & set(name)), None
+    )
+
+
+def _heights(table: Table, start: int, columns: list[int], z: int | None) -> dict[str, float]:
+    """Only sensors need them, so a cell that is no number is left for those to refuse."""
+    heights = {}
+    for k, (_, cells) in enumerate(table.rows(start) if z is not None else ()):
+        if z is not None and (value := number("".join(cells[z : z + 1]))) is not None:
+            heights[cells[columns[0]] if len(columns) == 3 else str(k)] = value
+    return heights
 
 
 def _rank(name: list[str], axis: re.Pattern[str]) -> int | None:

@@ -1,0 +1,119 @@
+"""What each kind of sensor expects to read, wherever the target is."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bisectnet.belief import Floats
+from bisectnet.errors import BisectnetError, InputError
+from bisectnet.plan import plugins
+from bisectnet.plan.sensing import SensorPlan
+
+_NEAREST = 0.1  # a signal grows no stronger within this distance
+
+
+class Sensor(ABC):
+    """A kind of sensor. Most define `expected` alone; the attributes are defaults for [sensor]."""
+
+    noise: float = 1.0
+    bias: float = 0.0
+    shared_bias: float = 0.0
+    persistence: float = 10.0
+    sway: float = 0.0
+    turn: float | None = None  # after which the reading repeats itself, if it is an angle
+
+    def __init__(self, position: Floats, options: Mapping[str, Any]) -> None:
+        self.position = position  # x, y and z
+        self.options = options
+
+    @abstractmethod
+    def expected(self, places: Floats) -> Floats:
+        """The reading, free of error, for a target at each row of x, y and z."""
+
+    def distance(self, places: Floats) -> Floats:
+        x, y, z = places.T - self.position[:, None]
+        return np.asarray(np.sqrt(x * x + y * y + z * z))
+
+
+class Range(Sensor):
+    """A distance. The defaults suit ultra-wideband radios, in metres."""
+
+    noise = 0.03
+    bias = 0.05
+    shared_bias = 0.03
+    persistence = 30.0
+    sway = 0.22
+
+    def expected(self, places: Floats) -> Floats:
+        return self.distance(places)
+
+
+class Signal(Sensor):
+    """Decibels, at a path loss of 1. The defaults suit Bluetooth indoors."""
+
+    noise = 4.5
+    bias = 4.5
+    shared_bias = 3.0
+    persistence = 20.0
+
+    def expected(self, places: Floats) -> Floats:
+        return -10 * np.log10(np.maximum(self.distance(places), _NEAREST))
+
+
+class Bearing(Sensor):
+    """Degrees from the x axis toward the y axis."""
+
+    noise = 5.0
+    turn = 360.0
+
+    def expected(self, places: Floats) -> Floats:
+        x, y, _ = places.T - self.position[:, None]
+        return np.asarray(np.degrees(np.arctan2(y, x)))
+
+
+KINDS: dict[str, type[Sensor]] = {"range": Range, "signal": Signal, "bearing": Bearing}
+
+
+def kind_of(name: str, folder: str) -> type[Sensor]:
+    if name in KINDS:
+        return KINDS[name]
+    found = plugins.load(name, folder, "sensor.kind")
+    if not (isinstance(found, type) and issubclass(found, Sensor)) or inspect.isabstract(found):
+        raise InputError(
+            f'sensor.kind = "{name}": make it a subclass of bisectnet.Sensor that defines'
+            " expected()"
+        )
+    return found
+
+
+class Instrument:
+    """One sensor: its kind, at its position, with its offset and scale."""
+
+    def __init__(self, plan: SensorPlan, folder: str) -> None:
+        self.plan, kind = plan, kind_of(plan.kind, folder)
+        self.turn = kind.turn and kind.turn * abs(plan.scale)
+        try:
+            self._kind = kind(np.array(plan.position), dict(plan.options))
+        except Exception as error:
+            raise self._failure(plugins.describe(error)) from error
+
+    def expected(self, places: Floats) -> Floats:
+        try:
+            values = np.asarray(self._kind.expected(places), dtype=float)
+        except Exception as error:
+            raise self._failure(plugins.describe(error)) from error
+        if values.shape != (len(places),) or not np.isfinite(values).all():
+            raise self._failure("expected() must return one finite number for each place")
+        return self.plan.offset + self.plan.scale * values
+
+    def wrapped(self, difference: Any) -> Any:
+        """A difference of readings. Between angles it is the shorter way round."""
+        if not self.turn:
+            return difference
+        return difference - self.turn * np.rint(difference / self.turn)
+
+    def _failure(self, problem: str) -> BisectnetError:
+        return BisectnetError(f'sensor.kind = "{self.plan.kind}" failed: {problem}')

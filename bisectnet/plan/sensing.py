@@ -1,0 +1,28 @@
+"""A sensor that gives readings, as a plan describes it. docs/sensors.md has the model."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+STEADY_SECONDS = 4.0  # for which a target keeps its velocity, roughly
+
+
+@dataclass(frozen=True)
+class SensorPlan:
+    """A reading is offset + scale * (what the kind expects) + three errors.
+
+    The errors' standard deviations are in the reading's units.
+    """
+
+    kind: str  # "range", "signal", "bearing" or "module:Class"
+    position: tuple[float, float, float]
+    height: float  # the target's, in a search of the plane
+    noise: float  # new in each reading
+    bias: float  # the sensor's own, and lasting
+    shared_bias: float  # the same for all sensors of the kind, and lasting
+    persistence: float  # the seconds that such errors last, while the target moves
+    wild: float  # the share of readings that say nothing of the target
+    sway: float = 0.0  # how far what is sensed strays from the target, in the search's units
+    offset: float = 0.0
+    scale: float = 1.0
+    answer: Literal["bit", "reading"] = "bit"
+    options: tuple[tuple[str, Any], ...] = ()  # for a user's own kind

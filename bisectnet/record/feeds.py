@@ -1,0 +1,88 @@
+"""The files that grow as a run with sensors goes on: `estimates.jsonl` and `rounds.csv`.
+
+Both derive from the record. Each is taken up from its last whole round, so one that was cut off or
+removed is made good, and no run's end has to write more than it has added.
+"""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bisectnet.errors import BisectnetError
+from bisectnet.plan.axes import AXIS_NAMES
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.scene import Scene
+from bisectnet.record.database import Record
+from bisectnet.record.output_folder import spreadsheet_safe
+from bisectnet.record.progress import Progress, box_of, progress
+
+_TAIL_BYTES = 1 << 18  # more than a round's rows
+_ROW = re.compile(rb'\n(?:\{"round": )?(\d+),')
+
+
+def estimate_line(plan: Plan, now: Progress) -> str:
+    time = round(now.round * plan.timing.period, 6)
+    return json.dumps({"round": now.round, "time": time} | now._asdict()) + "\n"
+
+
+class Feeds:
+    def __init__(self, record: Record, folder: Path) -> None:
+        self._record, self._plan, self._folder = record, record.plan, folder
+        self._written: dict[str, int] = {}
+
+    def catch_up(self) -> None:
+        plan = self._plan
+        axes = AXIS_NAMES[: plan.search.dimensions]
+        header = ["round", "agent", "query", "answer", "reading", "heard", "time", *axes]
+        header += [f"{end}_{axis}" for end in ("low", "high") for axis in axes]
+        header += [f"target_{axis}" for axis in axes if plan.target is not None]
+        self._extend("estimates.jsonl", "", self._estimate)
+        self._extend("rounds.csv", ",".join(header) + "\n", self._rows)
+
+    def _extend(self, name: str, header: str, text_of: Callable[[int], str]) -> None:
+        path, last = self._folder / name, self._record.rounds
+        try:
+            with path.open("a+b") as file:
+                if name not in self._written or not file.tell():
+                    self._written[name] = _cut_to_whole_rounds(file, last)
+                    file.write(b"" if self._written[name] else header.encode())
+                for round in range(self._written[name] + 1, last + 1):
+                    file.write(text_of(round).encode(errors="replace"))
+        except OSError as error:
+            raise BisectnetError(f"cannot write {path}: {error.strerror}") from error
+        self._written[name] = last
+
+    def _estimate(self, round: int) -> str:
+        reports = self._record.reports(round)
+        return estimate_line(self._plan, progress(round, reports, False)) if reports else ""
+
+    def _rows(self, t: int) -> str:
+        plan, text = self._plan, io.StringIO()
+        target: Any = ()
+        if plan.target is not None:
+            known = plan.motion.is_known(t)
+            target = Scene.of(plan).target_at(t) if known else [None] * plan.search.dimensions
+        for i, report in self._record.reports(t).items():
+            medians, _, lows, highs = zip(*box_of(report), strict=True)
+            answer = None if report.answer is None else int(report.answer)
+            row = [t, spreadsheet_safe(plan.agents[i].id), report.query, answer, report.number]
+            row += [len(report.heard), round(t * plan.timing.period, 6), *medians, *lows, *highs]
+            csv.writer(text, lineterminator="\n").writerow([*row, *target])
+        return text.getvalue()
+
+
+def _cut_to_whole_rounds(file: io.BufferedRandom, recorded: int) -> int:
+    """Returns the last round that stays. The file's own last goes, as it may be incomplete."""
+    start = file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+    rows = [(int(found[1]), found.start()) for found in _ROW.finditer(file.read())]
+    doubtful = min(rows[-1][0], recorded + 1) if rows else 0
+    if not rows or rows[0][0] >= doubtful:
+        file.truncate(0)
+        return 0
+    file.truncate(start + 1 + next(at for round, at in rows if round >= doubtful))
+    return doubtful - 1

@@ -1,0 +1,69 @@
+"""The running sums of a run with sensors. It may go on for days, so no one reads it whole."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from bisectnet.plan.axes import BOX
+from bisectnet.plan.resolved import Plan
+from bisectnet.plan.scene import Scene
+from bisectnet.protocol.messages import Report
+
+SETTLING_SECONDS = 5.0  # go to finding the target, and are not scored
+
+
+@dataclass
+class Sums:
+    queries: int = 0
+    answers: int = 0
+    heard: int = 0
+    published: int = 0
+    bytes: int = 0
+    seconds: float = 0.0
+    counts: dict[str, int] = field(default_factory=dict)
+    from_round: int = 0  # the first that was scored
+    scored: int = 0  # agents' reports
+    squares: float = 0.0
+    held: int = 0
+
+    @classmethod
+    def read(cls, text: str | None) -> Self:
+        return cls(**json.loads(text or "{}"))
+
+    def text(self) -> str:
+        return json.dumps(vars(self))
+
+    def add(self, plan: Plan, round: int, reports: Mapping[int, Report], seconds: float) -> None:
+        counts, target = Counter(self.counts), _scored_target(plan, round)
+        self.seconds += seconds
+        for _, report in sorted(reports.items()):
+            self.queries += 1
+            self.answers += report.answer is not None
+            self.heard += len(report.heard)
+            self.published += report.sent_bytes > 0
+            self.bytes += report.sent_bytes
+            counts.update(report.counts)
+            if target:
+                sides = list(zip(target, report.findings[BOX], strict=True))
+                self.from_round = self.from_round or round
+                self.scored += 1
+                self.squares += sum((side[0] - x) ** 2 for x, side in sides)
+                self.held += all(side[2] <= x <= side[3] for x, side in sides)
+        self.counts = dict(counts)
+
+    def tracking(self) -> dict[str, Any] | None:
+        if not self.scored:
+            return None
+        rmse, coverage = math.sqrt(self.squares / self.scored), self.held / self.scored
+        return {"rmse": rmse, "coverage": coverage, "from_round": self.from_round}
+
+
+def _scored_target(plan: Plan, round: int) -> tuple[float, ...] | None:
+    period, rounds = plan.timing.period, plan.stop.rounds
+    settling = int(SETTLING_SECONDS / period + 1e-9)
+    if plan.target is None or round <= (settling if settling < rounds else rounds // 2):
+        return None
+    return Scene.of(plan).target_at(round) if plan.motion.is_known(round) else None

@@ -1,0 +1,179 @@
+"""What a scenario with sensors adds to a plan: their model, their source, the period, the truth."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bisectnet.errors import InputError
+from bisectnet.plan.axes import axes_of
+from bisectnet.plan.resolved import AT_REST, AgentPlan, Motion, Search, Source
+from bisectnet.rules.tracker import TRACKERS
+from bisectnet.scenario.faults import agent_index
+from bisectnet.scenario.graph.build import Graph
+from bisectnet.scenario.model import MAX_ROUNDS, AgentTable, Scenario, SourceTable, StrictTable
+from bisectnet.scenario.track import MAX_TRACK_ROUNDS
+
+from .files import Recording, read_recording, read_truth
+from .sensors import resolve_sensors
+
+# With sensors, these are the only keys of their tables that mean anything.
+_TAKES = {
+    "search": {"space", "low", "high", "speed"},
+    "oracle": {"simulated", "readings", "truth", "stream", "target", "track"},
+    "agent": {"self_reliance", "service", "oracle", "sensor"},
+    "source": {"simulated", "stream"},
+}
+_INSTEAD = {"drift": "set search.speed", "error": "set sensor.noise", "command": "use `stream`"}
+_LARGEST = 1e30  # so that no square of a distance overflows
+
+
+class Sensing(NamedTuple):
+    search: Search
+    agents: tuple[AgentPlan, ...]
+    rounds: int
+    period: float = 0.0
+    truth: Motion = AT_REST
+
+
+def has_sensors(scenario: Scenario) -> bool:
+    """Raises InputError for any key that does not go with the answer."""
+    tables = {"defaults": scenario.defaults} | {
+        f"agents.{k}": t for k, t in scenario.agents.items()
+    }
+    sources = {f"{key}.oracle": table.oracle for key, table in tables.items() if table.oracle}
+    if not (scenario.sensor or any(table.sensor for table in tables.values())):
+        needs: dict[str, object] = {f"{key}.stream": source.stream for key, source in sources.items()}
+        needs |= {
+            f"oracle.{k}": getattr(scenario.oracle, k) for k in ("readings", "truth", "stream")
+        }
+        needs |= {"search.speed": scenario.search.speed, "timing.period": scenario.timing.period}
+        for key in filter(needs.get, needs):
+            raise InputError(f'{key}: it is for sensors; add a table such as sensor.kind = "range"')
+        return False
+    _only(scenario.search, "search", "search")
+    _only(scenario.oracle, "oracle", "oracle")
+    for key, table in tables.items():
+        _only(table, "agent", key)
+    for key, source in sources.items():
+        _only(source, "source", key)
+    if scenario.rule not in TRACKERS:
+        rules = ", ".join(f'"{rule}"' for rule in TRACKERS)
+        raise InputError(f'rule = "{scenario.rule}": it cannot use sensors; choose one of {rules}')
+    if not scenario.timing.lockstep:
+        raise InputError("timing.lockstep = false: sensors are read once a period; remove it")
+    if scenario.network.weights == "tuned":
+        raise InputError('network.weights = "tuned": it needs error rates, not sensors; remove it')
+    return True
+
+
+def _only(table: StrictTable, kind: str, key: str) -> None:
+    for name in sorted(table.model_dump(exclude_defaults=True).keys() - _TAKES[kind]):
+        instead = f", and {_INSTEAD[name]}" if name in _INSTEAD else ""
+        raise InputError(f"{key}.{name}: it has no meaning with sensors; remove it{instead}")
+
+
+def resolve_sensing(
+    scenario: Scenario,
+    search: Search,
+    graph: Graph,
+    agents: tuple[AgentPlan, ...],
+    folder: Path,
+    warnings: list[str],
+) -> Sensing:
+    if search.space != "real" or not search.further:
+        raise InputError(
+            "search: sensors need a plane or a space of reals, as in low = [0, 0], high = [20, 15]"
+        )
+    if max(max(-a.low, a.high, 1 / (a.high - a.low)) for a in axes_of(search)) > _LARGEST:
+        raise InputError("search: the range is too wide or too narrow for sensors; rescale it")
+    oracle, ids = scenario.oracle, list(graph)
+    indices = {name: index for index, name in enumerate(ids)}
+    tables = {ids[agent_index(k, indices, f"agents.{k}")]: t for k, t in scenario.agents.items()}
+    sensors = resolve_sensors(scenario, tables, graph, search.dimensions, str(folder), warnings)
+    search = replace(search, sensors=sensors, speed=scenario.search.speed)
+    streams = [_stream(scenario, tables, name) for name in ids]
+    if oracle.readings is None:
+        if oracle.truth is not None:
+            raise InputError("oracle.truth: it scores a recording; add oracle.readings")
+        if any(streams) and not all(streams):
+            silent = ids[streams.index(())]
+            raise InputError(f"agents.{silent}.oracle.stream: missing, though others have one")
+        sources = [Source("stream", command=s) if s else Source() for s in streams]
+        agents = tuple(replace(a, source=s) for a, s in zip(agents, sources, strict=True))
+        rounds = _rounds(scenario, MAX_ROUNDS if any(streams) else scenario.stop.rounds)
+        return Sensing(search, agents, rounds, scenario.timing.period or 1.0)
+    if any(streams) or oracle.simulated:
+        raise InputError("oracle: give one source of readings: a recording, a stream or none")
+    try:
+        recording = read_recording(folder / oracle.readings, ids, warnings)
+    except InputError as error:
+        raise InputError(f"oracle.readings: {error}") from None
+    period = scenario.timing.period or recording.usual_gap()
+    length = _length(recording, period, oracle.readings, warnings)
+    source = Source("recording", readings=oracle.readings, digest=recording.digest)
+    agents = tuple(replace(agent, source=source) for agent in agents)
+    sensing = Sensing(search, agents, _rounds(scenario, length), period)
+    if oracle.truth is None:
+        return sensing
+    try:
+        truth = _truth(folder / oracle.truth, search, recording.start(period), period, warnings)
+    except InputError as error:
+        raise InputError(f"oracle.truth: {error}") from None
+    return sensing._replace(truth=truth)
+
+
+def _stream(scenario: Scenario, tables: Mapping[str, AgentTable], name: str) -> tuple[str, ...]:
+    own = (tables.get(name, AgentTable()).oracle or scenario.defaults.oracle) or SourceTable()
+    return () if own.simulated else tuple(own.stream or scenario.oracle.stream or ())
+
+
+def _rounds(scenario: Scenario, otherwise: int) -> int:
+    return scenario.stop.rounds if "rounds" in scenario.stop.model_fields_set else otherwise
+
+
+def _length(recording: Recording, period: float, name: str, warnings: list[str]) -> int:
+    span, gap = float(np.ptp(recording.times)), float(np.diff(recording.times).max(initial=0))
+    remedy = "check its times, which are taken as seconds unless the header says `time_ms`"
+    if span / period > MAX_TRACK_ROUNDS:
+        raise InputError(
+            f"oracle.readings: {name} spans {span:.6g} s, which is over {MAX_TRACK_ROUNDS:,}"
+            f" rounds of {period:g} s; {remedy}"
+        )
+    rounds = recording.rounds(period)
+    if rounds[-1] > 20 * len(np.unique(rounds)):
+        warnings.append(
+            f"{name}: most rounds of {period:g} s have no reading, and the longest gap is"
+            f" {gap:.6g} s; {remedy}"
+        )
+    return int(rounds[-1])
+
+
+def _truth(path: Path, search: Search, start: float, period: float, warnings: list[str]) -> Motion:
+    """Where the target was at the end of each round, as far as the file knows to within one."""
+    times, axes = read_truth(path, search.dimensions, warnings)
+    first, last = (times[0] - start) / period, (times[-1] - start) / period + 1
+    if len(times) == 1 and not search.speed:  # it stays there
+        return Motion(track=(tuple(axes[:, 0].tolist()),))
+    if last < 1 or first > MAX_TRACK_ROUNDS:
+        raise InputError(
+            f"{path}: its times, {times[0]:.12g} to {times[-1]:.12g} s, miss the readings, which"
+            f" begin at {start:.12g} s; give both files the same clock"
+        )
+    ends = period * np.arange(1, min(int(last + 1e-3), MAX_TRACK_ROUNDS) + 1)
+    track = np.array([np.interp(ends, times - start, values) for values in axes])
+    for name, values, axis in zip("xyz", track, axes_of(search), strict=False):
+        slack = (axis.high - axis.low) / 100
+        if values.min() < axis.low - slack or values.max() > axis.high + slack:
+            warnings.append(
+                f"{path.name}: {name} goes from {values.min():.4g} to {values.max():.4g}, outside"
+                " the range; widen search.low and search.high"
+            )
+    if not search.speed and np.ptp(track, axis=1).max() > (search.high - search.low) / 100:
+        warnings.append(f"{path.name}: the target moves, but is expected at rest; set search.speed")
+    size = min(axis.high - axis.low for axis in axes_of(search))
+    points = track.T.round(6 - int(np.log10(size))).tolist()  # a plan travels as text
+    known = max(int(first - 1e-3) + 1, 1), len(points)
+    return Motion(track=tuple(map(tuple, points)), known=known)

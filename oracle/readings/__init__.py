@@ -1,0 +1,1 @@
+"""Where sensors' readings come from: a simulation, a recording, or a live stream."""

@@ -1,0 +1,135 @@
+"""Live readings: the lines of a long-running command, which is started again whenever it ends."""
+
+import math
+import shlex
+import shutil
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO
+
+from bisectnet.errors import InputError
+from bisectnet.oracle.group import Group, ending
+from bisectnet.plan.roles import Client, OracleConfig
+from bisectnet.scenario.readings.lines import LineReader
+
+from .supply import Supply
+
+_LONGEST_LINE = 1 << 16
+_FRESH_PERIODS = 2.0  # a round may be a little late, and still take its period's reading
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0  # seconds before a stream is started again
+_QUIET_SECONDS = 10.0  # without any reading, before the user is told
+_REPEAT_SECONDS = 60.0  # between remarks of one kind
+
+
+class LiveStreams(Supply):
+    """One process for each command that the oracle's agents name."""
+
+    def __init__(self, config: OracleConfig, say: Callable[[str], None]) -> None:
+        served: dict[tuple[str, ...], list[Client]] = {}
+        for client in config.clients:
+            served.setdefault(client.source.command, []).append(client)
+        folder, self._period = config.common.folder, config.common.timing.period
+        self._streams = [Stream(command, folder, own, say) for command, own in served.items()]
+        self._of = {client.index: stream for stream in self._streams for client in stream.clients}
+
+    def start(self) -> None:
+        for stream in self._streams:
+            stream.start()
+
+    def reading(self, agent: int, round: int) -> float | None:
+        return self._of[agent].take(agent, _FRESH_PERIODS * self._period)
+
+    def close(self) -> None:
+        for stream in self._streams:
+            stream.close()
+
+
+class Stream(threading.Thread):
+    """Keeps each sensor's latest reading, and no more."""
+
+    def __init__(
+        self,
+        command: Sequence[str],
+        folder: str,
+        clients: Sequence[Client],
+        say: Callable[[str], None],
+    ) -> None:
+        super().__init__(daemon=True)
+        program = command[0]
+        if not shutil.which(str(Path(folder, program)) if "/" in program else program):
+            raise InputError(
+                f'oracle.stream: cannot run "{program}"; give a program on the PATH, or the path of'
+                " an executable file, and each argument separately"
+            )
+        self.clients, self._command, self._folder, self._say = clients, command, folder, say
+        self._latest: dict[int, tuple[float, float]] = {}  # by agent: when it came, and its value
+        self._group, self._over = Group(), threading.Event()
+        self._said: dict[str, float] = {}
+        self._heard_at = time.monotonic()
+
+    def take(self, agent: int, seconds: float) -> float | None:
+        """A reading is given out once, and only if it is no older than this."""
+        now = time.monotonic()
+        if now - self._heard_at > max(_QUIET_SECONDS, seconds):
+            self._remark(
+                "quiet",
+                f"has given no reading for {now - self._heard_at:.0f} s; check that it prints"
+                " them, and flushes each line",
+            )
+        came, value = self._latest.pop(agent, (-math.inf, 0.0))
+        return value if now - came <= seconds else None
+
+    def run(self) -> None:
+        pause = _FIRST_PAUSE
+        while not self._over.is_set():
+            began = time.monotonic()
+            how = self._run_once()
+            if self._over.is_set():
+                return
+            self._remark("ended", f"{how}; it is started again whenever it ends")
+            pause = _FIRST_PAUSE if self._heard_at > began else min(2 * pause, _LONGEST_PAUSE)
+            self._over.wait(pause)
+
+    def close(self) -> None:
+        self._over.set()
+        self._group.interrupt()
+        self._group.close()
+
+    def _run_once(self) -> str:
+        """How it ended. What it says on stderr goes to this process's."""
+        try:
+            process = self._group.start(self._command, cwd=self._folder, stdout=subprocess.PIPE)
+            assert process.stdout
+            reader = threading.Thread(target=self._read, args=[process.stdout], daemon=True)
+            reader.start()
+            code = process.wait()
+            reader.join(_LONGEST_PAUSE)  # something that it left running may hold the pipe
+            return ending(code)
+        except OSError as error:
+            return f"could not be started ({error.strerror})"
+        finally:
+            self._group.end()
+
+    def _read(self, pipe: IO[bytes]) -> None:
+        lines = LineReader([client.id for client in self.clients])
+        with pipe:
+            while data := pipe.readline(_LONGEST_LINE):
+                line = data.decode(errors="replace").strip("\ufeff \t\r\n\0")
+                try:
+                    if not data.endswith(b"\n"):
+                        raise ValueError("it has no end")
+                    found = lines.read(line) if line and not line.startswith("#") else None
+                except ValueError as error:
+                    self._remark(str(error), f"gave the line {line[:80]!r}, left out as {error}")
+                    continue
+                if found:
+                    self._heard_at = time.monotonic()
+                    self._latest[self.clients[found[0]].index] = self._heard_at, found[1]
+
+    def _remark(self, kind: str, text: str) -> None:
+        if time.monotonic() >= self._said.get(kind, -math.inf) + _REPEAT_SECONDS:
+            self._said[kind] = time.monotonic()
+            self._say(f"the stream `{shlex.join(self._command[:1])}` {text}")

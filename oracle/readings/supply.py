@@ -1,0 +1,13 @@
+"""What every source of readings provides."""
+
+
+class Supply:
+    def start(self) -> None:
+        """Begin to listen, if there is anything to listen to."""
+
+    def reading(self, agent: int, round: int) -> float | None:
+        """The sensor's latest in this round's period, at once."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """End whatever was started."""
