@@ -28,7 +28,7 @@ MAP_SECONDS = 30.0  # where the beliefs are the page's main picture
 LIVE_SECONDS = 0.05  # each time that the live view is built
 MAX_LINKS = 200_000  # links and agents; beyond this, a single round outlasts SECONDS
 MAX_LIVE_LINKS = 2000
-_MORE = "`bisectnet report DIR --replay-rounds N` replays N rounds, however long that takes."
+MORE_ROUNDS = "`bisectnet report DIR --replay-rounds N` replays N rounds, however long that takes."
 
 
 def replayed(
@@ -55,7 +55,9 @@ def replayed(
             if reached == rounds or time.thread_time() > deadline:
                 break
         if reached < record.rounds:
-            notes.append(f"The replay covers {reached:,} of {record.rounds:,} rounds. {_MORE}")
+            notes.append(
+                f"The replay covers {reached:,} of {record.rounds:,} rounds. {MORE_ROUNDS}"
+            )
         if not replay.exact:
             notes.append("The replayed beliefs differ from the recorded medians in some rounds.")
     except BisectnetError as error:
@@ -139,5 +141,5 @@ def _refusal(plan: Plan, rounds: int | None, trust_rule: bool) -> str:
     if rounds == 0:
         return "No rounds of the beliefs were replayed."
     if rounds is None and _size(plan) > MAX_LINKS:
-        return f"Beliefs are not replayed, since that is slow in this network. {_MORE}"
+        return f"Beliefs are not replayed, since that is slow in this network. {MORE_ROUNDS}"
     return ""

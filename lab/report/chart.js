@@ -65,8 +65,9 @@ function widened(data, low, high, share) {
 }
 
 // Round t takes up (t - 1, t].
-function roundScale(last, logarithmic) {
-  if (!logarithmic) return linearScale(0, last, count, 1);
+function roundScale(last, logarithmic, after = 0) {
+  const even = linearScale(after, last, count, 1);
+  if (!logarithmic || after) return { ...even, at: (round) => even.at(Math.max(round, after)) };
   const ticks = [];
   for (let round = 1; round <= last; round *= 10) ticks.push([round, count(round)]);
   return { at: (round) => Math.log1p(round) / Math.log1p(last), ticks };

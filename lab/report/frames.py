@@ -1,12 +1,13 @@
 """The sampled rounds of a run: every agent's state in each, and the curves drawn from them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bisectnet.belief import Floats
+from bisectnet.lab.replay import SENSOR_STEPS
 from bisectnet.plan.resolved import Plan, Point
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import space_of
@@ -17,6 +18,8 @@ from bisectnet.record.progress import along_axes, as_value, box_of, progress
 MAX_FRAMES = 300
 MAX_LINKS = 40_000  # drawn one by one; beyond this, each agent's first few stand for the rest
 MAX_TRACK = 2000
+_PICTURES = 2400  # of beliefs over the plane
+_LIVE_ROUNDS, _LIVE_FRAMES = 240, 60
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,12 @@ class Frames:
     rounds: list[int]
     reports: list[dict[int, Report]]
     references: list[Point]  # the target in each, or the estimate that stands in for a real one
+    after: int = 0  # the rounds that are too old to show
 
 
 def moves(plan: Plan) -> bool:
     """Whether the target moves, or is expected to."""
-    return plan.motion.moves or bool(plan.search.drift)
+    return plan.motion.moves or bool(plan.search.drift or plan.search.speed)
 
 
 def sampled(rounds: int, count: int) -> list[int]:
@@ -50,7 +54,21 @@ def read(record: Record, steps: int, evenly: bool) -> Frames:
     plan, agents = record.plan, record.plan.agents
     weight = len(agents) * plan.search.dimensions + sum(len(a.hears) for a in agents) // 50
     count = min(max(steps // weight, 2), MAX_FRAMES)
-    rounds = (strided if evenly else sampled)(record.rounds, count)
+    return _frames(record, (strided if evenly else sampled)(record.rounds, count))
+
+
+def latest(record: Record, live: bool) -> Frames:
+    """A run with sensors may be of any length: these span as many rounds as can be replayed."""
+    agents, last = len(record.plan.agents), record.rounds
+    span = min(_LIVE_ROUNDS if live else max(SENSOR_STEPS // agents, 1), last)
+    count = _LIVE_FRAMES if live else min(max(_PICTURES // agents, 2), MAX_FRAMES)
+    stride = 2 ** max(math.ceil(math.log2(span / count)), 0)
+    after = (last - span) // stride * stride
+    return replace(_frames(record, [*range(after + 1, last, stride), last]), after=after)
+
+
+def _frames(record: Record, rounds: list[int]) -> Frames:
+    plan = record.plan
     reports = [record.reports(round) for round in rounds]
     if plan.target is not None:
         return Frames(rounds, reports, list(map(Scene.of(plan).target_at, rounds)))
@@ -64,7 +82,9 @@ def track(plan: Plan, frames: Frames) -> dict[str, Any]:
     """The way that a moving target went. A simulated one is known between the frames too."""
     rounds, points = frames.rounds, frames.references
     if plan.target is not None:
-        rounds = sorted({*rounds, *strided(rounds[-1], MAX_TRACK)})
+        rounds = sorted(
+            {*rounds, *(frames.after + t for t in strided(rounds[-1] - frames.after, MAX_TRACK))}
+        )
         points = list(map(Scene.of(plan).target_at, rounds))
     return {"rounds": rounds, "points": points}
 
@@ -113,6 +133,6 @@ def _spread(rows: list[list[float]]) -> dict[str, list[float]]:
     }
 
 
-def rounded(values: Floats | list[float]) -> list[float | None]:
-    """Four digits, which is all that a chart can show."""
-    return [float(f"{value:.4g}") if math.isfinite(value) else None for value in values]
+def rounded(values: Floats | list[float], digits: int = 4) -> list[float | None]:
+    """Four digits are all that a chart can show."""
+    return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values]

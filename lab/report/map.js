@@ -18,7 +18,7 @@ function mapCard(view, redraw) {
   const ends = wholeMap(view, axes, placed), [across, up] = ends.map(([low, high]) => high / 2 - low / 2);
   const aspect = data.log ? 1 : clamp(up / across, 0.25, 2), overview = { ends, width: isNarrow() ? full : full - side - 24, aspect };
   view.onChange(() => {
-    const heat = heatOf(view, axes);
+    const heat = cloudOf(view, axes) ?? heatOf(view, axes);
     whole.replaceChildren(mapPlot(view, axes, overview, heat, placed).root);
     const detail = { ends: closeUp(view, axes, heat), width: side, aspect: clamp(aspect, 0.75, 1) };
     close.replaceChildren(mapPlot(view, axes, detail, heat, false).root);
@@ -31,7 +31,9 @@ function mapCard(view, redraw) {
       : `The agents have no positions${data.sensors ? " near this range" : ""}, so the links are in the Network panel.`;
   const key = legend([
     placed && [GREY, "sensor"], ["cross", view.referenceName], data.track && ["trail", "its track"],
-    [ORANGE, "each agent's estimate"], [BLUE, `the chosen agent's belief, with its ${percent(data.confidence)} box`],
+    [ORANGE, "each agent's estimate"],
+    [BLUE, `the chosen agent's belief, with its ${percent(data.confidence)} ${data.replay.clouds ? "region and " : ""}box`],
+    ...(data.replay.fields && plane === "xy" ? [[TEAL, "a question, where the reading was at most that"], [VIOLET, "where it was more"]] : []),
     placed && data.sensingRange && ["ring", "sensing range"],
   ]);
   const aside = html("div", {}, html("h3", {}, "Close-up for agent ", agentPicker(view)), close, facts, source);
@@ -78,13 +80,17 @@ function heatOf({ data, frame, agent, discrete }, axes) {
     const [text, left, right] = picture[axis];
     return { heights: shape(text), ends: [left + discrete / 2, right + discrete / 2] };
   });
-  const [across, up] = sides.map((each) => each.heights), image = new ImageData(across.length, up.length);
-  up.forEach((y, row) => across.forEach((x, column) => {
-    image.data.set([...HEAT, 235 * Math.sqrt(x * y)], 4 * ((up.length - 1 - row) * across.length + column));
-  }));
-  const canvas = html("canvas", { width: across.length, height: up.length });
+  const [across, up] = sides.map((each) => each.heights);
+  const href = heatImage(across.length, up.length, (column, row) => Math.sqrt(across[column] * up[row]));
+  return { href, ends: sides.map((each) => each.ends), sketched: !picture };
+}
+
+// `strength` is from 0 to 1, by column and by row from the bottom.
+function heatImage(width, height, strength) {
+  const image = new ImageData(width, height), canvas = html("canvas", { width, height });
+  for (let k = 0; k < width * height; k++) image.data.set([...HEAT, 235 * strength(k % width, height - 1 - Math.floor(k / width))], 4 * k);
   canvas.getContext("2d").putImageData(image, 0, 0);
-  return { href: canvas.toDataURL(), ends: sides.map((each) => each.ends), sketched: !picture };
+  return canvas.toDataURL();
 }
 
 // A bell on each side of the median, which has all but faded at the box.
@@ -114,6 +120,9 @@ function mapPlot(view, axes, { ends, width, aspect }, heat, placed) {
   };
   const states = data.states[frame], [tx, ty] = place(data.references[frame]);
   if (heat) add("image", { class: discrete ? "heat cells" : "heat", ...rectangle(...heat.ends), href: heat.href, preserveAspectRatio: "none" });
+  const outline = (pieces) => pieces.map((piece) => `M${piece.map(([x, y]) => `${plot.x(x).toFixed(1)},${plot.y(y).toFixed(1)}`).join("L")}`).join("");
+  if (axes[1] === 1) drawQuestions(view, ends, outline, add);
+  if (heat?.region) add("path", { class: "region", d: outline(heat.region), stroke: BLUE });
   if (placed) drawSensors(view, place, add);
   if (placed && data.sensingRange && !data.log) {
     const [rx, ry] = place(data.references[frame].map((value) => value + data.sensingRange));
@@ -129,7 +138,7 @@ function mapPlot(view, axes, { ends, width, aspect }, heat, placed) {
   add("path", { class: "estimates", d: dots, stroke: ORANGE });
   if (states[agent]) {
     const [median, low, high] = states[agent], [cx, cy] = place(median);
-    add("rect", { class: "box", ...rectangle(...axes.map((axis) => [low[axis] - discrete / 2, high[axis] + discrete / 2])), stroke: BLUE });
+    add("rect", { class: heat?.region ? "box faint" : "box", ...rectangle(...axes.map((axis) => [low[axis] - discrete / 2, high[axis] + discrete / 2])), stroke: BLUE });
     add("circle", { class: "own", cx, cy, r: 4.5, fill: ORANGE });
   }
   for (const kind of ["halo", "target"]) add("path", { class: kind, d: `M${tx - 7},${ty}h14M${tx},${ty - 7}v14` });

@@ -14,7 +14,7 @@ _STATUSES = ("running", "converged", "round_limit", "untestable", "failed")
 
 def exposition(record: Record, tally: RunningTotals) -> str:
     """`tally` must be up to date with the record."""
-    plan, round, total = record.plan, len(tally.rounds), tally.total
+    plan, round, total = record.plan, tally.after + len(tally.rounds), tally.total
     status, reports = record.get("status") or "running", record.reports(round)
     families = [
         _family("round", "The last recorded round.", round),

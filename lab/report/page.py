@@ -11,7 +11,7 @@ from string import Template
 from typing import Any
 
 _SCRIPTS = (
-    *("dom", "chart", "network", "belief", "timeline", "tables", "map", "track"),
+    *("dom", "chart", "network", "belief", "timeline", "tables", "plane", "map", "track"),
     *("evidence", "tests", "search", "run", "study", "main"),
 )
 

@@ -12,7 +12,7 @@ class RunView {
     this.errorName = known ? "Error" : `Distance from the ${this.referenceName}`;
     this.tests = testsOf(data);
     this.discrete = data.space === "integer" || data.space === "list";
-    this.roundScale = roundScale(data.rounds, choices.logRounds);
+    this.roundScale = roundScale(data.rounds, choices.logRounds, data.after);
     this.frame = this.chosenFrame();
   }
 
@@ -88,11 +88,11 @@ function runHeader(data) {
         ` is the ${kind} that holds the value, with ${percent(data.confidence)} confidence`),
     ];
   const target = headline.target !== null
-    && html("p", { id: "target" }, `The simulated target ${data.track ? "was last at" : "is"} `, bold(headline.target));
+    && html("p", { id: "target" }, `The ${data.recorded ? "true" : "simulated"} target ${data.track ? "was last at" : "is"} `, bold(headline.target));
   const score = tracking && html("p", { id: "tracking" }, `From round ${count(tracking.from_round)} on, the RMS error was `,
     bold(number(tracking.rmse)), `, and an agent's ${kind} held the target `, bold(`${(100 * tracking.coverage).toFixed(1)}%`), " of the time");
   const figures = tiles([
-    ["Rounds", data.status === "running" ? `${count(data.rounds)} of ${count(data.roundLimit)}` : count(data.rounds)],
+    ["Rounds", data.status === "running" && !data.endless ? `${count(data.rounds)} of ${count(data.roundLimit)}` : count(data.rounds)],
     ["Agents alive", data.rounds ? `${count(alive)} of ${count(data.agents.length)}` : NONE],
     ["Rule", data.rule],
     ["Questions", count(total.queries)],

@@ -9,11 +9,13 @@ from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import summarize
+from bisectnet.scenario.model import MAX_ROUNDS
 from bisectnet.wording.absences import away_words
 
 from . import beliefs, frames, search, timeline
 from .headline import headline
 from .layout import layout
+from .plane import PlanePictures
 from .tally import RunningTotals
 
 STEPS = 40_000  # agents times sampled rounds
@@ -45,7 +47,13 @@ class RunView:
         self._folder, self._live = folder, live
         self._replay = replay_rounds, trust_rule
         self.live_replay = beliefs.LiveReplay()
+        self._plane = PlanePictures(live, replay_rounds, trust_rule)
         self._positions: list[list[float]] = []
+
+    @property
+    def behind(self) -> bool:
+        """Whether the live view has recorded rounds still to replay."""
+        return self.live_replay.behind or self._plane.behind
 
     def data(self, record: Record) -> dict[str, Any]:
         record.require_whole()
@@ -64,6 +72,8 @@ class RunView:
             "relative": plan.stop.relative,
             "virtualClock": record.get("driver") == "simulate",
             "roundLimit": plan.most_rounds,
+            "endless": plan.stop.rounds == MAX_ROUNDS,
+            "recorded": bool(plan.agents[0].source.readings),
             "links": sum(len(agent.hears) for agent in plan.agents),
             "total": self.tally.total._asdict(),
             "agents": _agents(plan, summary),
@@ -80,17 +90,23 @@ class RunView:
     def _history(self, record: Record) -> dict[str, Any]:
         plan, links = record.plan, frames.shown_links(record.plan)
         evenly = frames.moves(plan) or (self._live and bool(plan.search.further))
-        sample = frames.read(record, LIVE_STEPS if self._live else STEPS, evenly)
+        if plan.search.sensors:
+            sample = frames.latest(record, self._live)
+        else:
+            sample = frames.read(record, LIVE_STEPS if self._live else STEPS, evenly)
         history = {"frames": sample.rounds, "states": frames.states(sample, links)}
         if search.is_plain(plan):
             return history
         self._positions = self._positions or layout(plan, links)
-        if self._live:
+        if plan.search.sensors:
+            replay = self._plane.replayed(record, sample)
+        elif self._live:
             replay = self.live_replay.replayed(record, sample)
         else:
             replay = beliefs.replayed(record, sample, *self._replay)
         sensors = [agent.position for agent in plan.agents]
         return history | {
+            "after": sample.after,
             "references": sample.references,
             "track": frames.track(plan, sample) if frames.moves(plan) else None,
             "hears": links,
@@ -112,7 +128,8 @@ def _agents(plan: Plan, summary: dict[str, Any]) -> list[dict[str, Any]]:
             "selfReliance": agent.self_reliance,
             "degree": len(agent.hears),
         }
-        for agent in plan.agents
+        | ({"noise": plan.search.sensors[i].noise} if plan.search.sensors else {})
+        for i, agent in enumerate(plan.agents)
     ]
 
 

@@ -29,7 +29,7 @@ def is_plain(plan: Plan) -> bool:
 def evidence(record: Record, folder: Path, summary: dict[str, Any]) -> dict[str, Any]:
     """`tests` if any answers are real, and `search` if they are about one threshold."""
     plan = record.plan
-    if all(agent.source.kind == "simulated" for agent in plan.agents):
+    if plan.search.sensors or all(agent.source.kind == "simulated" for agent in plan.agents):
         return {}
     found, notes = results(record, folder)
     if len(found) > MAX_TESTS:

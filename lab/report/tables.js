@@ -17,13 +17,13 @@ function agentsCard({ data, valueText }) {
   const rows = shown.map((agent) => [
     agent.id,
     agent.alive ? "alive" : data.rounds ? "down" : null,
-    agent.error ?? "unknown",
+    agent.noise ?? agent.error ?? "unknown",
     number(agent.selfReliance),
     agent.degree,
     ...[agent.median, agent.low, agent.high].map((value) => valueText(value, agent.low, agent.high)),
     ...(anyFindings ? [told(agent).map(finding)] : []),
   ]);
-  const titles = ["Agent", "State", "Assumed error", "Self-reliance", "Hears", "Median", "Low", "High"];
+  const titles = ["Agent", "State", shown[0].noise ? "Noise" : "Assumed error", "Self-reliance", "Hears", "Median", "Low", "High"];
   const caption = "As each last reported."
     + (shown.length < data.agents.length ? ` The first ${count(shown.length)}; \`summary.json\` has all.` : "");
   return wide(card("agents", "Agents", caption, table(anyFindings ? [...titles, "Findings"] : titles, rows)));

@@ -12,6 +12,7 @@ SELECT count(query), count(answer),
     sum(sent_bytes > 0), sum(sent_bytes)
 FROM steps WHERE round > ? AND round <= ? GROUP BY round ORDER BY round
 """
+_KEPT_ROUNDS = 3000
 _COUNTS = "SELECT round, counts FROM steps WHERE round > ? AND round <= ? AND counts IS NOT NULL"
 
 
@@ -27,6 +28,7 @@ class RunningTotals:
     """Follows a growing record, and reads each of its rounds once."""
 
     def __init__(self) -> None:
+        self.after = 0  # of a run with sensors only the latest rounds are kept
         self.rounds: list[Traffic] = []
         self.total = Traffic()
         self.counts: Counter[str] = Counter()  # injected faults and rejected messages, by name
@@ -34,7 +36,15 @@ class RunningTotals:
         self.rejected: Counter[int] = Counter()
 
     def update(self, record: Record) -> None:
-        span = len(self.rounds), record.rounds
+        if sums := record.sums():
+            old = max(record.rounds - _KEPT_ROUNDS, 0)
+            del self.rounds[: old - self.after]
+            self.after = old
+            self.injected, self.rejected = (
+                Counter({round: n for round, n in each.items() if round > old})
+                for each in (self.injected, self.rejected)
+            )
+        span = self.after + len(self.rounds), record.rounds
         fresh = list(map(Traffic._make, record.connection.execute(_TRAFFIC, span)))
         for round, text in record.connection.execute(_COUNTS, span):
             for name, count in json.loads(text).items():
@@ -45,3 +55,6 @@ class RunningTotals:
                     self.rejected[round] += count
         self.rounds += fresh
         self.total = Traffic._make(map(sum, zip(self.total, *fresh, strict=True)))
+        if sums:
+            self.total = Traffic._make(getattr(sums, name) for name in Traffic._fields)
+            self.counts = Counter(sums.counts)

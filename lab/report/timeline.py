@@ -72,6 +72,6 @@ def traffic(tally: RunningTotals) -> dict[str, Any]:
     lengths = np.diff(starts, append=size)
     columns = dict(zip(Traffic._fields, np.array(tally.rounds, dtype=float).T, strict=True))
     for name, counts in (("injected", tally.injected), ("rejected", tally.rejected)):
-        columns[name] = np.array([counts[round] for round in range(1, size + 1)], dtype=float)
+        columns[name] = np.array([counts[tally.after + t + 1] for t in range(size)], dtype=float)
     means = {name: rounded(np.add.reduceat(v, starts) / lengths) for name, v in columns.items()}
-    return {"stride": stride, "rounds": (starts + lengths).tolist(), **means}
+    return {"stride": stride, "rounds": (tally.after + starts + lengths).tolist(), **means}

@@ -45,7 +45,7 @@ def has_sensors(scenario: Scenario) -> bool:
     }
     sources = {f"{key}.oracle": table.oracle for key, table in tables.items() if table.oracle}
     if not (scenario.sensor or any(table.sensor for table in tables.values())):
-        needs: dict[str, object] = {f"{key}.stream": source.stream for key, source in sources.items()}
+        needs: dict[str, object] = {f"{key}.stream": own.stream for key, own in sources.items()}
         needs |= {
             f"oracle.{k}": getattr(scenario.oracle, k) for k in ("readings", "truth", "stream")
         }

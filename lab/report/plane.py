@@ -1,0 +1,136 @@
+"""What the map shows of a run with sensors: beliefs over the plane, and each sensor's question."""
+
+import base64
+import itertools
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from bisectnet.belief import Floats
+from bisectnet.errors import BisectnetError
+from bisectnet.inference.cloud import Cloud
+from bisectnet.inference.places.plane import quantile
+from bisectnet.inference.sensors.kinds import KINDS, Instrument
+from bisectnet.lab.replay import SETTLING_ROUNDS, Replay
+from bisectnet.plan.axes import AXIS_NAMES, axes_of
+from bisectnet.plan.resolved import Plan
+from bisectnet.record.database import Record
+from bisectnet.rules.tracker import Tracker
+
+from .beliefs import LIVE_SECONDS, MAP_SECONDS, MORE_ROUNDS
+from .frames import Frames, rounded
+
+_BINS = 32  # along each side of a belief's picture
+_NODES = 65  # along each side of the grid of a sensor's expected readings
+_MOST_QUESTIONS = 40  # sensors whose questions are drawn
+_LIVE_LAG = 50  # rounds by which a live replay may fall behind, before it skips ahead
+
+
+class PlanePictures:
+    """Replays the rounds that the page shows. In the live view it plays a little more each time."""
+
+    def __init__(self, live: bool, rounds: int | None, trust_code: bool) -> None:
+        self._live, self._rounds, self._trust_code = live, rounds, trust_code
+        self._replay: Replay | None = None
+        self._pictures: dict[int, list[Any]] = {}  # by round
+        self._fields: list[Any] = []
+        self.behind = False
+
+    def replayed(self, record: Record, frames: Frames) -> dict[str, Any]:
+        plan, first, notes = record.plan, frames.rounds[0], []
+        if frames.after:
+            notes.append(f"The page shows the rounds from {first:,} on.")
+        if not self._trust_code and (own := {s.kind for s in plan.search.sensors} - KINDS.keys()):
+            remedy = "If you trust it, use `bisectnet report DIR --trust-rule`."
+            why = f'since the sensor "{min(own)}" would run its code'
+            return {"notes": [*notes, f"Beliefs and questions are not drawn, {why}. {remedy}"]}
+        try:
+            self._fields = self._fields or _fields(plan, frames)
+            played = self._play(record, frames) if self._rounds != 0 else 0
+            if played < record.rounds and not self._live:
+                notes.append(f"The replay ends with round {played:,}. {MORE_ROUNDS}")
+        except BisectnetError as error:
+            self.behind = False
+            notes.append(f"The replay stopped: {error}")
+        if self._replay and not (self._replay.exact or self._live):
+            notes.append("The replayed beliefs differ a little from the recorded ones.")
+        self._pictures = {t: self._pictures[t] for t in frames.rounds if t in self._pictures}
+        distinct = {id(each): each for row in self._pictures.values() for each in row if each}
+        index = {key: k for k, key in enumerate(distinct)}
+        rows = (self._pictures.get(t, ()) for t in frames.rounds)
+        return {
+            "notes": notes,
+            "clouds": list(distinct.values()),
+            "cloudOf": [[index.get(id(each)) for each in row] for row in rows],
+            "fields": self._fields,
+            "questions": [_questions(reports, len(self._fields)) for reports in frames.reports],
+        }
+
+    def _play(self, record: Record, frames: Frames) -> int:
+        """Returns the last round played."""
+        after = max(frames.after - SETTLING_ROUNDS, 0)
+        if self._live and (not self._replay or record.rounds - self._replay.played > _LIVE_LAG):
+            self._replay = Replay(record, max(record.rounds - _LIVE_LAG // 3, 0))
+        replay = self._replay = self._replay or Replay(record, after)
+        wanted = dict(zip(frames.rounds, frames.reports, strict=True))
+        seconds = LIVE_SECONDS if self._live else math.inf if self._rounds else MAP_SECONDS
+        deadline = time.thread_time() + seconds
+        for round in replay.follow(record):
+            if round in wanted:
+                clouds = [
+                    learner.cloud if i in wanted[round] and isinstance(learner, Tracker) else None
+                    for i, learner in enumerate(replay.learners)
+                ]
+                drawn = {c: _picture(c, record.plan.stop.confidence) for c in set(clouds) if c}
+                self._pictures[round] = [cloud and drawn[cloud] for cloud in clouds]
+            if round - frames.after == self._rounds or time.thread_time() > deadline:
+                break
+        self.behind = replay.played < record.rounds
+        return replay.played
+
+
+def _picture(cloud: Cloud, confidence: float) -> dict[str, Any]:
+    """For each pair of axes: the density's root, its ends, and its level at the region's edge."""
+    targets, weights = cloud.site.plane.targets(cloud.points), cloud.weights
+    ends = []
+    for along in targets:
+        low, high = (quantile(along, weights, level) for level in (0.002, 0.998))
+        margin = max((high - low) / 6, 64 * math.ulp(high), 1e-30)
+        ends.append((low - margin, high + margin))
+    blur = np.exp(-0.5 * np.subtract.outer(*[np.arange(_BINS)] * 2) ** 2)
+    picture = {}
+    for a, b in itertools.combinations(range(len(targets)), 2):
+        mass = np.histogram2d(*targets[[b, a]], _BINS, [ends[b], ends[a]], weights=weights)[0]
+        density = (blur @ mass @ blur).ravel()
+        heights = np.sqrt(density / density.max())
+        level = quantile(heights, mass.ravel(), 1 - confidence)
+        text = _text((255 * heights).round().astype(np.uint8))
+        picture[AXIS_NAMES[a] + AXIS_NAMES[b]] = [text, [ends[a], ends[b]], round(level, 3)]
+    return picture
+
+
+def _fields(plan: Plan, frames: Frames) -> list[Any]:
+    """Each sensor's expected reading on a grid of x and y, and its turn if it is an angle."""
+    x, y = np.meshgrid(*(np.linspace(a.low, a.high, _NODES) for a in axes_of(plan.search)[:2]))
+    fields = []
+    for sensor in plan.search.sensors[:_MOST_QUESTIONS]:
+        height = np.median([(*at, sensor.height)[2] for at in frames.references])
+        places: Floats = np.column_stack((x.ravel(), y.ravel(), np.full(x.size, height)))
+        instrument = Instrument(sensor, plan.folder)
+        fields.append([_text(instrument.expected(places).astype("<f4")), instrument.turn])
+    return fields
+
+
+def _questions(reports: dict[int, Any], sensors: int) -> list[Any]:
+    """For each sensor that answered, its question and the answer."""
+    answered = {i: r for i, r in reports.items() if r.answer is not None}
+    return [
+        (*rounded([answered[i].query], 6), answered[i].answer) if i in answered else None
+        for i in range(sensors)
+    ]
+
+
+def _text(values: np.ndarray) -> str:
+    return base64.b64encode(values.tobytes()).decode()
