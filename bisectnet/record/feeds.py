@@ -10,6 +10,7 @@ import json
 import os
 import re
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from bisectnet.errors import BisectnetError
 from bisectnet.plan.axes import AXIS_NAMES
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
+from bisectnet.plan.space import Estimate
 from bisectnet.record.database import Record
 from bisectnet.record.output_folder import spreadsheet_safe
 from bisectnet.record.progress import Progress, box_of, progress
@@ -37,10 +39,19 @@ class Feeds:
 
     def catch_up(self) -> None:
         plan = self._plan
-        axes = AXIS_NAMES[: plan.search.dimensions]
-        header = ["round", "agent", "query", "answer", "reading", "heard", "time", *axes]
-        header += [f"{end}_{axis}" for end in ("low", "high") for axis in axes]
-        header += [f"target_{axis}" for axis in axes if plan.target is not None]
+        further = [f"_{axis}" for axis in AXIS_NAMES[1 : plan.search.dimensions]]
+        header = [
+            "round",
+            "agent",
+            "query",
+            "answer",
+            *Estimate._fields,
+            "heard",
+            "time",
+            "reading",
+        ]
+        header += [name + axis for axis in further for name in Estimate._fields]
+        header += [f"target{axis}" for axis in ("", *further) if plan.target is not None]
         self._extend("estimates.jsonl", "", self._estimate)
         self._extend("rounds.csv", ",".join(header) + "\n", self._rows)
 
@@ -68,11 +79,11 @@ class Feeds:
             known = plan.motion.is_known(t)
             target = Scene.of(plan).target_at(t) if known else [None] * plan.search.dimensions
         for i, report in self._record.reports(t).items():
-            medians, _, lows, highs = zip(*box_of(report), strict=True)
+            first, *further = box_of(report)
             answer = None if report.answer is None else int(report.answer)
-            row = [t, spreadsheet_safe(plan.agents[i].id), report.query, answer, report.number]
-            row += [len(report.heard), round(t * plan.timing.period, 6), *medians, *lows, *highs]
-            csv.writer(text, lineterminator="\n").writerow([*row, *target])
+            row = [t, spreadsheet_safe(plan.agents[i].id), report.query, answer, *first]
+            row += [len(report.heard), round(t * plan.timing.period, 6), report.number]
+            csv.writer(text, lineterminator="\n").writerow(chain(row, *further, target))
         return text.getvalue()
 
 

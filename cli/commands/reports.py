@@ -19,7 +19,7 @@ def report(
     ] = None,
     trust_rule: Annotated[
         bool,
-        typer.Option("--trust-rule", help="Replay a plug-in rule or sensor too, which runs its code."),
+        typer.Option("--trust-rule", help="Replay plug-ins too, which runs their code."),
     ] = False,
 ) -> None:
     """Write DIR/report.html, a page that works offline."""

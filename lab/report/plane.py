@@ -102,7 +102,7 @@ def _picture(cloud: Cloud, confidence: float) -> dict[str, Any]:
     blur = np.exp(-0.5 * np.subtract.outer(*[np.arange(_BINS)] * 2) ** 2)
     picture = {}
     for a, b in itertools.combinations(range(len(targets)), 2):
-        mass = np.histogram2d(*targets[[b, a]], _BINS, [ends[b], ends[a]], weights=weights)[0]
+        mass = np.histogramdd(targets[[b, a]].T, _BINS, [ends[b], ends[a]], weights=weights)[0]
         density = (blur @ mass @ blur).ravel()
         heights = np.sqrt(density / density.max())
         level = quantile(heights, mass.ravel(), 1 - confidence)
