@@ -58,6 +58,7 @@ from .jobs import (
     StoreRound,
 )
 from .overview import Lookout
+from .metronome import Metronome
 from .pace import Pace
 from .roster import Roster, Seat, SeatClaim
 from .round_trips import RoundTrips, stamp
@@ -83,6 +84,7 @@ class Coordinator:
         self.counts: Counter[str] = Counter()
         self.muffled: set[int] = set()
         self.roster = Roster(plan)
+        self._metronome = Metronome(plan.timing)
         self.pace = Pace(plan, history.ended)
         self.pace.note(recorded, reports, history.questions)
         self.phase: Phase = "gathering"
@@ -193,6 +195,9 @@ class Coordinator:
         served = list(filter(self.roster.is_served, live)) if self._alone else live
         if not served:
             return self._desert("no agent has its oracle" if live else "no agent is alive", now)
+        if now < (due := self._metronome.due(self.round, now)):
+            self.phase, self._give_up_at = "holding", due
+            return []
         seats, absent = self.roster.seats, sorted({*self.roster.agents} - {*live})
         for agent in seats.keys() & absent:
             self._attendance.leave(agent, self.round, seats[agent].heard)
