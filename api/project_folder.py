@@ -24,8 +24,11 @@ _LANDMARKS = 40
 
 
 def uses_project(plan: Plan) -> bool:
-    return plan.rule not in BUILT_IN or any(
-        agent.source.kind not in ("simulated", "prompt") for agent in plan.agents
+    own_sensor = any(":" in sensor.kind for sensor in plan.search.sensors)
+    return (
+        own_sensor
+        or plan.rule not in BUILT_IN
+        or any(agent.source.kind not in ("simulated", "prompt") for agent in plan.agents)
     )
 
 
@@ -113,10 +116,13 @@ def _surroundings(here: Path, old: Path) -> Iterator[Path]:
 def _words(plan: Plan) -> set[str]:
     """Whatever in the plan may be the relative path of a file."""
     sources = {agent.source for agent in plan.agents}
-    words = {word for source in sources for word in (*source.command, source.build)}
+    words = {
+        word for source in sources for word in (*source.command, source.build, source.readings)
+    }
     words |= {part for word in words for part in re.split(r"""[\s;&|<>()='"]+""", word)}
     words = {word.removeprefix(f"{plan.folder}/") for word in words}
-    for name in (plan.rule, *(source.python for source in sources)):
+    kinds = {sensor.kind for sensor in plan.search.sensors}
+    for name in (plan.rule, *kinds, *(source.python for source in sources)):
         if ":" in name:
             module = name.partition(":")[0].replace(".", "/")
             words |= {f"{module}.py", f"{module}/__init__.py"}

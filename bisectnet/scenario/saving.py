@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -38,14 +39,23 @@ def save_scenario(plan: Plan, path: Path) -> None:
 
 
 def _toml(table: dict[str, Any], name: str = "") -> str:
-    """The keys are the scenario's own, so none needs quotes."""
     inner = {key: value for key, value in table.items() if isinstance(value, dict)}
-    rows = "".join(f"{key} = {_value(value)}\n" for key, value in table.items() if key not in inner)
-    return rows + "".join(
-        f"\n[{name}{key}]\n{_toml(value, f'{name}{key}.')}" for key, value in inner.items() if value
+    rows = "".join(
+        f"{_key(k)} = {_value(v)}\n" for k, v in table.items() if k not in inner and v is not None
     )
+    heading = f"\n[{name[:-1]}]\n" if name and rows else ""
+    return heading + rows + "".join(_toml(v, f"{name}{_key(k)}.") for k, v in inner.items())
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _value(key)
 
 
 def _value(value: Any) -> str:
-    """TOML reads JSON's numbers, texts and lists, but for one control character."""
+    """TOML reads JSON's numbers and texts, but for one control character."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, dict):
+        pairs = (f"{_key(key)} = {_value(item)}" for key, item in value.items() if item is not None)
+        return f"{{ {', '.join(pairs)} }}"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
