@@ -7,7 +7,6 @@ oracle link at its agent, and a coordinator link at the coordinator.
 
 import heapq
 import itertools
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -33,7 +32,7 @@ from bisectnet.protocol.messages import Hello, Message, Refusal, Report, Share, 
 from bisectnet.rules.registry import BUILT_IN
 
 MAX_DELAYED_FRAMES = 10_000
-_FAIR_CHANCES = 3  # frames that must really leave for a peer, before its silence is its own
+_FAIR_CHANCES = 3  # to reply, that an oracle must really get before its silence is its own
 
 
 @dataclass(slots=True)
@@ -79,7 +78,9 @@ class Endpoint:
             for link in (("coordinator",) if machine.node == COORDINATOR else links)
             if (faults := LinkFaults(common.faults, link, common.seed, machine.counts, delivery))
         }
-        self._unanswered: Counter[int] = Counter()  # by peer, on the links with faults
+        self._grace = common.timing.grace
+        self._chances: list[float] = []  # when the oracle got its first few since its last reply
+        self._asked = 0  # the round of the latest question that has really left
         self._warned: set[str] = set()
         if any(fault.kind == "corrupt" for fault in common.faults):
             self._warned |= {"checksum", "malformed", "version"}  # no news to the user
@@ -157,9 +158,12 @@ class Endpoint:
     ) -> list[Output]:
         out: list[Output] = []
         peer = sink if isinstance(item, Transmit) else source
-        if isinstance(item, Arrival):
-            self._unanswered[peer] = 0
-        if self._unanswered[peer] < _FAIR_CHANCES:
+        if item.link == "oracle" and isinstance(item, Arrival):
+            self._chances.clear()
+        had_chances = len(self._chances) == _FAIR_CHANCES and now > self._chances[-1] + self._grace
+        if item.link == "oracle" and had_chances:
+            self.machine.muffled.discard(peer)
+        else:
             self.machine.muffled.add(peer)
         for delay, frame in self._faults[item.link].fate(item.frame, source, sink, round):
             copy = item if frame is item.frame else replace(item, frame=frame, message=None)
@@ -172,10 +176,12 @@ class Endpoint:
     def _release(self, item: Transmit | Arrival, now: float) -> list[Output]:
         if isinstance(item, Arrival):
             return self.receive(item, now, inject=False)
-        if item.message:
-            self._unanswered[item.to] += 1
-            if self._unanswered[item.to] >= _FAIR_CHANCES:
-                self.machine.muffled.discard(item.to)
+        if item.message and type(ask := item.message.body) is messages.Ask:
+            # An oracle owes no prompt reply to a first request, and none to an overtaken one.
+            self._asked = max(self._asked, item.message.round)
+            owed = ask.retry and item.message.round == self._asked
+            if owed and len(self._chances) < _FAIR_CHANCES:
+                self._chances.append(now)
         return [item]
 
     def _encode(self, round: int, body: messages.Body) -> Encoded:
