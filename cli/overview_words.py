@@ -1,6 +1,6 @@
 """What `bisectnet status` prints."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bisectnet.wording.absences import duration
@@ -20,13 +20,20 @@ def overview_words(state: Mapping[str, Any]) -> str:
     rows += map(_row, state["roles"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    down = state["links_down"]
-    links = [f"  {link['from']} -> {link['to']}: {link['reason']}" for link in down[:_MAX_LINKS]]
-    if len(down) > _MAX_LINKS:
-        links.append(f"  and {len(down) - _MAX_LINKS} more, which --json lists")
-    title = "Links that are down:" if down else "No link is down."
     phase = _STATES.get(state["state"], "").format(round=state["round"])
-    return "\n".join([f"{phase} {deadlines}", "", *table, "", title, *links])
+    return "\n".join([f"{phase} {deadlines}", "", *table, "", *_links(state["links_down"])])
+
+
+def _links(down: Sequence[Mapping[str, Any]]) -> list[str]:
+    silent = [f"  {link['from']} -> {link['to']}" for link in down if not link["absent"]]
+    lines = []
+    if count := len(down) - len(silent):
+        lines.append(f"Links that are down because a role is not present: {count}")
+    if silent:
+        lines += ["Links that are down although both ends are present:", *silent[:_MAX_LINKS]]
+    if silent[_MAX_LINKS:]:
+        lines.append(f"  and {len(silent) - _MAX_LINKS} more, which --json lists")
+    return lines or ["No link is down."]
 
 
 def _row(role: Mapping[str, Any]) -> list[str]:

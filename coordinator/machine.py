@@ -60,6 +60,7 @@ from .jobs import (
 from .overview import Lookout
 from .metronome import Metronome
 from .pace import Pace
+from .rests import Rests
 from .roster import Roster, Seat, SeatClaim
 from .round_trips import RoundTrips, stamp
 from .silences import Silences
@@ -67,7 +68,6 @@ from .silences import Silences
 Phase = Literal["gathering", "holding", "running", "deserted", "stopping"]
 
 _PAUSE = COORDINATOR  # awaited in place of a member, where only time is to pass
-_MOST_TIMEOUTS = 20  # of such a pause
 
 
 class Coordinator:
@@ -92,6 +92,7 @@ class Coordinator:
         self._alone = plan.timing.outage > 0
         self._trips = RoundTrips(plan.timing)
         self._attendance = Attendance(history.attendance, self._alone)
+        self._rests = Rests(plan, self.roster.seats)
         self._heartbeat = Heartbeat(self.roster, self._trips, self._attendance)
         self._lookout = Lookout(plan, self.roster, self._trips, self._attendance.machines)
         self._fingerprint = fingerprint
@@ -202,8 +203,9 @@ class Coordinator:
         for agent in seats.keys() & absent:
             self._attendance.leave(agent, self.round, seats[agent].heard)
         # An agent keeps its questions for its oracle's return, unless no others are left.
-        opening = self.pace.opening(self.roster.epoch, served, tuple(absent), now)
-        if served != live and type(opening) is Proceed and not opening.askers + opening.in_flight:
+        rested = [agent for agent in served if not self._rests.left(agent, now)]
+        opening = self.pace.opening(self.roster.epoch, rested, tuple(absent), now)
+        if rested != live and type(opening) is Proceed and not opening.askers + opening.in_flight:
             opening = self.pace.opening(self.roster.epoch, live, tuple(absent), now)
         self.phase = "running"
         self._barrier = Barrier(opening, live, self._timing, now, self.pace.cut_at)
@@ -239,8 +241,10 @@ class Coordinator:
         self.pace.note(self.round, reports, barrier.questions, now)
         if ending := self._silences.judge(self.pace.ending, now):
             return out + self._stop(*ending, now)
-        if self._alone and (vain := self._silences.vain_rounds):  # so as not to use them all up
-            self._await([_PAUSE], min(vain, _MOST_TIMEOUTS) * self._timing.timeout, now)
+        if self._alone and self._silences.answered:  # if not, it is to fail soon
+            self._rests.note(barrier, self._timing.timeout, now)
+            if rest := min(self._rests.left(agent, now) for agent in reports):
+                self._await([_PAUSE], rest, now)
         return out + self._advance(now, timed_out=False)
 
     def _stop(self, status: RunStatus, reason: str, now: float) -> list[Instruction]:
@@ -387,8 +391,9 @@ class Coordinator:
         return [step for other in self.roster.dependants(node) for step in self._welcome(other)]
 
     def _enlist(self, node: int, seat: Seat, now: float) -> None:
-        if node < 0 and seat.state != "live":
+        if seat.state != "live":
             self._awaited.discard(_PAUSE)
+            self._rests.end(node)
         seat.state = "live"
         self._attendance.come_back(node, now)
         if self.phase != "deserted":

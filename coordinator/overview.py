@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import islice
 from typing import Any
 
 from bisectnet.plan.resolved import Plan
@@ -26,10 +28,11 @@ class Lookout:
 
     def state(self, phase: str, round: int, now: float) -> dict[str, Any]:
         plan, timing = self._plan, self._trips.timing
+        name = partial(node_name, plan)
         nodes = [COORDINATOR, *map(oracle_node, range(len(plan.oracles))), *self._roster.agents]
         down = [
-            {"from": node_name(plan, source), "to": node_name(plan, sink), "reason": reason}
-            for (source, sink, reason), _ in zip(self._down(), range(_MAX_LINKS), strict=False)
+            {"from": name(source), "to": name(sink), "absent": list(map(name, absent))}
+            for source, sink, absent in islice(self._down(), _MAX_LINKS)
         ]
         return {
             "state": _RUN_STATES.get(phase, "running"),
@@ -54,16 +57,14 @@ class Lookout:
             "round_trip": self._trips.of(node),
         }
 
-    def _down(self) -> Iterator[tuple[int, int, str]]:
-        """Each link in the direction in which answers and beliefs travel."""
+    def _down(self) -> Iterator[tuple[int, int, list[int]]]:
+        """Each link in the direction in which answers and beliefs travel, and its absent ends."""
         plan = self._plan
         for sink, agent in enumerate(plan.agents):
             for source in (oracle_node(agent.oracle), *agent.hears * (plan.rule != "alone")):
-                if gone := [n for n in (source, sink) if not self._roster.is_live(n)]:
-                    who = " and ".join(node_name(plan, node) for node in gone)
-                    yield source, sink, f"{who} {'are' if gone[1:] else 'is'} not present"
-                elif self._is_silent(source, sink):
-                    yield source, sink, "both are present, but nothing gets through"
+                absent = [node for node in (source, sink) if not self._roster.is_live(node)]
+                if absent or self._is_silent(source, sink):
+                    yield source, sink, absent
 
     def _is_silent(self, source: int, sink: int) -> bool:
         if source < 0:

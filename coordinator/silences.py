@@ -27,7 +27,7 @@ class Silences:
     def __init__(self, plan: Plan, seats: Mapping[int, Seat], answered: bool) -> None:
         """`answered` says whether the record holds an answer already."""
         self._plan, self._seats = plan, seats
-        self._answered = answered
+        self.answered = answered
         self._untestable = False  # some question has come back as "cannot tell"
         self._missing: set[int] = set()
         self._cut_off: dict[int, set[int]] = {}  # oracle or speaker -> who cannot reach it
@@ -37,7 +37,6 @@ class Silences:
         self._told: set[int] = set()
         self._warnings: tuple[str, ...] | None = None
         self._fail_at = math.inf
-        self.vain_rounds = 0  # in a row, in which no agent reached an oracle that once answered
         self._said_missing = 0, math.inf  # how many roles were missing, and when
 
     def say_missing(self, nodes: Collection[int], until: float, now: float) -> list[Instruction]:
@@ -52,8 +51,8 @@ class Silences:
         self._missing = {node for node in nodes if node >= 0}
 
     def note_answers(self, reports: Mapping[int, Report]) -> None:
-        if not self._answered:
-            self._answered = any(report.answer is not None for report in reports.values())
+        if not self.answered:
+            self.answered = any(report.answer is not None for report in reports.values())
             self._untestable |= any(report.untestable for report in reports.values())
 
     def note_round(
@@ -61,13 +60,11 @@ class Silences:
     ) -> list[Instruction]:
         """Tell the user of each new silence, and keep the summary's warnings up to date."""
         self.note_answers(reports)
-        lost = unreached and all(self._oracle_of(i) in unreached.get(i, ()) for i in reports)
-        self.vain_rounds = self.vain_rounds + 1 if lost and self._answered else 0
         if not (unreached or self._missing) and self._warnings == ():
             return []
         self._missing -= reports.keys()
         self._note_peers(reports, unreached)
-        hopeless = not (self._answered or self._untestable) and all(
+        hopeless = not (self.answered or self._untestable) and all(
             agent in self._cut_off.get(self._oracle_of(agent), ()) for agent in reports
         )
         # Less the first question's timeout, so that the failure comes within the patience.
@@ -86,7 +83,7 @@ class Silences:
 
     def judge(self, ending: Ending | None, now: float) -> Ending | None:
         """The ending, turned into a failure if the run has learnt nothing and should have."""
-        if self._answered or (now < self._fail_at and (not ending or ending[0] == "failed")):
+        if self.answered or (now < self._fail_at and (not ending or ending[0] == "failed")):
             return ending
         if self._lost:
             return "failed", f"no question was answered: {self._cannot_reach(min(self._lost))}"
