@@ -2,7 +2,7 @@
 
 import signal
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -15,7 +15,7 @@ from bisectnet.plan.implied import as_written
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import AgentConfig, OracleConfig, agent_configs, oracle_configs
 from bisectnet.record.database import FILE_NAME, Record
-from bisectnet.record.output_folder import locked, new_folder
+from bisectnet.record.output_folder import hide_from_git, locked, new_folder
 from bisectnet.record.outputs import Result
 from bisectnet.transport.addressing import Place
 
@@ -59,6 +59,13 @@ def _pick(names: list[str], name: str | None, option: str) -> int:
     raise InputError(f"{option}: give one of {', '.join(names[:12])}{', ...' * (len(names) > 12)}")
 
 
+def keep_from_git(folder: Path, mode: int = 0o777) -> None:
+    """The roles of a git search run in clones, where no key or result should get committed."""
+    with suppress(OSError):  # whoever writes there next says what is wrong
+        folder.mkdir(mode, parents=True, exist_ok=True)
+        hide_from_git(folder)
+
+
 def coordinate(
     plan: Plan, place: Place, out: Path | None, watch: str | None, display: "Watcher"
 ) -> Result:
@@ -74,13 +81,20 @@ def coordinate(
     reserve_descriptors(plan)
     live_at = watch_address(watch) if watch else None
     folder = out if out and (out / FILE_NAME).exists() else new_folder(out)
+    if plan.search.git:
+        keep_from_git(folder)
     with locked(folder), ExitStack() as stack:
         try:
             with _record(folder, plan) as record:
                 record.plan = for_coordinator(replace(record.plan, scenario=plan.scenario))
                 # The members go on from each round, so a power cut must not take one back.
                 record.connection.execute("PRAGMA synchronous = FULL")
-                if record.rounds:
+                if record.get("status"):
+                    display(
+                        f"{folder} holds a finished run of this scenario, and roles that call are"
+                        " told so. To begin afresh, use another folder or volume."
+                    )
+                elif record.rounds:
                     display(
                         f"{folder} holds {record.rounds} rounds of this scenario, so that run goes"
                         " on. To begin afresh, use another folder or volume."

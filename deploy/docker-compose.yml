@@ -3,7 +3,6 @@
 #     sh run.sh
 #
 # The results go to ./results. For a scenario of your own, use `bisectnet compose`.
-version: "3.9"
 
 x-image: &image
   build:

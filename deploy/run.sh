@@ -13,14 +13,28 @@ fi
 compose() { $COMPOSE "$@"; }
 
 trap 'compose stop' EXIT
-trap 'exit 130' INT TERM
-# Once a terminal has closed, the run goes on in its containers.
+trap 'exit 130' INT
+# When a terminal closes or the machine shuts down, the run goes on in its containers. Docker would
+# not start them again after the reboot if they were stopped here.
 trap 'trap - EXIT; exit 129' HUP
+trap 'trap - EXIT; exit 143' TERM
 
 # Fresh containers, so that the output shown is this run's alone.
 compose up --build --detach --force-recreate
 coordinator=$(compose ps -a -q coordinator)
-docker logs --follow "$coordinator" &
-code=$(docker wait "$coordinator")
-wait
+
+# A coordinator that was killed, or whose engine is out of reach, will be back.
+since=0
+while :; do
+    docker logs --follow --since "$since" "$coordinator" &
+    code=$(docker wait "$coordinator") || code=255
+    wait
+    [ "$code" -ge 128 ] || break
+    since=$(date +%s)
+    sleep 2
+    until state=$(docker ps --all --filter "id=$coordinator" --format '{{.State}}' 2>/dev/null); do
+        sleep 2
+    done
+    case $state in running | restarting) ;; *) break ;; esac
+done
 exit "$code"

@@ -1,5 +1,7 @@
 """The commands for running across machines: one role each, their keys, and Compose files."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -39,6 +41,23 @@ Insecure = Annotated[
         "--insecure", help="Use TCP without keys: anyone who reaches a port can read and send."
     ),
 ]
+ExitCodeFile = Annotated[
+    Path | None,
+    option(
+        "FILE",
+        "When the run has ended, write the exit code here and exit 0, so that a service"
+        " manager that restarts failures does not start this role again.",
+    ),
+]
+Once = Annotated[
+    Path | None,
+    option(
+        "FILE",
+        "When the run has ended, write the exit code here. If the file exists, do nothing until"
+        " stopped: this is for a service manager that restarts a role however it ends.",
+    ),
+]
+_REPEAT_SECONDS = 60.0  # in which `docker wait` must still get a finished run's code
 
 
 def coordinator(
@@ -54,14 +73,8 @@ def coordinator(
         str | None,
         option("[HOST:]PORT", "Serve a live report at this port. HOST is 127.0.0.1 by default."),
     ] = None,
-    exit_code_file: Annotated[
-        Path | None,
-        option(
-            "FILE",
-            "When the run has ended, write its exit code here and exit 0, so that a service"
-            " manager that restarts failures does not start it again.",
-        ),
-    ] = None,
+    exit_code_file: ExitCodeFile = None,
+    once: Once = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
@@ -70,26 +83,25 @@ def coordinator(
     It keeps the agents in step and writes the results. Start an `oracle` and each `agent` too, in
     any order. If --out holds an unfinished run of this scenario, that run goes on.
     """
-    from bisectnet.api import roles
-    from bisectnet.cli.display import Display
-    from bisectnet.deploy import addresses, role_files
-    from bisectnet.deploy.patience import for_coordinator
-    from bisectnet.plan.resolved import Plan
-    from bisectnet.plan.roles import COORDINATOR
-    from bisectnet.record.output_folder import replacing
 
-    plan = roles.distributed_plan(scenario, seed) if scenario else roles.handed(Plan)
-    keys = role_files.read_keys(key, COORDINATOR, set(range(len(plan.agents))))
-    place = addresses.coordinator_place(bind, keys, insecure)
-    with Display(plan) as display:
-        result = roles.coordinate(plan, place, out, watch, display)
-    try:
-        finish(for_coordinator(plan), result, as_json, alone=True)
-    except typer.Exit:
-        if exit_code_file is None or result.status == "interrupted":
-            raise
-        with replacing(exit_code_file) as file:
-            print(result.exit_code, file=file)
+    def serve() -> int:
+        from bisectnet.api import roles
+        from bisectnet.cli.display import Display
+        from bisectnet.deploy import addresses, role_files
+        from bisectnet.deploy.patience import for_coordinator
+        from bisectnet.plan.resolved import Plan
+        from bisectnet.plan.roles import COORDINATOR
+
+        plan = roles.distributed_plan(scenario, seed) if scenario else roles.handed(Plan)
+        keys = role_files.read_keys(key, COORDINATOR, set(range(len(plan.agents))))
+        place = addresses.coordinator_place(bind, keys, insecure)
+        with Display(plan) as display:
+            result = roles.coordinate(plan, place, out, watch, display)
+        with suppress(typer.Exit):
+            finish(for_coordinator(plan), result, as_json, alone=True)
+        return result.exit_code
+
+    _end(serve, exit_code_file, once, _REPEAT_SECONDS)
 
 
 def oracle(
@@ -106,31 +118,41 @@ def oracle(
         Path | None,
         option("DIR", "Where to keep a real test's answers and output, so none is run twice."),
     ] = None,
+    exit_code_file: ExitCodeFile = None,
+    once: Once = None,
     seed: Seed = None,
 ) -> None:
     """Start an oracle of a run across machines.
 
     It answers the agents' yes/no questions, by running the scenario's test or by simulating one.
     """
-    from bisectnet.api import roles
-    from bisectnet.deploy import addresses, role_files
-    from bisectnet.oracle.process import serve_oracle
-    from bisectnet.oracle.service import check_sources
-    from bisectnet.plan.roles import COORDINATOR, OracleConfig, oracle_node
-    from bisectnet.transport import open_files
 
-    if scenario:
-        config = roles.oracle_config(roles.distributed_plan(scenario, seed), service)
-    else:
-        config = roles.handed(OracleConfig)
-    check_sources(config)
-    open_files.reserve(2 * len(config.clients), "this oracle")
-    peers = {COORDINATOR, *(client.index for client in config.clients)}
-    keys = role_files.read_keys(key, oracle_node(config.service), peers)
-    startup = config.common.timing.startup
-    place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
-    addresses.await_route(place, startup)
-    serve_oracle(config, place, out)
+    def serve() -> int:
+        from bisectnet.api import roles
+        from bisectnet.deploy import addresses, role_files
+        from bisectnet.oracle.process import serve_oracle
+        from bisectnet.oracle.service import check_sources, tidy_sources
+        from bisectnet.plan.roles import COORDINATOR, OracleConfig, oracle_node
+        from bisectnet.transport import open_files
+
+        if scenario:
+            config = roles.oracle_config(roles.distributed_plan(scenario, seed), service)
+        else:
+            config = roles.handed(OracleConfig)
+        check_sources(config)
+        open_files.reserve(2 * len(config.clients), "this oracle")
+        peers = {COORDINATOR, *(client.index for client in config.clients)}
+        keys = role_files.read_keys(key, oracle_node(config.service), peers)
+        startup = config.common.timing.startup
+        place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
+        addresses.await_route(place, startup)
+        if out and config.common.search.git:
+            roles.keep_from_git(out)
+        serve_oracle(config, place, out)
+        tidy_sources(config)  # of what a forerunner left when it was killed
+        return 0
+
+    _end(serve, exit_code_file, once)
 
 
 def agent(
@@ -143,29 +165,44 @@ def agent(
     advertise: Advertise = None,
     key: Key = None,
     insecure: Insecure = False,
+    exit_code_file: ExitCodeFile = None,
+    once: Once = None,
     seed: Seed = None,
 ) -> None:
     """Start one agent of a run across machines.
 
     It asks its oracle questions, and shares what it learns with its neighbours.
     """
-    from bisectnet.agent.process import serve_agent
-    from bisectnet.api import roles
-    from bisectnet.deploy import addresses, role_files
-    from bisectnet.plan.roles import COORDINATOR, AgentConfig, oracle_node
-    from bisectnet.transport import open_files
 
-    if scenario:
-        config = roles.agent_config(roles.distributed_plan(scenario, seed), name)
-    else:
-        config = roles.handed(AgentConfig)
-    open_files.reserve(2 * len(config.agent.hears) + len(config.listeners), "this agent")
-    peers = {COORDINATOR, oracle_node(config.agent.oracle), *config.agent.hears}
-    keys = role_files.read_keys(key, config.index, peers)
-    startup = config.common.timing.startup
-    place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
-    addresses.await_route(place, startup)
-    serve_agent(config, place)
+    def serve() -> int:
+        from bisectnet.agent.process import serve_agent
+        from bisectnet.api import roles
+        from bisectnet.deploy import addresses, role_files
+        from bisectnet.plan.roles import COORDINATOR, AgentConfig, oracle_node
+        from bisectnet.transport import open_files
+
+        if scenario:
+            config = roles.agent_config(roles.distributed_plan(scenario, seed), name)
+        else:
+            config = roles.handed(AgentConfig)
+        open_files.reserve(2 * len(config.agent.hears) + len(config.listeners), "this agent")
+        peers = {COORDINATOR, oracle_node(config.agent.oracle), *config.agent.hears}
+        keys = role_files.read_keys(key, config.index, peers)
+        startup = config.common.timing.startup
+        place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
+        addresses.await_route(place, startup)
+        serve_agent(config, place)
+        return 0
+
+    _end(serve, exit_code_file, once)
+
+
+def _end(
+    serve: Callable[[], int], exit_code_file: Path | None, once: Path | None, repeat: float = 0.0
+) -> None:
+    from bisectnet.deploy.ending import run_role
+
+    raise typer.Exit(run_role(serve, exit_code_file, once, repeat))
 
 
 def keys(
@@ -183,6 +220,8 @@ def keys(
 
     plan = roles.distributed_plan(scenario, seed)
     names = role_files.role_names(plan)
+    if plan.search.git:
+        roles.keep_from_git(out, mode=0o700)
     for node, made in role_files.make_keys(plan).items():
         role_files.write_private(out / f"{names[node]}.key", role_files.as_text(node, made))
     print(f"Wrote {len(names)} key files to {out}. Give each machine only those of its own roles.")

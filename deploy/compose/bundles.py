@@ -14,16 +14,24 @@ from typing import Any
 import yaml
 
 from bisectnet.deploy import role_files
+from bisectnet.deploy.patience import for_members
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import COORDINATOR, agent_configs, oracle_configs, oracle_node
 from bisectnet.record.output_folder import new_folder
+from bisectnet.transport.driver import MACHINE_VARIABLE
 
 from .hosts import FIRST_PORT, Berth, read_hosts
 from .image import CODE_FOLDER, DEPLOY_FOLDER, write_context
 
 _VARIABLE_BYTES = 130_000  # Linux's limit for one, less a margin
-_HEALTH = "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=5)"
+# In the container's own files, so it outlasts a reboot, and a container that is made anew lacks it.
+_ENDED = "/tmp/exit-code"
+_ASK = "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=5)"
+_HEALTH = ["CMD", "sh", "-c", f'test -e {_ENDED} || python -c "{_ASK}"']
+_UP = "docker compose up --build --force-recreate -d"
+# Only restarts in quick succession count, so that no number of reboots uses them up.
+_SWARM_RESTARTS = {"condition": "on-failure", "max_attempts": 10, "window": "5m"}
 
 
 def write_bundles(
@@ -72,7 +80,8 @@ def _write_project(bundle: Path, services: dict[str, Any], nodes: list[int], swa
         (bundle / "results").mkdir()
         (bundle / "results").chmod(0o777)
     volumes = {"results": {"name": _volume_name(swarm)}}
-    project = {"version": "3.8", "services": services, "volumes": volumes}
+    # Compose warns of a version, and the `docker stack deploy` of Docker 20 needs one.
+    project = ({"version": "3.8"} if swarm else {}) | {"services": services, "volumes": volumes}
     (bundle / "docker-compose.yml").write_text(yaml.safe_dump(project, sort_keys=False))
     if COORDINATOR in nodes:
         script = "compose/run-stack.sh" if swarm else "run.sh"
@@ -82,8 +91,9 @@ def _write_project(bundle: Path, services: dict[str, Any], nodes: list[int], swa
 
 def _environments(plan: Plan, insecure: bool) -> dict[int, str]:
     plan = replace(plan, folder=CODE_FOLDER)
-    configs: dict[int, Any] = {COORDINATOR: plan, **dict(enumerate(agent_configs(plan)))}
-    configs |= {oracle_node(config.service): config for config in oracle_configs(plan)}
+    patient = for_members(plan)
+    configs: dict[int, Any] = {COORDINATOR: plan, **dict(enumerate(agent_configs(patient)))}
+    configs |= {oracle_node(config.service): config for config in oracle_configs(patient)}
     keys = {} if insecure else role_files.make_keys(plan)
     result = {}
     for node, config in configs.items():
@@ -106,11 +116,14 @@ def _service(
     service: dict[str, Any] = {"command": command, "env_file": [f"roles/{name}.env"], "init": True}
     if node == COORDINATOR:
         command += ["--out", "/results", "--watch", "8080"]
-        service["healthcheck"] = {"test": ["CMD", "python", "-c", _HEALTH], "interval": "5s"}
+        service["healthcheck"] = {"test": _HEALTH, "interval": "5s"}
     else:
         home = berths.get(COORDINATOR, Berth("", "coordinator", FIRST_PORT))
         command += ["--coordinator", f"tcp://{home.address}:{home.port}"]
         command += ["--out", "/results"] * (node < 0)
+    if berths or swarm:
+        machine = "{{.Node.Hostname}}" if swarm else berths[node].host
+        service["environment"] = {MACHINE_VARIABLE: machine}
     if berths:
         service["ports"] = [f"{berths[node].port}:{FIRST_PORT}"]
         if node != COORDINATOR:
@@ -124,14 +137,17 @@ def _service(
         service["deploy"] = {
             # A name gives the container's own address. A virtual one needs IPVS in the kernel.
             "endpoint_mode": "dnsrr",
-            "restart_policy": {"condition": "on-failure", "max_attempts": 3},
+            "restart_policy": dict(_SWARM_RESTARTS),
         }
         if node < 0:  # a volume is on one node, and would be empty on any other
             where = "${BISECTNET_PLACEMENT:-node.role == manager}"
             service["deploy"]["placement"] = {"constraints": [where]}
-        if node == COORDINATOR:  # to Swarm, any code but 0 is a crash
-            command += ["--exit-code-file", "/results/exit-code"]
+        # To Swarm, any code but 0 is a crash.
+        command += ["--exit-code-file", "/results/exit-code" if node == COORDINATOR else _ENDED]
     else:
+        # Docker does not promise that on-failure starts a container again after a reboot.
+        service["restart"] = "unless-stopped"
+        command += ["--once", _ENDED]
         service["build"] = {
             "context": "image",
             "dockerfile": "deploy/Dockerfile",
@@ -159,6 +175,6 @@ def _advice(bundles: dict[Path, list[int]], swarm: bool) -> str:
                 "  sh run.sh",
             ]
         else:
-            start = "sh run.sh" if COORDINATOR in nodes else "docker compose up --build -d"
+            start = "sh run.sh" if COORDINATOR in nodes else _UP
             lines.append(f"{wrote} In it, run: {start}")
     return "\n".join(lines)

@@ -29,9 +29,10 @@ remove() {
 }
 
 trap remove EXIT
-trap 'exit 130' INT TERM
-# Once a terminal has closed, the run goes on in the stack.
+trap 'exit 130' INT
+# When a terminal closes or the machine shuts down, the run goes on in the stack.
 trap 'trap - EXIT; exit 129' HUP
+trap 'trap - EXIT; exit 143' TERM
 docker stack deploy --with-registry-auth --compose-file docker-compose.yml "$stack" >&2
 
 service=${stack}_coordinator

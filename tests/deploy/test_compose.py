@@ -76,6 +76,21 @@ def test_no_two_stacks_share_a_volume_and_what_writes_to_it_is_placed(tmp_path):
     assert len(volumes) == 2 and placed == {"coordinator", "oracle"}
 
 
+@pytest.mark.parametrize("swarm", [False, True])
+def test_every_role_waits_a_day_and_is_restarted_until_it_has_ended(tmp_path, monkeypatch, swarm):
+    write_bundles(load_plan(scenario(size=2)), tmp_path, None, swarm, False)
+    assert ("version" in yaml.safe_load((tmp_path / "docker-compose.yml").read_text())) == swarm
+    for service in services(tmp_path).values():
+        if swarm:
+            assert service["deploy"]["restart_policy"]["window"]
+            assert "--exit-code-file" in service["command"]
+        else:
+            assert service["restart"] == "unless-stopped" and "--once" in service["command"]
+    env = tmp_path / "roles/agent-0.env"
+    timing = handed(monkeypatch, env, AgentConfig, role_files.ROLE_VARIABLE).common.timing
+    assert timing.patience == timing.startup == 86_400
+
+
 def test_a_bundle_that_cannot_be_written_is_explained(tmp_path):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))

@@ -1,5 +1,7 @@
 """Each role started by hand, as across machines."""
 
+import json
+import re
 import signal
 import socket
 import stat
@@ -8,11 +10,13 @@ from dataclasses import replace
 
 import pytest
 import zmq
+from repositories import Repository, git
 from support import cli, read_until, rows, save, scenario, started, summary
 
 import bisectnet
 from bisectnet import InputError
 from bisectnet.deploy import role_files
+from bisectnet.deploy.inquiry import inquire
 from bisectnet.plan.roles import COORDINATOR, common_config
 from bisectnet.protocol import wire
 from bisectnet.protocol.endpoint import Arrival, Transmit
@@ -86,6 +90,59 @@ def test_orphans_leave(tmp_path, start):
     coordinator.kill()
     for orphan in others:
         assert orphan.wait() == 1 and "coordinator has been gone" in orphan.stderr.read()
+
+
+@pytest.mark.long
+def test_status_shows_machines_and_losses_to_any_key_of_the_run(tmp_path, start, monkeypatch):
+    def status(*words):
+        return cli("status", address, *words, cwd=tmp_path)
+
+    file = save(tmp_path, ENDLESS | {"oracle": {"command": ["sleep", "0.2"]}})
+    cli("keys", file, cwd=tmp_path), cli("keys", file, "--out", "other", cwd=tmp_path)
+    monkeypatch.setenv("BISECTNET_MACHINE", "shed")
+    coordinator = start("coordinator", file, "--bind", ANY_PORT, "--key", "keys/coordinator.key")
+    address = read_until(coordinator.stderr, "listening on").split()[-1]
+    victim, *_ = members(start, file, address, secure=True)
+    read_until(coordinator.stderr, "round 1 "), read_until(coordinator.stderr, "round ")
+    victim.kill()
+    read_until(coordinator.stderr, "agent 1 stopped answering")
+    words = status("--key", "keys/coordinator.key", "--wait", 60).stdout
+    assert re.search(r"agent 1 +shed +tcp://127.0.0.1:\d+ +away +[\d.]+ s ago", words)
+    assert "down because a role is not present: 3" in words
+    found = json.loads(status("--key", "keys/agent-0.key", "--json", "--wait", 60).stdout)
+    assert [role["state"] for role in found["roles"]] == ["present"] * 3 + ["away"]
+    assert {"from": "agent 1", "to": "agent 0", "absent": ["agent 1"]} in found["links_down"]
+    stranger = status("--key", "other/agent-0.key", "--wait", 0.5)
+    assert stranger.returncode == 1 and "no coordinator answered" in stranger.stderr
+
+
+@pytest.mark.long
+def test_the_roles_of_a_git_search_leave_their_clone_clean(tmp_path, start):
+    tmp_path.rmdir()
+    repository = Repository(tmp_path)
+    repository.line("c", 4, files={"c3": {"bug": ""}})
+    repository.write()
+    search = {"git": f"{repository.hashes['c1']}..HEAD"}
+    oracle = {"command": ["test", "!", "-e", "bug"]}
+    file = save(tmp_path, scenario("line", 2, 0.01, rule="relay", search=search, oracle=oracle))
+    cli("keys", file, cwd=tmp_path)
+    key = "--key", "keys/coordinator.key"
+    coordinator = start("coordinator", file, "--bind", ANY_PORT, *key, "--out", "results")
+    to = "--coordinator", read_until(coordinator.stderr, "listening on").split()[-1]
+    others = [start("oracle", file, *to, "--key", "keys/oracle.key", "--out", "answers")]
+    others += [start("agent", file, *to, "--id", i, "--key", f"keys/agent-{i}.key") for i in (0, 1)]
+    assert [process.wait() for process in (coordinator, *others)] == [0] * 4
+    assert summary(tmp_path / "results")["labels"]["estimate"] == repository.hashes["c3"]
+    assert git(tmp_path, "status", "--short") == "?? scenario.json"
+
+
+@pytest.mark.parametrize(
+    ("address", "seconds", "words"),
+    [("http://localhost:1", 1, "its --bind"), ("localhost:1", 1, "keys"), ("ipc://c", 0, "--wait")],
+)
+def test_status_refuses_what_cannot_work(address, seconds, words):
+    with pytest.raises(InputError, match=words):
+        inquire(address, None, False, seconds)
 
 
 def test_another_roles_key_or_an_open_key_file_is_refused(tmp_path):
