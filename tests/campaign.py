@@ -2,25 +2,31 @@
 
     python tests/campaign.py FIRST_SEED [END_SEED [WORKERS]]
 
-runs the seeds from the first up to the end, or replays just one. docs/faults.md gives the
+runs the seeds from the first up to the end, or replays just one. docs/campaign.md gives the
 criterion and its false-alarm rate.
 """
 
+import logging
 import math
 import random
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
+from outages import Outages
 from timed import Timed
 
+from bisectnet.faults.processes import Action
 from bisectnet.inference.model import Model
 from bisectnet.lab.simulator import Simulation
 from bisectnet.plan.roles import COORDINATOR
 from bisectnet.protocol.endpoint import MAX_DELAYED_FRAMES
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import summarize
+from bisectnet.record.progress import Progress
 from bisectnet.rules.relay import Relay
 from bisectnet.scenario import load_plan
 
@@ -38,6 +44,9 @@ PAUSE = {"kind": "freeze", "process": "coordinator", "from_round": HEALED + 1, "
 QUICK = [0.0, 0.0, 0.0, 0.004, 0.01, 0.02]
 SLOW = [*QUICK, 0.04, 0.1, 0.2]
 LINKS = ["belief", "oracle", "coordinator"]
+SETTLING = 2.0  # for whoever is back to call the coordinator
+# Seconds. The last two are beyond a local run's patience, and its wait for the roles to start.
+OUTAGES = [0.2] * 6 + [2.0] * 6 + [8.0] * 8 + [40.0] * 9 + [320.0]
 
 
 def random_fault(rng, size):
@@ -74,6 +83,29 @@ def lasts_seconds(fault):
     return "seconds" in fault or fault.get("process") == "coordinator"
 
 
+def is_apart(seed):
+    """Whether the roles are started by themselves, on machines that have outages."""
+    return seed % 3 == 1
+
+
+def random_outages(seed, size):
+    """(round, seconds after it, kind, nodes, seconds). Any role may be on any of three machines."""
+    rng = random.Random(f"outages {seed}")
+    machines = defaultdict(list)
+    for node in range(-2, size):
+        machines[rng.randrange(3)].append(node)
+    return [
+        (
+            rng.randint(1, HEALED - 1),
+            rng.choice([0, rng.uniform(0, 0.02)]),
+            rng.choice(["cut", "switch_off"]),
+            rng.choice(list(machines.values())),
+            rng.choice(OUTAGES),
+        )
+        for _ in range(rng.randint(1, 2))
+    ]
+
+
 def random_scenario(seed):
     rng = random.Random(seed)
     size = rng.randint(2, 5)
@@ -81,6 +113,14 @@ def random_scenario(seed):
     if network["topology"] == "ring":
         network["directed"] = rng.random() < 0.5
     faults = [random_fault(rng, size) for _ in range(rng.randint(1, 4))]
+    # Slow rounds can stretch a partition beyond a local run's patience, and an agent then leaves.
+    timing = {"patience": 600}
+    if is_apart(seed):
+        timing, faults = {}, faults[:2]
+        for fault in faults:
+            if fault.get("process") == "oracle":  # no rounds pass without it, to end its fault
+                fault |= {"to_round": None, "seconds": fault.get("seconds", 5.0)}
+    pause = any(map(lasts_seconds, faults)) and not is_apart(seed)  # which pauses by itself
     return {
         "seed": seed,
         "rule": rng.choice(["linear", "linear", "relay", "relay", "geometric", "alone"]),
@@ -88,9 +128,8 @@ def random_scenario(seed):
         "network": network,
         "defaults": {"error": ERROR},
         "stop": {"rounds": 1000},
-        # Slow rounds can stretch a partition beyond the usual patience, and an agent then leaves.
-        "timing": {"lockstep": rng.random() < 2 / 3, "patience": 600},
-        "faults": [*faults, PAUSE] if any(map(lasts_seconds, faults)) else faults,
+        "timing": timing | {"lockstep": rng.random() < 2 / 3},
+        "faults": [*faults, PAUSE] if pause else faults,
     }
 
 
@@ -107,7 +146,7 @@ class Once(Model):
         return other
 
 
-class Checked(Timed):
+class Checked(Outages, Timed):
     """A simulation that checks the invariants after every step, and ends once all is well again.
 
     Latencies are uneven, and with open questions so are the tests' lengths.
@@ -123,6 +162,13 @@ class Checked(Timed):
         self.asked = Counter()  # each agent's questions since the faults ended
         self.spent = 0.0  # the largest share of the allowance that was in use
         self.stop = None  # what the coordinator was given, to end the run
+        self.healed = HEALED + 1  # the last round that a fault or an outage may have touched
+        self.outages, self.slowest = [], 3e-3
+        if is_apart(seed):
+            self.set_apart()
+            self.outages = random_outages(seed, len(self.plan.agents))
+            self.slowest = self.rng.choice([3e-3, 3e-3, 0.1])
+        self.due = list(self.outages)
 
     def oracle(self, *arguments):
         return (Simulation if self.plan.timing.lockstep else Timed).oracle(self, *arguments)
@@ -132,7 +178,11 @@ class Checked(Timed):
         return answer, self.rng.choice(SLOW if job.round <= HEALED else QUICK)
 
     def after_round(self, news):
-        if getattr(news, "round", 0) <= HEALED + 1 or self.stop:
+        assert not (isinstance(news, str) and " left: " in news) or self.stop, news
+        if not isinstance(news, Progress) or self.stop:
+            return
+        self.bring_outages(news.round)
+        if news.round <= self.healed:
             return
         reports, agents = self.record.reports(news.round), self.plan.agents
         self.asked.update(i for i, report in reports.items() if not math.isnan(report.query))
@@ -143,6 +193,26 @@ class Checked(Timed):
         assert self.spent <= 1, f"no recovery within {allowance:.0f} questions an agent"
         if all(self.has_recovered(i, reports.get(i)) for i in range(len(agents))):
             self.end(news.round)
+
+    def bring_outages(self, round):
+        """They strike within a round. One that outlasts the faults' rounds is sat out."""
+        for outage in [outage for outage in self.due if outage[0] <= round]:
+            _, after, kind, nodes, seconds = outage
+            self.due.remove(outage)
+            self.calm_at = max(self.calm_at, self.now + after + seconds)
+            self._at(self.now + after, partial(getattr(self, kind), nodes, seconds))
+        if not self.outages or round < HEALED:
+            return
+        rests = self.nodes[COORDINATOR].endpoint.machine._rests
+        waits = [rests.left(agent, self.now) for agent in range(len(self.plan.agents))]
+        if round == HEALED and any(f.seconds or f.process != "agent" for f in self.plan.faults):
+            waits.append(PAUSE["seconds"])
+        if max(waits):
+            self.calm_at = max(self.calm_at, self.now + max(waits))
+        if self.now < self.calm_at + SETTLING:
+            self.healed = round + 2
+            self._at(self.now, partial(self._act, Action("freeze", COORDINATOR)))
+            self._at(self.calm_at + SETTLING, partial(self._act, Action("thaw", COORDINATOR)))
 
     def has_recovered(self, agent, report):
         hears = () if self.plan.rule == "alone" else self.plan.agents[agent].hears
@@ -160,7 +230,7 @@ class Checked(Timed):
         self.stop = pace.stop = replace(pace.stop, **self.rng.choice([limit, {"tolerance": 1}]))
 
     def latency(self):
-        return self.rng.uniform(1e-4, 3e-3)
+        return self.slowest * self.rng.uniform(1 / 30, 1)
 
     def start(self, node):
         super().start(node)
@@ -195,17 +265,46 @@ def check(seed):
     plan = load_plan(random_scenario(seed))
     with Record.create(None, plan) as record:
         run = Checked(record, seed)
-        run.run()
+        with complaints() as said:
+            run.run()
         result = summarize(record)
         (recorded,) = record.connection.execute("SELECT count(*) FROM rounds").fetchone()
         assert run.stop, result.get("reason", "the agents never recovered")
+        check_absences(record, run, result["away"])
         if not plan.timing.lockstep:
             check_questions(record, run)
     status = "converged" if run.stop.tolerance else "round_limit"
     assert (result["status"], result["rounds"]) == (status, recorded), result.get("reason")
     assert all(agent["alive"] for agent in result["agents"].values()), "an agent was lost"
-    assert not result["warnings"], "a declared fault was taken for an undeclared one"
+    if run.outages:
+        assert all("for a while" in text for text in result["warnings"]), "a link stayed down"
+    else:
+        assert not result["warnings"] + said, "a declared fault was taken for an undeclared one"
     return run.spent
+
+
+@contextmanager
+def complaints():
+    """What the roles themselves log."""
+    said, logger = [], logging.getLogger("bisectnet")
+    logger.addFilter(hear := lambda entry: said.append(entry.getMessage()))
+    try:
+        yield said
+    finally:
+        logger.removeFilter(hear)
+
+
+def check_absences(record, run, away):
+    query = "SELECT agent FROM steps GROUP BY agent HAVING count(*) = ?"
+    always = {f"agent {i}" for (i,) in record.connection.execute(query, (record.rounds,))}
+    named = {entry["role"]: entry for entry in away}
+    assert {f"agent {a.id}" for a in run.plan.agents} <= always | named.keys(), "one is not named"
+    assert all(entry["returned"] for entry in away), "one is said not to be back"
+    assert all(0 <= entry["seconds"] <= run.now for entry in away), "an impossible absence"
+    for _, _, kind, nodes, seconds in run.outages:
+        if kind == "switch_off" and COORDINATOR in nodes and len(run.outages) == 1:
+            restarted = any(fault.process == "coordinator" for fault in run.plan.faults)
+            assert restarted or named["coordinator"]["seconds"] >= seconds, "too short an absence"
 
 
 def check_questions(record, run):
@@ -218,8 +317,8 @@ def check_questions(record, run):
     for found in map(record.findings().get, last) if unfinished else ():
         allowed_for = set(found["at_worst"]["agents"])
         assert run.stop.tolerance and {row[0] for row in unfinished} <= allowed_for, "ended early"
-    late = {(job.agent, job.round, job.query) for job in run.started if job.round > HEALED + 1}
-    counted = {row for row in (*rows, *unfinished) if row[1] > HEALED + 1}
+    late = {(job.agent, job.round, job.query) for job in run.started if job.round > run.healed}
+    counted = {row for row in (*rows, *unfinished) if row[1] > run.healed}
     assert late == counted, "a test went uncounted"
     assert max(Counter(row[0] for row in rows).values()) <= run.stop.rounds, "over the limit"
 
@@ -238,7 +337,9 @@ def failure(seed):
 
 def main(first, end=None, workers=None):
     if end is None:
-        print(random_scenario(first))
+        print(written := random_scenario(first))
+        if is_apart(first):
+            print("outages:", random_outages(first, written["network"]["size"]))
         print(f"passed, with {check(first):.0%} of the allowance")
         return 0
     failed = most = 0

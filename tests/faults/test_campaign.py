@@ -1,3 +1,4 @@
+import campaign
 import pytest
 from campaign import failure
 
@@ -11,3 +12,15 @@ def test_random_fault_schedules_are_safe_and_converge_once_healed(first):
 
 def test_a_restarted_agent_whose_first_hello_is_lost_is_not_silenced_by_its_forerunners_probes():
     assert list(filter(None, map(failure, (380, 440)))) == []
+
+
+def test_late_repeats_that_an_oracle_rightly_ignores_do_not_make_it_unreachable(monkeypatch):
+    """They come just before a declared partition, which then explains the silence."""
+    links = {"links": ["oracle"]}
+    delay = {"kind": "delay", "seconds": 0.04, "jitter": 1, "to_round": 10, "direction": "out"}
+    partition = {"kind": "partition", "agents": [1], "from_round": 5, "to_round": 7}
+    written = campaign.random_scenario(142) | {"faults": [delay | links, partition | links]}
+    monkeypatch.setattr(campaign, "random_scenario", lambda seed: written)
+    monkeypatch.setattr(campaign, "is_apart", lambda seed: False)
+    monkeypatch.setitem(written, "timing", {"patience": 600})
+    assert failure(142) is None
