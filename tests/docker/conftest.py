@@ -3,7 +3,9 @@ import os
 import subprocess
 
 import pytest
-from engine import need, works
+from engine import works
+from machines import three_machines
+from namespaces import need, need_root_and
 from support import CHECKOUT
 
 
@@ -26,3 +28,10 @@ def env(base_image):
         found["DOCKER_CONFIG"] = str(CHECKOUT / ".venv/docker")
         subprocess.run([CHECKOUT / "tests/docker/compose-v2", found["DOCKER_CONFIG"]], check=True)
     return found
+
+
+@pytest.fixture(scope="session")
+def machines(env):
+    need_root_and("dockerd")
+    with three_machines(env) as made:
+        yield made

@@ -6,7 +6,6 @@ import signal
 import subprocess
 from contextlib import contextmanager, suppress
 
-import pytest
 from support import cli, save
 
 import bisectnet
@@ -31,11 +30,6 @@ def docker(*arguments):
 
 def works(*command):
     return shutil.which(command[0]) and not subprocess.run(command, capture_output=True).returncode
-
-
-def need(condition, what):
-    if not condition:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no {what}")
 
 
 @contextmanager

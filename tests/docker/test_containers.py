@@ -7,7 +7,8 @@ import subprocess
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from engine import GATED, assert_as_local, compose, docker, ends_with, need, run_script, works
+from engine import GATED, assert_as_local, compose, docker, ends_with, run_script, works
+from namespaces import need
 from support import CHECKOUT, read_until, rows, scenario, summary
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(600)]

@@ -1,74 +1,87 @@
-"""The stack on a Swarm of one node, which the test begins on loopback and then leaves."""
-
-import secrets
-import subprocess
-from contextlib import ExitStack
+"""Stacks on a Swarm whose manager and worker are separate engines."""
 
 import pytest
-from engine import GATED, compose, docker, ends_with, run_script
+from engine import compose, ends_with, run_script
+from machines import PACED, until
 from support import read_until, scenario, summary
 
-pytestmark = [pytest.mark.docker, pytest.mark.timeout(600)]
+pytestmark = [pytest.mark.docker, pytest.mark.timeout(900)]
 
 
-def contents():
-    return {
-        "swarm": docker("info", "-f", "{{.Swarm.LocalNodeState}}"),
-        "containers": set(docker("ps", "-aq").split()),
-        "networks": set(docker("network", "ls", "--format", "{{.Name}}").split()),
-        "volumes": set(docker("volume", "ls", "-q").split()),
-    }
-
-
-@pytest.fixture
-def stack(env):
-    """A name for a stack, with which the names of its volumes begin."""
-    before, name = contents(), f"bisectnet{secrets.token_hex(4)}"
-    if before["swarm"] != "inactive":
-        pytest.skip("this engine belongs to a Swarm, which is not the test's to use")
-    docker("swarm", "init", "--advertise-addr", "127.0.0.1", "--listen-addr", "127.0.0.1:2377")
-    try:
-        yield name
-    finally:
-        docker("swarm", "leave", "--force")
-        for container in docker("ps", "-aq", "--filter", f"name={name}").split():
-            docker("rm", "--force", container)
-        for volume in docker("volume", "ls", "-q", "--filter", f"name={name}").split():
-            docker("volume", "rm", volume)
-        if "docker_gwbridge" in contents()["networks"] - before["networks"]:
-            docker("network", "rm", "docker_gwbridge")
-    assert contents() == before
-
-
-def test_a_stack_converges_through_a_crash_and_a_new_one_begins_afresh(tmp_path, env, stack):
-    (tmp_path / "gated.py").write_text(GATED)
-    timing = {"patience": 120}
-    real = scenario("line", 2, 0.1, 200, 1e-3, oracle={"python": "gated:answer"}, timing=timing)
-    first = compose(tmp_path, real, "--swarm")
-    second = compose(tmp_path, scenario("line", 2, 0.1, 3, 1e-9), "--swarm", name="second")
-    build = "build", "-q", "--build-arg", "BASE_IMAGE", "-f", "deploy/Dockerfile", "."
+@pytest.fixture(scope="module")
+def swarm(machines, tmp_path_factory):
+    """The two nodes, and an environment for run.sh. One image serves every stack."""
+    manager, worker, _ = machines
+    image = manager.build(paced_stack(tmp_path_factory.mktemp("image")))
+    worker.load(image, manager.env)
+    manager.docker("swarm", "init", "--advertise-addr", manager.address)
+    token = manager.docker("swarm", "join-token", "-q", "worker")
+    worker.docker("swarm", "join", "--token", token, f"{manager.address}:2377")
     # Named by its id, for which Swarm asks no registry.
-    image = subprocess.check_output(["docker", *build], cwd=first / "image", env=env, text=True)
-    env = env | {"BISECTNET_IMAGE": image.strip()}
+    return manager, worker, manager.env | {"BISECTNET_IMAGE": image}
 
-    def coordinator():
-        return docker("ps", "-q", "--filter", f"name={stack}_coordinator")
 
-    with ExitStack() as cleanup:
-        cleanup.callback(subprocess.run, ["docker", "rmi", "--no-prune", image.strip()])
-        with run_script(first, stack, env=env) as script:
-            read_until(script.stdout, "2/2 agents alive")
-            placed = "{{.Spec.TaskTemplate.Placement.Constraints}}"
-            node = docker("info", "-f", "{{.Swarm.NodeID}}")
-            assert node in docker("service", "inspect", "-f", placed, f"{stack}_coordinator")
-            docker("kill", coordinator())
-            read_until(script.stdout, "so that run goes on")
-            docker("exec", coordinator(), "touch", "/results/gate")
-            assert "Converged" in ends_with(script, 0)
-        found = summary(next((first / "results").iterdir()))
-        assert found["low"] <= 0.37 <= found["high"] <= found["low"] + 2e-3
+def paced_stack(folder):
+    (folder / "paced.py").write_text(PACED)
+    written = scenario("complete", 3, 0.1, 400, 1e-12, oracle={"python": "paced:answer"})
+    return compose(folder, written, "--swarm")
 
-        with run_script(second, stack, env=env) as script:
-            output = ends_with(script, 3)
-        assert output.count("listening on") == 1 and "goes on" not in output
-        assert summary(next((second / "results").iterdir()))["rounds"] == 3
+
+def test_a_stack_outlasts_the_loss_of_a_node_and_a_crash_of_its_coordinator(swarm, tmp_path):
+    manager, worker, env = swarm
+    stack = paced_stack(tmp_path)
+    with run_script(stack, env=env) as script:
+        read_until(script.stdout, "3/3 agents alive")
+        placed = "{{.Spec.TaskTemplate.Placement.Constraints}}"
+        node = manager.docker("info", "-f", "{{.Swarm.NodeID}}")
+        assert node in manager.docker("service", "inspect", "-f", placed, "bisectnet_coordinator")
+        lost = {role["role"] for role in manager.whole()["roles"] if role["machine"] == "beta"}
+        worker.switch_off()
+        manager.when(lambda now: {r["machine"] for r in now["roles"]} == {"alpha"}, "agents move")
+        manager.whole()
+        manager.docker("kill", manager.container("coordinator"))
+        read_until(script.stdout, "so that run goes on")
+        manager.whole()
+        manager.docker("exec", manager.container("oracle"), "touch", "/results/gate")
+        assert "Converged" in ends_with(script, 0)
+    found = summary(next((stack / "results").iterdir()))
+    assert lost and lost <= {entry["role"] for entry in found["away"] if entry["returned"]}
+    assert found["low"] <= 0.37 <= found["high"]
+    assert all(agent["alive"] for agent in found["agents"].values())
+
+
+def test_a_new_stack_of_the_same_name_begins_afresh_and_gives_its_code(swarm, tmp_path):
+    stack = compose(tmp_path, scenario("line", 2, 0.1, 3, 1e-9), "--swarm")
+    with run_script(stack, env=swarm[2]) as script:
+        output = ends_with(script, 3)
+    assert output.count("listening on") == 1 and "goes on" not in output
+    assert summary(next((stack / "results").iterdir()))["rounds"] == 3
+
+
+def test_a_stack_outlasts_its_managers_reboot_and_is_not_run_again_after_it(swarm, tmp_path):
+    def reboot():
+        manager.switch_off()
+        manager.switch_on()
+
+    def tasks():
+        words = "stack", "ps", "again", "--format", "{{.ID}} {{.DesiredState}}"
+        return sorted(manager.try_docker(*words).stdout.splitlines())
+
+    manager, _, env = swarm
+    manager.env = env
+    manager.docker(
+        "stack", "deploy", "-c", "docker-compose.yml", "again", cwd=paced_stack(tmp_path)
+    )
+    manager.whole()
+    reboot()
+    manager.whole()
+    manager.docker("exec", manager.container("oracle"), "touch", "/results/gate")
+    ended = until(lambda: "Running" not in str(now := tasks()) and now, "every task ends")
+    said = manager.logs("coordinator")
+    assert "so that run goes on" in said and "Converged" in said
+    reboot()
+    # Once the Swarm starts a new service, it has had its chance to start the old ones.
+    service = "service", "create", "--entrypoint", "sleep", env["BISECTNET_IMAGE"], 600
+    until(tasks, "the Swarm is back")
+    manager.docker(*service)
+    assert tasks() == ended
