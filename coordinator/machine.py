@@ -57,8 +57,8 @@ from .jobs import (
     Remark,
     StoreRound,
 )
-from .overview import Lookout
 from .metronome import Metronome
+from .overview import Lookout
 from .pace import Pace
 from .rests import Rests
 from .roster import Roster, Seat, SeatClaim

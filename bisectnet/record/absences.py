@@ -2,11 +2,12 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from bisectnet.plan.roles import node_name
 
-from .database import Record
+if TYPE_CHECKING:  # the coordinator's state machine does no I/O
+    from .database import Record
 
 ATTENDANCE = "attendance"  # the key in the record's `meta` table
 
@@ -41,7 +42,7 @@ class Register:
         return json.dumps({"at": self.at, "machines": [*self.machines.items()], "away": away})
 
 
-def absences(record: Record) -> list[dict[str, Any]]:
+def absences(record: "Record") -> list[dict[str, Any]]:
     """The summary's `away`. Those who never returned come first."""
     register = Register.parse(record.get(ATTENDANCE) or "")
     if not register.away:
