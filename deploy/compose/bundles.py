@@ -23,6 +23,7 @@ from bisectnet.transport.driver import MACHINE_VARIABLE
 
 from .hosts import FIRST_PORT, Berth, read_hosts
 from .image import CODE_FOLDER, DEPLOY_FOLDER, write_context
+from .recording import with_recording_inside
 
 _VARIABLE_BYTES = 130_000  # Linux's limit for one, less a margin
 # In the container's own files, so it outlasts a reboot, and a container that is made anew lacks it.
@@ -90,7 +91,7 @@ def _write_project(bundle: Path, services: dict[str, Any], nodes: list[int], swa
 
 
 def _environments(plan: Plan, insecure: bool) -> dict[int, str]:
-    plan = replace(plan, folder=CODE_FOLDER)
+    plan = replace(with_recording_inside(plan), folder=CODE_FOLDER)
     patient = for_members(plan)
     configs: dict[int, Any] = {COORDINATOR: plan, **dict(enumerate(agent_configs(patient)))}
     configs |= {oracle_node(config.service): config for config in oracle_configs(patient)}

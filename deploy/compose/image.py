@@ -9,6 +9,8 @@ from pathlib import Path
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import Plan
 
+from .recording import copy_recording
+
 CODE_FOLDER = "/code"
 DEPLOY_FOLDER = Path(__file__).parent.parent
 # In a checkout these are beside the package's own folder, not in it.
@@ -29,6 +31,7 @@ def write_context(plan: Plan, context: Path) -> None:
         copy = context / "code" / path.relative_to(plan.folder)
         copy.parent.mkdir(parents=True, exist_ok=True)
         (shutil.copytree if path.is_dir() else shutil.copy)(path, copy)
+    copy_recording(plan, context / "code")
     for path in context.rglob("*"):  # the image's user is not their owner
         path.chmod(0o755 if path.is_dir() or path.stat().st_mode & 0o100 else 0o644)
 
@@ -72,7 +75,8 @@ def _named_files(plan: Plan) -> set[Path]:
     """The modules and scripts in the scenario's folder that it names. Nothing else is copied."""
     folder, found = Path(plan.folder), set()
     sources = {agent.source for agent in plan.agents}
-    for name in (plan.rule, *(source.python for source in sources)):
+    kinds = {sensor.kind for sensor in plan.search.sensors}
+    for name in (plan.rule, *kinds, *(source.python for source in sources)):
         top = name.partition(":")[0].partition(".")[0]
         if ":" in name:
             found |= {path for path in (folder / f"{top}.py", folder / top) if path.exists()}
