@@ -152,7 +152,9 @@ class Agent(Member):
         early, self.early = self.early, {}
         for speaker, (their_round, payload) in early.items():
             self._file(speaker, their_round, payload)
+        self._lockstep = type(opening) is Open  # a test that runs alone is always by a Proceed
         if isinstance(opening, Proceed):
+            self.learner.begin(round, opening.askers)
             out = self._proceed(opening, first, now)
             self._query = self.learner.space.coordinate(self._question.value)
         else:

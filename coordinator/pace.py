@@ -13,6 +13,9 @@ While a slow test holds up the end, the free agents go on asking, since their an
 own needless. Where every test must finish, they give one more answer each: that makes it less
 likely that the late answers reopen the search. Tests of even length have no such straggler, and get
 no extra answers.
+
+Agents may call for a test that runs alone, in lockstep too. One of them then asks, once the open
+tests have ended. A test that seems to hang is not waited for, unless tests disturb each other.
 """
 
 import math
@@ -22,12 +25,15 @@ from collections.abc import Mapping, Sequence
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Open, Proceed, Report, Standing
 from bisectnet.record.progress import RunStatus, at_worst, verdict
+from bisectnet.rules.findings import stance
 
 Ending = tuple[RunStatus, str]
 
 # In answers an agent:
 _STRAGGLING = 1.5  # that have come in since a question was asked
 _EXTRA = 4  # that any straggler is worth, after the call for an end
+
+_HANGING = 2  # times the longest test that has ended
 
 
 class Pace:
@@ -47,6 +53,9 @@ class Pace:
         self._stop_at = math.inf  # when the open tests may be stopped, if they are not needed
         self._asking = self._asked = True  # in the next round; in the last one
         self._confirmations = 0  # answers since the reports began to call for an end
+        self._soloists: dict[int, bool] = {}  # who call for a test alone; whether they just ran it
+        self._tested: dict[int, float] = {}  # each agent's latest value, if its test could tell
+        self._longest = 0.0  # seconds; infinite once no test may run beside another
 
     def note(
         self,
@@ -55,6 +64,7 @@ class Pace:
         questions: Mapping[int, Standing],
         now: float = 0.0,
     ) -> None:
+        self._note_soloists(reports, questions, now)
         if self._lockstep:
             self.ending = verdict(round, reports, self.stop)
             return
@@ -77,15 +87,42 @@ class Pace:
         self, epoch: int, live: Sequence[int], absent: tuple[int, ...], now: float
     ) -> Open | Proceed:
         if self._lockstep:
-            return Open(epoch, absent)
+            if not self._soloists:
+                return Open(epoch, absent)
+            self._ended.update(askers := self._soloist(live))
+            return Proceed(epoch, absent, askers, ())
         reviewing = self._may_stop_tests and self._converged and self._asked
         self.cut_at = now if reviewing else self._stop_at
         free = [i for i in live if i not in self._open and self._ended[i] < self.stop.rounds]
         askers = tuple(free) if self._asking and not reviewing else ()
+        if self._soloists and askers:
+            begun = max((self._asked_at.setdefault(i, now) for i in self._open), default=-math.inf)
+            quiet_at = begun + max(_HANGING * self._longest, self.slow_seconds)
+            askers = () if self._open and now < quiet_at else self._soloist(askers)
+            self.cut_at = math.inf if askers else quiet_at
         self._asked = bool(askers)
         self._asked_at |= dict.fromkeys(askers, now)
         in_flight = tuple((i, q.round, q.query) for i, q in self._open.items())
         return Proceed(epoch, absent, askers, in_flight)
+
+    def _note_soloists(
+        self, reports: Mapping[int, Report], questions: Mapping[int, Standing], now: float
+    ) -> None:
+        self._soloists = {}
+        for agent, report in reports.items():
+            if agent not in questions or questions[agent].stage == "ended":
+                self._tested[agent] = math.nan if report.answer is None else report.query
+                self._longest = max(self._longest, now - self._asked_at.get(agent, now))
+            if "alone" in report.findings and (said := stance(report.findings)).alone is not None:
+                self._soloists[agent] = self._tested.get(agent) in said.alone
+                self._longest = math.inf if said.one_at_a_time else self._longest
+
+    def _soloist(self, free: Sequence[int]) -> tuple[int, ...]:
+        """One that has just tested a value that is wanted has no need to build it."""
+        ranked = (
+            (i not in self._soloists, not self._soloists.get(i), self._ended[i], i) for i in free
+        )
+        return (min(ranked)[-1],)
 
     @property
     def _converged(self) -> bool:

@@ -57,13 +57,14 @@ class Replay:
                 self.learners[agent] = learner_for(self._configs[agent])
                 self.learners[agent].rejoin([p for p in self._record.past(agent) if p[0] < round])
             learner = self.learners[agent]
-            if self._record.plan.timing.lockstep:
+            if self._record.plan.timing.lockstep and len(askers) == len(questions):
                 # A rule may keep something from its choice. If that is the recorded value, it is
                 # also the very coordinate, which a logarithm of the value need not be.
                 query = learner.query(round)
                 if learner.space.value(query) != report.query:
                     query = learner.space.coordinate(report.query)
             else:
+                learner.begin(round, askers)
                 if agent in askers:  # a rule may keep something from its choice
                     learner.query_beside(round, askers, in_flight)
                 learner.turn_to(questions[agent].round)

@@ -63,17 +63,22 @@ def play(plan, answer):
     # With rates of their own, agents choose by different posteriors.
     configs = agent_configs(plan)[: size if plan.search.rates == "per-agent" else 1]
     axes, round, ending = [Learner(config).axes[0] for config in configs], 0, None
+    reports = {}
     while not ending:
+        alone = [i for i, report in reports.items() if "alone" in report.findings]
         round, rows, reports = round + 1, [], {}
-        for index in range(size):
+        askers = [alone[round % len(alone)]] if alone else range(size)
+        for axis in axes:
+            axis.model.begin(round, askers)
+        for place, index in enumerate(askers):
             model = axes[index % len(axes)].model
-            x = model.question(Turn(round, index, size))
+            x = model.question(Turn(round, place, len(askers)))
             bad = answer(axes[0].space.value(x), index, model)
             rows.append((index, round, x, UNKNOWN if error is None else error, bad))
         for index, axis in enumerate(axes):
             axis.model.learn(np.array(rows, ANSWER))
             estimate = axis.model.survey.estimate
-            found = as_data(axis.model.survey.conclusion, axis.rule.context)
+            found = as_data(axis.model.findings(checked=False), axis.rule.context)
             reports[index] = Report(0, None, False, *estimate, (), False, 0, {}, found)
         ending = verdict(round, reports, plan.stop)
     low, high = min(r.low for r in reports.values()), max(r.high for r in reports.values())
@@ -107,7 +112,7 @@ def search(plan, response, rng, midpoint=None, liars=0, shift=lambda test: 0):
         logs += np.log(np.maximum(chance, 1e-300)) @ np.bincount(which, given)
     mass = np.exp(logs - logs.max())
     coverage = mass[(low - whole < centres) & (centres < high)].sum() / mass.sum()
-    return Outcome(len(asked), status, held, coverage if drawn else held, model.survey.findings())
+    return Outcome(len(asked), status, held, coverage if drawn else held, model.findings())
 
 
 def drawn_search(rng, real=None):

@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+from bisectnet.plan.space import Estimate
+
 Verdict = Literal["always_good", "always_bad", "reversed", "unrelated"]
 
 
@@ -60,8 +62,48 @@ class BadFork(NamedTuple):
     merge: int
 
 
-Reason = NoThreshold | Hidden | OneSided | NothingTestable | Stalled
-Caution = Unshown | Contradicted | Moved | BadFork | Literal["gradual", "cut_off", "lowest"]
+class Broken(NamedTuple):
+    """Every test has failed since some time, even where it should pass."""
+
+    since: int  # the first of them, counting from 1
+    round: int  # that took its answer
+    tests: int
+    at: float  # the value of the control runs
+    passed: bool  # the test passed there before
+
+    @property
+    def verdict(self) -> str:
+        return "broken" if self.passed else "always_fails"
+
+
+class WrongEnd(NamedTuple):
+    """An end of the range is like the other side of the change that was found."""
+
+    upper: bool
+    at: float
+    change: Estimate
+    low: float  # it changes back between these
+    high: float
+
+    @property
+    def verdict(self) -> str:
+        return "wrong_end"
+
+
+class Change(NamedTuple):
+    """One place where the test changes, with its rates of yes or its numbers on the two sides."""
+
+    estimate: Estimate
+    before: float
+    after: float
+    rise: tuple[float, float] | None = None  # an interval for a number's `after` less `before`
+
+
+Reason = NoThreshold | Hidden | OneSided | NothingTestable | Stalled | Broken | WrongEnd
+Caution = (
+    Unshown | Contradicted | Moved | BadFork
+    | Literal["gradual", "cut_off", "lowest", "disturbed", "unconfirmed", "more_changes"]
+)  # fmt: skip
 Shares = tuple[tuple[int, float], ...]  # values with their probabilities, the highest first
 
 
@@ -76,6 +118,9 @@ class Findings(NamedTuple):
     contradicted: Contradicted | None = None  # where an error rate is stated, and checked
     likeliest: Shares | None = None
     commits: Shares | None = None  # the fewest that hold the confidence
+    changes: tuple[Change, ...] = ()  # ascending, once control runs have borne them out
+    alone: tuple[float, ...] | None = None  # the next test must run alone; it may be of these
+    one_at_a_time: bool = False  # and so must every test from now on
 
     def cautioning(self, *more: Caution | None) -> "Findings":
         return self._replace(cautions=(*self.cautions, *(each for each in more if each)))

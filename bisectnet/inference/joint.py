@@ -19,6 +19,7 @@ from bisectnet.inference import priors
 from bisectnet.inference.evidence import UNKNOWN, Answers, Tally, told
 from bisectnet.inference.places.line import Line, below
 from bisectnet.inference.posterior import Posterior
+from bisectnet.inference.rivals import Rival, Side, of_verdicts
 from bisectnet.inference.sensors import gradual
 from bisectnet.inference.sensors.curves import Curves, evenly, joined, steps
 from bisectnet.inference.sensors.likelihood import Fit, Sensors
@@ -46,6 +47,7 @@ class Joint(Posterior):
         self.line, self.sensors, self._may_be_gradual = line, sensors, may_be_gradual
         self.tally, self._stated = Tally(line), sensors.groups[0][0] != UNKNOWN
         self.lowest = self._stated and line.discrete  # the lowest value may be the target
+        self.may_be_lowest = self.lowest and not line.space.search.git
         self._given, self.prior = given, line.prior(given, self.lowest)
         self._guide = self.prior  # where the next grid should be fine
         self._fit()
@@ -91,6 +93,10 @@ class Joint(Posterior):
         weighed = zip(shares, accounts, strict=False)
         return joined(*(curves._replace(weights=s * curves.weights) for s, curves in weighed))
 
+    def rivals(self, side: Side, failing: bool) -> list[Rival]:
+        below, above = self.traits[:2].tolist()
+        return of_verdicts(self.line, self.prior, side, failing, below if side.upper else 1 - above)
+
     def _fit(self) -> None:
         # Many answers at once can move the posterior into a single cell of the grid.
         for _ in range(_MOST_PASSES):
@@ -104,7 +110,7 @@ class Joint(Posterior):
             self._threshold, self._guide = _of_any_width(cells, forward, table)
             if gradual.resolves(self.line, grid, below(self._guide, grid)):
                 break
-        self._reversed = _of_steps(cells, backward)
+        self._reversed, self.log_fit = _of_steps(cells, backward), self._threshold.log
         level, self._level_rate = self.sensors.level(self.tally.totals, self.lowest)
         self._logs = np.array([self._threshold.log, level, self._reversed.log])
         if self.sensors.apart and self._reversed.log < self._threshold.log:

@@ -2,6 +2,8 @@
 
 import copy
 from collections import deque
+from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +11,9 @@ from bisectnet.belief import Belief
 from bisectnet.inference import costs
 from bisectnet.inference.checks import Sharpness
 from bisectnet.inference.chooser import Turn, choose
+from bisectnet.inference.controls import Controls, Window
 from bisectnet.inference.evidence import ANSWER, NO_ANSWERS, UNKNOWN, UNTESTABLE, Answers
+from bisectnet.inference.findings import Findings
 from bisectnet.inference.following import Following
 from bisectnet.inference.joint import Joint
 from bisectnet.inference.median import near_median
@@ -35,19 +39,18 @@ class Model:
         drift = search.drift and space.coordinate(search.drift)
         gradual = search.response == "learnt"
         own = np.array([(asker.origin, 0, 0, error, 0)], ANSWER)
-        sensors, _ = Sensors((), asker.apart).sorting(own)
-        self.asker, self.rows = asker, NO_ANSWERS
+        self._sensors, _ = Sensors((), asker.apart).sorting(own)
+        self.asker, self._line, self._given, self.rows = asker, line, given, NO_ANSWERS
         self.costs: deque[tuple[float, ...]] = deque(maxlen=256)  # see costs.measured
         self._timeline: Timeline[Posterior] | None = None
         self._sharpness: Sharpness | None = None
+        self._controls = Controls(line, asker) if asker.checks else None
         if not asker.learns:
             self._become(Stated(line, given, _ANY_ERROR if asker.error is None else error))
         elif drift:
-            self._become(Following(line, given, sensors, drift * gradual))
+            self._become(Following(line, given, self._sensors, drift * gradual))
         else:
-            self._become(Joint(line, given, sensors, gradual))
-            if asker.real and not (gradual or search.git):
-                self._sharpness = Sharpness(line, given)
+            self._start(given)
         if search.known:
             self.learn(_known_rows(space))
         if drift:
@@ -61,8 +64,20 @@ class Model:
     def survey(self) -> Survey:
         """What follows from the evidence so far."""
         if not self._survey:
-            self._survey = Survey(self.posterior, self.rows, self.asker, self._sharpness)
+            window = self._controls.window if self._controls else Window()
+            searched = None if window == Window() else partial(window.holds, self._line)
+            self._survey = Survey(self.posterior, self.rows, self.asker, self._sharpness, searched)
         return self._survey
+
+    def findings(self, checked: bool = True) -> Findings:
+        """Unless `checked`, only those that bear on when to stop."""
+        found = self.survey.findings() if checked else self.survey.conclusion
+        return self._controls.amend(found) if self._controls else found
+
+    def begin(self, round: int, origins: Iterable[int]) -> None:
+        """These origins start a test in this round."""
+        if self._controls:
+            self._controls.begin(round, origins)
 
     def note(self, answers: Answers) -> None:
         """Add to the evidence alone. A simulated sensor neither skips nor needs checking."""
@@ -71,11 +86,15 @@ class Model:
 
     def learn(self, answers: Answers) -> Belief:
         """The belief after `answers`, none of which it has met before."""
-        self.note(answers)
-        if self._sharpness:
-            self._sharpness.add(answers)
-        now, past = self.posterior, self._timeline
-        self._become(past.learn(now, answers) if past else now.after(answers))
+        if not (controls := self._controls):
+            self._take(answers)
+        elif len(answers):
+            before, answers = self.posterior, controls.admit(answers)
+            self._take(answers)
+            controls.weigh(answers, before, self.posterior)
+            while controls.review(self.survey):
+                self._start(controls.window.prior(self._given, self._line.discrete))
+                self._take(controls.rows)
         return self.belief
 
     def wait(self, rounds: int) -> Belief:
@@ -86,13 +105,14 @@ class Model:
 
     def hold(self, belief: Belief) -> None:
         """Go on from this belief, which the caller has made coarser, or has worked out itself."""
-        if belief is not self.posterior.belief:
-            self._become(self.posterior.holding(belief))
+        now = self.posterior
+        if belief is not now.belief and (held := now.holding(belief)) is not now:
+            self._become(held)
 
     def supposing(self, answers: Answers) -> "Model":
         """A copy that has learnt these answers as well."""
         other = copy.copy(self)
-        other._sharpness = None
+        other._sharpness = other._controls = None
         other.learn(answers)
         return other
 
@@ -103,16 +123,34 @@ class Model:
             usual = line.space.askable(posterior.belief, near_median(posterior, turn))
         if usual is not None and not self.asker.real:
             return usual
-        survey = self.survey
+        survey, spent = self.survey, costs.measured(self.costs)
+        if self._controls:
+            if isinstance(control := self._controls.question(turn, spent), float):
+                return control
+            turn = control
         if survey.suspicion and survey.suspicion.ask is not None:
             return survey.suspicion.ask
         if usual is not None and survey.chances(np.array([usual]))[0] == 1:
             return usual
-        spent = costs.measured(self.costs)
         at_once = turn.askers + len(turn.in_flight or ())
         points = line.candidates(survey.outlook(at_once, [spent.built] if spent else []))
         worth = survey.chances(points) / (spent.seconds(points) if spent else 1)
         return choose(posterior, points, turn, worth)
+
+    def _start(self, given: Belief) -> None:
+        """From no evidence, with a target at rest and a sensor to learn."""
+        search = self._line.space.search
+        self.rows, gradual = NO_ANSWERS, search.response == "learnt"
+        self._become(Joint(self._line, given, self._sensors, gradual))
+        if self.asker.real and not (gradual or search.git):
+            self._sharpness = Sharpness(self._line, given)
+
+    def _take(self, answers: Answers) -> None:
+        self.note(answers)
+        if self._sharpness:
+            self._sharpness.add(answers)
+        now, past = self.posterior, self._timeline
+        self._become(past.learn(now, answers) if past else now.after(answers))
 
     def _become(self, posterior: Posterior) -> None:
         self.posterior, self._survey = posterior, None

@@ -7,9 +7,12 @@ import numpy as np
 
 from bisectnet.belief import Belief, Floats
 from bisectnet.inference.evidence import YES, Answers, stated
+from bisectnet.inference.findings import Change
 from bisectnet.inference.places.line import Line
 from bisectnet.inference.places.motion import blurred
+from bisectnet.inference.rivals import Rival, Side
 from bisectnet.inference.sensors.curves import Curves, steps
+from bisectnet.plan.space import Estimate
 
 
 class Posterior(ABC):
@@ -17,6 +20,8 @@ class Posterior(ABC):
 
     line: Line
     belief: Belief
+    log_fit = 0.0  # the log likelihood of the answers if there is a threshold
+    may_be_lowest = True  # the lowest value may be the target
 
     @abstractmethod
     def after(self, answers: Answers) -> "Posterior":
@@ -47,6 +52,18 @@ class Posterior(ABC):
     def width(self, level: float) -> float:
         """A quantile of the width of the change, which is 0 for a step."""
         return 0.0
+
+    def change(self, estimate: Estimate) -> Change:
+        assert self.traits is not None
+        return Change(estimate, *self.traits[:2].tolist())
+
+    def verdicts(self, answers: Answers) -> Answers:
+        """Those that say yes or no."""
+        return answers
+
+    def rivals(self, side: Side, failing: bool) -> list[Rival]:
+        """Other accounts of the answers on one side of the change."""
+        return []
 
     def moved(self, drift: float, rounds: int) -> "Posterior":
         """Once the target has taken so many random steps."""

@@ -89,6 +89,10 @@ whole numbers, and on a real range, whose intervals are not rounded outward."""
 COMMIT_MARGIN = 0.25
 """The same among commits, where reruns of one build more often make a test look one-sided."""
 
+WITH_CONTROLS = 1.6
+"""MARGIN and COMMIT_MARGIN are so many times as large in a search with control runs, which does not
+stop at its luckiest moment."""
+
 FEW_VALUES, FAR_WITHIN = 6, 4
 """An interval of so few whole numbers, in a change that is surely so many times as wide, needs no
 margin. It rests on hundreds of answers, and gains enough by being rounded outward."""
@@ -119,6 +123,52 @@ STEP_UNLIKELY, STEP_RULED_OUT = 0.15, 0.015
 
 MISSTATED_LEVEL, DRIFT_SCORE = 0.04, 2.25
 """A tail probability and a normal score, each for a false warning in a few searches of 100."""
+
+# Control runs
+
+RIVAL_SHOWN, RIVAL_RULED_OUT = 1000, 0.04
+"""The odds at which a rival account is acted on, and at which a search may end without it. A
+search has seven rivals, and all together may be wrongly shown in 1% of searches."""
+
+NEARLY = 5
+"""Control runs begin once a result would stand with so many times the doubt that is allowed."""
+
+STAGE_OF_PASSING, STAGE_OF_FAILING = {0.3: 0.8, 0.6: 0.2}, {0.7: 0.8, 0.4: 0.2}
+"""The rates of wrong answers between two changes, with their weights: of failures after a stretch
+that never fails, and of passes before one that always does. A fainter stage is dear to rule out."""
+
+THIN = 0.2
+"""With fewer wrong answers than this for each right one, tests beside the result will soon rule
+such a stage out. With more, it takes tests at the end of the range."""
+
+UNLIKELY_CHANGE, CLEAN = 0.6, 0.1
+"""A second change is looked for only at these odds where it would not alter the estimate, where the
+test errs both ways, and beside a gradual change on a side that errs at less than this rate."""
+
+TESTS_A_LOOK, LOOKS, LOOKS_WITH_BUILDS = 4, 31, 7
+"""While nothing has failed, one test in so many looks for a fault that came and went, up to these
+numbers. The rest go to the bad end, where a rare failure is surest to show."""
+
+DOUBTED = 8
+"""The odds at which a rival is looked into at once, though the result is not nearly sure."""
+
+NOISY_END = 0.15
+"""The chance that a bad end which is really good still fails as often as the good side does."""
+
+OTHER_SIDE, CONFIRMED = 0.08, 0.5
+"""If tests that run alone behave as the other side does, the answer that would confirm a side is so
+much rarer. The side is confirmed at these odds, so the first such answer usually does it."""
+
+OTHER_SIDE_SHOWN = 10_000
+"""The odds at which that is acted on. A gradual change that has passed for a step gives two or
+three such surprises too."""
+
+SURPRISING, FAILED_CONTROLS = 40, 9
+"""Failures in a row with these odds against them call for a control run. It takes so many failed
+controls to stop, which a test that fails half of its good runs gives once in 500 tries."""
+
+MOST_CHANGES = 5
+"""That one search looks for. Something that changes at every value would never let it end."""
 
 # Tests that cannot tell
 

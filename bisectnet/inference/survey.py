@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
 from bisectnet.inference import checks, priors, skips
-from bisectnet.inference.evidence import UNTESTABLE, Answers, asked_by
-from bisectnet.inference.findings import Findings, Hidden, NothingTestable, Stalled, Unshown
+from bisectnet.inference.evidence import NO_ANSWERS, UNTESTABLE, Answers, asked_by
+from bisectnet.inference.findings import Change, Findings, Hidden, NothingTestable, Stalled, Unshown
 from bisectnet.inference.joint import Joint
-from bisectnet.inference.places.line import Outlook
+from bisectnet.inference.places.line import GivenUp, Outlook
 from bisectnet.inference.posterior import Posterior
 from bisectnet.inference.verdicts import refutation
+from bisectnet.plan.resolved import StopRule
+from bisectnet.plan.roles import Checks
 from bisectnet.plan.space import Estimate
 
 
@@ -29,15 +31,23 @@ class Asker(NamedTuple):
     learns: bool  # rates are learnt or checked, and not taken on trust
     apart: bool  # each origin has unknown rates of its own
     has_tolerance: bool  # an interval of more than one value may end the search
+    reverse: bool = False  # a failure is a no
+    checks: Checks | None = None  # set if it makes control runs
 
 
 class Survey:
     """Each part is worked out when it is first needed."""
 
     def __init__(
-        self, posterior: Posterior, rows: Answers, asker: Asker, sharpness: checks.Sharpness | None
+        self,
+        posterior: Posterior,
+        rows: Answers,
+        asker: Asker,
+        sharpness: checks.Sharpness | None = None,
+        searched: GivenUp | None = None,
     ) -> None:
-        self._posterior, self._rows, self._asker = posterior, rows, asker
+        """`searched` says which questions may be asked, if not all."""
+        self.posterior, self._rows, self._asker, self._searched = posterior, rows, asker, searched
         self._line, self._sharpness = (line := posterior.line), sharpness
         proof = priors.PROOF[line.space.search.response] / (1 - asker.confidence)
         self._shown = posterior.log_odds >= math.log(proof)
@@ -48,10 +58,11 @@ class Survey:
 
     def chances(self, points: Floats) -> Floats:
         """That a test at each point can tell."""
-        return self._skips.chances(points) if self._skips else np.ones(len(points))
+        chances = self._skips.chances(points) if self._skips else np.ones(len(points))
+        return chances * self._searched(points) if self._searched else chances
 
     def outlook(self, at_once: int = 1, also: Sequence[float] = ()) -> Outlook:
-        posterior = self._posterior
+        posterior = self.posterior
         borders = self._skips.borders(posterior.belief.median()) if self._skips else ()
         return Outlook(
             belief=posterior.belief,
@@ -59,15 +70,15 @@ class Survey:
             width=posterior.width(0.75),
             unshown=posterior.prior if isinstance(posterior, Joint) and not self._shown else None,
             at_once=at_once,
-            also=np.append(borders, also),
+            also=np.concatenate((borders, also, self._outermost)),
             given_up=self._given_up,
         )
 
     @cached_property
     def suspicion(self) -> skips.Suspicion | None:
-        if not self._may_hide:
+        if not self._may_hide or self._searched:
             return None
-        change = self._posterior.belief.median() if self._shown else None
+        change = self.posterior.belief.median() if self._shown else None
         return skips.one_sided(self._line, self._rows, self._testable, change)
 
     @property
@@ -80,14 +91,14 @@ class Survey:
     @cached_property
     def conclusion(self) -> Findings:
         """The findings that bear on when to stop."""
-        found, belief = self._of_the_answers(), self._posterior.belief
+        found, belief = self._of_the_answers(), self.posterior.belief
         if self._asker.real:
             found = self._line.naming(found, belief, self._given_up, self._confidence)
         return self._with_skips(found) if self._may_hide else found
 
     def findings(self) -> Findings:
         """The conclusion, with the checks of what it assumes."""
-        found, joint, line = self.conclusion, self._posterior, self._line
+        found, joint, line = self.conclusion, self.posterior, self._line
         if found.unsure or not isinstance(joint, Joint):
             return found
         found, (low, high) = found.cautioning(checks.moved(joint, self._rows)), self._interval
@@ -105,11 +116,62 @@ class Survey:
         is_gradual = self._sharpness and self._sharpness.is_refuted
         return found.cautioning("gradual" if is_gradual else None)
 
+    # For the control runs
+
+    def meets(self, stop: StopRule) -> bool:
+        """Whether the answers would end the search."""
+        if not self._shown:
+            return False
+        within_zone = stop.half_zone and self._with_zone(Findings()).within_zone
+        return stop.is_met(*self._believed[2:], within_zone)
+
+    def nearly(self, stop: StopRule) -> "Survey | None":
+        """The survey at a lower confidence, if the answers would end the search at that."""
+        doubt = min(priors.NEARLY * (1 - self._asker.confidence), 0.5)
+        asker = self._asker._replace(confidence=min(1 - doubt, self._asker.confidence))
+        looser = Survey(self.posterior, NO_ANSWERS, asker)
+        return looser if looser.meets(stop) else None
+
+    @property
+    def change(self) -> Change:
+        return self.posterior.change(self._believed)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The coordinates of the interval in which the answers change."""
+        space = self._line.space
+        _, _, low, high = space.estimate(self.posterior.if_threshold, self._confidence)
+        return space.coordinate(low), space.coordinate(high)
+
+    @property
+    def clear_of_change(self) -> tuple[float, float]:
+        """Targets that the questions well below the change miss, and those well above it reach."""
+        low, high = self.bounds
+        if not self.is_gradual:
+            return low, high
+        first, last = self._zone(0.9).tolist()
+        return min(first, low) - (high - low), max(last, high) + (high - low)
+
+    @property
+    def is_gradual(self) -> bool:
+        return self.posterior.width(priors.STEP_UNLIKELY) > 0
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the test was said never to err, and has not."""
+        return self._asker.error == 0 and abs(self.change.after - self.change.before) > 0.999
+
+    @property
+    def _outermost(self) -> Floats:
+        """The ends of the part of the range that is searched."""
+        asked = self._rows["query"]
+        return np.array([asked.min(), asked.max()] if self._searched and len(asked) else [])
+
     def _given_up(self, points: Floats) -> NDArray[np.bool_]:
         return np.equal(self.chances(points), 0)
 
     def _of_the_answers(self) -> Findings:
-        posterior, found, error = self._posterior, Findings(), self._asker.error
+        posterior, found, error = self.posterior, Findings(), self._asker.error
         if posterior.traits is None:
             return found
         below, above, lying, unrelated = posterior.traits.tolist()
@@ -127,7 +189,7 @@ class Survey:
 
     def _with_zone(self, found: Findings) -> Findings:
         line = self._line
-        if not self._posterior.width(priors.STEP_UNLIKELY):
+        if not self.is_gradual:
             return found
         first, last = self._zone(0.5).clip(line.low, line.high).tolist()
         low, high = self._interval
@@ -136,7 +198,7 @@ class Survey:
         zone = math.floor(first), math.ceil(last)
         return found._replace(
             zone=zone if line.discrete else (line.space.value(first), line.space.value(last)),
-            within_zone=within and self._posterior.width(priors.STEP_RULED_OUT) > 0,
+            within_zone=within and self.posterior.width(priors.STEP_RULED_OUT) > 0,
         )
 
     def _with_skips(self, found: Findings) -> Findings:
@@ -166,7 +228,7 @@ class Survey:
         if not self._may_hide:
             return None
         given_up = np.setdiff1d(self._rows["query"], self._testable)
-        belief, confidence = self._posterior.belief, self._asker.confidence
+        belief, confidence = self.posterior.belief, self._asker.confidence
         return skips.hidden(self._line, belief, self._testable, given_up, confidence)
 
     @cached_property
@@ -184,15 +246,16 @@ class Survey:
         if gradual and not space.discrete:
             return priors.REAL_MARGIN
         if not (gradual and asker.has_tolerance):
-            return priors.COMMIT_MARGIN if space.search.git else priors.MARGIN
-        _, _, low, high = space.estimate(self._posterior.belief, asker.confidence)
+            margin = priors.COMMIT_MARGIN if space.search.git else priors.MARGIN
+            return margin * (priors.WITH_CONTROLS if asker.checks else 1)
+        _, _, low, high = space.estimate(self.posterior.belief, asker.confidence)
         values, (first, last) = high - low + 1, self._zone(priors.STEP_RULED_OUT)
         settled = values <= priors.FEW_VALUES and priors.FAR_WITHIN * values < last - first
         return 1 if settled else priors.TOLERANCE_MARGIN
 
     @cached_property
     def _believed(self) -> Estimate:
-        belief = self._line.blamed(self._posterior.belief)
+        belief = self._line.blamed(self.posterior.belief)
         return self._line.space.estimate(belief, self._confidence)
 
     @property
@@ -202,5 +265,5 @@ class Survey:
 
     def _zone(self, level: float) -> Floats:
         """Its coordinates, for a quantile of the width."""
-        middle = np.array(max(self._posterior.belief.median(), self._line.low))
-        return self._line.shift(middle, np.array([-0.5, 0.5]) * self._posterior.width(level))
+        middle = np.array(max(self.posterior.belief.median(), self._line.low))
+        return self._line.shift(middle, np.array([-0.5, 0.5]) * self.posterior.width(level))

@@ -75,6 +75,9 @@ class Search:
     known_numbers: tuple[KnownNumber, ...] = added(())
     sensors: tuple[SensorPlan, ...] = added(())  # each agent's, if questions are about readings
     speed: float = added(0.0)  # that is typical of their target, in units a second
+    controls: bool = added(True)  # a checked search with a real test checks its result too
+    # The first and last rounds of spells in which the test was broken.
+    set_aside: tuple[tuple[int, int], ...] = added((), shared=False)
 
     @property
     def dimensions(self) -> int:
@@ -162,6 +165,13 @@ class StopRule:
     confidence: float = 0.95
     relative: bool = False  # the tolerance is a share of the interval's low end
     half_zone: bool = added_in_2(False)  # half the zone of a gradual change is narrow enough too
+
+    def is_met(self, low: float, high: float, within_zone: bool) -> bool:
+        """Whether an interval is narrow enough."""
+        allowed = (self.tolerance or 0) * (low if self.relative else 1)
+        return (self.half_zone and within_zone) or (
+            self.tolerance is not None and high - low <= allowed
+        )
 
 
 @dataclass(frozen=True)

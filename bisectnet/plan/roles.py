@@ -15,6 +15,7 @@ from bisectnet.plan.resolved import (
     Point,
     Search,
     Source,
+    StopRule,
     Timing,
 )
 
@@ -37,6 +38,16 @@ def node_name(plan: Plan, node: int) -> str:
 
 
 @dataclass(frozen=True)
+class Checks:
+    """What agents need to know to check a result with control runs."""
+
+    stop: StopRule
+    agents: int
+    crowded: bool  # tests may run at the same time
+    builds: bool  # a test at another commit takes a build
+
+
+@dataclass(frozen=True)
 class Common:
     """What every role knows."""
 
@@ -51,6 +62,8 @@ class Common:
     faults: tuple[Fault, ...]
     folder: str
     has_tolerance: bool = added_in_2(False)  # set only where the change may be gradual
+
+    checks: Checks | None = added(None)
 
     @property
     def learns(self) -> bool:
@@ -107,7 +120,19 @@ def common_config(plan: Plan) -> Common:
         faults=plan.faults,
         folder=plan.folder,
         has_tolerance=plan.search.response == "learnt" and bool(plan.stop.tolerance),
+        checks=_checks(plan),
     )
+
+
+def _checks(plan: Plan) -> Checks | None:
+    """A person is spared control runs."""
+    sources, search = [agent.source for agent in plan.agents], plan.search
+    if not (plan.is_search and search.checked and search.controls):
+        return None
+    if any(source.kind == "prompt" for source in sources):
+        return None
+    crowded = len(sources) > 1 and (plan.parallel != 1 or len(plan.oracles) > 1)
+    return Checks(plan.stop, len(sources), crowded, any(source.build for source in sources))
 
 
 def agent_configs(plan: Plan) -> list[AgentConfig]:

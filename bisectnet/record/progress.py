@@ -70,11 +70,7 @@ def progress(round: int, reports: Mapping[int, Report], discrete: bool) -> Progr
 
 def _narrow(report: Report, within_zone: Sequence[bool], stop: StopRule) -> bool:
     return all(
-        (stop.half_zone and zoned)
-        or (
-            stop.tolerance is not None
-            and high - low <= stop.tolerance * (low if stop.relative else 1)
-        )
+        stop.is_met(low, high, zoned)
         for (_, _, low, high), zoned in zip(
             box_of(report), chain(within_zone, repeat(False)), strict=False
         )

@@ -46,6 +46,8 @@ class AxisRule:
             learns=common.learns,
             apart=common.search.rates == "per-agent" and common.size > 1,
             has_tolerance=common.has_tolerance,
+            reverse=agent.source.reverse,
+            checks=common.checks,
         )
         self._is_relay = common.rule == "relay"
         self._is_plain = not (asker.real or asker.learns)  # the belief is all there is to tell
@@ -133,7 +135,7 @@ class AxisRule:
             raise self.failure(f"findings() returned {type(own).__name__}, not a dict")
         if self._is_plain:
             return own
-        found = self._call(self.model.survey.findings)
+        found = self._call(self.model.findings)
         if stance(own).unsure and isinstance(found.stop, Hidden):  # its belief is no result yet
             found = found._replace(stop=None)
         return as_data(found, self.rule.context) | own

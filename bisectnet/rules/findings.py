@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from bisectnet.inference.findings import Findings, Hidden, NoThreshold
+from bisectnet.inference.findings import Broken, Change, Findings, Hidden, NoThreshold, WrongEnd
 from bisectnet.plan.axes import AXIS_NAMES
 from bisectnet.rules.base import RuleContext
 from bisectnet.wording.findings import sentence
@@ -22,6 +22,8 @@ class Stance(NamedTuple):
     stop: str | None
     untestable: bool  # it stops since tests cannot tell, and its interval stands
     within_zone: tuple[bool, ...]  # by axis; it may be shorter
+    alone: tuple[Any, ...] | None  # the next test must run alone, and may be of one of these values
+    one_at_a_time: bool  # every test must
 
 
 def stance(found: Mapping[str, Any]) -> Stance:
@@ -33,6 +35,8 @@ def stance(found: Mapping[str, Any]) -> Stance:
         str(found["stop"]) if "stop" in found else None,
         "untestable" in found,
         tuple(isinstance(each, Mapping) and bool(each.get("within_zone")) for each in axes),
+        tuple(alone) if isinstance(alone := found.get("alone"), list | tuple) else None,
+        bool(found.get("one_at_a_time")),
     )
 
 
@@ -49,12 +53,24 @@ def as_data(found: Findings, context: RuleContext) -> dict[str, Any]:
         "contradicted": found.contradicted and list(found.contradicted),
         "commits": found.commits and list(found.commits),
         "unsure": found.unsure or None,
-        "verdict": stop.verdict if isinstance(stop, NoThreshold) else None,
+        "changes": [_as_table(change, context) for change in found.changes] or None,
+        "alone": None if found.alone is None else list(found.alone),
+        "one_at_a_time": found.one_at_a_time or None,
+        "verdict": stop.verdict if isinstance(stop, NoThreshold | Broken | WrongEnd) else None,
+        "at": stop.at if isinstance(stop, Broken | WrongEnd) else None,
+        "broken_from_round": stop.round if isinstance(stop, Broken) else None,
         "stop": stop and sentence(stop, *told),
         "untestable": (stop.low, stop.high) if isinstance(stop, Hidden) else None,
         "warnings": [sentence(caution, *told) for caution in found.cautions] or None,
     }
     return {key: value for key, value in data.items() if value is not None}
+
+
+def _as_table(change: Change, context: RuleContext) -> dict[str, Any]:
+    """Its rates are those of failure."""
+    estimate, _, low, high = map(int if context.space.discrete else float, change.estimate)
+    before, after = (round(abs(context.reverse - rate), 4) for rate in change[1:3])
+    return {"estimate": estimate, "low": low, "high": high, "before": before, "after": after}
 
 
 def combined(by_axis: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ keeps one rule for each axis, hands each round to the right ones, and lets the t
 rounds. plan/axes.py says whose turn it is.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,8 +52,14 @@ class Learner:
     def space(self) -> Space:
         return self._asked.space
 
+    def begin(self, round: int, askers: Iterable[int]) -> None:
+        """Note who asks in a round, if it may not be everyone."""
+        if self._common.checks:
+            self._asked.model.begin(round, askers)
+
     def query(self, round: int) -> float:
         self._reach(round)
+        self.begin(round, range(self._common.size))
         return self._asked.query(self._turn(round) if self._several else round)
 
     def query_beside(

@@ -26,6 +26,11 @@ _NUMBERS = {
     " test is flaky",
     "cut_off": "the change is gradual and reaches an end of the range, so its midpoint may lie"
     " further out; widen the range",
+    "disturbed": "the tests disturb each other: run alone, they gave other answers than when"
+    " several ran at once. The earlier answers are set aside, and the search goes on with one test"
+    " at a time. Next time, give --parallel 1",
+    "unconfirmed": "the control runs that check the result have not finished, so do not rely on it",
+    "more_changes": "the test changes in more places than are listed; search a narrower range",
 }
 _LABELS = _NUMBERS | {
     "always_good": "the test is almost always {before}, even at the last label; check that it uses"
@@ -38,16 +43,21 @@ _LABELS = _NUMBERS | {
     " ones to the list to see",
 }
 _COMMITS = {
-    "always_good": "the test is almost always {before}, even at the newest commit; check that it"
-    " tests the files in the folder where it runs, and that the range holds the change",
+    "always_good": "the test is almost always {before}, even at the newest commit, so the"
+    " {after} end is {before}. Check that the range holds the change, and that the test uses the"
+    " files in the folder where it runs{in_place}",
     "always_bad": "the test is almost always {after}, even where the range starts; check that it"
-    " can run in a fresh checkout, or start from an older commit",
+    " can run in a fresh checkout, or start from an older commit{in_place}",
     "reversed": "the test is {after} on old commits and {before} on new ones; to find the commit"
     " that made it {before}, {flip} --reverse",
     "unrelated": "the test fails about as often at both ends of the range; check that it tests the"
-    " files in the folder where it runs, or start from an older commit",
+    " files in the folder where it runs, or start from an older commit{in_place}",
     "lowest": "the test seems to be already {after} where the range starts",
 }
+IN_PLACE = (
+    ". If it needs your own checkout, for an editable install or for files that git ignores, use"
+    " --in-place"
+)
 _UNSHOWN = "the answers do not yet show that the range holds a threshold"
 
 
@@ -60,12 +70,37 @@ def sentence(
     def text(value: float) -> str:
         return space.text(value)[: SHORT_HASH if search.git else None]
 
+    def between(low: float, high: float) -> str:
+        return f"at {text(low)}" if low == high else f"between {text(low)} and {text(high)}"
+
+    before, after = ("bad", "good") if reverse else ("good", "bad")
     match finding:
         case found.NoThreshold(name) | (str() as name):
             texts = _COMMITS if search.git else _LABELS if search.labels else _NUMBERS
-            if reverse:
-                return texts[name].format(before="bad", after="good", flip="leave out")
-            return texts[name].format(before="good", after="bad", flip="use")
+            flip = "leave out" if reverse else "use"
+            return texts[name].format(before=before, after=after, flip=flip, in_place=IN_PLACE)
+        case found.Broken(since, _, tests, at, True):
+            return (
+                f"everything has failed since test {since}: {tests} tests in a row, even at"
+                f" {text(at)}, where the test passed before. Mend what it depends on and resume"
+                " the search, which sets those answers aside"
+            )
+        case found.Broken(_, _, tests, at, _):
+            wider = "an older commit" if search.git else "a wider range"
+            return (
+                f"the test has failed all {tests} times, even at the good end of the range,"
+                f" {text(at)}. Mend it and resume the search, which sets those answers aside, or"
+                f" start again from {wider}{IN_PLACE * bool(search.git)}"
+            )
+        case found.WrongEnd(upper, at, change, low, high):
+            given, seen = (after, before) if upper else (before, after)
+            turns = [f"{after} {between(*change[2:])}", f"{before} {between(low, high)}"]
+            first, second = turns if upper else turns[::-1]
+            return (
+                f"the {given} end of the range, {text(at)}, is {seen}. On the way, the test was"
+                f" seen to turn {first}, and {second}. If you seek one of these changes, search a"
+                " range that holds no other"
+            )
         case found.Hidden(low, high, count) if search.git:
             return (
                 f"the change is in one of {count:.0f} commits from {text(low)} to {text(high)}, and"

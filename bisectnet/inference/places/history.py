@@ -14,7 +14,16 @@ from numpy.typing import NDArray
 
 from bisectnet.belief import Belief, Floats, normalized
 from bisectnet.inference.findings import BadFork, Findings, NoThreshold
-from bisectnet.inference.places.line import LEVELS, GivenUp, Indices, Line, Outlook, below, mass_at
+from bisectnet.inference.places.line import (
+    LEVELS,
+    GivenUp,
+    Indices,
+    Line,
+    Outlook,
+    below,
+    halvings,
+    mass_at,
+)
 from bisectnet.inference.priors import GO_IN, REFUTATION
 from bisectnet.plan.history import MOST_NAMED
 from bisectnet.plan.space import Space
@@ -107,6 +116,10 @@ class Ancestry(Line):
             chosen.append(line.take([0, len(line) - 1, *places, *(places - 1)], mode="clip"))
             chosen.append(line[np.isin(line, outlook.also)])
         return np.unique(np.concatenate(chosen)).astype(float) if chosen else np.zeros(1)
+
+    def spread(self, count: int) -> Floats:
+        own = self.lines[0]
+        return own[(len(own) * halvings(count)).astype(np.intp)].astype(float)
 
     def _open_lines(self, outlook: Outlook) -> Iterator[Indices]:
         """The range's own line, the branches of a merge that is all but sure, and so on inward.

@@ -139,6 +139,13 @@ class Line:
         points = self._whole(np.concatenate((points, outlook.also)))
         return np.concatenate((points[[0, -1]], points[1:-1]))
 
+    def spread(self, count: int) -> Floats:
+        """The middle, the quarters, the eighths and so on."""
+        return self._nearest(self.shift(np.array(self.low), self.span * halvings(count)))
+
+    def _nearest(self, points: Floats) -> Floats:
+        return (points.round() if self.discrete else points).clip(self.low, self.high)
+
     def _rounded(self, points: Floats) -> Floats:
         """Round points recur, which keeps the number of places in the tally small."""
         if len(points) > 1:
@@ -150,8 +157,12 @@ class Line:
 
     def _whole(self, points: Floats) -> Floats:
         """The nearest that can be asked about, with both ends: ascending and distinct."""
-        points = (points.round() if self.discrete else points).clip(self.low, self.high)
-        return union(points, (self.low, self.high))
+        return union(self._nearest(points), (self.low, self.high))
+
+
+def halvings(count: int) -> Floats:
+    """1/2, 1/4, 3/4, 1/8 and so on."""
+    return np.array([(2 * k + 1) / 2 ** k.bit_length() - 1 for k in range(1, count + 1)])
 
 
 def quantiles(belief: Belief, levels: Floats) -> Floats:
