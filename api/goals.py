@@ -55,6 +55,15 @@ def with_goal(record: Record, goal: Goal) -> Plan:
     return replace(with_stop(plan, changes), default_tolerance=default and goal.tolerance is None)
 
 
+def setting_aside(plan: Plan, record: Record) -> Plan:
+    """Without the answers of a test that was broken when the search stopped."""
+    firsts = [found.get("broken_from_round") for found in record.findings().values()]
+    if not (rounds := [first for first in firsts if isinstance(first, int)]):
+        return plan
+    spells = (*plan.search.set_aside, (min(rounds), record.rounds))
+    return replace(plan, search=replace(plan.search, set_aside=spells))
+
+
 def with_stop(plan: Plan, changes: dict[str, Any]) -> Plan:
     """As if the scenario's `stop` had held these keys, whose values have been checked."""
     if not changes:
@@ -65,7 +74,10 @@ def with_stop(plan: Plan, changes: dict[str, Any]) -> Plan:
 
 def adopt(record: Record, plan: Plan) -> None:
     """Make this the record's plan. Its intervals are always at its plan's confidence."""
-    restate = plan.stop.confidence != record.plan.stop.confidence
+    stored = record.plan
+    restate = plan.stop.confidence != stored.stop.confidence or plan.search != stored.search
+    # A result is checked anew for another goal.
+    restate |= plan.stop != replace(stored.stop, rounds=plan.stop.rounds) and plan.search.checked
     record.plan = plan
     record.restate(_replayed(record) if restate else ())
 

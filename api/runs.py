@@ -27,7 +27,7 @@ from bisectnet.rules.registry import rule_class
 from bisectnet.scenario import load_plan
 from bisectnet.scenario.description import describe
 
-from .goals import Goal, adopt, with_goal
+from .goals import Goal, adopt, setting_aside, with_goal
 from .project_folder import relocated, remember_place, uses_project
 from .taking_back import is_undoable, simulate_undoably, take_back
 
@@ -144,7 +144,7 @@ def carry_on(
                 raise InputError(
                     "--undo: only the answers of `find --prompt` can be taken back; leave it out"
                 )
-            watch = watch_for(plan := with_goal(record, goal))
+            watch = watch_for(plan := setting_aside(with_goal(record, goal), record))
             finished = record.get("status") not in (None, "", "interrupted", "failed")
             if finished and plan == record.plan and not undo:
                 _tidy(record.plan)
@@ -164,7 +164,9 @@ def carry_on(
             elif plan.stop.relative and goal.tolerance is not None:
                 watch("note: --tolerance is a share of the value, since stop.relative is set")
             stopped = any(stance(found).stop is not None for found in record.findings().values())
-            if plan.is_search and stopped and not undo:
+            if plan.search.set_aside != record.plan.search.set_aside:
+                watch("note: the answers since the test began to fail every time are set aside")
+            elif plan.is_search and stopped and not undo:
                 watch(
                     "note: this search ended on its answers, and resume keeps them. If you have"
                     " changed the test, start a new search"

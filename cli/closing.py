@@ -14,6 +14,7 @@ from bisectnet.record.outputs import Result
 from bisectnet.record.progress import Value, along_axes
 from bisectnet.wording.absences import away_words, duration
 
+from .change_words import changes_lines
 from .commit_words import commit_lines
 from .label_words import change_lines, estimate_remark
 
@@ -50,6 +51,7 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
                 f" {score['coverage']:.1%} of the time"
             )
     if plan.is_search:
+        lines += changes_lines(plan, result) if result.status != "failed" else []
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
     lines += [f"Away      {text}" for text in away_words(result.summary["away"])]
     files = "summary.json, rounds.csv, " + "estimates.jsonl, " * bool(plan.search.sensors)
@@ -122,7 +124,8 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
         lines[0] += f"; and {known} known result{'s' * (known > 1)} from before"
     found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}
     rates = [(f["false_yes"], f["false_no"]) for f in found.values() if "false_yes" in f]
-    if rates and result.status != "failed":
+    one_change = result.status != "failed" and len(summary.get("changes", ())) < 2
+    if rates and one_change:
         below, above = (statistics.median(column) for column in zip(*rates, strict=True))
         wrong = ("passes", "fails") if reverse else ("fails", "passes")
         sides = ("below the value", "from it on")
@@ -137,7 +140,8 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
         wrong_answers, count = most
         share = f"{wrong_answers} of {count} answers ({wrong_answers / count:.0%})"
         lines.append(f"Errors    {share} contradict the result")
-    if result.status != "failed" and (seen := _extremes(plan, result, reverse)):
+    all_count = not (plan.search.set_aside or any("one_at_a_time" in f for f in found.values()))
+    if one_change and all_count and (seen := _extremes(plan, result, reverse)):
         lines.append(f"Seen      {seen}")
     if suspects := [name for name, f in found.items() if f.get("suspect")]:
         lines.append(

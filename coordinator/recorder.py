@@ -13,6 +13,7 @@ from bisectnet.record.database import Record, TimelineEvent
 from bisectnet.record.feeds import Feeds
 from bisectnet.record.news import News, likeliest
 from bisectnet.record.progress import progress
+from bisectnet.wording.findings import DISTURBED
 from bisectnet.wording.price import price
 
 from .jobs import (
@@ -55,9 +56,9 @@ class Recorder(Worker):
         self._started_at: float | None = started_at
         self._due, self._inject = due, inject
         self._discrete = space_of(record.plan.search).discrete
-        self._priced = False
         folder = record.folder
         self._feeds = Feeds(record, folder) if folder and record.plan.search.sensors else None
+        self._priced = self._disturbed = False
 
     def perform(self, job: Job) -> list[Outcome]:
         record = self._record
@@ -68,6 +69,9 @@ class Recorder(Worker):
             if candidates := likeliest(job.reports):
                 self._watch(candidates)
             self._name_the_price(job)
+            if not self._disturbed and any("one_at_a_time" in r.findings for r in job.reports.values()):
+                self._disturbed = True
+                self._watch(f"note: {DISTURBED}")
             self._watch(progress(job.round, job.reports, self._discrete))
         elif isinstance(job, Prepare):
             return [self._prepare(job)]

@@ -1,14 +1,18 @@
 """The evidence that goes with a failure which blames the test: its output, and the flag to try."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
+from bisectnet.record.progress import progress
 from bisectnet.rules.findings import stance
 
 from .journal import journal_path, read_journal
+from .last_lines import differing_failures
+from .output import Output
 
 QUOTED_LINES = 5
 
@@ -27,19 +31,41 @@ def blame(problem: str, log: Path | None, last_lines: Sequence[str]) -> str:
 
 
 def add_evidence(record: Record, folder: Path) -> None:
-    """If the agents gave up on the answers, add what the journal in `folder` knows of the test."""
+    """To the ending of a search, add what the journal in `folder` knows of the test."""
     reason, plan = record.get("reason"), record.plan
     tested = any(agent.source.kind not in ("simulated", "prompt") for agent in plan.agents)
     given_up = [found for found in record.findings().values() if stance(found).stop == reason]
     if reason and tested and given_up:
-        record.set(reason=_with_evidence(reason, given_up[0].get("verdict"), record, folder))
+        record.set(reason=_with_evidence(reason, given_up[0], record, folder))
+    elif tested and plan.is_search and record.get("status") == "converged":
+        _, _, low, high, _ = progress(record.rounds, record.reports(record.rounds), discrete=True)
+        if warning := differing_failures(plan, _entries(record, folder), low, high):
+            record.add_warnings([warning])
 
 
-def _with_evidence(reason: str, verdict: str | None, record: Record, folder: Path) -> str:
-    """There is a `verdict` if the answers themselves ended the search, and not the lack of some."""
-    plan, run = record.plan, int(record.get("run") or 0)
-    paths = [journal_path(folder, service) for service in plan.oracles]
-    entries = [entry for path in paths for entry in read_journal(path) if entry["run"] == run]
+def _entries(record: Record, folder: Path) -> list[dict[str, Any]]:
+    """Those of this run, since the test was last mended."""
+    run, plan = int(record.get("run") or 0), record.plan
+    mended = max((last for _, last in plan.search.set_aside), default=0)
+    entries = (e for name in plan.oracles for e in read_journal(journal_path(folder, name)))
+    return [entry for entry in entries if entry["run"] == run and entry["round"] > mended]
+
+
+def _quoting(reason: str, entry: dict[str, Any], folder: Path) -> str:
+    log = folder / entry["output"] if entry.get("output") else None
+    lines = [entry["last_line"]] if "last_line" in entry else []
+    with suppress(OSError):
+        if log:
+            (output := Output()).write(log.read_bytes())
+            lines = output.last_lines(QUOTED_LINES)
+    return blame(f"{reason}.\nAt {entry.get('x')} the test {entry.get('how')}", log, lines)
+
+
+def _with_evidence(reason: str, found: dict[str, Any], record: Record, folder: Path) -> str:
+    """There is a verdict if the answers themselves ended the search, and not the lack of some."""
+    plan, entries, verdict = record.plan, _entries(record, folder), found.get("verdict")
+    if controls := [entry for entry in entries if entry["query"] == found.get("at")]:
+        return _quoting(reason, controls[-1], folder)
     if not entries:
         return f"{reason}. The tests' output is in the oracle's folder"
     skips = [entry for entry in entries if entry["answer"] is None]
@@ -51,10 +77,7 @@ def _with_evidence(reason: str, verdict: str | None, record: Record, folder: Pat
         reason, telling = f"{reason}.\n{_about_skips(skips, entries, plan)}", skips
     elif verdict == "always_bad":  # the failure to explain is the one where none was expected
         telling.sort(key=lambda entry: -entry["query"])
-    entry = (telling or entries)[-1]
-    log = folder / entry["output"] if entry.get("output") else None
-    lines = [entry["last_line"]] if "last_line" in entry else []
-    return blame(f"{reason}.\nAt {entry.get('x')} the test {entry.get('how')}", log, lines)
+    return _quoting(reason, (telling or entries)[-1], folder)
 
 
 def _about_skips(skips: list[dict[str, Any]], entries: list[dict[str, Any]], plan: Plan) -> str:

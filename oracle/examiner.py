@@ -60,6 +60,8 @@ class Examiner:
         self._reserve = reserve_on(self._folder) if self._folder else 0
         self._controls: dict[object, Control] = {}
         self._told_of_lost_logs = False
+        self._explains_ends, self._explained = bool(config.common.checks), set[float]()
+        self._reverse = any(source.settings.reverse for source in self.sources.values())
         self._lock = threading.Lock()  # for the journal, the watcher and closing
         self._closed = threading.Event()
 
@@ -100,6 +102,8 @@ class Examiner:
             if self._journal and not self._closed.is_set():
                 self._journal.add(self._key(job), answer, **entry)
         self._ended(question, verdict, reading.detail)
+        if verdict == "skip":
+            self._explain_skip(job.query, question, reading)
         return entry | {"answer": answer}
 
     def close(self) -> None:
@@ -152,6 +156,16 @@ class Examiner:
                 question,
             )
         return source.settings.on_crash
+
+    def _explain_skip(self, value: float, question: Question, reading: Reading) -> None:
+        """At an end of the range it may hide the change, so the user hears why, once."""
+        search = self._spaces[question.axis or 0].search
+        if self._explains_ends and value in {search.low, search.high} - self._explained:
+            self._explained.add(value)
+            end = "good" if (value == search.low) != self._reverse else "bad"
+            end = "one" if search.measured else f"the {end}"
+            problem = f"at {end} end of the range, {question.text}, the test {reading.detail}"
+            self._tell(f"note: {_failure(problem, question)}")
 
     def _allow_for_shutdown(self, question: Question, reading: Reading) -> None:
         """A shutdown or a scheduler signals every process, and may reach the test just before us.

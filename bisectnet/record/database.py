@@ -187,6 +187,10 @@ class Record:
             for (table,) in connection.execute(query).fetchall():
                 connection.execute(f"DELETE FROM {table}")
 
+    def add_warnings(self, warnings: Iterable[str]) -> None:
+        earlier = json.loads(self.get("warnings") or "[]")
+        self.set(warnings=json.dumps(list(dict.fromkeys([*earlier, *warnings]))))
+
     def add_event(self, event: TimelineEvent) -> None:
         with self._file.transaction() as connection:
             connection.execute("INSERT INTO events VALUES (?, ?, ?, ?)", event)

@@ -117,6 +117,8 @@ def summarize(record: Record) -> dict[str, Any]:
         summary["commits"] = culprits(plan, last, summary["estimate"])
     if plan.search.checked:
         summary["zone"] = _zone([report.findings for report in last.values()])
+    if plan.search.checked and plan.is_search:
+        summary["changes"] = _changes(plan, [report.findings for report in last.values()])
     if plan.target is not None:
         summary["target"] = as_value([number(x) for x in Scene.of(plan).target_at(rounds)])
     sums = record.sums()
@@ -181,6 +183,13 @@ def _zone(findings: list[dict[str, Any]]) -> list[float] | None:
     if not zones or 2 * len(zones) < len(findings):
         return None
     return [statistics.median_low(ends) for ends in zip(*zones, strict=True)]
+
+
+def _changes(plan: Plan, findings: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """As the first agent sees them, among those that have found most."""
+    changes = max((found.get("changes", []) for found in findings), key=len, default=[])
+    labels = plan.search.labels
+    return [each | ({"label": labels[each["estimate"]]} if labels else {}) for each in changes]
 
 
 def _warnings(known: list[str], findings: list[dict[str, Any]]) -> list[str]:

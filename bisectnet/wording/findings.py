@@ -10,6 +10,11 @@ from bisectnet.inference import findings as found
 from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.space import Space
 
+DISTURBED = (
+    "the tests disturb each other: run alone, they gave other answers than when several ran at"
+    " once. Only those that ran alone count, and the rest of the search runs one at a time. Next"
+    " time, give --parallel 1"
+)
 _NUMBERS = {
     "always_good": "the test is almost always {before}, even at the highest value:"
     " any threshold is above the range; raise high",
@@ -26,9 +31,7 @@ _NUMBERS = {
     " test is flaky",
     "cut_off": "the change is gradual and reaches an end of the range, so its midpoint may lie"
     " further out; widen the range",
-    "disturbed": "the tests disturb each other: run alone, they gave other answers than when"
-    " several ran at once. The earlier answers are set aside, and the search goes on with one test"
-    " at a time. Next time, give --parallel 1",
+    "disturbed": DISTURBED,
     "unconfirmed": "the control runs that check the result have not finished, so do not rely on it",
     "more_changes": "the test changes in more places than are listed; search a narrower range",
 }
