@@ -58,6 +58,7 @@ def find(
     rounds: int | None = None,
     lockstep: bool | None = None,
     finish_tests: bool = False,
+    controls: bool = True,
     seed: int = 1,
     out: runs.Folder | None = None,
     progress: runs.OnRound | None = None,
@@ -91,7 +92,7 @@ def find(
             | source,
             search_table(low, high, integer, log, labels, git)
             | {"paths": paths, "first_parent": first_parent or None}
-            | {"keep_order": keep_order or None}
+            | {"keep_order": keep_order or None, "controls": None if controls else False}
             | {"rates": rates, "response": response, "known": known or None},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,

@@ -69,7 +69,9 @@ class Recorder(Worker):
             if candidates := likeliest(job.reports):
                 self._watch(candidates)
             self._name_the_price(job)
-            if not self._disturbed and any("one_at_a_time" in r.findings for r in job.reports.values()):
+            if not self._disturbed and any(
+                "one_at_a_time" in r.findings for r in job.reports.values()
+            ):
                 self._disturbed = True
                 self._watch(f"note: {DISTURBED}")
             self._watch(progress(job.round, job.reports, self._discrete))

@@ -49,11 +49,13 @@ class Outcome(NamedTuple):
     found: Findings
 
 
-def plan_of(size, agents=1, error=None, tolerance=None, confidence=None, rounds=None, **search):
+def plan_of(
+    size, agents=1, error=None, tolerance=None, confidence=None, rounds=None, oracle=(), **search
+):
     """That of `bisectnet find --low 0 --high size-1`, with `--integer` by default."""
     table = {"space": "integer", "low": 0, "high": size - 1} | search
     stop = {"tolerance": tolerance, "confidence": confidence, "rounds": rounds}
-    source = {"command": ["true"]}
+    source = {"command": ["true"]} | dict(oracle)
     return search_plan(source, table, stop, agents=agents, error=error, seed=1, lockstep=True)
 
 

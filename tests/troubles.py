@@ -1,4 +1,4 @@
-"""Tests that mislead a search, each as a function from a generator to how one search of it ended."""
+"""Tests that mislead a search. Each function runs one search, and says how it ended."""
 
 from typing import NamedTuple
 
@@ -64,7 +64,8 @@ def dying(rng, after=12, error=0.0, **options):
     change = rng.randrange(1, SIZE)
 
     def is_right(status, low, high, found):
-        return status == "failed" and isinstance(found.stop, Broken)
+        in_time = status == "converged" and low == high == change
+        return in_time or (status == "failed" and isinstance(found.stop, Broken))
 
     def fails(x, number):
         return number > after or (x >= change) != (rng.random() < error)

@@ -141,7 +141,8 @@ class Controls:
         self._confirming = self._pressing = False
         self._stop, self._result, self._beside = None, None, []
         self._wanted = self._untested_ends() or self._looking_round(survey.posterior)
-        if self._suspects_breakage(survey.posterior):
+        trusted = survey.is_certain and self._checks.agents == 1  # as `git bisect` would
+        if self._suspects_breakage(survey.posterior, trusted):
             return False
         if self._unfitted:
             return self._refit(survey, self._unfitted)
@@ -174,7 +175,7 @@ class Controls:
                     further.append(side)
                 else:
                     return self._leave_end(side, rival)
-        if surprised or not self._wanted:
+        if (surprised or not self._wanted) and not trusted:
             self._plan_confirmation(survey, sides)
         return reached and not self._wanted and self._go_on(survey, further)
 
@@ -261,12 +262,13 @@ class Controls:
         self._stop = WrongEnd(side.upper, at, survey.change.estimate, *again)
         return False
 
-    def _suspects_breakage(self, posterior: Posterior) -> bool:
+    def _suspects_breakage(self, posterior: Posterior, trusted: bool) -> bool:
         streak, log = self._streak
-        if log < math.log(priors.SURPRISING):
-            return False
         rows = posterior.verdicts(told(self._rows))
         passed = rows["query"][rows["answer"] != self._failure]
+        surprising = log > math.log(priors.SURPRISING) and not trusted
+        if not (surprising or (streak.tests >= priors.NO_PASS and not len(passed))):
+            return False
         end = self._line.low if self._failure else self._line.high
         if len(passed):
             end = float(passed.min() if self._failure else passed.max())
@@ -314,8 +316,6 @@ class Controls:
         return found
 
     def _plan_confirmation(self, survey: Survey, sides: list[Side]) -> None:
-        if survey.is_certain and self._checks.agents == 1:
-            return
         low, high = survey.bounds
         due = [
             (-log, side.near)

@@ -48,7 +48,8 @@ class Joint(Posterior):
         self.tally, self._stated = Tally(line), sensors.groups[0][0] != UNKNOWN
         self.lowest = self._stated and line.discrete  # the lowest value may be the target
         self.may_be_lowest = self.lowest and not line.space.search.git
-        self._given, self.prior = given, line.prior(given, self.lowest)
+        near_end = priors.NEAR_END * (sensors.groups[0][0] != 0)
+        self._given, self.prior = given, line.prior(given, self.lowest, near_end)
         self._guide = self.prior  # where the next grid should be fine
         self._fit()
 

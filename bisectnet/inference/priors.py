@@ -8,7 +8,8 @@ a sum is taken stand beside that sum.
 
 NEAR_END = 0.02
 """The prior of lying near each end, at any order of magnitude. People choose ranges that are far
-too long, and a threshold next to an end must not pass for none."""
+too long, and a threshold next to an end must not pass for none. A test that never errs needs no
+such help, and is left to plain halving."""
 
 JUMP = 1e-6
 """The chance, each round, that a moving target is anywhere, so that a lost one is found again."""
@@ -163,9 +164,11 @@ OTHER_SIDE_SHOWN = 10_000
 """The odds at which that is acted on. A gradual change that has passed for a step gives two or
 three such surprises too."""
 
-SURPRISING, FAILED_CONTROLS = 40, 9
-"""Failures in a row with these odds against them call for a control run. It takes so many failed
-controls to stop, which a test that fails half of its good runs gives once in 500 tries."""
+SURPRISING, NO_PASS = 40, 4
+"""Failures in a row call for a control run at these odds, or at this number if none has passed."""
+
+FAILED_CONTROLS = 9
+"""That stop a search. A test that fails half of its good runs gives so many once in 500 tries."""
 
 MOST_CHANGES = 5
 """That one search looks for. Something that changes at every value would never let it end."""

@@ -159,7 +159,8 @@ class Survey:
     @property
     def is_certain(self) -> bool:
         """Whether the test was said never to err, and has not."""
-        return self._asker.error == 0 and abs(self.change.after - self.change.before) > 0.999
+        traits = self.posterior.traits
+        return self._asker.error == 0 and traits is not None and traits[1] - traits[0] > 0.999
 
     @property
     def _outermost(self) -> Floats:

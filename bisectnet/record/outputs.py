@@ -187,7 +187,7 @@ def _zone(findings: list[dict[str, Any]]) -> list[float] | None:
 
 def _changes(plan: Plan, findings: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """As the first agent sees them, among those that have found most."""
-    changes = max((found.get("changes", []) for found in findings), key=len, default=[])
+    changes = max([[], *(found.get("changes", []) for found in findings)], key=len)
     labels = plan.search.labels
     return [each | ({"label": labels[each["estimate"]]} if labels else {}) for each in changes]
 

@@ -115,6 +115,7 @@ class SearchTable(StrictTable):
     known: Annotated[list[Any], BeforeValidator(_listed)] = []
     response: Literal["step", "learnt"] | None = None
     checked: bool | None = None
+    controls: bool = True
     log: bool = False
 
 

@@ -40,6 +40,7 @@ def resolve_search(
 def with_response(search: Search, scenario: Scenario, agents: Sequence[AgentPlan]) -> Search:
     """Relay takes a real test of unknown rates as `find` does, unless the scenario says not to."""
     table, relay = scenario.search, scenario.rule == "relay"
+    search = replace(search, controls=table.controls)
     if search.git:
         return replace(search, checked=relay)
     untried = any(agent.error is None and agent.source.kind != "simulated" for agent in agents)

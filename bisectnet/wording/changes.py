@@ -10,7 +10,9 @@ from bisectnet.plan.space import space_of
 def place_words(plan: Plan, change: Mapping[str, Any], names: Mapping[str, str]) -> str:
     """`names` has what to call some labels."""
     space = space_of(plan.search)
-    texts = (space.text(x) if space.discrete else f"{x:.6g}" for x in (change["low"], change["high"]))
+    texts = (
+        space.text(x) if space.discrete else f"{x:.6g}" for x in (change["low"], change["high"])
+    )
     low, high = (names.get(text, text) for text in texts)
     return f"at {low}" if change["low"] == change["high"] else f"between {low} and {high}"
 

@@ -45,7 +45,7 @@ _LABELS = _NUMBERS | {
     "lowest": "the first label is already {after}, so the change may come before it; add earlier"
     " ones to the list to see",
 }
-_COMMITS = {
+_COMMITS = _NUMBERS | {
     "always_good": "the test is almost always {before}, even at the newest commit, so the"
     " {after} end is {before}. Check that the range holds the change, and that the test uses the"
     " files in the folder where it runs{in_place}",

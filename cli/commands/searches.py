@@ -123,6 +123,12 @@ def find(
             "--finish-tests", help="At the end, stop no test, even one that is not needed."
         ),
     ] = False,
+    no_controls: Annotated[
+        bool,
+        typer.Option(
+            "--no-controls", help="Trust the ends and the result: make no runs to check them."
+        ),
+    ] = False,
     seed: Annotated[int, option("N", "Fixes the search's random choices.")] = 1,
     save: Annotated[
         Path | None, option("FILE", "Write this search as a scenario, and run nothing.")
@@ -149,7 +155,7 @@ def find(
             | (person_table(command, prompt, timeout) if prompt or not command else {}),
             search_table(low, high, integer, log, labels, git)
             | {"paths": path or None, "first_parent": first_parent or None}
-            | {"keep_order": keep_order or None}
+            | {"keep_order": keep_order or None, "controls": False if no_controls else None}
             | {"rates": rates, "response": response, "known": known or None},
             {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
             agents=agents,

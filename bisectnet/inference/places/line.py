@@ -83,8 +83,8 @@ class Line:
 
     # Where the target may be
 
-    def prior(self, given: Belief, lowest: bool) -> Belief:
-        """The user's prior, with NEAR_END more at each end, flat in the log of the distance.
+    def prior(self, given: Belief, lowest: bool, near_end: float = NEAR_END) -> Belief:
+        """The user's prior, with `near_end` more at each end, flat in the log of the distance.
 
         A whole number `low` is possible only with `lowest`: nothing can be asked below it, so it
         looks like no threshold unless the rates are known.
@@ -92,10 +92,10 @@ class Line:
         rungs = self._finest * 4.0 ** np.arange(math.log(self.span / self._finest, 4))
         ends = np.array([[self.low], [self.high]])
         fine = given.refined(self._whole(self.shift(ends, np.array([rungs, -rungs])).ravel()))
-        mass, edges = fine.mass * (1 - 2 * NEAR_END), np.maximum(fine.edges, self.low)
+        mass, edges = fine.mass * (1 - 2 * near_end), np.maximum(fine.edges, self.low)
         for end in ends:
             near = abs(np.diff(np.log1p(abs(self.distance(edges, end)) / self._finest)))
-            mass += NEAR_END * near / near.sum()
+            mass += near_end * near / near.sum()
         if self.discrete:
             mass[0] = max(mass[0], mass[1] / fine.widths[1]) if lowest else MIN_MASS
         return Belief(fine.edges, normalized(mass))
