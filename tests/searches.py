@@ -10,7 +10,7 @@ import numpy as np
 
 from bisectnet.api.searches import search_plan
 from bisectnet.inference.chooser import Turn
-from bisectnet.inference.evidence import ANSWER, UNKNOWN
+from bisectnet.inference.evidence import ANSWER, NUMBER, UNKNOWN
 from bisectnet.inference.findings import Findings
 from bisectnet.plan.roles import agent_configs
 from bisectnet.protocol.messages import Report
@@ -76,7 +76,12 @@ def play(plan, answer):
             model = axes[index % len(axes)].model
             x = model.question(Turn(round, place, len(askers)))
             bad = answer(axes[0].space.value(x), index, model)
-            rows.append((index, round, x, UNKNOWN if error is None else error, bad))
+            said = (
+                (bad, NUMBER)
+                if plan.search.measured
+                else (UNKNOWN if error is None else error, bad)
+            )
+            rows.append((index, round, x, *said))
         for index, axis in enumerate(axes):
             axis.model.learn(np.array(rows, ANSWER))
             estimate = axis.model.survey.estimate

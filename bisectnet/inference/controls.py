@@ -244,7 +244,7 @@ class Controls:
             return None
         near, far = (seen.min(), line.high) if upper else (seen.max(), line.low)
         beyond = rows.compress(rows["query"] >= near if upper else rows["query"] <= near)
-        side = Side(upper, beyond, float(near), far)
+        side = Side(upper, beyond, float(near), far, line.high)
         for rival in posterior.rivals(side, failing=upper == self._failure):
             if rival.kind == "end" and rival.log_odds > math.log(priors.DOUBTED):
                 return side, rival
@@ -295,7 +295,7 @@ class Controls:
                 inside = points[points <= bound if upper else points >= bound]
                 near = float(min(inside if len(inside) else points, key=lambda x: abs(x - bound)))
                 far = float(points.max() if upper else points.min())
-                sides.append(Side(upper, rows.compress(clear), near, far))
+                sides.append(Side(upper, rows.compress(clear), near, far, high))
         return sides
 
     def _rivals(self, survey: Survey, sides: list[Side]) -> list[tuple[Side, Rival]]:
@@ -306,12 +306,13 @@ class Controls:
             if len(asked := side.rows["query"]):
                 side = side._replace(near=float(asked.min() if side.upper else asked.max()))
                 bars = {"change": _RULED_OUT, "end": _RULED_OUT}
+                rivals = survey.posterior.rivals(side, failing=side.upper == self._failure)
                 tail = survey.is_gradual and strays[side.upper] < priors.CLEAN
-                if tail or side.upper == self._failure or both_err:
+                unlikely = any(rival.unlikely for rival in rivals)
+                if tail or side.upper == self._failure or both_err or unlikely:
                     bars["change"] = math.log(priors.UNLIKELY_CHANGE)
                 if math.isfinite(self.window[side.upper]):
                     bars["end"] = math.inf
-                rivals = survey.posterior.rivals(side, failing=side.upper == self._failure)
                 found += [(side, r) for r in rivals if r.log_odds > bars[r.kind]]
         return found
 

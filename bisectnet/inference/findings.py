@@ -96,12 +96,32 @@ class Change(NamedTuple):
     estimate: Estimate
     before: float
     after: float
-    rise: tuple[float, float] | None = None  # an interval for a number's `after` less `before`
+    after_within: tuple[float, float] | None = None  # an interval for a number, given `before`
 
 
-Reason = NoThreshold | Hidden | OneSided | NothingTestable | Stalled | Broken | WrongEnd
+class NoShift(NamedTuple):
+    """No change of a number has been shown. One of this size or more is ruled out."""
+
+    size: float  # infinite if none is
+    by_ratio: bool  # the size is a share of the number
+    final: bool  # a smaller one is not worth looking for
+
+
+class Creeps(NamedTuple):
+    """A number goes from `first` to `last` without a step, mostly between `low` and `high`."""
+
+    first: float
+    last: float
+    low: float
+    high: float
+
+
+Reason = (
+    NoThreshold | Hidden | OneSided | NothingTestable | Stalled
+    | Broken | WrongEnd | NoShift | Creeps
+)  # fmt: skip
 Caution = (
-    Unshown | Contradicted | Moved | BadFork
+    Unshown | Contradicted | Moved | BadFork | NoShift
     | Literal["gradual", "cut_off", "lowest", "disturbed", "unconfirmed", "more_changes"]
 )  # fmt: skip
 Shares = tuple[tuple[int, float], ...]  # values with their probabilities, the highest first

@@ -117,7 +117,7 @@ class Joint(Posterior):
         if self.sensors.apart and self._reversed.log < self._threshold.log:
             self._logs[2] = -np.inf  # it is the same threshold with most sensors lying
         self._if_threshold = Belief(cells.edges, normalized(self._threshold.mass.copy()))
-        self.belief = _doubting(self._if_threshold, self._given, self.log_odds)
+        self.belief = doubting(self._if_threshold, self._given, self.log_odds)
 
     def _weigh_steps(self) -> tuple[Fit, Fit]:
         """A step in each cell, and a reversed one."""
@@ -160,7 +160,7 @@ def _of_any_width(prior: Belief, step: Fit, table: gradual.Slopes) -> tuple[Acco
     return account, Belief(prior.edges, normalized(guide))
 
 
-def _doubting(belief: Belief, prior: Belief, log_odds: float) -> Belief:
+def doubting(belief: Belief, prior: Belief, log_odds: float) -> Belief:
     """The belief, spread over the range by as much as a threshold is in doubt."""
     if log_odds >= math.log(priors.DOUBTFUL_ODDS):
         return belief

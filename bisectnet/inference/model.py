@@ -12,7 +12,7 @@ from bisectnet.inference import costs
 from bisectnet.inference.checks import Sharpness
 from bisectnet.inference.chooser import Turn, choose
 from bisectnet.inference.controls import Controls, Window
-from bisectnet.inference.evidence import ANSWER, NO_ANSWERS, UNKNOWN, UNTESTABLE, Answers
+from bisectnet.inference.evidence import ANSWER, NO_ANSWERS, NUMBER, UNKNOWN, UNTESTABLE, Answers
 from bisectnet.inference.findings import Findings
 from bisectnet.inference.following import Following
 from bisectnet.inference.joint import Joint
@@ -21,6 +21,7 @@ from bisectnet.inference.places.history import Ancestry
 from bisectnet.inference.places.line import Line
 from bisectnet.inference.posterior import Posterior, Stated
 from bisectnet.inference.sensors.likelihood import Sensors
+from bisectnet.inference.shift import Shift
 from bisectnet.inference.survey import Asker, Survey
 from bisectnet.inference.timeline import Timeline, drifting
 from bisectnet.plan.space import Space
@@ -51,7 +52,7 @@ class Model:
             self._become(Following(line, given, self._sensors, drift * gradual))
         else:
             self._start(given)
-        if search.known:
+        if search.known or search.known_numbers:
             self.learn(_known_rows(space))
         if drift:
             self._timeline = Timeline(self.posterior, drifting(drift, search.max_cells))
@@ -141,8 +142,11 @@ class Model:
         """From no evidence, with a target at rest and a sensor to learn."""
         search = self._line.space.search
         self.rows, gradual = NO_ANSWERS, search.response == "learnt"
-        self._become(Joint(self._line, given, self._sensors, gradual))
-        if self.asker.real and not (gradual or search.git):
+        if search.measured and search.limit is None:
+            self._become(Shift(self._line, given, self.asker.origin))
+        else:
+            self._become(Joint(self._line, given, self._sensors, gradual))
+        if self.asker.real and not (gradual or search.git or search.measured):
             self._sharpness = Sharpness(self._line, given)
 
     def _take(self, answers: Answers) -> None:
@@ -161,5 +165,9 @@ def _known_rows(space: Space) -> Answers:
         (agent, 0, space.coordinate(value), UNKNOWN if error is None else error, outcome)
         for value, answer, agent, error in space.search.known
         for outcome in [UNTESTABLE if answer is None else answer]
+    ]
+    numbers = space.search.known_numbers
+    rows += [
+        (agent, 0, space.coordinate(value), number, NUMBER) for value, number, agent in numbers
     ]
     return np.array(rows, ANSWER)

@@ -53,7 +53,7 @@ class Posterior(ABC):
         """A quantile of the width of the change, which is 0 for a step."""
         return 0.0
 
-    def change(self, estimate: Estimate) -> Change:
+    def change(self, estimate: Estimate, confidence: float) -> Change:
         assert self.traits is not None
         return Change(estimate, *self.traits[:2].tolist())
 

@@ -125,6 +125,30 @@ STEP_UNLIKELY, STEP_RULED_OUT = 0.15, 0.015
 MISSTATED_LEVEL, DRIFT_SCORE = 0.04, 2.25
 """A tail probability and a normal score, each for a false warning in a few searches of 100."""
 
+# Measured numbers
+
+NOISES = ((0.93, 0.05, 0.02), (0.45, 0.47, 0.08), (0.0, 0.88, 0.12))
+"""Quiet, uneasy and restless noise: the chances that a number lies near the mean of the latest,
+near one of them, or anywhere."""
+
+NEW_NOISE = 0.03
+"""The chance at each test that the noise takes another form, as when another job starts."""
+
+MEMORY, RECENCY = 0.95, 0.5
+"""An earlier number's weight falls by this factor a test in their mean. As one to lie near, it has
+the weight 1 / (its lag + RECENCY)."""
+
+FAINT, SLIGHT = 0.5, 0.02
+"""A search gives up once it has ruled out a change of this share of the usual gap between two runs,
+or of this share of the number. Half of either would take four times the tests."""
+
+BEFORE_NO_SHIFT, BEFORE_A_CREEP, CREEP_SHOWN = 10, 40, 10_000
+"""The tests before either verdict, and the odds for a creep. Several steps look like one until the
+search has closed in on one of them."""
+
+NUMBER_MARGIN, NUMBER_PROOF = 0.3, 15
+"""As MARGIN and PROOF. No model of a machine's noise is right for long."""
+
 # Control runs
 
 RIVAL_SHOWN, RIVAL_RULED_OUT = 1000, 0.04

@@ -28,6 +28,7 @@ class Side(NamedTuple):
     rows: Answers
     near: float  # the question that was answered nearest to the result,
     far: float  # and the one furthest from it
+    result: float
 
 
 class Rival(NamedTuple):
@@ -35,6 +36,7 @@ class Rival(NamedTuple):
     log_odds: float
     ask: float  # the control run that bears on it most
     cut: Belief  # where the test changes again
+    unlikely: bool = False  # it is looked for only if the answers hint at it
 
 
 def of_verdicts(line: Line, prior: Belief, side: Side, failing: bool, other: float) -> list[Rival]:
@@ -44,8 +46,13 @@ def of_verdicts(line: Line, prior: Belief, side: Side, failing: bool, other: flo
     cells = prior.refined(tally.places)
     below, above = (counts[0] for counts in tally.sides(cells.edges[1:]))
     near, far = (below, above) if side.upper else (above, below)
-    if not (possible := near.any(axis=1) & far.any(axis=1)).any():
+    possible = near.any(axis=1) & far.any(axis=1)
+    if not side.upper:  # among commits, one on another branch does not lead up to the result
+        possible &= line.reaches(cells.edges[1:], np.array([side.result]))[:, 0]
+    if not possible.any():
         return []
+    points = np.unique(side.rows["query"])[:: -1 if side.upper else 1]  # from far to near
+    is_near = line.reaches(cells.edges[1:], points) != side.upper
     # A search has halved its way to the result, so equal shares favour the cuts beside it.
     shares = normalized(cells.mass * possible) / 2 + possible / possible.sum() / 2
     steady = _best(tally.totals)[0]
@@ -55,7 +62,8 @@ def of_verdicts(line: Line, prior: Belief, side: Side, failing: bool, other: flo
         weights = normalized(np.exp(logs - logs.max()))
         (right, errs), beyond = weights @ near, weights @ far.sum(axis=1)
         is_thin = right + errs < beyond or (kind == "change" and errs < priors.THIN * right)
-        ask = side.near if is_thin else side.far
+        nearness = (weights @ is_near).round(6)
+        ask = float(points[::-1][nearness[::-1].argmax()] if is_thin else points[nearness.argmin()])
         return Rival(kind, float(np.logaddexp.reduce(logs)), ask, Belief(cells.edges, weights))
 
     rates = priors.STAGE_OF_FAILING if failing else priors.STAGE_OF_PASSING

@@ -11,10 +11,19 @@ from numpy.typing import NDArray
 from bisectnet.belief import Floats
 from bisectnet.inference import checks, priors, skips
 from bisectnet.inference.evidence import NO_ANSWERS, UNTESTABLE, Answers, asked_by
-from bisectnet.inference.findings import Change, Findings, Hidden, NothingTestable, Stalled, Unshown
+from bisectnet.inference.findings import (
+    Change,
+    Creeps,
+    Findings,
+    Hidden,
+    NothingTestable,
+    Stalled,
+    Unshown,
+)
 from bisectnet.inference.joint import Joint
 from bisectnet.inference.places.line import GivenUp, Outlook
 from bisectnet.inference.posterior import Posterior
+from bisectnet.inference.shift import Shift
 from bisectnet.inference.verdicts import refutation
 from bisectnet.plan.resolved import StopRule
 from bisectnet.plan.roles import Checks
@@ -49,7 +58,11 @@ class Survey:
         """`searched` says which questions may be asked, if not all."""
         self.posterior, self._rows, self._asker, self._searched = posterior, rows, asker, searched
         self._line, self._sharpness = (line := posterior.line), sharpness
-        proof = priors.PROOF[line.space.search.response] / (1 - asker.confidence)
+        search = line.space.search
+        proof = (
+            priors.NUMBER_PROOF if isinstance(posterior, Shift) else priors.PROOF[search.response]
+        )
+        proof /= 1 - asker.confidence
         self._shown = posterior.log_odds >= math.log(proof)
         self._skipped = rows["answer"] == UNTESTABLE
         self._skips = skips.Skips(line, rows, asker.origin) if self._skipped.any() else None
@@ -132,9 +145,9 @@ class Survey:
         looser = Survey(self.posterior, NO_ANSWERS, asker)
         return looser if looser.meets(stop) else None
 
-    @property
+    @cached_property
     def change(self) -> Change:
-        return self.posterior.change(self._believed)
+        return self.posterior.change(self._believed, self._asker.confidence)
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
@@ -173,6 +186,8 @@ class Survey:
 
     def _of_the_answers(self) -> Findings:
         posterior, found, error = self.posterior, Findings(), self._asker.error
+        if isinstance(posterior, Shift):
+            return self._of_a_shift(posterior)
         if posterior.traits is None:
             return found
         below, above, lying, unrelated = posterior.traits.tolist()
@@ -187,6 +202,12 @@ class Survey:
             return found.cautioning(Unshown())
         case = refutation(posterior, error, ends.min(), ends.max())
         return found.cautioning(case) if isinstance(case, Unshown) else found._replace(stop=case)
+
+    def _of_a_shift(self, shift: Shift) -> Findings:
+        case = shift.case_against(self._asker.confidence)
+        if isinstance(case, Creeps) or (case.final and not self._shown):
+            return Findings(unsure=True, stop=case)
+        return Findings() if self._shown else Findings(unsure=True).cautioning(case)
 
     def _with_zone(self, found: Findings) -> Findings:
         line = self._line
@@ -242,6 +263,8 @@ class Survey:
         """A run that follows a moving target stops on no lucky spell, and needs none."""
         asker, space = self._asker, self._line.space
         gradual = space.search.response == "learnt"
+        if space.search.measured:
+            return priors.NUMBER_MARGIN
         if not asker.learns or space.search.drift or (asker.error is not None and not gradual):
             return 1
         if gradual and not space.discrete:

@@ -67,10 +67,14 @@ def as_data(found: Findings, context: RuleContext) -> dict[str, Any]:
 
 
 def _as_table(change: Change, context: RuleContext) -> dict[str, Any]:
-    """Its rates are those of failure."""
+    """Its two sides have rates of failure, or numbers."""
     estimate, _, low, high = map(int if context.space.discrete else float, change.estimate)
-    before, after = (round(abs(context.reverse - rate), 4) for rate in change[1:3])
-    return {"estimate": estimate, "low": low, "high": high, "before": before, "after": after}
+    table = {"estimate": estimate, "low": low, "high": high}
+    if not change.after_within:
+        before, after = (round(abs(context.reverse - rate), 4) for rate in change[1:3])
+        return table | {"before": before, "after": after}
+    numbers = (float(f"{number:.12g}") for number in (*change[1:3], *change.after_within))
+    return table | dict(zip(("before", "after", "after_low", "after_high"), numbers, strict=True))
 
 
 def combined(by_axis: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def with_response(search: Search, scenario: Scenario, agents: Sequence[AgentPlan
     """Relay takes a real test of unknown rates as `find` does, unless the scenario says not to."""
     table, relay = scenario.search, scenario.rule == "relay"
     search = replace(search, controls=table.controls)
-    if search.git:
+    if search.git or (search.measured and search.limit is None):
         return replace(search, checked=relay)
     untried = any(agent.error is None and agent.source.kind != "simulated" for agent in agents)
     as_find = relay and untried and table.checked is not False

@@ -1,0 +1,206 @@
+"""The posterior of a place where a measured number shifts, up or down, by a size that is learnt.
+
+Two accounts compete: one step, and one level everywhere. A third, that the number creeps, is
+weighed only while neither has won. Numbers above 0 are compared by their ratios.
+"""
+
+import copy
+import math
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+
+from bisectnet.belief import Belief, Floats, normalized
+from bisectnet.inference import priors
+from bisectnet.inference.evidence import NO_ANSWERS, Answers, told
+from bisectnet.inference.findings import Change, Creeps, NoShift
+from bisectnet.inference.joint import doubting
+from bisectnet.inference.places.line import Indices, Line, union
+from bisectnet.inference.posterior import Posterior
+from bisectnet.inference.rivals import Rival, Side
+from bisectnet.inference.sensors.curves import Curves, joined, rise, steps
+from bisectnet.inference.sensors.numbers import LAGS, SIZES, Forecasts, lag_weights
+from bisectnet.plan.space import Estimate
+
+_LEVEL = -1  # the row of the table that no question reaches
+_SWING = 0.3  # of a chance of yes, for a change of the usual size
+_CHECK_EVERY = 1.3  # times the answers, for a creep
+
+
+class Shift(Posterior):
+    def __init__(self, line: Line, given: Belief, origin: int) -> None:
+        self.line, self._given, self._origin = line, given, origin
+        self.prior = line.prior(given, lowest=False)
+        self._rows, self._numbers, self._scale = NO_ANSWERS, np.empty(0), (True, 1.0)
+        self._targets, self._table = np.array([math.inf]), Forecasts.new(1)
+        self._creep: tuple[int, Creeps | None] = priors.BEFORE_A_CREEP, None
+        self._fit()
+
+    def after(self, answers: Answers) -> "Shift":
+        if not len(answers := told(answers)):
+            return self
+        other = copy.copy(self)
+        other._learn(answers)
+        return other
+
+    @property
+    def log_odds(self) -> float:
+        return self._log_odds
+
+    @property
+    def if_threshold(self) -> Belief:
+        return self._if_threshold
+
+    def verdicts(self, answers: Answers) -> Answers:
+        return NO_ANSWERS
+
+    def curves(self, points: Floats) -> Curves:
+        """As a sensor that says whether the next number is above the own latest ones."""
+        own = self._rows["query"][self._machines == self._origin][-LAGS:]
+        usual = self.line.reaches(self._targets, own) @ lag_weights(len(own))
+        sizes = abs(SIZES) / math.exp(self._joint.sum(axis=0) @ np.log(abs(SIZES)))
+        edges, parts = self._cells.edges, []
+        for sign in (-1, 1):
+            joint = self._joint * (sign * SIZES > 0)
+            share = joint.sum(axis=1) + 1e-300
+            swing = sign * _SWING * (joint @ sizes.clip(max=1.5)) / share
+            rates = 0.5 + swing * np.array([-usual, 1 - usual])
+            mass = self._within_row * share[self._row_of]
+            parts.append(steps(self.line, points, edges, mass, rates[:, self._row_of]))
+        return joined(*parts)
+
+    def forecast(self, points: Floats) -> Curves:
+        curves, half = self.curves(points), np.array([0.5])
+        rival = priors.RIVALS * math.exp(-min(max(self._log_odds, -30), 12))
+        return joined(curves, Curves(np.array([rival]), points[:1], np.zeros(1), half, half))
+
+    def case_against(self, confidence: float) -> Creeps | NoShift:
+        """A size is ruled out once it fits that much worse than none, on average over places."""
+        if self._creep[1]:
+            return self._creep[1]
+        odds = np.maximum(self._by_size, self._by_size[::-1])[len(SIZES) // 2 :]
+        sizes = SIZES[len(SIZES) // 2 :] * self._scale[1]
+
+        def ruled_out(doubt: float) -> float:
+            left = (odds > math.log(doubt)).nonzero()[0]
+            return float(np.append(sizes, math.inf)[left[-1] + 1]) if len(left) else 0.0
+
+        by_ratio, noise = self._scale[0], self._noise * self._scale[1]
+        faint = max(priors.FAINT * noise, priors.SLIGHT * by_ratio)
+        enough = len(self._rows) >= priors.BEFORE_NO_SHIFT and self._log_odds < 0
+        final = enough and ruled_out(1 / priors.REFUTATION) <= faint
+        least = ruled_out(1 - confidence)
+        return NoShift(math.expm1(least) if by_ratio else least, by_ratio, final)
+
+    def change(self, estimate: Estimate, confidence: float) -> Change:
+        """Its size is the median gap between the two sides, in pairs that ran one after another."""
+        upper = self.line.reaches(np.array([self._if_threshold.median()]), self._rows["query"])[0]
+        numbers, gaps, waiting = self._numbers * self._scale[1], [], dict[int, int]()
+        for k, machine in enumerate(self._machines.tolist()):
+            if (j := waiting.pop(machine, None)) is None or upper[j] == upper[k]:
+                waiting[machine] = k
+            else:
+                gaps.append((numbers[k] - numbers[j]) * (1 if upper[k] else -1))
+        gaps = sorted(gaps or [0.0])
+        score = NormalDist().inv_cdf((1 + confidence) / 2)
+        outside = max(math.floor((len(gaps) - score * math.sqrt(len(gaps)) - 1) / 2), 0)
+        size, span = float(np.median(gaps)), (gaps[outside], gaps[-1 - outside])
+        before = float(np.median(numbers - size * upper))
+        ends = np.array([0, size, *span]) + before
+        before, after, least, most = (np.exp(ends) if self._scale[0] else ends).tolist()
+        return Change(estimate, before, after, (least, most))
+
+    def rivals(self, side: Side, failing: bool) -> list[Rival]:
+        """A second change, of half this one's size or more; or any that shows by itself."""
+        asked = side.rows["query"]
+        if asked.min() == asked.max():
+            return []
+        cells = self._given.refined(np.array([asked.min(), asked.max()]))
+        inside = (asked.min() < cells.edges[1:]) & (cells.edges[1:] <= asked.max())
+        given = Belief(cells.edges, normalized(cells.mass * inside))
+        other = Shift(self.line, given, self._origin)
+        other.prior = given
+        other = other.after(side.rows)
+        size = self._joint.sum(axis=0) @ abs(SIZES) * self._scale[1] / other._scale[1]
+        large = other._by_size[abs(SIZES) >= min(size / 2, SIZES[-1])]
+        log = float(np.logaddexp.reduce(large) - math.log(len(large)))
+        if other.log_odds > math.log(priors.DOUBTED):
+            log = other.log_odds
+        ask = side.near if asked[-1] == side.far else side.far
+        return [Rival("change", log, ask, other.if_threshold, unlikely=True)]
+
+    def _learn(self, answers: Answers) -> None:
+        known, self._rows = len(self._rows), np.concatenate((self._rows, answers))
+        by_ratio = bool((numbers := self._rows["error"]).min() > 0)
+        numbers = np.log(numbers) if by_ratio else numbers
+        spread = float(max(np.ptp(numbers[self._machines == m]) for m in set(self._machines)))
+        if by_ratio != self._scale[0] or not 0.5 < spread / self._scale[1] <= 1:
+            known, self._scale = 0, (by_ratio, 1.3 * spread or 1.0)
+            self._table = Forecasts.new(len(self._targets))
+        self._numbers = numbers / self._scale[1]
+        targets = union(self._targets, self.line.marks(answers["query"])[1])
+        self._table, self._targets = self._table.take(self._targets.searchsorted(targets)), targets
+        for lags in self._lags(known):
+            shapes = self.line.reaches(targets, self._rows["query"][lags]).astype(np.int8)
+            self._table = self._step(self._table, lags, shapes)
+        self._fit()
+        if len(self._rows) >= self._creep[0]:
+            self._creep = math.ceil(_CHECK_EVERY * len(self._rows)), self._creeping()
+
+    @property
+    def _machines(self) -> Indices:
+        """Each origin has a level of its own, and so have its results from before the run."""
+        origins = self._rows["origin"].astype(np.intp)
+        return np.where(self._rows["round"] > 0, origins, -1 - origins)
+
+    def _lags(self, first: int) -> Iterator[Indices]:
+        """For each row from `first` on that has any, its machine's latest rows and then itself."""
+        machines = self._machines
+        for row in range(first, len(machines)):
+            if len(lags := (machines[: row + 1] == machines[row]).nonzero()[0][-LAGS - 1 :]) > 1:
+                yield lags
+
+    def _step(self, table: Forecasts, lags: Indices, shapes: np.ndarray) -> Forecasts:
+        numbers = self._numbers[lags]
+        return table.after(numbers[-1] - numbers[:-1], shapes[:, -1:] - shapes[:, :-1])
+
+    def _fit(self) -> None:
+        self._cells = cells = self.prior.refined(self._targets[:-1])
+        self._row_of = self._targets.searchsorted(cells.edges[1:])
+        shares = np.bincount(self._row_of, cells.mass, len(self._targets)) + 1e-300
+        self._within_row = cells.mass / shares[self._row_of]
+        order = self._machines.argsort(kind="stable")
+        gaps = abs(np.diff(self._numbers[order]))[np.diff(self._machines[order]) == 0]
+        self._noise = float(np.median(gaps)) if len(gaps) else 0.0
+        logs = self._table.log - self._table.log[_LEVEL, 0] + np.log(shares)[:, None]
+        self._by_size = np.logaddexp.reduce(logs)  # the log odds against one level
+        sought = abs(SIZES) >= min(priors.FAINT * self._noise, 0.2)
+        self._log_odds = float(np.logaddexp.reduce(self._by_size[sought]) - math.log(sought.sum()))
+        self._joint = np.exp(np.where(sought, logs, -np.inf) - self._log_odds) / sought.sum()
+        mass = self._within_row * self._joint.sum(axis=1)[self._row_of]
+        self._if_threshold = Belief(cells.edges, normalized(mass))
+        self.belief = doubting(self._if_threshold, self._given, self._log_odds)
+
+    def _creeping(self) -> Creeps | None:
+        """Whether a gradual curve fits far better than any step, and than one level."""
+        line, asked = self.line, self._rows["query"]
+        middle = np.array(np.median(asked[-LAGS:]))
+        widths = np.repeat(line.span / 3.0 ** np.arange(4), 3)
+        midpoints = line.shift(middle, widths * np.tile([-0.3, 0, 0.3], 4))
+        midpoints[:3] = line.spread(3)
+        shapes = rise(line, midpoints, widths, asked)
+        slope = np.cov(shapes[0], self._numbers)[0, 1]
+        sizes = np.geomspace(1.5, 0.13, 12) * math.copysign(1, slope)
+        table = Forecasts.new(len(widths), sizes)
+        for lags in self._lags(0):
+            table = self._step(table, lags, shapes[:, lags])
+        log = table.log.max() - math.log(table.log.size) - self._table.log[_LEVEL, 0]
+        if log - max(self._log_odds, 0) < math.log(priors.CREEP_SHOWN):
+            return None
+        best = shapes[table.log.max(axis=1).argmax()]
+        numbers = self._rows["error"]
+        first, last = (float(np.median(numbers[asked == x])) for x in (asked.min(), asked.max()))
+        rising = asked[(best > 0.05) & (best < 0.95)]
+        low, high = (rising.min(), rising.max()) if len(rising) else (line.low, line.high)
+        return Creeps(first, last, line.space.value(float(low)), line.space.value(float(high)))
