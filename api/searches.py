@@ -159,6 +159,7 @@ def search_plan(
         agents = 1 if oracle.get("in_place") or oracle.get("measure") else DEFAULT_AGENTS
     _refuse_pipes(search)
     learnt = error is None and search.get("space", "list") != "list"
+    learnt = learnt and not (oracle.get("measure") and oracle.get("limit") is None)
     search = {"response": "learnt" if learnt else "step", "checked": True} | _given(search)
     scenario = {
         "seed": seed,

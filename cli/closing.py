@@ -120,12 +120,12 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
         lines[0] += f", of which {unanswered} could not tell or timed out"
     if result.status == "converged" and (stopped := summary.get("unfinished")):
         lines[0] += f"; {stopped} more stopped early, being no longer needed"
-    if known := len(plan.search.known):
+    if known := len(plan.search.known) + len(plan.search.known_numbers):
         lines[0] += f"; and {known} known result{'s' * (known > 1)} from before"
     found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}
     rates = [(f["false_yes"], f["false_no"]) for f in found.values() if "false_yes" in f]
     one_change = result.status != "failed" and len(summary.get("changes", ())) < 2
-    if rates and one_change:
+    if rates and one_change and not plan.search.measured:
         below, above = (statistics.median(column) for column in zip(*rates, strict=True))
         wrong = ("passes", "fails") if reverse else ("fails", "passes")
         sides = ("below the value", "from it on")

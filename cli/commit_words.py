@@ -23,6 +23,8 @@ def commit_lines(plan: Plan, result: Result) -> list[str]:
     """The one commit, or the few that share the probability. The caller makes them printable."""
     named = result.summary["commits"]
     first = f"the first {'good' if plan.agents[0].source.reverse else 'bad'} commit"
+    if plan.search.measured and plan.search.limit is None:
+        first = "the commit at which the number changes"
     sure = f"with {plan.stop.confidence * 100:g}% confidence"
     if result.low == result.high and result.status == "converged":
         return _the_one(plan, named[0], f"{first}, {sure}")

@@ -21,7 +21,7 @@ class Sameness:
         self._commits = bool(plan.search.git)
         self._due_values = min(self._due, len(plan.search.labels) // 2) if self._commits else 0
         may_err = any(agent.error != 0 for agent in plan.agents)
-        known = plan.search.known or plan.search.further_known
+        known = plan.search.known or plan.search.further_known or plan.search.known_numbers
         self._watching = common_config(plan).learns and may_err and not known
         self._verdicts, self._values = Counter[str](), set[str]()
         self._skips, self._began = 0, False

@@ -9,6 +9,7 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
 from bisectnet.record.progress import progress
 from bisectnet.rules.findings import stance
+from bisectnet.wording.findings import IN_PLACE
 
 from .journal import journal_path, read_journal
 from .last_lines import differing_failures
@@ -66,6 +67,8 @@ def _with_evidence(reason: str, found: dict[str, Any], record: Record, folder: P
     plan, entries, verdict = record.plan, _entries(record, folder), found.get("verdict")
     if controls := [entry for entry in entries if entry["query"] == found.get("at")]:
         return _quoting(reason, controls[-1], folder)
+    if verdict in ("no_change", "creeps"):
+        return reason + IN_PLACE * bool(verdict == "no_change" and plan.search.git)
     if not entries:
         return f"{reason}. The tests' output is in the oracle's folder"
     skips = [entry for entry in entries if entry["answer"] is None]
@@ -99,10 +102,15 @@ def _about_skips(skips: list[dict[str, Any]], entries: list[dict[str, Any]], pla
         return f"{count} timed out; raise --timeout above {longest:g} seconds, or see --on-timeout"
     if trouble == "crash":
         return f'{count} crashed. If a crash means "bad", use --on-crash bad'
+    in_place = IN_PLACE * bool(plan.search.git and not plan.agents[0].source.in_place)
+    if 2 * sum("does not match" in entry.get("how", "") for entry in skips) > len(skips):
+        return f"{count} failed in a way that --bad-if does not match; check its pattern{in_place}"
+    if plan.search.measured and not all(entry.get("test_seconds") == 0 for entry in skips):
+        return f"{count} gave no number. The test must exit with 0 to be measured{in_place}"
     if 2 * sum(entry.get("test_seconds") == 0 for entry in skips) > len(skips):
         return (
             f"{count} could not run at their commit. The build must work in a fresh checkout; to"
-            " find the commit that broke the build, make the build the test"
+            f" find the commit that broke the build, make the build the test{in_place}"
         )
     return (
         f'{count} could not tell. If that means "{meaning}", have the test say so; for a test'

@@ -1,11 +1,15 @@
 """Calling the user's function, and the process in which an agent's calls are made."""
 
+import math
 import os
 import sys
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from multiprocessing.connection import Connection
+from numbers import Real
+from typing import cast
 
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import plugins
@@ -26,18 +30,27 @@ def call_text(name: str, arguments: Sequence[object]) -> str:
     return f"{name}({', '.join(map(repr, arguments))})"
 
 
-def call(function: Function, name: str, arguments: Sequence[object]) -> tuple[Reading, str]:
+def call(
+    function: Function, name: str, arguments: Sequence[object], measured: bool
+) -> tuple[Reading, str]:
     """How the call ended, and the traceback if it raised."""
     try:
         result = function(*arguments)
     except BaseException as error:
-        return Reading(None, f"raised {plugins.describe(error)}", "crash"), traceback.format_exc()
+        reading = Reading(None, f"raised {plugins.describe(error)}", None if measured else "crash")
+        return reading, traceback.format_exc()
     if getattr(result, "shape", None) == () and hasattr(result, "item"):  # numpy's scalars
         result = result.item()
-    if result is None or isinstance(result, bool):
+    if result is None or (isinstance(result, bool) and not measured):
         return Reading(result, f"returned {result}"), ""
-    shown = call_text(name, arguments)
-    raise BisectnetError(f"{shown} returned {result!r:.60}; return True, False or None")
+    is_number = isinstance(result, Real | Decimal) and not isinstance(result, bool)
+    if is_number and measured:
+        number = float(str(result) if isinstance(result, int) else cast(float, result))
+        finite = Reading(False, f"returned {number:.6g}", number=number)
+        return finite if math.isfinite(number) else Reading(None, f"returned {number}"), ""
+    remedy = "return a number, or None" if measured else "return True, False or None"
+    remedy += ", or set measure to search on the number" * is_number
+    raise BisectnetError(f"{call_text(name, arguments)} returned {result!r:.60}; {remedy}")
 
 
 def main() -> None:
@@ -55,9 +68,9 @@ def main() -> None:
             function = load_function(name, folder)
             oracle.send(None)
             while True:
-                arguments, environment = oracle.recv()
+                arguments, environment, measured = oracle.recv()
                 os.environ.update(environment)
-                oracle.send(call(function, name, arguments))
+                oracle.send(call(function, name, arguments, measured))
         except BisectnetError as error:
             oracle.send(BisectnetError(str(error)))
             oracle.recv()  # the oracle ends this process

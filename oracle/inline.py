@@ -44,7 +44,7 @@ class InlineSource(BaseSource):
 
         def work() -> None:
             try:
-                replies.put(call(function, name, question.arguments))
+                replies.put(call(function, name, question.arguments, bool(self.settings.measure)))
             except Exception as error:
                 replies.put(error)
 

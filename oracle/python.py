@@ -97,7 +97,9 @@ class PythonSource(BaseSource):
         callee = self._callee or self._start(question)
         callee.printed.read(Output(), 0)  # what it printed between two tests belongs to neither
         with suppress(ConnectionError):
-            callee.calls.send((question.arguments, question.environment))
+            callee.calls.send(
+                (question.arguments, question.environment, bool(self.settings.measure))
+            )
         reading: Reading
         try:
             reading, traceback = self._reply(callee, question, self.settings.timeout)

@@ -105,6 +105,12 @@ class NoShift(NamedTuple):
     size: float  # infinite if none is
     by_ratio: bool  # the size is a share of the number
     final: bool  # a smaller one is not worth looking for
+    low: float  # the values between which that holds
+    high: float
+
+    @property
+    def verdict(self) -> str:
+        return "no_change"
 
 
 class Creeps(NamedTuple):
@@ -114,6 +120,10 @@ class Creeps(NamedTuple):
     last: float
     low: float
     high: float
+
+    @property
+    def verdict(self) -> str:
+        return "creeps"
 
 
 Reason = (

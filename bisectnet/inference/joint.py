@@ -96,6 +96,7 @@ class Joint(Posterior):
 
     def rivals(self, side: Side, failing: bool) -> list[Rival]:
         below, above = self.traits[:2].tolist()
+        side = side._replace(rows=self.verdicts(side.rows))
         return of_verdicts(self.line, self.prior, side, failing, below if side.upper else 1 - above)
 
     def _fit(self) -> None:

@@ -12,6 +12,7 @@ from bisectnet.inference import costs
 from bisectnet.inference.checks import Sharpness
 from bisectnet.inference.chooser import Turn, choose
 from bisectnet.inference.controls import Controls, Window
+from bisectnet.inference.crossing import Crossing
 from bisectnet.inference.evidence import ANSWER, NO_ANSWERS, NUMBER, UNKNOWN, UNTESTABLE, Answers
 from bisectnet.inference.findings import Findings
 from bisectnet.inference.following import Following
@@ -144,6 +145,8 @@ class Model:
         self.rows, gradual = NO_ANSWERS, search.response == "learnt"
         if search.measured and search.limit is None:
             self._become(Shift(self._line, given, self.asker.origin))
+        elif search.measured:
+            self._become(Crossing(self._line, given, self._sensors, gradual, self.asker.reverse))
         else:
             self._become(Joint(self._line, given, self._sensors, gradual))
         if self.asker.real and not (gradual or search.git or search.measured):

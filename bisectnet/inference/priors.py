@@ -146,6 +146,14 @@ BEFORE_NO_SHIFT, BEFORE_A_CREEP, CREEP_SHOWN = 10, 40, 10_000
 """The tests before either verdict, and the odds for a creep. Several steps look like one until the
 search has closed in on one of them."""
 
+POWERS, MISFIT = {0.0: 0.3, 0.5: 0.3, 1.0: 0.4}, 0.3
+"""How a number may leave a limit with the distance from its crossing, with their weights: in a
+step, levelling off, or in a line. It may miss such a curve by about this share."""
+
+PLAINLY, PLAIN_SLIP = 4, 0.01
+"""Where every number is so many times further from the limit than reruns are from each other, its
+side of the limit is wrong with this chance at most, whatever the curve."""
+
 NUMBER_MARGIN, NUMBER_PROOF = 0.3, 15
 """As MARGIN and PROOF. No model of a machine's noise is right for long."""
 

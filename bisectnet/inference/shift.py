@@ -80,6 +80,8 @@ class Shift(Posterior):
         if self._creep[1]:
             return self._creep[1]
         odds = np.maximum(self._by_size, self._by_size[::-1])[len(SIZES) // 2 :]
+        asked = self._rows["query"] if len(self._rows) else np.array([self.line.low])
+        ends = map(self.line.space.value, (asked.min().item(), asked.max().item()))
         sizes = SIZES[len(SIZES) // 2 :] * self._scale[1]
 
         def ruled_out(doubt: float) -> float:
@@ -88,10 +90,10 @@ class Shift(Posterior):
 
         by_ratio, noise = self._scale[0], self._noise * self._scale[1]
         faint = max(priors.FAINT * noise, priors.SLIGHT * by_ratio)
-        enough = len(self._rows) >= priors.BEFORE_NO_SHIFT and self._log_odds < 0
+        enough = len(self._rows) >= priors.BEFORE_NO_SHIFT and self._log_odds < 0 < np.ptp(asked)
         final = enough and ruled_out(1 / priors.REFUTATION) <= faint
         least = ruled_out(1 - confidence)
-        return NoShift(math.expm1(least) if by_ratio else least, by_ratio, final)
+        return NoShift(math.expm1(least) if by_ratio else least, by_ratio, final, *ends)
 
     def change(self, estimate: Estimate, confidence: float) -> Change:
         """Its size is the median gap between the two sides, in pairs that ran one after another."""
@@ -174,9 +176,11 @@ class Shift(Posterior):
         gaps = abs(np.diff(self._numbers[order]))[np.diff(self._machines[order]) == 0]
         self._noise = float(np.median(gaps)) if len(gaps) else 0.0
         logs = self._table.log - self._table.log[_LEVEL, 0] + np.log(shares)[:, None]
-        self._by_size = np.logaddexp.reduce(logs)  # the log odds against one level
+        # The log odds against one level, of each size at a place that has answers on both sides.
+        seen = slice(1, -1) if len(self._targets) > 2 else slice(None)
+        self._by_size = np.logaddexp.reduce(logs[seen]) - math.log(shares[seen].sum())
         sought = abs(SIZES) >= min(priors.FAINT * self._noise, 0.2)
-        self._log_odds = float(np.logaddexp.reduce(self._by_size[sought]) - math.log(sought.sum()))
+        self._log_odds = float(np.logaddexp.reduce(logs[:, sought], None) - math.log(sought.sum()))
         self._joint = np.exp(np.where(sought, logs, -np.inf) - self._log_odds) / sought.sum()
         mass = self._within_row * self._joint.sum(axis=1)[self._row_of]
         self._if_threshold = Belief(cells.edges, normalized(mass))

@@ -56,6 +56,7 @@ class Survey:
         searched: GivenUp | None = None,
     ) -> None:
         """`searched` says which questions may be asked, if not all."""
+        rows = rows if isinstance(posterior, Shift) else posterior.verdicts(rows)
         self.posterior, self._rows, self._asker, self._searched = posterior, rows, asker, searched
         self._line, self._sharpness = (line := posterior.line), sharpness
         search = line.space.search
@@ -106,7 +107,8 @@ class Survey:
         """The findings that bear on when to stop."""
         found, belief = self._of_the_answers(), self.posterior.belief
         if self._asker.real:
-            found = self._line.naming(found, belief, self._given_up, self._confidence)
+            confidence = self._asker.confidence if self._hidden else self._confidence
+            found = self._line.naming(found, belief, self._given_up, confidence)
         return self._with_skips(found) if self._may_hide else found
 
     def findings(self) -> Findings:

@@ -78,9 +78,12 @@ def _rounds(record: Record) -> Iterator[list[Any]]:
     number = int if space_of(plan.search).discrete else float
     scene = Scene.of(plan) if is_tracking(plan) else None
     header = ["round", "agent", "query", "answer", *_ESTIMATES, "heard"]
-    yield header + ["axis"] * (dimensions > 1) + ["target"] * bool(scene)
-    for t, i, x, y, m, mean, a, b, heard, asked in record.connection.execute(
-        "SELECT round, agent, query, answer, median, mean, low, high, heard,"
+    measured = plan.search.measured
+    answer = "NULL" if measured and plan.search.limit is None else "answer"
+    yield header + ["axis"] * (dimensions > 1) + ["target"] * bool(scene) + ["number"] * measured
+    for t, i, x, y, m, mean, a, b, heard, taken, asked in record.connection.execute(
+        f"SELECT round, agent, query, {answer}, median, mean, low, high, heard,"
+        f" {record.number_column()},"
         f" {record.asked_column()} FROM steps WHERE query IS NOT NULL ORDER BY round, agent"
     ):
         row = [t, names[i], number(x), y, number(m), mean, number(a), number(b), len(heard.split())]
@@ -89,7 +92,7 @@ def _rounds(record: Record) -> Iterator[list[Any]]:
             row.append(axis)
         if scene:
             row.append(scene.target_at(t)[axis])
-        yield row
+        yield row + [taken] * measured
 
 
 def is_tracking(plan: Plan) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from bisectnet.inference.findings import Broken, Change, Findings, Hidden, NoThreshold, WrongEnd
+from bisectnet.inference.findings import Broken, Change, Findings, Hidden, WrongEnd
 from bisectnet.plan.axes import AXIS_NAMES
 from bisectnet.rules.base import RuleContext
 from bisectnet.wording.findings import sentence
@@ -56,7 +56,7 @@ def as_data(found: Findings, context: RuleContext) -> dict[str, Any]:
         "changes": [_as_table(change, context) for change in found.changes] or None,
         "alone": None if found.alone is None else list(found.alone),
         "one_at_a_time": found.one_at_a_time or None,
-        "verdict": stop.verdict if isinstance(stop, NoThreshold | Broken | WrongEnd) else None,
+        "verdict": getattr(stop, "verdict", None),
         "at": stop.at if isinstance(stop, Broken | WrongEnd) else None,
         "broken_from_round": stop.round if isinstance(stop, Broken) else None,
         "stop": stop and sentence(stop, *told),

@@ -104,7 +104,7 @@ def _settings(scenario: Scenario, search: Search, own: AgentTable, name: str) ->
 
     if scenario.network.matrix is not None and table.self_reliance is not None:
         raise InputError(f"{key('self_reliance')}: the matrix's diagonal sets it; remove it")
-    usual = "unknown" if scenario.oracle.measure else DEFAULT_ERROR
+    usual = "unknown" if scenario.oracle.measure and scenario.rule == "relay" else DEFAULT_ERROR
     error = usual if table.error is None else table.error
     known = None if isinstance(error, str) else error
     if known is None and scenario.rule in BUILT_IN and scenario.rule != "relay":

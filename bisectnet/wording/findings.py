@@ -104,12 +104,12 @@ def sentence(
                 f" seen to turn {first}, and {second}. If you seek one of these changes, search a"
                 " range that holds no other"
             )
-        case found.NoShift(size, by_ratio, _):
+        case found.NoShift(size, by_ratio, _, low, high):
             shown = f"{100 * size:.2g}%" if by_ratio and size < 1 else f"{size:.0%}"
             ruled_out = f"one of {shown if by_ratio else f'{size:.2g}'} or more is ruled out"
             if size in (0, math.inf):
                 ruled_out = "none is ruled out yet" if size else "it is the same every time"
-            return f"the number shows no change from one end of the range to the other; {ruled_out}"
+            return f"the number shows no change from {text(low)} to {text(high)}; {ruled_out}"
         case found.Creeps(first, last, low, high):
             return (
                 f"the number creeps from {first:.4g} to {last:.4g}, mostly {between(low, high)},"

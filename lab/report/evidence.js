@@ -3,6 +3,7 @@
 const VERDICTS = {
   bad: { name: "failed", colour: RED },
   good: { name: "passed", colour: TEAL },
+  measured: { name: "measured", colour: BLUE },
   skip: { name: "skipped", colour: GREY },
   lost: { name: "no answer", colour: GREY },
 };
@@ -107,7 +108,7 @@ function shareOf(tests) {
 function testDot(view, plot, test, cx, cy, r = 3.8) {
   const { colour, name } = VERDICTS[test.verdict], solid = test.origin === "run";
   const look = { class: `dot ${test.verdict}${solid ? "" : " hollow"}`, fill: colour, stroke: colour };
-  const words = `${name} at ${view.valueName(test.value)}${test.line && `\n${test.line}`}`;
+  const words = `${test.measured ?? name} at ${view.valueName(test.value)}${test.line && `\n${test.line}`}`;
   return plot.add("circle", { cx, cy, r, ...look, click: () => view.showTest(test) }, svg("title", {}, words));
 }
 

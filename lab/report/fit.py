@@ -42,7 +42,8 @@ def curve(
     )
     if not 0 < len(known) <= MAX_RESULTS:
         return None
-    plan = replace(plan, rule="relay", search=replace(plan.search, checked=True, known=known))
+    search = replace(plan.search, checked=True, controls=False, known=known)
+    plan = replace(plan, rule="relay", search=search)
     # With rates for each agent the curve is one agent's, so take one whose answers count.
     suspect = [bool(a.get("findings", {}).get("suspect")) for a in summary["agents"].values()]
     agent = suspect.index(min(suspect))

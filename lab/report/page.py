@@ -12,7 +12,7 @@ from typing import Any
 
 _SCRIPTS = (
     *("dom", "chart", "network", "belief", "timeline", "tables", "plane", "map", "track"),
-    *("evidence", "tests", "search", "run", "study", "main"),
+    *("evidence", "numbers", "tests", "search", "run", "study", "main"),
 )
 
 

@@ -20,15 +20,16 @@ class ShownTest(NamedTuple):
     """One test. Its verdict is the test's own, before any reversal."""
 
     value: float
-    verdict: str  # good, bad or skip; "lost" if the question got no answer
+    verdict: str  # good, bad, measured or skip; "lost" if the question got no answer
     agent: int
-    origin: str  # "run"; "known" from before it; or "late", if it ended after the last round
+    origin: str  # "run"; "known" from before it; or "late", if it does not count
     round: int | None = None  # in which the run counted it
     axis: int = 0
     how: str = ""
     seconds: float | None = None
     line: str = ""  # the last that it printed
     log: str | None = None  # as a relative URL
+    measured: float | None = None
 
 
 def results(record: Record, folder: Path) -> tuple[list[ShownTest], list[str]]:
@@ -41,26 +42,33 @@ def results(record: Record, folder: Path) -> tuple[list[ShownTest], list[str]]:
         for axis, search in enumerate(axes_of(plan.search))
         for row in search.known
     ]
-    axis_asked = common_config(plan).axis_asked
-    for round, agent, value, answer, skipped, began in record.connection.execute(
-        "SELECT round, agent, query, answer, untestable,"
+    for value, number, agent in plan.search.known_numbers:
+        yes = (number > (plan.search.limit or 0)) != plan.agents[agent].source.reverse
+        found.append(ShownTest(value, _verdict(plan, agent, yes), agent, "known", measured=number))
+    axis_asked, spells = common_config(plan).axis_asked, plan.search.set_aside
+    for round, agent, value, answer, skipped, measured, began in record.connection.execute(
+        f"SELECT round, agent, query, answer, untestable, {record.number_column()},"
         f" {record.asked_column()} FROM steps WHERE query IS NOT NULL ORDER BY round, agent"
     ):
         if plan.agents[agent].source.kind != "simulated":
             verdict = "lost" if answer is None and not skipped else _verdict(plan, agent, answer)
             axis = axis_asked(began, agent)
             details = _details(entries.pop((agent, began, value), {}), logs)
-            found.append(ShownTest(value, verdict, agent, "run", round, axis, *details))
+            origin = "late" if any(first <= round <= last for first, last in spells) else "run"
+            found.append(ShownTest(value, verdict, agent, origin, round, axis, *details, measured))
     for (agent, began, value), entry in entries.items():
         verdict = _verdict(plan, agent, entry["answer"])
         axis = axis_asked(began, agent)
-        found.append(ShownTest(value, verdict, agent, "late", None, axis, *_details(entry, logs)))
+        test = ShownTest(value, verdict, agent, "late", None, axis, *_details(entry, logs))
+        found.append(test._replace(measured=n) if _is_number(n := entry.get("number")) else test)
     return found, notes
 
 
 def _verdict(plan: Plan, agent: int, answer: int | None) -> str:
     if answer is None:
         return "skip"
+    if plan.search.measured and plan.search.limit is None:
+        return "measured"
     return "good" if bool(answer) == plan.agents[agent].source.reverse else "bad"
 
 

@@ -2,7 +2,9 @@
 
 function searchPage(view, redraw) {
   const { data } = view, any = view.tests.length > 0;
-  const cards = [any && evidenceCard(view, redraw), testsCard(view), any && data.rounds > 0 && !data.subjects && courseCard(view)];
+  const cards = data.search.numbers
+    ? [numberCards(view, redraw), testsCard(view)]
+    : [any && evidenceCard(view, redraw), testsCard(view), any && data.rounds > 0 && !data.subjects && courseCard(view)];
   if (!data.search.plain) return html("div", { class: "cards" }, cards);
   const differ = data.agents.some((agent) => agent.findings?.suspect || (data.rounds && !agent.alive));
   const eventful = data.events.total > 0 || Object.keys(data.counts).length > 0;
@@ -18,14 +20,13 @@ function searchHeader(view) {
   const figures = tiles([
     ["Tests", [count(data.total.queries), besides(skipped, "(# skipped)"), besides(search.known, "+ # known")]],
     data.virtualClock ? ["Agents", count(data.agents.length)] : ["Time", duration(data.seconds.rounds)],
-    ["Passed", count(verdicts.good ?? 0)],
-    ["Failed", count(verdicts.bad ?? 0)],
+    ...(search.numbers?.limit === null ? [] : [["Passed", count(verdicts.good ?? 0)], ["Failed", count(verdicts.bad ?? 0)]]),
     ...(rates && !search.unsure ? rates : []).map((rate, k) => [sides[k], [roughly(rate), html("small", {}, " fitted")]]),
   ]);
   const test = search.test && html("p", { id: "command" }, html("code", {}, clipped(search.test, 300)));
   const reason = headline.reason && html("p", { class: "reason" }, data.status === "failed" ? headline.reason : coded(headline.reason));
   const top = banner(data.live ? "live search" : "search", data.status, headline.status);
-  return html("header", {}, html("div", {}, top, searchAnswer(view), reason, test), figures);
+  return html("header", {}, html("div", {}, top, searchAnswer(view), changeLines(view), reason, test), figures);
 }
 
 function searchAnswer({ data }) {
@@ -36,7 +37,8 @@ function searchAnswer({ data }) {
     const words = status === "failed" ? "The search gave no answer" : "No test has been counted yet";
     return html("h1", { id: "estimate", class: "empty" }, words);
   }
-  const first = `the first ${search.reverse ? "good" : "bad"} ${search.commits ? "commit" : "value"}`;
+  const kind = search.numbers?.limit === null ? "changed" : search.reverse ? "good" : "bad";
+  const first = `the first ${kind} ${search.commits ? "commit" : "value"}`;
   const sure = `${percent(data.confidence)} confidence`, done = status === "converged";
   if (search.commits) return commitAnswer(data, heading, line, first, sure);
   if (status === "untestable") {

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from bisectnet.oracle.source import LENT
+from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.resolved import Plan, Source
 from bisectnet.record.database import Record
 from bisectnet.rules.findings import stance
+from bisectnet.wording.changes import place_words, size_words
 
 from . import fit
+from .numbers import numbers
 from .results import ShownTest, results
 
 MAX_TESTS = 20_000
@@ -40,20 +43,30 @@ def evidence(record: Record, folder: Path, summary: dict[str, Any]) -> dict[str,
         return {"tests": tests}
     has_result = summary["status"] != "failed" and summary["estimate"] is not None
     findings = [agent.get("findings", {}) for agent in summary["agents"].values()]
-    search = {
+    short = {label: label[:SHORT_HASH] for label in plan.search.labels if plan.search.git}
+    search: dict[str, Any] = {
         "plain": is_plain(plan),
         "reverse": plan.agents[0].source.reverse,
         "test": _test(plan),
         "verdicts": Counter(r.verdict for r in found if r.origin == "run"),
         "ownRates": plan.search.rates == "per-agent" and len(plan.agents) > 1,
-        "known": len(plan.search.known),
+        "known": len(plan.search.known) + len(plan.search.known_numbers),
+        "changes": [
+            f"{place_words(plan, change, short)}: {size_words(plan, change)}"
+            for change in summary.get("changes", ())
+        ],
     }
+    if plan.search.measured:
+        search["numbers"] = numbers(plan, found[first:], summary)
+    # One curve fits neither numbers, nor several changes, nor tests that disturbed each other.
+    disturbed = any(stance(each).one_at_a_time for each in findings)
+    has_curve = not (plan.search.measured or search["changes"][1:] or disturbed)
     if has_result:
         search |= {key: summary.get(key) for key in ("estimate", "low", "high", "zone", "commits")}
         search |= {
-            "curve": fit.curve(plan, found, summary),
+            "curve": fit.curve(plan, found, summary) if has_curve else None,
             "unsure": any(stance(each).unsure for each in findings),
-            "rates": _failure_rates(plan, findings),
+            "rates": _failure_rates(plan, findings) if has_curve or disturbed else None,
         }
         if len(found) > fit.MAX_RESULTS and not search["curve"]:
             notes.append(f"No curve is fitted to more than {fit.MAX_RESULTS:,} results.")

@@ -55,6 +55,7 @@ function testsTable({ data, tests, valueName }, shown) {
     ["Axis", data.ranges.length > 1, (test) => AXES[test.axis]],
     [data.subjects ? "Commit" : "Value", true, (test) => html("span", { class: data.labels[0] === undefined ? "whole" : "" }, valueName(test.value))],
     ["Result", true, (test) => html("span", { class: `verdict ${test.verdict}` }, VERDICTS[test.verdict].name)],
+    ["Number", tests.some((test) => test.measured !== null), (test) => (test.measured === null ? null : number(test.measured, 10))],
     ["Log", tests.some((test) => test.log), log],
     ["How it ended", tests.some((test) => test.how || how[test.origin]), (test) => [test.how, how[test.origin]].filter(Boolean).join("; ")],
     ["Time", tests.some((test) => test.seconds !== null), (test) => (test.seconds === null ? null : html("span", { class: "whole" }, duration(test.seconds)))],

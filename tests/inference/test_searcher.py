@@ -83,14 +83,16 @@ def test_every_kind_of_range_has_a_zone(tmp_path, chance, low, high, options, mi
     ],
 )
 def test_a_test_that_never_errs_is_found_soon(tmp_path, target, high, options, most):
+    """Control runs may add 8 tests, or the two ends where the test is said never to err."""
     result = find(tmp_path, lambda x: x >= target, 1, high, **options)
     assert (result.status, result.low, result.high) == ("converged", target, target)
-    assert result.summary["zone"] is None and result.summary["queries"] <= most
+    assert result.summary["zone"] is None
+    assert result.summary["queries"] <= most + (2 if "error" in options else 8)
 
 
 def test_a_real_range_is_not_halved_far_past_its_tolerance(tmp_path):
     result = find(tmp_path, lambda x: x >= 0.3, 0, 1, integer=False)
-    assert result.low <= 0.3 <= result.high and result.summary["queries"] <= 21
+    assert result.low <= 0.3 <= result.high and result.summary["queries"] <= 21 + 8
 
 
 def test_a_failure_of_one_in_twenty_is_found(tmp_path):

@@ -105,7 +105,8 @@ def test_a_side_that_hangs_names_the_flag_that_then_finds_it(tmp_path, reverse, 
     options = {"timeout": 0.3, "reverse": reverse, "error": 0, "agents": 8}
     assert f"use --on-timeout {flag}" in failure(tmp_path / "a", test, **options)[0]
     result = find(tmp_path / "b", test, on_timeout=flag, known=tmp_path / "a", **options)
-    assert result.estimate == 612 and result.summary["queries"] <= 8
+    assert result.estimate == 612
+    assert result.summary["queries"] <= 8 + 2  # one round, and the two sides alone
 
 
 @pytest.mark.parametrize("rule", ["linear", "geometric", "alone"])

@@ -149,6 +149,23 @@ REFUSALS = {
         {"oracle": {"prompt": True, "measure": "time"}} | RELAY,
         "oracle.measure: only a command or a function gives a number",
     ),
+    ("measure", "no search"): (
+        {"oracle": {"command": ["true"], "measure": "time"}, "search": {"drift": 0.1}} | RELAY,
+        "oracle.measure: a number is searched along one axis",
+    ),
+    ("measure", "no relay"): (
+        {"oracle": {"command": ["true"], "measure": "time"}},
+        'oracle.measure: only rule = "relay" passes on the numbers',
+    ),
+    ("unchecked", "measure"): (
+        {"oracle": {"command": ["true"], "measure": "time"}, "search": {"checked": False}} | RELAY,
+        "search.checked: a search on a number is always checked",
+    ),
+    ("gradual", "any change"): (
+        {"oracle": {"command": ["true"], "measure": "cpu"}, "search": {"response": "learnt"}}
+        | RELAY,
+        "search.response: with no limit, only a step is sought",
+    ),
     ("measure", "stated error"): (
         {"oracle": {"command": ["true"], "measure": "time"}, "defaults": {"error": 0}} | RELAY,
         "oracle.measure: the noise of a number is learnt, so it has no error rate",

@@ -1,0 +1,104 @@
+"""Searches on a measured number, with no network. No constant was tuned on these seeds."""
+
+import math
+import random
+from itertools import repeat
+from statistics import median
+
+import numpy as np
+import pytest
+from measurements import SIZE, measure, normal, restless, stepping
+
+from bisectnet.inference import priors
+from bisectnet.inference.findings import Creeps, NoShift
+from bisectnet.inference.sensors.numbers import Forecasts
+
+
+def trials(count):
+    for seed in range(count):
+        rng = random.Random(f"test {seed}")
+        yield rng, rng.randrange(1, SIZE)
+
+
+@pytest.mark.parametrize("rises", [[[0, 0, 0], [1, 0, -1]], [[0.1, 0.5, -0.3], [0.7, 0, 0.2]]])
+def test_a_forecast_is_a_density(rises):
+    """Its integral over the next number is 1, for steps and for curves, but for the narrowest bells."""
+    table, rises = Forecasts.new(2, np.array([0.4])), np.array(rises)
+    earlier, grid = np.array([0.1, -0.2, 0.3]), np.linspace(-6, 6, 1501)
+    states = np.zeros(table.states.shape, np.float32)
+    states[:, 2] = 1 / len(priors.NOISES)
+    table = table._replace(states=states)
+    chances = np.exp([table.after(number - earlier, rises).log for number in grid])
+    assert chances.sum(axis=0) * (grid[1] - grid[0]) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("factor", "noise", "most"),
+    [
+        (1.001, lambda rng: repeat(1), 16),
+        (1.2, lambda rng: normal(rng, 0.05), 30),
+        (1 / 1.2, lambda rng: normal(rng, 0.05), 30),
+        (2, restless, 35),
+    ],
+)
+def test_a_step_is_found_soon(factor, noise, most):
+    """At a true 99%, two of nine are wrong 0.3% of the time."""
+    found = [(measure(stepping((at, factor)), noise(rng)), at) for rng, at in trials(9)]
+    assert sum(each.status == "converged" and each.low == at for each, at in found) >= 8
+    assert median(each.tests for each, _ in found) <= most
+
+
+@pytest.mark.long
+def test_a_machine_that_slows_down_is_no_change():
+    for rng, at in trials(6):
+        noise = (factor * (1 + (k > at % 9)) for k, factor in enumerate(normal(rng, 0.01)))
+        stop = measure(stepping(), noise).found.stop
+        assert isinstance(stop, NoShift) and stop.by_ratio and stop.size < 0.05
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("factors", [(1.3, 1.5), (1.6, 0.8), (1.2, 1.2, 1.2)])
+def test_several_changes_are_listed_with_their_sizes(factors):
+    changes = list(zip((200, 555, 870), factors, strict=False))
+    found = measure(stepping(*changes), normal(random.Random(1), 0.02))
+    assert (found.status, found.low, found.high) == ("converged", 200, 200)
+    listed = [(each.estimate.median, each.after / each.before) for each in found.found.changes]
+    assert listed == [(at, pytest.approx(factor, rel=0.06)) for at, factor in changes]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "number", [lambda x, _: 100 + x / 20, lambda x, _: 100 + 50 * min(max(x - 600, 0) / 60, 1)]
+)
+def test_a_creep_is_no_step(number):
+    stop = measure(number, normal(random.Random(2), 0.02)).found.stop
+    assert isinstance(stop, Creeps)
+    assert (stop.first, stop.last) == pytest.approx((100, 150), rel=0.06)
+
+
+@pytest.mark.long
+def test_each_agent_has_a_level_of_its_own():
+    step = stepping((345, 1.25))
+    found = measure(
+        lambda x, agent: step(x, agent) * 3**agent, normal(random.Random(3), 0.02), agents=3
+    )
+    assert (found.status, found.low, found.high) == ("converged", 345, 345)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_limit_that_an_exact_number_reaches_is_not_yet_crossed(reverse):
+    found = measure(lambda x, _: 1000 - x if reverse else x, repeat(1), limit=400, reverse=reverse)
+    assert (found.status, found.low, found.high) == ("converged", *[600 if reverse else 401] * 2)
+
+
+@pytest.mark.long
+def test_the_distance_from_a_limit_saves_tests():
+    """At a true 96%, two of four miss 0.9% of the time."""
+    found = [
+        measure(lambda x, _: 200 * math.exp((x - 600.5) / 300), normal(rng, 0.05), limit=200)
+        for rng, _ in trials(4)
+    ]
+    assert sum(each.low - 1 <= 600.5 <= each.high for each in found) >= 3
+    assert median(each.tests for each in found) < 61  # which verdicts alone take on average
