@@ -216,8 +216,8 @@ class Controls:
 
     def _ends_again(self, survey: Survey, sides: list[Side]) -> list[float]:
         """Where each takes a build, or one answer says little, they are left to the rivals."""
-        flaky = survey.is_gradual or any(_errs(survey, side) for side in sides)
-        if self._checks.builds or self._found or flaky:
+        noisy = survey.is_gradual or any(_errs(survey, side) for side in sides)
+        if self._checks.builds or self._found or noisy or self._line.space.search.measured:
             return []
         if self._nearly_since is None:
             self._nearly_since = len(self._rows)

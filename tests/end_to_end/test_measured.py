@@ -51,7 +51,7 @@ def test_an_exact_number_gives_the_exact_change_and_is_kept(tmp_path):
     taken = [entry["number"] for entry in read_journal(out / "answers.jsonl")]
     assert [float(row["number"]) for row in rows(out)] == taken and len(taken) <= 18
     page = report(out).read_text()
-    data = json.loads(re.search(r'type="application/json">(.*?)</script>', page, re.S)[1])
+    data = json.loads(re.search(r'id="data">(.*?)</script>', page, re.S)[1])
     assert data["search"]["numbers"]["levels"] == [1000, 1024]
 
 

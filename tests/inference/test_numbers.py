@@ -22,7 +22,7 @@ def trials(count):
 
 @pytest.mark.parametrize("rises", [[[0, 0, 0], [1, 0, -1]], [[0.1, 0.5, -0.3], [0.7, 0, 0.2]]])
 def test_a_forecast_is_a_density(rises):
-    """Its integral over the next number is 1, for steps and for curves, but for the narrowest bells."""
+    """Its integral over the next number is 1, for steps and for curves."""
     table, rises = Forecasts.new(2, np.array([0.4])), np.array(rises)
     earlier, grid = np.array([0.1, -0.2, 0.3]), np.linspace(-6, 6, 1501)
     states = np.zeros(table.states.shape, np.float32)
