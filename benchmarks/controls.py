@@ -67,14 +67,11 @@ def main(trials: int = 100, pattern: str = "", first: int = 0) -> None:
             if re.search(pattern, title := f"{name} x{agents}"):
                 plans = (plan_of(size, agents, controls=c, **options) for c in (False, True))
                 without, checked = (
-                    [search(plan, response, rng) for rng in generators(title)]
-                    for plan in (
-                        plan_of(size, agents, controls=c, **options) for c in (False, True)
-                    )
+                    [search(plan, response, rng) for rng in generators(title)] for plan in plans
                 )
                 cells = [
                     *(mean([each.tests for each in searches]) for searches in (without, checked)),
-                    f"{fmean(each.coverage * (each.status == 'converged') for each in checked):.1%}",
+                    f"{fmean(s.coverage * (s.status == 'converged') for s in checked):.1%}",
                     sum(each.status == "failed" for each in checked),
                     sum(len(each.found.changes) > 1 for each in checked),
                     sum(each.found.one_at_a_time for each in checked),
