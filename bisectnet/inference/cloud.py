@@ -104,7 +104,7 @@ class Cloud:
             standing = standing.copy()
             standing["doubt"] = 0
         if site.plane.speed:  # the errors of a target at rest stay as they are
-            site.plane.move(points, rounds * site.period, random)
+            site.plane.move(points, weights, rounds * site.period, random)
             covariance = site.sensors.faded(points[site.errors], covariance, rounds * site.period)
         return type(self)(site, round, points, weights, covariance, standing)
 
@@ -119,7 +119,7 @@ class Cloud:
             expected = self._expected(i) + gains[:k] @ load @ slopes[:k]
             gaps = sensor.wrapped((number if outcome == NUMBER else query) - expected)
             gaps = gaps.clip(-1e100, 1e100)
-            deviation = softened(sensors.deviation(i, covariance), gaps, self.weights)
+            deviation = softened(outcome, sensors.deviation(i, covariance), gaps, self.weights)
             doubt, previous, _, doubted = standing[i].tolist()
             doubt += _STRAYS * (1 - doubt) - _RETURNS * doubt
             answer = weighed(outcome, previous, gaps / deviation, sensor.plan.wild + _LEAST_WILD)

@@ -18,6 +18,7 @@ from bisectnet.plan.space import Estimate
 _POINTS = 2048
 _MANY_SENSORS = 8  # more than these pin a target down, and half the points are enough
 _PATCHES = 16
+_RIDGE = 1e-7  # for rows that are constant, or that repeat others
 _STIR = 0.3  # the share of a patch's spread by which resampled points are moved
 
 
@@ -50,12 +51,13 @@ class Plane:
         sways = self._sways.take(np.arange(points.shape[1]), axis=1, mode="wrap")
         return np.asarray((points[: self.dimensions] + sways).clip(self.low, self.low + self.size))
 
-    def move(self, points: Floats, seconds: float, random: Generator) -> None:
+    def move(self, points: Floats, weights: Floats, seconds: float, random: Generator) -> None:
         """In place. The velocity is an Ornstein-Uhlenbeck process, and the step is exact for it."""
         d, steps = self.dimensions, seconds / STEADY_SECONDS
         position, velocity = points[:d], points[d : 2 * d]
         lag = math.tanh(steps / 2)
-        turn, wander = self.speed * random.standard_normal((2, *position.shape))
+        pushes = _unrelated(random.standard_normal((2 * d, len(weights))), points, weights)
+        turn, wander = self.speed * pushes.reshape(2, d, -1)
         new = math.exp(-steps) * velocity + math.sqrt(-math.expm1(-2 * steps)) * turn
         unexplained = math.sqrt(max(2 * steps - 4 * lag, 0))
         position += STEADY_SECONDS * (lag * (velocity + new) + unexplained * wander)
@@ -90,6 +92,7 @@ class Plane:
         grouped -= middle
         grouped.view(complex)[:] *= complex(math.sqrt(1 - _STIR**2), _STIR)
         grouped += middle
+        result = _matched(result, points, weights)
         self._reflect(result)
         return result
 
@@ -114,6 +117,36 @@ class Plane:
             share -= 2 * turns
             points[d : 2 * d] *= np.copysign(1, share)
             points[:d] = self.low + self.size * abs(share)
+
+
+# A target far from its sensors is known less well across the line of sight than along it, and is
+# learnt across it over hundreds of rounds. The chance correlations of a few thousand points would
+# add up to more than that, so these two functions take them out.
+
+
+def _unrelated(draws: Floats, points: Floats, weights: Floats) -> Floats:
+    """The draws, less their mean and whatever in them goes with the points."""
+    _, units, correlations = _standardized(points, weights)
+    draws -= (draws @ weights)[:, None]
+    return np.asarray(draws - np.linalg.solve(correlations, units @ (draws * weights).T).T @ units)
+
+
+def _matched(sample: Floats, points: Floats, weights: Floats) -> Floats:
+    """The sample, shifted and stretched a little to the mean and covariance of the points."""
+    spreads, _, correlations = _standardized(points, weights)
+    units = (sample - sample.mean(axis=1, keepdims=True)) / spreads
+    own = units @ units.T / units.shape[1] + _RIDGE * np.eye(len(units))
+    stretch = np.linalg.cholesky(correlations) @ np.linalg.inv(np.linalg.cholesky(own))
+    return np.asarray((points @ weights)[:, None] + (spreads * stretch) @ units)
+
+
+def _standardized(points: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each row's standard deviation, the points in those units, and the rows' correlations."""
+    units = points - (points @ weights)[:, None]
+    covariance = (units * weights) @ units.T
+    spreads = np.sqrt(covariance.diagonal()[:, None] + 1e-200)
+    units /= spreads
+    return spreads, units, covariance / spreads / spreads.T + _RIDGE * np.eye(len(points))
 
 
 def drawn(weights: Floats, count: int, random: Generator) -> np.ndarray:

@@ -41,11 +41,11 @@ class Sensor(ABC):
 class Range(Sensor):
     """A distance. The defaults suit ultra-wideband radios, in metres."""
 
-    noise = 0.03
-    bias = 0.05
+    noise = 0.04
+    bias = 0.035
     shared_bias = 0.03
     persistence = 30.0
-    sway = 0.22
+    sway = 0.25
 
     def expected(self, places: Floats) -> Floats:
         return self.distance(places)

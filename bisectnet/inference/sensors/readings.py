@@ -22,7 +22,7 @@ WILD_SPAN = 60.0  # standard deviations, over which wild readings are spread
 _REPEATS = 0.95  # how often a sensor that disagrees with the belief gives its last answer again
 # A point stands for its surroundings, so this share of the variance of the reading between points
 # counts as noise. Without it one sharp answer could leave a wide belief with a single point.
-_SURROUNDINGS = 0.04
+_SURROUNDINGS = {False: 0.1, True: 0.35}  # for a bit, and for a number
 
 
 class Weighed(NamedTuple):
@@ -58,9 +58,9 @@ class Instruments:
         return math.sqrt(self.each[sensor].plan.noise ** 2 + max(load @ covariance @ load, 0))
 
 
-def softened(deviation: float, gaps: Floats, weights: Floats) -> float:
+def softened(outcome: int, deviation: float, gaps: Floats, weights: Floats) -> float:
     between = weights @ (gaps - weights @ gaps) ** 2
-    return math.sqrt(deviation**2 + _SURROUNDINGS * between)
+    return math.sqrt(deviation**2 + _SURROUNDINGS[outcome == NUMBER] * between)
 
 
 def weighed(outcome: int, previous: int, gaps: Floats, wild: float) -> Weighed:
