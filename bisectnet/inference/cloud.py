@@ -2,7 +2,7 @@
 
 A sensor whose answers keep disagreeing with the belief comes under doubt, and counts for little
 until they agree again. When half of those that answer are in doubt, it is the belief that is wrong,
-and the target is sought anew.
+and the target is sought anew: first nearby, and if that fails, everywhere.
 """
 
 import math
@@ -25,6 +25,7 @@ from bisectnet.plan.space import Estimate
 _STRAYS = 1e-4  # the chance, with each answer, that a sensor begins to disagree
 _RETURNS = 0.02  # and that one which disagrees comes back
 _SILENT_ROUNDS = 20  # after which a sensor has no say in whether the target is lost
+_RELAPSE_ROUNDS = 60  # within which a second loss shows that the target is not nearby
 _SUSPECT = 0.2
 _LEAST_WILD = 1e-4  # so that no answer rules a point out
 _NORMAL = np.outer(default_rng(0).standard_normal(512), (1, -1)).ravel()
@@ -66,6 +67,7 @@ class Cloud:
     weights: Floats
     covariance: Floats  # of the lasting errors
     standing: np.ndarray  # each sensor's doubt, its last answer and round, and share doubted
+    lost_in: int = 0  # the last round in which the target was sought anew
     _name: object = field(default_factory=object, init=False)
     _boxes: dict[float, list[Estimate]] = field(default_factory=dict, init=False)
 
@@ -93,20 +95,23 @@ class Cloud:
         site, round = self.site, self.round + rounds
         random, weights, covariance = site.random(round, 1), self.weights, self.covariance
         lost, standing, count = self._is_lost(), self.standing, site.plane.count
+        lost_in = self.lost_in
         if lost or weights @ weights > 2 / count or len(weights) != count:
             points = site.plane.renewed(self.points, weights, random)
             weights = np.full(count, 1 / count)
         else:
             points = self.points.copy()
         if lost:
-            site.plane.scatter(points, random)
-            points[site.errors], covariance = 0, np.eye(len(covariance))
+            far, lost_in = bool(lost_in and round - lost_in < _RELAPSE_ROUNDS), round
+            site.plane.scatter(points, far, random)
+            if far:
+                points[site.errors], covariance = 0, np.eye(len(covariance))
             standing = standing.copy()
             standing["doubt"] = 0
         if site.plane.speed:  # the errors of a target at rest stay as they are
             site.plane.move(points, weights, rounds * site.period, random)
             covariance = site.sensors.faded(points[site.errors], covariance, rounds * site.period)
-        return type(self)(site, round, points, weights, covariance, standing)
+        return type(self)(site, round, points, weights, covariance, standing, lost_in)
 
     def _after(self, answers: Answers) -> Self:
         sensors, weights, standing = self.site.sensors, self.weights, self.standing.copy()
@@ -134,7 +139,9 @@ class Cloud:
             weights /= total
         points = self.points.copy()
         points[self.site.errors] += gains.T @ slopes
-        return type(self)(self.site, self.round, points, weights, covariance, standing)
+        return replace(
+            self, points=points, weights=weights, covariance=covariance, standing=standing
+        )
 
     def question(self, sensor: int) -> float:
         """The median of the reading that the sensor is about to take."""

@@ -64,12 +64,13 @@ class Plane:
         velocity[:] = new
         self._reflect(points)
 
-    def scatter(self, points: Floats, random: Generator) -> None:
-        """In place: throw each point some way, from a hundredth of the range to all across it."""
+    def scatter(self, points: Floats, far: bool, random: Generator) -> None:
+        """In place: throw the points a little beyond their spread, or up to all across the range."""
         d, count = self.dimensions, points.shape[1]
-        reach = self.size * 0.01 ** random.random(count)
+        spread = max(float(points[:d].std(axis=1).max()), 1e-6 * self.size.min())
+        reach = spread * (self.size / spread) ** random.random(count) if far else spread
         points[:d] += reach * random.standard_normal((d, count))
-        points[d : 2 * d] = self.speed * random.standard_normal((d, count))
+        points[d : 2 * d] += self.speed * random.standard_normal((d, count))
         self._reflect(points)
 
     def renewed(self, points: Floats, weights: Floats, random: Generator) -> Floats:

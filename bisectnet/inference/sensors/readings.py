@@ -19,7 +19,7 @@ _LOGISTIC = 1.7  # the slope at which the logistic curve is nearest the normal o
 _TAILS = 6  # a reading's error is Student's t with so many degrees of freedom
 _PEAK = math.gamma((_TAILS + 1) / 2) / math.gamma(_TAILS / 2) / math.sqrt(_TAILS * math.pi)
 WILD_SPAN = 60.0  # standard deviations, over which wild readings are spread
-_REPEATS = 0.95  # how often a sensor that disagrees with the belief gives its last answer again
+_REPEATS = 0.98  # how often a sensor that disagrees with the belief gives its last answer again
 # A point stands for its surroundings, so this share of the variance of the reading between points
 # counts as noise. Without it one sharp answer could leave a wide belief with a single point.
 _SURROUNDINGS = {False: 0.1, True: 0.35}  # for a bit, and for a number
