@@ -65,7 +65,7 @@ class Plane:
         self._reflect(points)
 
     def scatter(self, points: Floats, far: bool, random: Generator) -> None:
-        """In place: throw the points a little beyond their spread, or up to all across the range."""
+        """In place: throw the points a little beyond their spread, or as far as the range goes."""
         d, count = self.dimensions, points.shape[1]
         spread = max(float(points[:d].std(axis=1).max()), 1e-6 * self.size.min())
         reach = spread * (self.size / spread) ** random.random(count) if far else spread

@@ -1,0 +1,105 @@
+"""The posterior over the plane, against plain sums and against what it must never do."""
+
+import numpy as np
+import pytest
+
+from bisectnet.inference.cloud import Cloud, Site
+from bisectnet.inference.evidence import ANSWER, NO, NUMBER, YES
+from bisectnet.plan.roles import agent_configs, common_config
+from bisectnet.rules.base import Observation
+from bisectnet.rules.tracker import learner_for
+from bisectnet.scenario import load_plan
+
+CORNERS = np.array([(0, 0), (10, 0), (10, 8), (0, 8)])
+
+
+def flat(scenario):
+    return Cloud.flat(Site(common_config(load_plan(scenario))))
+
+
+def answers(*rows):
+    return np.array([(i, 1, query, number, outcome) for i, query, number, outcome in rows], ANSWER)
+
+
+def hearing(cloud, readings, rounds):
+    for _ in range(rounds):
+        cloud = cloud.after(answers(*((i, 0, x, NUMBER) for i, x in readings().items()))).moved(1)
+    return cloud
+
+
+def test_the_first_question_is_the_disc_that_holds_half_the_room(room):
+    cloud = flat(room.scenario())
+    question = cloud.question(0)
+    assert question == pytest.approx((4 * 40 / np.pi) ** 0.5, abs=0.15)
+    for outcome, share in ((YES, 0.9), (NO, 0.1)):
+        after = cloud.after(answers((0, question, 0, outcome)))
+        inside = after.weights[np.hypot(*after.points[:2]) <= question].sum()
+        assert inside == pytest.approx(share, abs=0.06)
+
+
+def test_the_order_of_a_rounds_answers_changes_nothing(room):
+    rows = [(0, 7.0, 0, YES), (2, 6.0, 0, NO), (1, 0, 5.5, NUMBER)]
+    one, other = (flat(room.scenario()).after(answers(*each)) for each in (rows, rows[::-1]))
+    assert one is not other
+    assert (one.weights == other.weights).all() and (one.points == other.points).all()
+
+
+def test_one_sensor_gives_an_arc_and_two_give_two_peaks(room):
+    arc = hearing(flat(room.scenario(speed=0)), lambda: {0: 6.0}, 20)
+    x, y = arc.sample(500)[:2]
+    assert np.hypot(x, y).std() < 0.3 and x.std() > 1.5
+    peaks = hearing(flat(room.scenario(speed=0)), lambda: {0: 7.0, 2: 7.0}, 30)
+    x, y = peaks.sample(500)[:2]
+    near = [np.hypot(x - a, y - b) < 1.2 for a, b in ((3.23, 6.21), (6.77, 1.79))]
+    assert min(map(np.mean, near)) > 0.25 and np.mean(near[0] | near[1]) > 0.97
+
+
+def test_a_target_at_rest_ends_as_uncertain_as_the_plain_sum_over_lasting_errors(room):
+    errors = {"noise": 0.1, "bias": 0.4, "shared_bias": 0.2, "sway": 0}
+    draw = np.random.default_rng(1)
+    levels = np.hypot(*(CORNERS - (3, 5)).T) + np.array([0.3, -0.4, 0.1, 0.5])
+    grid = np.stack(np.meshgrid(np.linspace(0, 10, 200), np.linspace(0, 8, 160)), -1).reshape(-1, 2)
+    gaps = levels - np.linalg.norm(grid[:, None] - CORNERS, axis=2)
+    mass = np.exp(-0.5 * (gaps @ np.linalg.inv(0.16 * np.eye(4) + 0.04) * gaps).sum(axis=1))
+    mean = mass @ grid / mass.sum()
+    spread = np.sqrt(mass @ (grid - mean) ** 2 / mass.sum())
+    cloud = flat(room.scenario(speed=0, sensor=errors))
+    for rounds in (20, 130):
+        cloud = hearing(cloud, lambda: dict(enumerate(draw.normal(levels, 0.1))), rounds)
+        sample = cloud.sample(1000)[:2]
+        assert sample.mean(axis=1) == pytest.approx(mean, abs=0.15)
+        assert sample.std(axis=1) == pytest.approx(spread, rel=0.25)
+
+
+def test_a_wild_reading_moves_nothing(room):
+    readings = dict(enumerate(np.hypot(*(CORNERS - (3, 5)).T)))
+    cloud = hearing(flat(room.scenario()), lambda: readings, 10)
+    for wild in (42.0, -1e100):
+        after = cloud.after(answers((0, 0, wild, NUMBER)))
+        assert np.array(after.box(0.95)) == pytest.approx(np.array(cloud.box(0.95)), abs=0.01)
+
+
+def test_the_box_holds_its_confidence_of_a_slanted_belief(room):
+    cloud = hearing(flat(room.scenario(speed=0)), lambda: {0: 6.0}, 5)
+    _, _, lows, highs = np.array(cloud.box(0.9)).T
+    targets = cloud.site.plane.targets(cloud.points).T
+    inside = ((lows <= targets) & (targets <= highs)).all(axis=1)
+    assert cloud.weights[inside].sum() == pytest.approx(0.9, abs=0.01)
+
+
+def test_linear_mixes_its_updated_belief_with_its_neighbours_earlier_one(room):
+    plan = load_plan(room.scenario(rule="linear"))
+    one, other, *_ = map(learner_for, agent_configs(plan))
+    own = Observation(1, one.query(1), True)
+    updated = one.cloud.after(answers((0, own.query, 0, YES)))
+    one.update(own, {1: one.parse(other.publish(Observation(1, 0.0, None)), 1)})
+
+    def inside(cloud):
+        return cloud.weights[np.hypot(*cloud.points[:2]) <= own.query].sum()
+
+    share = 0.4 / 3  # the two that were not heard leave theirs to the agent itself
+    expected = (1 - share) * inside(updated) + share * 0.5
+    assert inside(one.cloud) == pytest.approx(expected, abs=0.012)
+    for damaged in (b"", (b"", b""), (b"\xff" * len(one.publish(own)[0]), one.publish(own)[1])):
+        with pytest.raises(ValueError):
+            one.parse(damaged, 1)
