@@ -101,7 +101,6 @@ def test_an_agents_table_overrides_the_sensor_and_another_kind_keeps_its_own_uni
         ({"defaults": {"error": 0.1}}, "defaults.error: .* set sensor.noise"),
         ({"oracle": {"truth": "t.csv"}}, "add oracle.readings"),
         ({"oracle": {"readings": "r.csv"}}, "oracle.readings: cannot read"),
-        ({"oracle": {"readings": "sensors.csv"}}, "oracle.readings: .*sensors.csv"),
         ({"oracle": {"stream": ["./absent"]}}, 'oracle.stream: cannot run "./absent"'),
     ],
 )
@@ -124,6 +123,7 @@ def test_a_mistake_names_its_key_and_the_remedy(room, keys, complaint):
         'espresense/devices/phone/b {"id": "phone", "rssi": -71}',
         "readings 3,b,-71",
         "readings b,-71",
+        "b -71,0",
     ],
 )
 def test_a_streams_line_gives_its_sensor_and_reading(line):

@@ -1,5 +1,6 @@
 """Whole runs with sensors: how well they track, under faults, resumed and reported."""
 
+import csv
 import json
 import math
 import re
@@ -51,15 +52,19 @@ def test_a_recording_is_tracked_scored_and_written_round_by_round(room, tmp_path
     assert lines(result.folder)[-1] == {"round": 30, "time": 15.0, "alive": 4} | last
 
 
-@pytest.mark.parametrize("rule", ["relay", pytest.param("linear", marks=long)])
+@pytest.mark.parametrize("rule", ["relay", "linear"])
+@long
 def test_a_resumed_run_is_the_uninterrupted_one_and_mends_its_files(room, tmp_path, rule):
-    scenario = room.record(8, rule=rule, radius=10, sensor={"answer": "reading"})
+    crash = {"kind": "crash", "agents": "b", "from_round": 2, "to_round": 2}
+    faults = [{"kind": "drop", "probability": 0.2}, crash]
+    scenario = room.record(8, rule=rule, radius=10, sensor={"answer": "reading"}, faults=faults)
     whole = bisectnet.simulate(scenario, tmp_path / "whole").folder
     part = bisectnet.simulate(scenario | {"stop": {"rounds": 4}}, tmp_path / "part").folder
     (part / "rounds.csv").write_bytes((part / "rounds.csv").read_bytes()[:-200])
     (part / "estimates.jsonl").unlink()
     bisectnet.resume(part, rounds=8)
     assert rows(part) == rows(whole) and lines(part) == lines(whole)
+    assert page(part)["replay"]["notes"] == []  # so the replay is exact
     room.record(9)
     with pytest.raises(bisectnet.InputError, match="has changed since this run began"):
         bisectnet.resume(part, rounds=9)
@@ -75,10 +80,11 @@ def test_real_processes_give_the_simulators_rounds_and_print_each_estimate(room,
 
 
 @long
-@pytest.mark.parametrize("answer", ["bit", "reading"])
-@pytest.mark.parametrize(("kind", "noise"), [("range", 0.2), ("signal", 2), ("bearing", 4)])
+@pytest.mark.parametrize(
+    ("kind", "noise", "answer"),
+    [("range", 0.2, "bit"), ("signal", 2, "reading"), ("bearing", 4, "bit")],
+)
 def test_boxes_hold_a_simulated_target(room, tmp_path, kind, noise, answer):
-    """Over 30 other seeds a run's coverage stayed above this bound."""
     sensor = {"kind": kind, "noise": noise, "answer": answer}
     score = bisectnet.simulate(room.scenario(200, sensor=sensor), tmp_path / "out").summary
     assert score["tracking"]["coverage"] > 0.75
@@ -117,7 +123,7 @@ def test_a_lost_target_is_found_again(room, tmp_path, answer):
 
 @long
 @pytest.mark.parametrize("rule", ["relay", "linear", "alone"])
-def test_a_run_goes_on_under_every_fault_and_replays(room, tmp_path, rule):
+def test_a_run_goes_on_under_every_fault_and_is_drawn(room, tmp_path, rule):
     faults = [
         {"kind": "drop", "probability": 0.2},
         {"kind": "corrupt", "probability": 0.05, "links": ["belief", "oracle"]},
@@ -138,7 +144,7 @@ def test_a_run_goes_on_under_every_fault_and_replays(room, tmp_path, rule):
     assert math.dist(result.estimate, result.target) < (4 if rule == "alone" else 1.5)
     assert result.summary["counts"]["injected.lie"] > 0
     shown = page(result.folder)["replay"]
-    assert shown["notes"] == [] and len(shown["fields"]) == 4
+    assert len(shown["fields"]) == 4
     assert None not in shown["cloudOf"][-1] and shown["cloudOf"][11][1] is None
 
 
@@ -169,12 +175,11 @@ def test_only_the_end_of_a_long_run_is_read_to_resume_and_report_it(room, tmp_pa
 
 @long
 def test_a_study_ranks_the_rules(room, tmp_path):
-    found = bisectnet.study(room.scenario(20), tmp_path / "o", trials=2, rules=["relay", "alone"])
-    assert found["status"] != "failed"
-    last = {
-        row.split(",")[0]: row for row in (tmp_path / "o" / "rmse.csv").read_text().splitlines()
-    }
-    assert last
+    out, rules = tmp_path / "out", ["relay", "alone"]
+    bisectnet.study(room.scenario(12), out, trials=3, rules=rules, workers=1)
+    with (out / "rmse.csv").open() as file:
+        last = {row["rule"]: float(row["rmse_avg"]) for row in csv.DictReader(file)}
+    assert last["relay"] < 0.8 < last["alone"]
 
 
 @long

@@ -196,6 +196,9 @@ def _reading_columns(
         raise source.error(
             "its columns are not clear; name them in a header, as `time,sensor,reading`"
         )
+    if header and None in (named(header, "time"), named(header, "reading")):
+        taken = ", ".join(f'"{_cell(header, k)}"' for k in (time, sensor, reading))
+        source.warn(f"the columns {taken} were taken for the time, the sensor and the reading")
     return sensor, reading
 
 

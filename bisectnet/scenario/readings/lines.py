@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from bisectnet.scenario.graph.build import canonical
@@ -51,13 +52,18 @@ class LineReader:
             except (ValueError, RecursionError):
                 raise ValueError("it is not valid JSON") from None
             return self._from_cells(list(item), list(item.values()), topic.strip())
-        if found := re.match(r"([^\s,;]*[^\s\d,;][^\s,;]*/[^\s,;]*) +(.*)", line):
-            topic, line = found.groups()
-        else:
-            topic = ""
-        delimiter = next((mark for mark in "\t;," if mark in line), None)
-        cells = [cell.strip(' "') for cell in line.split(delimiter)]
-        if all(amount(cell) is None for cell in cells) and named(cells, "reading") is not None:
+        topic, _, rest = line.partition(" ")
+        if re.fullmatch(r"[^,;\t]*[^\W\d][^,;\t]*", topic):  # it may be one, or begin a name
+            with suppress(ValueError):
+                return self._from_text(rest, topic)
+        return self._from_text(line, "")
+
+    def _from_text(self, text: str, topic: str) -> tuple[int, float] | None:
+        delimiter = next((mark for mark in "\t;," if mark in text), None)
+        parts = [text] if topic and amount(text) is not None else text.split(delimiter)
+        cells = [cell.strip(' "') for cell in parts]
+        has_number = any(amount(cell) is not None for cell in cells)
+        if not (topic or has_number) and named(cells, "reading") is not None:
             self._header = cells
             return None
         return self._from_cells(self._header * (len(self._header) == len(cells)), cells, topic)
@@ -75,6 +81,6 @@ class LineReader:
         for name in (*names, *reversed(topic.split("/"))):
             if (sensor := self._names.find(name)) is not None:
                 return sensor, value
-        if self._only is None or names:
+        if self._only is None or names or (topic and "/" not in topic):
             raise ValueError("it names none of this stream's sensors")
         return self._only, value
