@@ -18,7 +18,7 @@ from bisectnet.belief import Floats
 from bisectnet.inference.evidence import NUMBER, Answers
 from bisectnet.inference.places.plane import Plane, drawn, quantile
 from bisectnet.inference.sensors.kinds import Instrument
-from bisectnet.inference.sensors.readings import Instruments, softened, weighed
+from bisectnet.inference.sensors.readings import Instruments, surroundings, weighed
 from bisectnet.plan.roles import Common
 from bisectnet.plan.space import Estimate
 
@@ -118,24 +118,29 @@ class Cloud:
         covariance = self.covariance.copy()
         gains = np.empty((len(answers), len(covariance)))
         slopes = np.empty((len(answers), len(weights)))
-        rows = answers[["origin", "query", "error", "answer"]]
-        for k, (i, query, number, outcome) in enumerate(rows.tolist()):
+        origins, numbered = answers["origin"].tolist(), answers["answer"] == NUMBER
+        values = np.where(numbered, answers["error"], answers["query"]).clip(-1e100, 1e100)
+        every_gap = self._expected(origins)
+        for k, i in enumerate(origins):
+            every_gap[k] = sensors.each[i].wrapped(values[k] - every_gap[k])
+        further = surroundings(numbered, every_gap, weights).tolist()
+        for k, (i, outcome) in enumerate(zip(origins, answers["answer"].tolist(), strict=True)):
             sensor, load = sensors.each[i], sensors.loads[i]
-            expected = self._expected(i) + gains[:k] @ load @ slopes[:k]
-            gaps = sensor.wrapped((number if outcome == NUMBER else query) - expected)
-            gaps = gaps.clip(-1e100, 1e100)
-            deviation = softened(outcome, sensors.deviation(i, covariance), gaps, self.weights)
+            gaps, shared = every_gap[k] - gains[:k].dot(load).dot(slopes[:k]), covariance.dot(load)
+            deviation = math.sqrt(sensor.plan.noise**2 + max(shared.dot(load), 0) + further[k])
             doubt, previous, _, doubted = standing[i].tolist()
             doubt += _STRAYS * (1 - doubt) - _RETURNS * doubt
             answer = weighed(outcome, previous, gaps / deviation, sensor.plan.wild + _LEAST_WILD)
-            sound = (1 - doubt) * answer.likelihood * weights
-            weights = sound + doubt * answer.astray * weights
-            total = weights.sum()
-            doubt *= answer.astray / total
+            astray = doubt / (1 - doubt) * answer.astray
+            likelihood = answer.likelihood + astray
+            total = weights.dot(likelihood)
+            curvature = weights.dot(answer.curvature) / total
+            doubt = astray / total
             standing[i] = doubt, outcome, self.round, doubted + (doubt - doubted) / _MEMORY
-            gains[k] = covariance @ load / deviation
-            slopes[k] = answer.slope * sound / np.maximum(weights, 1e-300)
-            covariance -= np.outer(gains[k], gains[k]) * (sound @ answer.curvature / total)
+            gains[k] = shared / deviation
+            np.divide(answer.slope, likelihood, out=slopes[k])
+            covariance -= gains[k, :, None] * (gains[k] * curvature)
+            weights = weights * likelihood
             weights /= total
         points = self.points.copy()
         points[self.site.errors] += gains.T @ slopes
@@ -145,7 +150,7 @@ class Cloud:
 
     def question(self, sensor: int) -> float:
         """The median of the reading that the sensor is about to take."""
-        instrument, expected = self.site.sensors.each[sensor], self._expected(sensor)
+        instrument, expected = self.site.sensors.each[sensor], self._expected([sensor])[0]
         expected += self.site.sensors.deviation(sensor, self.covariance) * np.resize(
             _NORMAL, len(expected)
         )
@@ -181,10 +186,14 @@ class Cloud:
             covariance=np.tensordot(shares, (self.covariance, *covariances), 1),
         )
 
-    def _expected(self, sensor: int) -> Floats:
-        site, instrument = self.site, self.site.sensors.each[sensor]
-        expected = instrument.expected(site.plane.places(self.points, instrument.plan.height))
-        return np.asarray(expected + site.sensors.loads[sensor] @ self.points[site.errors])
+    def _expected(self, sensors: Sequence[int]) -> Floats:
+        """By sensor and point, with the lasting errors."""
+        site, each = self.site, [self.site.sensors.each[i] for i in sensors]
+        places = {z: site.plane.places(self.points, z) for z in {s.plan.height for s in each}}
+        expected: Floats = site.sensors.loads[sensors] @ self.points[site.errors]
+        for row, sensor in zip(expected, each, strict=True):
+            row += sensor.expected(places[sensor.plan.height])
+        return expected
 
     def _is_lost(self) -> bool:
         heard = self.standing["round"] > max(self.round - _SILENT_ROUNDS, 0)

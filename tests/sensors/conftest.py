@@ -35,7 +35,7 @@ class Room:
         } | more
 
     def record(self, rounds, read=None, path=circling, **keys):
-        """The scenario of a recording. `read` gets a sensor, its offset to the target, and a draw."""
+        """The scenario of a recording. `read` gets a sensor, its way to the target, and a draw."""
         draw, times = random.Random(1), [k / 2 for k in range(rounds)]
         read = read or (lambda name, dx, dy, normal: math.hypot(dx, dy) + 0.2 * normal)
         rows = [

@@ -154,7 +154,7 @@ def test_a_stuck_sensor_among_many_is_named_and_does_not_mislead(room, tmp_path)
     faults = [{"kind": "stuck", "agents": "s2"}]
     summary = bisectnet.simulate(room.scenario(120, faults=faults), tmp_path / "out").summary
     assert summary["tracking"]["rmse"] < 0.6
-    assert ["the readings of s2 often"] == [text[:24] for text in summary["warnings"]]
+    assert [text[:24] for text in summary["warnings"]] == ["the readings of s2 often"]
 
 
 @long

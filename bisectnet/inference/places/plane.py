@@ -127,27 +127,33 @@ class Plane:
 
 def _unrelated(draws: Floats, points: Floats, weights: Floats) -> Floats:
     """The draws, less their mean and whatever in them goes with the points."""
-    _, units, correlations = _standardized(points, weights)
+    offsets = points - (points @ weights)[:, None]
+    weighted = offsets * weights
+    spreads, correlations = _standardized(weighted @ offsets.T)
+    slopes = np.linalg.solve(correlations, weighted @ draws.T / spreads) / spreads
+    draws -= slopes.T @ offsets
     draws -= (draws @ weights)[:, None]
-    return np.asarray(draws - np.linalg.solve(correlations, units @ (draws * weights).T).T @ units)
+    return draws
 
 
 def _matched(sample: Floats, points: Floats, weights: Floats) -> Floats:
     """The sample, shifted and stretched a little to the mean and covariance of the points."""
-    spreads, _, correlations = _standardized(points, weights)
-    units = (sample - sample.mean(axis=1, keepdims=True)) / spreads
-    own = units @ units.T / units.shape[1] + _RIDGE * np.eye(len(units))
+    mean = (points @ weights)[:, None]
+    offsets = points - mean
+    offsets *= np.sqrt(weights)
+    spreads, correlations = _standardized(offsets @ offsets.T)
+    sample -= sample.mean(axis=1, keepdims=True)
+    own_spreads, own = _standardized(sample @ sample.T / sample.shape[1])
     stretch = np.linalg.cholesky(correlations) @ np.linalg.inv(np.linalg.cholesky(own))
-    return np.asarray((points @ weights)[:, None] + (spreads * stretch) @ units)
+    result: Floats = (spreads * stretch / own_spreads.T) @ sample
+    result += mean
+    return result
 
 
-def _standardized(points: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each row's standard deviation, the points in those units, and the rows' correlations."""
-    units = points - (points @ weights)[:, None]
-    covariance = (units * weights) @ units.T
+def _standardized(covariance: Floats) -> tuple[Floats, Floats]:
+    """A column of standard deviations, and the correlations."""
     spreads = np.sqrt(covariance.diagonal()[:, None] + 1e-200)
-    units /= spreads
-    return spreads, units, covariance / spreads / spreads.T + _RIDGE * np.eye(len(points))
+    return spreads, covariance / spreads / spreads.T + _RIDGE * np.eye(len(spreads))
 
 
 def drawn(weights: Floats, count: int, random: Generator) -> np.ndarray:

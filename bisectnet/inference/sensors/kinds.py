@@ -1,6 +1,7 @@
 """What each kind of sensor expects to read, wherever the target is."""
 
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +13,7 @@ from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan import plugins
 from bisectnet.plan.sensing import SensorPlan
 
+_DECIBELS = -10 / math.log(10)
 _NEAREST = 0.1  # a signal grows no stronger within this distance
 
 
@@ -34,8 +36,8 @@ class Sensor(ABC):
         """The reading, free of error, for a target at each row of x, y and z."""
 
     def distance(self, places: Floats) -> Floats:
-        x, y, z = places.T - self.position[:, None]
-        return np.asarray(np.sqrt(x * x + y * y + z * z))
+        offsets = places.T - self.position[:, None]
+        return np.asarray(np.sqrt(np.einsum("ij,ij->j", offsets, offsets)))
 
 
 class Range(Sensor):
@@ -60,7 +62,7 @@ class Signal(Sensor):
     persistence = 20.0
 
     def expected(self, places: Floats) -> Floats:
-        return -10 * np.log10(np.maximum(self.distance(places), _NEAREST))
+        return _DECIBELS * np.log(np.maximum(self.distance(places), _NEAREST))
 
 
 class Bearing(Sensor):
@@ -105,7 +107,7 @@ class Instrument:
             values = np.asarray(self._kind.expected(places), dtype=float)
         except Exception as error:
             raise self._failure(plugins.describe(error)) from error
-        if values.shape != (len(places),) or not np.isfinite(values).all():
+        if values.shape != (len(places),) or not math.isfinite(values.dot(values)):
             raise self._failure("expected() must return one finite number for each place")
         return self.plan.offset + self.plan.scale * values
 

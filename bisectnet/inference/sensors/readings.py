@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
 from bisectnet.inference.evidence import NUMBER, YES
@@ -22,15 +23,15 @@ WILD_SPAN = 60.0  # standard deviations, over which wild readings are spread
 _REPEATS = 0.98  # how often a sensor that disagrees with the belief gives its last answer again
 # A point stands for its surroundings, so this share of the variance of the reading between points
 # counts as noise. Without it one sharp answer could leave a wide belief with a single point.
-_SURROUNDINGS = {False: 0.1, True: 0.35}  # for a bit, and for a number
+_AROUND_A_BIT, _AROUND_A_NUMBER = 0.1, 0.35
 
 
 class Weighed(NamedTuple):
-    """One answer, at each point. Slope and curvature are per standard deviation of the reading."""
+    """One answer, at each point. The unit is the reading's standard deviation."""
 
     likelihood: Floats
-    slope: Floats
-    curvature: Floats
+    slope: Floats  # of its logarithm, times the likelihood
+    curvature: Floats  # likewise
     astray: float  # its likelihood from a sensor that has nothing to do with the belief
 
 
@@ -58,9 +59,10 @@ class Instruments:
         return math.sqrt(self.each[sensor].plan.noise ** 2 + max(load @ covariance @ load, 0))
 
 
-def softened(outcome: int, deviation: float, gaps: Floats, weights: Floats) -> float:
-    between = weights @ (gaps - weights @ gaps) ** 2
-    return math.sqrt(deviation**2 + _SURROUNDINGS[outcome == NUMBER] * between)
+def surroundings(numbered: NDArray[np.bool_], gaps: Floats, weights: Floats) -> Floats:
+    """The variance to add to the noise of each answer. `gaps` are by answer and point."""
+    between = np.square(gaps - (gaps @ weights)[:, None]) @ weights
+    return np.asarray(np.where(numbered, _AROUND_A_NUMBER, _AROUND_A_BIT) * between)
 
 
 def weighed(outcome: int, previous: int, gaps: Floats, wild: float) -> Weighed:
@@ -68,13 +70,12 @@ def weighed(outcome: int, previous: int, gaps: Floats, wild: float) -> Weighed:
     if outcome == NUMBER:
         widened = 1 / (1 + gaps * gaps / _TAILS)
         sound = (1 - wild) * _PEAK * widened ** ((_TAILS + 1) / 2)
-        likelihood, astray = sound + wild / WILD_SPAN, 1 / WILD_SPAN
-        share = sound / likelihood
-        slope = (1 + 1 / _TAILS) * gaps * widened
-        return Weighed(likelihood, share * slope, share * ((_TAILS + 1) / (_TAILS + 3)), astray)
+        slope = (1 + 1 / _TAILS) * gaps * widened * sound
+        curvature = (_TAILS + 1) / (_TAILS + 3) * sound
+        return Weighed(sound + wild / WILD_SPAN, slope, curvature, 1 / WILD_SPAN)
     sign = _LOGISTIC if outcome == YES else -_LOGISTIC
-    chance = 0.5 + 0.5 * np.tanh(sign / 2 * gaps)
-    likelihood = (1 - wild) * chance + wild / 2
-    slope = (1 - wild) * chance / likelihood * (1 - chance) * -sign
+    leaning = np.tanh(sign / 2 * gaps)  # twice the answer's chance, less 1
+    slope = (leaning * leaning - 1) * ((1 - wild) * sign / 4)
+    curvature = slope * (leaning + 1) * (-sign / 2)
     astray = _REPEATS if outcome == previous else 1 - _REPEATS
-    return Weighed(likelihood, slope, abs(slope) * chance * _LOGISTIC, astray)
+    return Weighed(0.5 + (1 - wild) / 2 * leaning, slope, curvature, astray)
