@@ -12,7 +12,7 @@ from typing import IO
 
 from bisectnet.errors import InputError
 from bisectnet.oracle.group import Group, ending
-from bisectnet.plan.roles import Client, OracleConfig
+from bisectnet.plan.roles import OracleConfig
 from bisectnet.scenario.readings.lines import LineReader
 
 from .supply import Supply
@@ -21,19 +21,19 @@ _LONGEST_LINE = 1 << 16
 _FRESH_PERIODS = 2.0  # a round may be a little late, and still take its period's reading
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0  # seconds before a stream is started again
 _QUIET_SECONDS = 10.0  # without any reading, before the user is told
-_REPEAT_SECONDS = 60.0  # between remarks of one kind
+_REPEAT_SECONDS = 60.0  # before a remark is made again; the wait doubles each time
 
 
 class LiveStreams(Supply):
     """One process for each command that the oracle's agents name."""
 
     def __init__(self, config: OracleConfig, say: Callable[[str], None]) -> None:
-        served: dict[tuple[str, ...], list[Client]] = {}
+        served: dict[tuple[str, ...], list[int]] = {}
         for client in config.clients:
-            served.setdefault(client.source.command, []).append(client)
-        folder, self._period = config.common.folder, config.common.timing.period
-        self._streams = [Stream(command, folder, own, say) for command, own in served.items()]
-        self._of = {client.index: stream for stream in self._streams for client in stream.clients}
+            served.setdefault(client.source.command, []).append(client.index)
+        self._period = config.common.timing.period
+        self._streams = [Stream(command, config, own, say) for command, own in served.items()]
+        self._of = {agent: stream for stream in self._streams for agent in stream.agents}
 
     def start(self) -> None:
         for stream in self._streams:
@@ -53,21 +53,21 @@ class Stream(threading.Thread):
     def __init__(
         self,
         command: Sequence[str],
-        folder: str,
-        clients: Sequence[Client],
+        config: OracleConfig,
+        agents: Sequence[int],
         say: Callable[[str], None],
     ) -> None:
         super().__init__(daemon=True)
-        program = command[0]
+        program, folder, self._ids = command[0], config.common.folder, config.sensor_ids
         if not shutil.which(str(Path(folder, program)) if "/" in program else program):
             raise InputError(
                 f'oracle.stream: cannot run "{program}"; give a program on the PATH, or the path of'
                 " an executable file, and each argument separately"
             )
-        self.clients, self._command, self._folder, self._say = clients, command, folder, say
+        self.agents, self._command, self._folder, self._say = agents, command, folder, say
         self._latest: dict[int, tuple[float, float]] = {}  # by agent: when it came, and its value
         self._group, self._over = Group(), threading.Event()
-        self._said: dict[str, float] = {}
+        self._said: dict[str, tuple[float, float]] = {}  # by kind: when, and the wait since
         self._heard_at = time.monotonic()
 
     def take(self, agent: int, seconds: float) -> float | None:
@@ -114,7 +114,7 @@ class Stream(threading.Thread):
             self._group.end()
 
     def _read(self, pipe: IO[bytes]) -> None:
-        lines = LineReader([client.id for client in self.clients])
+        lines = LineReader(self._ids, self.agents[0] if len(self.agents) == 1 else None)
         with pipe:
             while data := pipe.readline(_LONGEST_LINE):
                 line = data.decode(errors="replace").strip("\ufeff \t\r\n\0")
@@ -127,9 +127,10 @@ class Stream(threading.Thread):
                     continue
                 if found:
                     self._heard_at = time.monotonic()
-                    self._latest[self.clients[found[0]].index] = self._heard_at, found[1]
+                    self._latest[found[0]] = self._heard_at, found[1]
 
     def _remark(self, kind: str, text: str) -> None:
-        if time.monotonic() >= self._said.get(kind, -math.inf) + _REPEAT_SECONDS:
-            self._said[kind] = time.monotonic()
+        said_at, wait = self._said.get(kind, (-math.inf, _REPEAT_SECONDS / 2))
+        if time.monotonic() >= said_at + wait:
+            self._said[kind] = time.monotonic(), 2 * wait
             self._say(f"the stream `{shlex.join(self._command[:1])}` {text}")

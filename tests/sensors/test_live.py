@@ -14,8 +14,12 @@ import pytest
 from support import read_until, save, started
 
 import bisectnet
+from bisectnet.api.runs import in_real_time
 from bisectnet.coordinator.metronome import Metronome
+from bisectnet.lab.simulator import Simulation
 from bisectnet.plan.resolved import Timing
+from bisectnet.record.database import Record
+from bisectnet.scenario import load_plan
 
 # The distances of (6, 8) from the room's corners.
 READINGS = {"a": 10.0, "b": 8.944, "c": 4.0, "d": 6.0}
@@ -49,6 +53,15 @@ def test_late_rounds_are_made_up_for_unless_they_are_very_late():
     assert [clock.due(7, 100.0), clock.due(8, 100.6), clock.due(9, 104.0)] == [100.5, 101, 101.5]
     assert [clock.due(10, 200.0), clock.due(10, 200.5)] == [200.5, 200.5]
     assert Metronome(Timing(period=0.5)).due(7, 100.0) < 100
+
+
+def test_in_real_time_each_round_waits_for_the_end_of_its_period(room):
+    plan = in_real_time(load_plan(room.scenario(3, timing={"period": 60})))
+    ends = []
+    with Record.create(None, plan) as record:
+        simulation = Simulation(record, watch=lambda news: ends.append(simulation.now))
+        simulation.run()
+    assert ends == pytest.approx([60, 120, 180], abs=0.5)  # on the virtual clock
 
 
 def test_a_stream_cannot_be_simulated(room, tmp_path):

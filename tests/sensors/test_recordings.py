@@ -134,7 +134,7 @@ def test_a_streams_header_orders_its_columns_and_a_bad_line_says_why():
     lines = LineReader(["a", "b"])
     assert lines.read("rssi,sensor,channel") is None
     assert lines.read("-71,a,37") == (0, -71)
-    assert LineReader(["a"]).read("4.5") == (0, 4.5)
+    assert LineReader(["a", "b"], only=1).read("4.5") == (1, 4.5)
     for line, why in (("c,-71", "none of"), ("a,nan", "no number"), ('{"a": ', "JSON")):
         with pytest.raises(ValueError, match=why):
             lines.read(line)

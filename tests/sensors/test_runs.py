@@ -5,13 +5,17 @@ import json
 import math
 import re
 import statistics
+from dataclasses import replace
 
 import pytest
 from support import CHECKOUT, cli, rows, save
 
 import bisectnet
+from bisectnet.deploy.role_files import ROLE_VARIABLE, from_environment
 from bisectnet.lab import replay
 from bisectnet.lab.report import frames
+from bisectnet.oracle.readings.sampler import Playback
+from bisectnet.plan.roles import OracleConfig
 from bisectnet.record.database import Record
 
 long = pytest.mark.long
@@ -183,13 +187,19 @@ def test_a_study_ranks_the_rules(room, tmp_path):
 
 
 @long
-def test_a_bundle_carries_the_recording_and_the_sensors_module(room, tmp_path):
+def test_a_bundle_carries_the_recording_and_the_sensors_module(room, tmp_path, monkeypatch):
     (tmp_path / "magnet.py").write_text(MAGNET)
     scenario = room.record(4, sensor={"kind": "magnet:Magnet", "options": {"moment": 90}})
     scenario["oracle"]["readings"] = str(tmp_path / "readings.csv")
     assert cli("compose", save(tmp_path, scenario), "--out", tmp_path / "b").returncode == 0
     code = tmp_path / "b" / "image" / "code"
     assert {path.name for path in code.iterdir()} == {"magnet.py", "readings.csv"}
+    (tmp_path / "readings.csv").unlink()
+    handed = (tmp_path / "b" / "roles" / "oracle.env").read_text().split()[0]
+    monkeypatch.setenv(*handed.split("=", 1))
+    _, config = from_environment(OracleConfig, ROLE_VARIABLE)
+    playback = Playback(replace(config, common=replace(config.common, folder=str(code))))
+    assert playback.reading(0, 1) == pytest.approx(math.hypot(8, 4), abs=0.6)
 
 
 @long

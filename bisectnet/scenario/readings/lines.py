@@ -39,8 +39,9 @@ def flattened(item: Any) -> dict[str, str]:
 class LineReader:
     """One stream's lines, in order. Any time in a line is ignored: it counts when it comes."""
 
-    def __init__(self, ids: Sequence[str]) -> None:
-        self._names, self._only = Names(ids), 0 if len(ids) == 1 else None
+    def __init__(self, ids: Sequence[str], only: int | None = None) -> None:
+        """A line that names no sensor is from the `only` one that the stream serves, if any."""
+        self._names, self._only = Names(ids), only
         self._header: list[str] = []
 
     def read(self, line: str) -> tuple[int, float] | None:
@@ -82,5 +83,5 @@ class LineReader:
             if (sensor := self._names.find(name)) is not None:
                 return sensor, value
         if self._only is None or names or (topic and "/" not in topic):
-            raise ValueError("it names none of this stream's sensors")
+            raise ValueError("it names none of the network's sensors")
         return self._only, value
