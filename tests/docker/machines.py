@@ -110,23 +110,22 @@ class Machine(Host):
         first = self.when(is_whole, "every role is present")["round"]
         return self.when(lambda now: is_whole(now) and now["round"] > first + 1, "rounds pass")
 
-    def load(self, image, env):
-        """From the engine that `env` names."""
-        with subprocess.Popen(["docker", "save", image], env=env, stdout=subprocess.PIPE) as saved:
-            subprocess.run(["docker", "load", "-q"], env=self.env, stdin=saved.stdout, check=True)
-
-    def build(self, bundle):
-        """The image's id."""
-        words = "build", "-q", "--build-arg", "BASE_IMAGE", "-f", "deploy/Dockerfile", "."
-        return self.docker(*words, cwd=bundle / "image")
+    def clone(self, other, driver):
+        """Take a copy of its disk. The images' files never change, so they are only linked."""
+        self.disk.mkdir()
+        for path in other.disk.iterdir():
+            subprocess.run(
+                ["cp", "-al" if path.name == driver else "-a", path, self.disk], check=True
+            )
+        self.image = other.image
 
 
 @contextmanager
 def three_machines(env):
     """The first builds an image, and the others get copies of its disk, so none builds again."""
     with ExitStack() as stack:
-        # A socket's path must be short.
-        folder = Path(tempfile.mkdtemp(prefix=f"bisectnet{secrets.token_hex(2)}", dir="/tmp"))
+        prefix = f"bisectnet{secrets.token_hex(2)}"
+        folder = Path(tempfile.mkdtemp(prefix=prefix, dir=_place_for_disks()))
         stack.callback(shutil.rmtree, folder)
         stack.callback(_remove_control_groups, folder.name)
         (folder / "config").mkdir()
@@ -137,14 +136,33 @@ def three_machines(env):
         switch = stack.enter_context(Switch())
         first, *others = machines = [Machine(name, folder, own) for name in NAMES]
         switch.add(first)
-        first.load(env["BASE_IMAGE"], env)
-        first.build(compose(folder, scenario(size=2)))
+        _build(first, folder, env)
+        driver = first.docker("info", "--format", "{{.Driver}}")
         first.shut_down()
         for machine in others:
-            subprocess.run(["cp", "-a", first.disk, machine.disk], check=True)
+            machine.clone(first, driver)
             switch.add(machine)
         first.switch_on()
         yield machines
+
+
+def _place_for_disks():
+    """In memory if they fit, as a slow disk takes a minute to remove them. Sockets lie there too,
+    so the path must be short."""
+    memory = os.statvfs("/dev/shm")
+    fits = memory.f_bavail * memory.f_frsize > 4 << 30 and not memory.f_flag & os.ST_NOEXEC
+    return "/dev/shm" if fits else "/tmp"
+
+
+def _build(machine, folder, env):
+    """An image with the paced test in it. For its id, Swarm asks no registry."""
+    save = ["docker", "save", env["BASE_IMAGE"]]
+    with subprocess.Popen(save, env=env, stdout=subprocess.PIPE) as base:
+        subprocess.run(["docker", "load", "-q"], env=machine.env, stdin=base.stdout, check=True)
+    (folder / "paced.py").write_text(PACED)
+    bundle = compose(folder, scenario(size=2, oracle={"python": "paced:answer"}))
+    words = "build", "-q", "--build-arg", "BASE_IMAGE", "-f", "deploy/Dockerfile", "."
+    machine.image = machine.docker(*words, cwd=bundle / "image")
 
 
 def _remove_control_groups(name):

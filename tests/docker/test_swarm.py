@@ -9,16 +9,13 @@ pytestmark = [pytest.mark.docker, pytest.mark.timeout(900)]
 
 
 @pytest.fixture(scope="module")
-def swarm(machines, tmp_path_factory):
+def swarm(machines):
     """The two nodes, and an environment for run.sh. One image serves every stack."""
     manager, worker, _ = machines
-    image = manager.build(paced_stack(tmp_path_factory.mktemp("image")))
-    worker.load(image, manager.env)
     manager.docker("swarm", "init", "--advertise-addr", manager.address)
     token = manager.docker("swarm", "join-token", "-q", "worker")
     worker.docker("swarm", "join", "--token", token, f"{manager.address}:2377")
-    # Named by its id, for which Swarm asks no registry.
-    return manager, worker, manager.env | {"BISECTNET_IMAGE": image}
+    return manager, worker, manager.env | {"BISECTNET_IMAGE": manager.image}
 
 
 def paced_stack(folder):
