@@ -25,6 +25,7 @@ from bisectnet.plan.space import Estimate
 
 _LEVEL = -1  # the row of the table that no question reaches
 _SWING = 0.3  # of a chance of yes, for a change of the usual size
+_SIDES_KEPT = 4
 _CHECK_EVERY = 1.3  # times the answers, for a creep
 
 
@@ -35,6 +36,7 @@ class Shift(Posterior):
         self._rows, self._numbers, self._scale = NO_ANSWERS, np.empty(0), (True, 1.0)
         self._targets, self._table = np.array([math.inf]), Forecasts.new(1)
         self._creep: tuple[int, Creeps | None] = priors.BEFORE_A_CREEP, None
+        self._sides: dict[tuple[float, ...], Shift] = {}
         self._fit()
 
     def after(self, answers: Answers) -> "Shift":
@@ -118,12 +120,7 @@ class Shift(Posterior):
         asked = side.rows["query"]
         if asked.min() == asked.max():
             return []
-        cells = self._given.refined(np.array([asked.min(), asked.max()]))
-        inside = (asked.min() < cells.edges[1:]) & (cells.edges[1:] <= asked.max())
-        given = Belief(cells.edges, normalized(cells.mass * inside))
-        other = Shift(self.line, given, self._origin)
-        other.prior = given
-        other = other.after(side.rows)
+        other = self._within(side)
         size = self._joint.sum(axis=0) @ abs(SIZES) * self._scale[1] / other._scale[1]
         large = other._by_size[abs(SIZES) >= min(size / 2, SIZES[-1])]
         log = float(np.logaddexp.reduce(large) - math.log(len(large)))
@@ -132,19 +129,37 @@ class Shift(Posterior):
         ask = side.near if asked[-1] == side.far else side.far
         return [Rival("change", log, ask, other.if_threshold, unlikely=True)]
 
+    def _within(self, side: Side) -> "Shift":
+        """The posterior of one side's numbers alone. The last one is kept, to go on from."""
+        ends = np.array([side.rows["query"].min(), side.rows["query"].max()])
+        other = self._sides.get(key := tuple(ends))
+        if not (other and np.array_equal(other._rows, side.rows[: len(other._rows)])):
+            cells = self._given.refined(ends)
+            inside = (ends[0] < cells.edges[1:]) & (cells.edges[1:] <= ends[1])
+            given = Belief(cells.edges, normalized(cells.mass * inside))
+            (other := Shift(self.line, given, self._origin)).prior = given
+        self._sides[key] = other = other.after(side.rows[len(other._rows) :])
+        while len(self._sides) > _SIDES_KEPT:
+            del self._sides[next(iter(self._sides))]
+        return other
+
     def _learn(self, answers: Answers) -> None:
         known, self._rows = len(self._rows), np.concatenate((self._rows, answers))
         by_ratio = bool((numbers := self._rows["error"]).min() > 0)
         numbers = np.log(numbers) if by_ratio else numbers
         spread = float(max(np.ptp(numbers[self._machines == m]) for m in set(self._machines)))
-        if by_ratio != self._scale[0] or not 0.5 < spread / self._scale[1] <= 1:
+        # A new unit means going through every number again, which a late wild one is not worth.
+        room = 1 if known < LAGS else 3
+        if by_ratio != self._scale[0] or not 0.5 < spread / self._scale[1] <= room:
             known, self._scale = 0, (by_ratio, 1.3 * spread or 1.0)
-            self._table = Forecasts.new(len(self._targets))
+            self._targets, self._table = np.array([math.inf]), Forecasts.new(1)
         self._numbers = numbers / self._scale[1]
-        targets = union(self._targets, self.line.marks(answers["query"])[1])
-        self._table, self._targets = self._table.take(self._targets.searchsorted(targets)), targets
         for lags in self._lags(known):
-            shapes = self.line.reaches(targets, self._rows["query"][lags]).astype(np.int8)
+            asked = self._rows["query"][lags]
+            targets = union(self._targets, self.line.marks(asked)[1])
+            if len(targets) > len(self._targets):
+                self._table = self._table.take(self._targets.searchsorted(targets))
+            self._targets, shapes = targets, self.line.reaches(targets, asked).astype(np.int8)
             self._table = self._step(self._table, lags, shapes)
         self._fit()
         if len(self._rows) >= self._creep[0]:

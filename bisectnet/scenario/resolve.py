@@ -114,6 +114,8 @@ def _stop(scenario: Scenario, search: Search) -> StopRule:
 
 def _timing(scenario: Scenario, agents: tuple[AgentPlan, ...]) -> Timing:
     given, default = scenario.timing, Timing.for_size(len(agents))
+    if scenario.oracle.measure:  # an agent may take seconds to fit all its numbers anew
+        default = replace(default, timeout=max(default.timeout, default.patience))
     grace = given.grace or min(default.grace, (given.timeout or default.timeout) / 8)
     timeout = given.timeout or max(default.timeout, 8 * grace)
     if timeout < 4 * grace:

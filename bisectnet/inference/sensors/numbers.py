@@ -72,7 +72,7 @@ class Forecasts(NamedTuple):
         variance = np.float32(1 + weights @ weights) * _WIDTHS[:, None, None] ** 2
         variance = variance + (_BETWEEN_SIZES * expected) ** 2
         base = variance / (variance + (np.float32(gaps @ weights) - expected) ** 2 / 7)
-        base *= base
+        base *= np.maximum(base, 1e-6, out=base)  # or its power would be too small to be quick
         return np.asarray(0.385 * base * base / np.sqrt(variance))
 
     def _alike(self, gaps: Floats, rises: Floats) -> Singles:
