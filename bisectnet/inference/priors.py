@@ -127,14 +127,14 @@ MISSTATED_LEVEL, DRIFT_SCORE = 0.04, 2.25
 
 # Measured numbers
 
-NOISES = ((0.93, 0.05, 0.02), (0.45, 0.47, 0.08), (0.0, 0.88, 0.12))
+NOISES = ((0.96, 0.03, 0.01), (0.45, 0.47, 0.08), (0.0, 0.88, 0.12))
 """Quiet, uneasy and restless noise: the chances that a number lies near the mean of the latest,
 near one of them, or anywhere."""
 
-NEW_NOISE = 0.03
+NEW_NOISE = 0.02
 """The chance at each test that the noise takes another form, as when another job starts."""
 
-MEMORY, RECENCY = 0.95, 0.5
+MEMORY, RECENCY = 0.98, 0.5
 """An earlier number's weight falls by this factor a test in their mean. As one to lie near, it has
 the weight 1 / (its lag + RECENCY)."""
 
@@ -154,7 +154,7 @@ PLAINLY, PLAIN_SLIP = 4, 0.01
 """Where every number is so many times further from the limit than reruns are from each other, its
 side of the limit is wrong with this chance at most, whatever the curve."""
 
-NUMBER_MARGIN, NUMBER_PROOF = 0.3, 15
+NUMBER_MARGIN, NUMBER_PROOF = 0.7, 15
 """As MARGIN and PROOF. No model of a machine's noise is right for long."""
 
 # Control runs

@@ -266,7 +266,7 @@ class Survey:
         asker, space = self._asker, self._line.space
         gradual = space.search.response == "learnt"
         if space.search.measured:
-            return priors.NUMBER_MARGIN
+            return priors.NUMBER_MARGIN if space.search.limit is None else priors.REAL_MARGIN
         if not asker.learns or space.search.drift or (asker.error is not None and not gradual):
             return 1
         if gradual and not space.discrete:
