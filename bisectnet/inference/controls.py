@@ -67,7 +67,7 @@ class Controls:
         self._rows = self._confirming_rows = NO_ANSWERS  # those that count; and of these,
         self._begun: dict[int, int] = {}  # origin -> the round of a test that is to confirm
         self._beside: list[float] = []  # questions that confirm, whenever an agent alone asks them
-        self._streak = Broken(1, 0, 0, 0.0, False), 0.0  # of failures, with its log odds
+        self._streak = Broken(1, 0, 0, 0.0, "broken"), 0.0  # of failures, with its log odds
         self._sides = [Confirmation(), Confirmation()]
         self._nearly_since: int | None = None  # in rows
         self._cautions: dict[Caution, None] = {}
@@ -277,7 +277,11 @@ class Controls:
         self._wanted, self._pressing = [end], True
         failures = (rows["query"][-streak.tests :] == end).sum()
         if failures >= priors.FAILED_CONTROLS and (log > _SHOWN or not len(passed)):
-            self._stop = streak._replace(at=self._line.space.value(end), passed=bool(len(passed)))
+            self._stop = streak._replace(at=self._line.space.value(end))
+            if not len(passed):
+                self._stop = self._stop._replace(
+                    verdict="always_bad" if self._failure else "always_good"
+                )
         return True
 
     # The two sides of a result

@@ -69,11 +69,7 @@ class Broken(NamedTuple):
     round: int  # that took its answer
     tests: int
     at: float  # the value of the control runs
-    passed: bool  # the test passed there before
-
-    @property
-    def verdict(self) -> str:
-        return "broken" if self.passed else "always_fails"
+    verdict: Literal["broken", "always_bad", "always_good"]  # the first, if it passed there before
 
 
 class WrongEnd(NamedTuple):

@@ -129,7 +129,7 @@ def _checks(plan: Plan) -> Checks | None:
     sources, search = [agent.source for agent in plan.agents], plan.search
     if not (plan.is_search and search.checked and search.controls):
         return None
-    if any(source.kind == "prompt" for source in sources):
+    if all(source.kind == "prompt" for source in sources):
         return None
     crowded = len(sources) > 1 and (plan.parallel != 1 or len(plan.oracles) > 1)
     return Checks(plan.stop, len(sources), crowded, any(source.build for source in sources))

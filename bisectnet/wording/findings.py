@@ -82,18 +82,16 @@ def sentence(
             texts = _COMMITS if search.git else _LABELS if search.labels else _NUMBERS
             flip = "leave out" if reverse else "use"
             return texts[name].format(before=before, after=after, flip=flip, in_place=IN_PLACE)
-        case found.Broken(since, _, tests, at, True):
+        case found.Broken(_, _, tests, _, "always_bad" | "always_good" as verdict):
+            return (
+                f"{sentence(found.NoThreshold(verdict), space, reverse, error)}. It has failed all"
+                f" {tests} times; if you mend it, resume sets those answers aside"
+            )
+        case found.Broken(since, _, tests, at, _):
             return (
                 f"everything has failed since test {since}: {tests} tests in a row, even at"
                 f" {text(at)}, where the test passed before. Mend what it depends on and resume"
                 " the search, which sets those answers aside"
-            )
-        case found.Broken(_, _, tests, at, _):
-            wider = "an older commit" if search.git else "a wider range"
-            return (
-                f"the test has failed all {tests} times, even at the good end of the range,"
-                f" {text(at)}. Mend it and resume the search, which sets those answers aside, or"
-                f" start again from {wider}{IN_PLACE * bool(search.git)}"
             )
         case found.WrongEnd(upper, at, change, low, high):
             given, seen = (after, before) if upper else (before, after)

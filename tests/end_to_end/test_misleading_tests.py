@@ -168,5 +168,5 @@ def test_failures_that_end_differently_on_the_two_sides_are_pointed_out(tmp_path
 
 
 def test_a_function_that_always_fails_raises(tmp_path):
-    with pytest.raises(BisectnetError, match=r"has failed all 1\d times, even at the good end"):
+    with pytest.raises(BisectnetError, match=r"even at the lowest value.* failed all 1\d times"):
         find(lambda x: True, 1, 1000, integer=True, out=tmp_path / "out")

@@ -259,7 +259,7 @@ def test_they_save_tests_and_outlive_their_file(tmp_path):
     assert first.returncode == 3 and "2 known results" in first.stdout
     (tmp_path / "known.csv").unlink()
     assert bisectnet.resume(tmp_path / "out", rounds=20).estimate == 612
-    assert len(rows(tmp_path / "out")) == 5
+    assert len(rows(tmp_path / "out")) == 5 + 2  # and the ends
 
 
 FLOOR = {"low": [0, 0], "high": [41, 32]}
