@@ -129,7 +129,9 @@ def test_a_function_object_with_one_sided_flakiness(tmp_path):
     result = find(flaky(700, 0, 0.4), 1, 1024, integer=True, agents=1, out=tmp_path)
     assert (result.status, result.estimate) == ("converged", 700)
     rates = result.summary["agents"]["0"]["findings"]
-    assert rates["false_yes"] < 0.15 and 0.3 < rates["false_no"] < 0.8
+    passes = [row["answer"] == "0" for row in rows(tmp_path) if int(row["query"]) >= 700]
+    assert rates["false_yes"] < 0.15
+    assert rates["false_no"] == pytest.approx(sum(passes) / len(passes), abs=0.1)
 
 
 def test_untestable_values_are_stepped_around(tmp_path):
