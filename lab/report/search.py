@@ -42,7 +42,7 @@ def evidence(record: Record, folder: Path, summary: dict[str, Any]) -> dict[str,
     if not plan.is_search:
         return {"tests": tests}
     has_result = summary["status"] != "failed" and summary["estimate"] is not None
-    findings = [agent.get("findings", {}) for agent in summary["agents"].values()]
+    findings = [agent.get("findings", {}) for agent in summary["agents"].values() if agent["alive"]]
     short = {label: label[:SHORT_HASH] for label in plan.search.labels if plan.search.git}
     search: dict[str, Any] = {
         "plain": is_plain(plan),
