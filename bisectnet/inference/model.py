@@ -11,7 +11,8 @@ from bisectnet.belief import Belief
 from bisectnet.inference import costs
 from bisectnet.inference.checks import Sharpness
 from bisectnet.inference.chooser import Turn, choose
-from bisectnet.inference.controls import Controls, Window
+from bisectnet.inference.controls.agenda import Controls
+from bisectnet.inference.controls.windows import Window
 from bisectnet.inference.crossing import Crossing
 from bisectnet.inference.evidence import ANSWER, NO_ANSWERS, NUMBER, UNKNOWN, UNTESTABLE, Answers
 from bisectnet.inference.findings import Findings
