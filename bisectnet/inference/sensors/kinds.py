@@ -47,7 +47,7 @@ class Range(Sensor):
     bias = 0.035
     shared_bias = 0.03
     persistence = 30.0
-    sway = 0.25
+    sway = 0.3
 
     def expected(self, places: Floats) -> Floats:
         return self.distance(places)
