@@ -37,7 +37,9 @@ def add_evidence(record: Record, folder: Path) -> None:
     tested = any(agent.source.kind not in ("simulated", "prompt") for agent in plan.agents)
     given_up = [found for found in record.findings().values() if stance(found).stop == reason]
     if reason and tested and given_up:
-        record.set(reason=_with_evidence(reason, given_up[0], record, folder))
+        reason = _with_evidence(reason, given_up[0], record, folder)
+        in_worktrees = plan.search.git and not plan.agents[0].source.in_place
+        record.set(reason=reason if in_worktrees else reason.replace(IN_PLACE, ""))
     elif tested and plan.is_search and record.get("status") == "converged":
         _, _, low, high, _ = progress(record.rounds, record.reports(record.rounds), discrete=True)
         if warning := differing_failures(plan, _entries(record, folder), low, high):
@@ -68,7 +70,7 @@ def _with_evidence(reason: str, found: dict[str, Any], record: Record, folder: P
     if controls := [entry for entry in entries if entry["query"] == found.get("at")]:
         return _quoting(reason, controls[-1], folder)
     if verdict in ("no_change", "creeps"):
-        return reason + IN_PLACE * bool(verdict == "no_change" and plan.search.git)
+        return reason + IN_PLACE if verdict == "no_change" else reason
     if not entries:
         return f"{reason}. The tests' output is in the oracle's folder"
     skips = [entry for entry in entries if entry["answer"] is None]
@@ -102,15 +104,14 @@ def _about_skips(skips: list[dict[str, Any]], entries: list[dict[str, Any]], pla
         return f"{count} timed out; raise --timeout above {longest:g} seconds, or see --on-timeout"
     if trouble == "crash":
         return f'{count} crashed. If a crash means "bad", use --on-crash bad'
-    in_place = IN_PLACE * bool(plan.search.git and not plan.agents[0].source.in_place)
     if 2 * sum("does not match" in entry.get("how", "") for entry in skips) > len(skips):
-        return f"{count} failed in a way that --bad-if does not match; check its pattern{in_place}"
+        return f"{count} failed in a way that --bad-if does not match; check its pattern{IN_PLACE}"
     if plan.search.measured and not all(entry.get("test_seconds") == 0 for entry in skips):
-        return f"{count} gave no number. The test must exit with 0 to be measured{in_place}"
+        return f"{count} gave no number. The test must exit with 0 to be measured{IN_PLACE}"
     if 2 * sum(entry.get("test_seconds") == 0 for entry in skips) > len(skips):
         return (
             f"{count} could not run at their commit. The build must work in a fresh checkout; to"
-            f" find the commit that broke the build, make the build the test{in_place}"
+            f" find the commit that broke the build, make the build the test{IN_PLACE}"
         )
     return (
         f'{count} could not tell. If that means "{meaning}", have the test say so; for a test'

@@ -127,7 +127,7 @@ Reason = (
     | Broken | WrongEnd | NoShift | Creeps
 )  # fmt: skip
 Caution = (
-    Unshown | Contradicted | Moved | BadFork | NoShift
+    Unshown | Contradicted | Moved | BadFork | NoShift | Creeps
     | Literal["gradual", "cut_off", "lowest", "disturbed", "unconfirmed", "more_changes"]
 )  # fmt: skip
 Shares = tuple[tuple[int, float], ...]  # values with their probabilities, the highest first

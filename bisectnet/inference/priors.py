@@ -92,7 +92,7 @@ COMMIT_MARGIN = 0.25
 
 WITH_CONTROLS = 1.6
 """MARGIN and COMMIT_MARGIN are so many times as large in a search with control runs, which does not
-stop at its luckiest moment."""
+stop at its luckiest moment. That does not hold of one among several changes."""
 
 FEW_VALUES, FAR_WITHIN = 6, 4
 """An interval of so few whole numbers, in a change that is surely so many times as wide, needs no
@@ -146,6 +146,13 @@ BEFORE_NO_SHIFT, BEFORE_A_CREEP, CREEP_SHOWN = 10, 40, 10_000
 """The tests before either verdict, and the odds for a creep. Several steps look like one until the
 search has closed in on one of them."""
 
+STANDS_OUT = 0.9
+"""A place that holds so much of the belief by then has a step, whatever else creeps."""
+
+SECOND_SIZES = 0.5, 0.15
+"""As shares of a change: a second one that must be ruled out, and one that is looked for only if it
+shows by itself. Nearly every commit changes a program's size or speed a little."""
+
 POWERS, MISFIT = {0.0: 0.3, 0.5: 0.3, 1.0: 0.4}, 0.3
 """How a number may leave a limit with the distance from its crossing, with their weights: in a
 step, levelling off, or in a line. It may miss such a curve by about this share."""
@@ -159,9 +166,12 @@ NUMBER_MARGIN, NUMBER_PROOF = 0.7, 15
 
 # Control runs
 
-RIVAL_SHOWN, RIVAL_RULED_OUT = 1000, 0.04
+RIVAL_SHOWN, RIVAL_RULED_OUT = 1000, 0.028
 """The odds at which a rival account is acted on, and at which a search may end without it. A
 search has seven rivals, and all together may be wrongly shown in 1% of searches."""
+
+ALL_BUT_RULED_OUT = 0.065
+"""A rival that two tests beside the result would rule out leaves them to be run alone."""
 
 NEARLY = 5
 """Control runs begin once a result would stand with so many times the doubt that is allowed."""
@@ -175,8 +185,8 @@ THIN = 0.2
 such a stage out. With more, it takes tests at the end of the range."""
 
 UNLIKELY_CHANGE, CLEAN = 0.6, 0.1
-"""A second change is looked for only at these odds where it would not alter the estimate, where the
-test errs both ways, and beside a gradual change on a side that errs at less than this rate."""
+"""A second change is looked for only at these odds where the test errs both ways, and beside a
+gradual change on a side that errs at less than this rate."""
 
 TESTS_A_LOOK, LOOKS, LOOKS_WITH_BUILDS = 4, 31, 7
 """While nothing has failed, one test in so many looks for a fault that came and went, up to these

@@ -100,34 +100,38 @@ class Shift(Posterior):
     def change(self, estimate: Estimate, confidence: float) -> Change:
         """Its size is the median gap between the two sides, in pairs that ran one after another."""
         upper = self.line.reaches(np.array([self._if_threshold.median()]), self._rows["query"])[0]
-        numbers, gaps, waiting = self._numbers * self._scale[1], [], dict[int, int]()
+        numbers, pairs, waiting = self._numbers * self._scale[1], [], dict[int, int]()
         for k, machine in enumerate(self._machines.tolist()):
             if (j := waiting.pop(machine, None)) is None or upper[j] == upper[k]:
                 waiting[machine] = k
             else:
-                gaps.append((numbers[k] - numbers[j]) * (1 if upper[k] else -1))
-        gaps = sorted(gaps or [0.0])
+                pairs.append((j, k) if upper[k] else (k, j))
+        paired = np.array(pairs or [(0, 0)])
+        gaps = np.sort(np.diff(numbers[paired])[:, 0])
         score = NormalDist().inv_cdf((1 + confidence) / 2)
         outside = max(math.floor((len(gaps) - score * math.sqrt(len(gaps)) - 1) / 2), 0)
         size, span = float(np.median(gaps)), (gaps[outside], gaps[-1 - outside])
-        before = float(np.median(numbers - size * upper))
+        before = float(np.median((numbers - size * upper)[paired]))
         ends = np.array([0, size, *span]) + before
         before, after, least, most = (np.exp(ends) if self._scale[0] else ends).tolist()
         return Change(estimate, before, after, (least, most))
 
     def rivals(self, side: Side, failing: bool) -> list[Rival]:
-        """A second change, of half this one's size or more; or any that shows by itself."""
+        """A second change that is not far smaller than this one."""
         asked = side.rows["query"]
         if asked.min() == asked.max():
             return []
         other = self._within(side)
         size = self._joint.sum(axis=0) @ abs(SIZES) * self._scale[1] / other._scale[1]
-        large = other._by_size[abs(SIZES) >= min(size / 2, SIZES[-1])]
-        log = float(np.logaddexp.reduce(large) - math.log(len(large)))
-        if other.log_odds > math.log(priors.DOUBTED):
-            log = other.log_odds
+        log, fainter = (other._log_odds_from(share * size) for share in priors.SECOND_SIZES)
+        log = fainter if fainter > math.log(priors.DOUBTED) else log
         ask = side.near if asked[-1] == side.far else side.far
         return [Rival("change", log, ask, other.if_threshold, unlikely=True)]
+
+    def _log_odds_from(self, least: float) -> float:
+        """For a change of at least this size, against none."""
+        logs = self._by_size[abs(SIZES) >= least]
+        return float(np.logaddexp.reduce(logs) - math.log(len(logs))) if len(logs) else -math.inf
 
     def _within(self, side: Side) -> "Shift":
         """The posterior of one side's numbers alone. The last one is kept, to go on from."""
@@ -203,6 +207,8 @@ class Shift(Posterior):
 
     def _creeping(self) -> Creeps | None:
         """Whether a gradual curve fits far better than any step, and than one level."""
+        if self._log_odds > 0 and self._joint.sum(axis=1).max() > priors.STANDS_OUT:
+            return None
         line, asked = self.line, self._rows["query"]
         middle = np.array(np.median(asked[-LAGS:]))
         widths = np.repeat(line.span / 3.0 ** np.arange(4), 3)
@@ -217,9 +223,9 @@ class Shift(Posterior):
         log = table.log.max() - math.log(table.log.size) - self._table.log[_LEVEL, 0]
         if log - max(self._log_odds, 0) < math.log(priors.CREEP_SHOWN):
             return None
-        best = shapes[table.log.max(axis=1).argmax()]
+        best = table.log.max(axis=1).argmax()
         numbers = self._rows["error"]
         first, last = (float(np.median(numbers[asked == x])) for x in (asked.min(), asked.max()))
-        rising = asked[(best > 0.05) & (best < 0.95)]
-        low, high = (rising.min(), rising.max()) if len(rising) else (line.low, line.high)
-        return Creeps(first, last, line.space.value(float(low)), line.space.value(float(high)))
+        zone = line.shift(midpoints[best], np.array([-0.75, 0.75]) * widths[best])
+        low, high = map(line.space.value, zone.clip(asked.min(), asked.max()).tolist())
+        return Creeps(first, last, low, high)

@@ -273,7 +273,7 @@ class Survey:
             return priors.REAL_MARGIN
         if not (gradual and asker.has_tolerance):
             margin = priors.COMMIT_MARGIN if space.search.git else priors.MARGIN
-            return margin * (priors.WITH_CONTROLS if asker.checks else 1)
+            return margin * (priors.WITH_CONTROLS if asker.checks and not self._searched else 1)
         _, _, low, high = space.estimate(self.posterior.belief, asker.confidence)
         values, (first, last) = high - low + 1, self._zone(priors.STEP_RULED_OUT)
         settled = values <= priors.FEW_VALUES and priors.FAR_WITHIN * values < last - first

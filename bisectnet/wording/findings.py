@@ -111,7 +111,7 @@ def sentence(
         case found.Creeps(first, last, low, high):
             return (
                 f"the number creeps from {first:.4g} to {last:.4g}, mostly {between(low, high)},"
-                " and no step stands out. To find where it passes some value, give that as --limit"
+                " with no step there. To find where it passes some value, give that as --limit"
             )
         case found.Hidden(low, high, count) if search.git:
             return (

@@ -78,6 +78,23 @@ def test_a_creep_is_no_step(number):
 
 
 @pytest.mark.long
+def test_a_size_that_every_commit_changes_a_little_has_one_change():
+    for rng, at in trials(4):
+        sizes = np.cumsum([10**6, *(rng.randrange(-20, 30) for _ in range(SIZE))])
+        sizes[at:] += 200_000
+        found = measure(lambda x, _, sizes=sizes: float(sizes[int(x)]), repeat(1))
+        assert (found.status, found.low, len(found.found.changes)) == ("converged", at, 1)
+
+
+@pytest.mark.long
+def test_a_creep_beside_a_step_is_a_warning():
+    step = stepping((900, 1.6))
+    found = measure(lambda x, _: step(x, 0) + min(x, 800) / 25, normal(random.Random(4), 0.01))
+    assert (found.status, found.low, found.high) == ("converged", 900, 900)
+    assert Creeps in map(type, found.found.cautions)
+
+
+@pytest.mark.long
 def test_each_agent_has_a_level_of_its_own():
     step = stepping((345, 1.25))
     found = measure(

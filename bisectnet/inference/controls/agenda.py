@@ -9,7 +9,16 @@ from bisectnet.inference import priors
 from bisectnet.inference.chooser import Turn
 from bisectnet.inference.costs import Costs
 from bisectnet.inference.evidence import NO_ANSWERS, Answers, told
-from bisectnet.inference.findings import Broken, Caution, Change, Findings, Moved, WrongEnd
+from bisectnet.inference.findings import (
+    Broken,
+    Caution,
+    Change,
+    Creeps,
+    Findings,
+    Moved,
+    NoShift,
+    WrongEnd,
+)
 from bisectnet.inference.places.line import Line
 from bisectnet.inference.posterior import Posterior
 from bisectnet.inference.rivals import Rival, Side
@@ -89,12 +98,15 @@ class Controls:
         if suspicion := self._streak.suspicion(posterior, verdicts, trusted):
             self._wanted, self._stop, self._pressing = [suspicion[0]], suspicion[1], True
             return False
-        if changes.unfitted:
-            window = changes.fit(survey.change)
-            return window is not None and self._search(window)
-        if changes.found and posterior.log_odds < math.log(priors.RIVAL_RULED_OUT):
-            return self._search(changes.next_window())
         reached = self._pressing = survey.meets(self._checks.stop)
+        hopeless = bool(changes.found) and self._holds_no_step(survey)
+        if changes.unfitted:
+            window = (
+                changes.fit(survey.change if reached else None) if reached or hopeless else None
+            )
+            return window is not None and self._search(window)
+        if hopeless:
+            return self._search(changes.next_window())
         if self._wrong_end:
             self._stop = self._verdict_on_end(survey, *self._wrong_end) if reached else None
             return False
@@ -143,12 +155,19 @@ class Controls:
         self._pressing = self._alone = False
         self._stop = self._result = None
 
+    def _holds_no_step(self, survey: Survey) -> bool:
+        """Whether to give up a window beside a change that has been found."""
+        if isinstance(stop := survey.conclusion.stop, Creeps):
+            self._cautions[stop] = None
+        refuted = survey.posterior.log_odds < math.log(priors.RIVAL_RULED_OUT)
+        return refuted or isinstance(stop, Creeps | NoShift)
+
     def _review_result(self, survey: Survey, reached: bool, trusted: bool) -> bool:
         nearly = survey if reached else survey.nearly(self._checks.stop)
         surprised = max(self._confirming.log_odds) > math.log(priors.DOUBTED)
         if not (nearly or surprised):
             return False
-        survey, window, further = nearly or survey, self.window, []
+        survey, window, further, last = nearly or survey, self.window, [], []
         sides, (low, high) = sides_of(survey, told(self.rows)), survey.bounds
         self._beside = [side.near for side in sides if self._checks.agents == 1]
         if nearly and not survey.is_certain:
@@ -156,15 +175,17 @@ class Controls:
             for side, rival in open_rivals(survey, sides, self._failure):
                 if rival.kind == "end" and math.isfinite(window[side.upper]):
                     continue
-                if rival.log_odds < _SHOWN:
+                if rival.log_odds < math.log(priors.ALL_BUT_RULED_OUT) and rival.ask == side.near:
+                    last.append(rival.ask)
+                elif rival.log_odds < _SHOWN:
                     self._wanted.append(rival.ask)
                 elif rival.kind == "end":
                     return self._leave_end(side, rival)
                 else:
                     further += [Window(high, window[1]) if side.upper else Window(window[0], low)]
         due = [] if trusted else self._confirming.due(sides, low, high)
-        if due and (surprised or not self._wanted):
-            self._wanted, self._alone, self._pressing = due, True, True
+        if (due or last) and (surprised or not self._wanted):
+            self._wanted, self._alone, self._pressing = due or last, True, True
         if self._wanted or not reached:
             return False
         if not (further or self._changes.found):

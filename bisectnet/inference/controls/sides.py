@@ -38,7 +38,7 @@ def open_rivals(survey: Survey, sides: list[Side], failure: bool) -> list[tuple[
         side = side._replace(near=float(asked.min() if side.upper else asked.max()))
         tail = survey.is_gradual and strays[side.upper] < priors.CLEAN
         for rival in survey.posterior.rivals(side, failing):
-            unlikely = rival.kind == "change" and (rival.unlikely or tail or failing or both_err)
+            unlikely = rival.kind == "change" and (rival.unlikely or tail or both_err)
             bar = priors.UNLIKELY_CHANGE if unlikely else priors.RIVAL_RULED_OUT
             if rival.log_odds > math.log(bar):
                 found.append((side, rival))

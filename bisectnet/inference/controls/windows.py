@@ -30,7 +30,7 @@ class Window(NamedTuple):
 
 
 class Changes:
-    """Once all are found, each is fitted between its neighbours, and the one to report last."""
+    """Once all are found, each is sought between its neighbours, and the one to report last."""
 
     def __init__(self, report_lowest: bool) -> None:
         self.found: dict[tuple[float, float], Change] = {}  # by the ends of their intervals
@@ -54,12 +54,11 @@ class Changes:
         after = bounds[k - 1][1] if k else -math.inf
         return Window(after, bounds[k + 1][0] if bounds[k + 1 :] else math.inf)
 
-    def fit(self, change: Change) -> Window | None:
+    def fit(self, change: Change | None) -> Window | None:
         """Take the last window's fit, and give the next. The last of all stays the search's."""
         key = self.unfitted[-1]
+        self.found[key] = change or self.found[key]
         if not self.unfitted[1:]:
-            self.found[key] = change
             return None
-        self.found[key] = change._replace(estimate=self.found[key].estimate)
         self.unfitted.pop()
         return self.next_window()
