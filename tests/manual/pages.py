@@ -22,7 +22,7 @@ _START = 'set -e\nwait() { for job in $jobs; do builtin wait "$job"; done; }\n'
 
 
 def follow(page, folder, covered=(), replace=None):
-    """Return what the page's commands printed. Those that begin as one of `covered` are left out."""
+    """Commands that begin as one of `covered` are left out."""
     text = page.read_text("utf-8")
     for old, new in (replace or {}).items():
         assert old in text
@@ -45,7 +45,6 @@ def follow(page, folder, covered=(), replace=None):
     for log, sample in samples:
         for line in sample.splitlines():
             assert _shape(line) in _shape(log.read_text()), f"{line}\nis not in\n{log.read_text()}"
-    return printed
 
 
 def _commands(body, folder, covered):
