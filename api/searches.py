@@ -63,7 +63,7 @@ def find(
     out: runs.Folder | None = None,
     progress: runs.OnRound | None = None,
 ) -> Result:
-    """Find the lowest x at which a noisy test says "bad". docs/find.md explains each argument.
+    """Find the lowest x at which a noisy test says "bad". See docs/reference/api.md#find.
 
     `test` is a function of x that returns True for bad, False for good, or None for "cannot
     tell"; or such a function's name, as "module:function"; or a command, as a list with "{x}" in

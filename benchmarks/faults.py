@@ -1,4 +1,4 @@
-"""The table of docs/faults.md and the bytes of docs/rules.md."""
+"""The table of docs/measurements.md#faults, and the bytes that each rule sends."""
 
 from tempfile import TemporaryDirectory
 from typing import Any

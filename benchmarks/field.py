@@ -1,4 +1,4 @@
-"""The figures of docs/field.md.
+"""The figures of docs/measurements.md#maps-and-moving-targets.
 
     python benchmarks/field.py axes|tracking|learning|long|jump|trust [TRIALS] [POSITIONS]
 

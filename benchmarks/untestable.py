@@ -1,4 +1,4 @@
-"""Searches of 1 to 1,000 in which some tests cannot tell: the table of docs/find.md.
+"""Searches of 1 to 1,000 in which some tests cannot tell.
 
     python benchmarks/untestable.py [TRIALS [FIRST_SEED]]
 

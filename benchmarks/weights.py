@@ -1,4 +1,4 @@
-"""The tables on tuned weights in docs/paper.md: rounds of `linear` to a tolerance of 1e-6.
+"""The tables of docs/measurements.md#tuned-weights: rounds of `linear` to a tolerance of 1e-6.
 
 Name the tables to print (rows, survey, faults, time), and any graph files to add to the survey.
 """

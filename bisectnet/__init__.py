@@ -1,6 +1,6 @@
 """Find an unknown value from noisy yes/no answers, with a network of agents.
 
-The names in `__all__` are the public API (docs/api.md). Every submodule is internal.
+The names in `__all__` are the public API (docs/reference/api.md). Every submodule is internal.
 """
 
 import importlib

@@ -1,4 +1,4 @@
-"""Fitting sensors of one kind to a recording with its truth. docs/sensors.md has the method.
+"""Fitting sensors of one kind to a recording with its truth. See docs/how-it-works/inference.md.
 
 Arrays are by round and sensor, with NaN where there was no reading.
 """

@@ -2,8 +2,8 @@
 
     python tests/campaign.py FIRST_SEED [END_SEED [WORKERS]]
 
-runs the seeds from the first up to the end, or replays just one. docs/campaign.md gives the
-criterion and its false-alarm rate.
+runs the seeds from the first up to the end, or replays just one. docs/how-it-works/architecture.md
+gives the criterion, and docs/measurements.md its false-alarm rate.
 """
 
 import logging

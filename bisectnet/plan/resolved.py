@@ -201,7 +201,7 @@ class Timing:
 
 @dataclass(frozen=True)
 class Fault:
-    """One injected fault; docs/faults.md says which fields each kind reads."""
+    """One injected fault; docs/reference/scenario.md says which fields each kind reads."""
 
     kind: FaultKind
     agents: tuple[int, ...] | None = None  # None is all

@@ -1,4 +1,4 @@
-"""A sensor that gives readings, as a plan describes it. docs/sensors.md has the model."""
+"""A sensor that gives readings, as a plan describes it. See docs/guides/sensors.md."""
 
 from dataclasses import dataclass
 from typing import Any, Literal

@@ -1,4 +1,4 @@
-"""Every message of the protocol. docs/protocol.md says when each is sent.
+"""Every message of the protocol. docs/reference/protocol.md says when each is sent.
 
 All of them are safe to repeat, so a lost one is recovered by sending it again. A last field with a
 default is left off the wire while it has that value, so releases that lack it read the rest.

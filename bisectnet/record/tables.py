@@ -1,4 +1,4 @@
-"""The record's tables, and how their rows stand for reports. docs/outputs.md describes them.
+"""The record's tables, and how their rows stand for reports. See docs/reference/outputs.md.
 
 A change to them needs a new format and a migration: every release opens every earlier record.
 """

@@ -102,7 +102,7 @@ class Rule(ABC):
         return self.belief
 
     def findings(self) -> dict[str, Any]:
-        """Plain data for the agent's entry in the summary. docs/rules.md has the special keys."""
+        """Plain data for the agent's entry in the summary; see docs/reference/api.md#rule."""
         return {}
 
     def bayes(self, own: Observation) -> Belief:

@@ -1,6 +1,6 @@
 """Findings as plain data: as they travel and are stored, and as a user's rule gives them.
 
-The keys are public; docs/rules.md and docs/outputs.md list them.
+The keys are public; docs/reference/api.md and docs/reference/outputs.md list them.
 """
 
 from collections.abc import Mapping, Sequence

@@ -14,7 +14,7 @@ alone. So the agents that would be first to know lead, and the rest pass their b
    The first term is the paper's bound K, which alone would send s to 0. The second is the time to
    catch up with a luckier leader. The third is the cost of mixing faster than one learns, which
    holds every median at the target and leaves the tails standing. The sum is least near
-   1 / s = (L + 3) / 1.3 + 1 / (1.5 C). docs/paper.md says where the constants come from.
+   1 / s = (L + 3) / 1.3 + 1 / (1.5 C). The constants were fitted to simulations.
 """
 
 import heapq

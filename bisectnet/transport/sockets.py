@@ -1,4 +1,4 @@
-"""One role's ZeroMQ sockets. docs/protocol.md gives the reason for each option.
+"""One role's ZeroMQ sockets. docs/reference/protocol.md gives the reason for each option.
 
 Each role binds one socket: an agent an XPUB, the oracle and the coordinator a ROUTER. It connects
 one socket for each peer that it calls: a DEALER to the coordinator, a REQ to its oracle, a SUB to

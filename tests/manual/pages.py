@@ -64,7 +64,7 @@ def _commands(body, folder, covered):
 def _run(script, folder):
     path = [folder.parent / "bin", Path(sys.executable).parent, os.environ["PATH"]]
     environment = os.environ | {"PATH": os.pathsep.join(map(str, path))}
-    environment |= {"GIT_CONFIG_GLOBAL": os.devnull, "PYTHONHASHSEED": "random"}
+    environment |= {"GIT_CONFIG_GLOBAL": os.devnull}
     options = {"cwd": folder, "env": environment, "stdin": subprocess.DEVNULL}
     with subprocess.Popen(["bash", "-c", script], start_new_session=True, **options) as shell:
         try:

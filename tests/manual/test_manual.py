@@ -5,6 +5,7 @@ import re
 import shutil
 import socket
 import subprocess
+import sys
 
 import pytest
 from pages import follow
@@ -31,8 +32,12 @@ done
 git tag v1.4 main~19
 """
 # Each machine is a folder beside the other's.
-SCP = """#!/bin/sh
-exec cp $(echo "$@" | sed 's|beta:|../beta/|g')
+SCP = """exec cp $(echo "$@" | sed 's|beta:|../beta/|g')"""
+# The order of a set is seeded by the count of runs at a commit, so that no long run of luck can
+# mislead the search. With these seeds, the second run at each bad commit passes.
+SEEDED_PYTHON = f"""
+runs="$0-runs-$BISECTNET_X" && echo >>"$runs"
+PYTHONHASHSEED=$(($(wc -l <"$runs") + 7)) exec '{sys.executable}' "$@"
 """
 
 
@@ -44,6 +49,13 @@ def following(test):
 def home(tmp_path):
     (tmp_path / "home").mkdir()
     return tmp_path / "home"
+
+
+def provide(home, program, script):
+    """Put a program first on the reader's PATH."""
+    (folder := home.parent / "bin").mkdir()
+    (folder / program).write_text(f"#!/bin/sh\n{script}\n")
+    (folder / program).chmod(0o755)
 
 
 def holds(folder):
@@ -77,7 +89,7 @@ def test_the_tracking_tutorial(home):
 
 @following
 def test_the_commit_tutorial(home):
-    """Its flakiness is real. At the page's confidence, under 1 search in 1,000 goes wrong."""
+    provide(home, "python3", SEEDED_PYTHON)
     follow(TUTORIALS / "commit.md", home)
     subjects = [summary(home / name)["commits"][0]["subject"] for name in ("flaky", "slow")]
     assert subjects == ["Simplify unique", "Fetch each price by itself"]
@@ -85,10 +97,9 @@ def test_the_commit_tutorial(home):
 
 @following
 def test_the_tutorial_of_two_machines(home):
-    for folder in (home / "alpha", home / "beta", home.parent / "bin"):
-        folder.mkdir()
-    (home.parent / "bin/scp").write_text(SCP)
-    (home.parent / "bin/scp").chmod(0o755)
+    (home / "alpha").mkdir()
+    (home / "beta").mkdir()
+    provide(home, "scp", SCP)
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
     addresses = {"alpha:7400": address, "0.0.0.0:7400": address}

@@ -32,7 +32,7 @@ def questions(plan):
 
 
 def test_the_scenario_in_the_docs_asks_what_find_asks():
-    page = (CHECKOUT / "docs/find.md").read_text("utf-8")
+    page = (CHECKOUT / "docs/reference/tests.md").read_text("utf-8")
     shown = load_plan(tomllib.loads(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]))
     oracle, search = {"command": ["true"]}, {"space": "integer", "low": 1, "high": 4096}
     found = search_plan(
