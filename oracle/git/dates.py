@@ -19,6 +19,7 @@ class DiskClock:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._made_in: int | None = None
+        self.waited = 0.0  # seconds in all
 
     def note_work(self) -> None:
         """Something may have been made from the files, up to now."""
@@ -27,10 +28,11 @@ class DiskClock:
 
     def wait(self) -> None:
         """Until a file that is written gets a later second than all that was made."""
-        give_up_at = time.monotonic() + _LONGEST_SECONDS
+        give_up_at = (began := time.monotonic()) + _LONGEST_SECONDS
         with suppress(OSError):
             while int(self._now()) == self._made_in and time.monotonic() < give_up_at:
                 time.sleep(_STEP_SECONDS)
+        self.waited += time.monotonic() - began
 
     def _now(self) -> float:
         os.utime(self._folder)

@@ -97,13 +97,15 @@ class GitSource(command.CommandSource):
             if not self._obstacle:
                 checkout.undo_test()
             return checkout, {}
-        self._commit = ""
+        self._commit, waited = "", checkout.clock.waited
         question.doing("building" if self.settings.build else "checking out")
         self._obstacle = checkout.move(question) or self._build(checkout, question)
         self._commit = question.text
         if not self._obstacle:
             question.doing("testing")
-        return checkout, {"build_seconds": round(question.clock.seconds - began, 4)}
+        # Counted as a cost, the wait would have a quick test rerun where another commit says more.
+        seconds = question.clock.seconds - began - (checkout.clock.waited - waited)
+        return checkout, {"build_seconds": round(max(seconds, 1e-4), 4)}
 
     def _build(self, checkout: Checkout, question: Question) -> str | None:
         if not self.settings.build:
