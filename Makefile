@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # The top-level folders install as bisectnet.agent and so on. These links show tools the same tree.
 LINKS := $(addprefix bisectnet/,agent api cli coordinator deploy lab oracle)
 
-.PHONY: run install test test-long test-docker lint bench campaign
+.PHONY: run install test test-long test-docker lint docs reference bench campaign
 
 run: install
 	$(BIN)/python deploy/launch.py
@@ -29,6 +29,13 @@ lint: .venv/developed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/developed
+	$(BIN)/mkdocs build --strict
+
+# Writes the generated pages anew, after a change to a command or a scenario key.
+reference: .venv/developed
+	$(BIN)/python tests/reference_pages.py
 
 bench: .venv/developed
 	$(BIN)/pip install --quiet $(PINS) disropt mpich
