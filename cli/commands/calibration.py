@@ -12,10 +12,19 @@ from .options import Json, ScenarioFile, option
 
 def calibrate(
     scenario: ScenarioFile,
-    out: Annotated[Path, option("FILE", "The new scenario: TOML, or JSON by its name.")],
+    out: Annotated[
+        Path,
+        option(
+            "FILE", "The new scenario. It is JSON if the name ends in .json, and otherwise TOML."
+        ),
+    ],
     as_json: Json = False,
 ) -> None:
-    """Fit the sensors to a recording with its truth, and write the scenario with those values."""
+    """Fit a scenario's sensors to a recording of a known track.
+
+    The scenario names the recording in `oracle.readings`, and the track in `oracle.truth`. A copy
+    of it is written with the fitted values.
+    """
     from bisectnet.api import calibration
     from bisectnet.cli.closing import printable
 

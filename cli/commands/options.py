@@ -11,14 +11,21 @@ if TYPE_CHECKING:
     from bisectnet.plan.resolved import Plan
     from bisectnet.record.outputs import Result
 
-ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML or JSON file.")]
+ScenarioFile = Annotated[
+    Path, typer.Argument(metavar="SCENARIO", help="The scenario: a TOML or JSON file.")
+]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of an earlier run.")]
 Out = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="Where the files go. Default: a new folder under ./runs."),
+    typer.Option(
+        metavar="DIR", help="The folder for the results. Default: a new folder under ./runs."
+    ),
 ]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Overrides the scenario's seed.")]
-Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
+Seed = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The seed of every random draw. Default: the scenario's."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result to stdout as JSON.")]
 
 
 def option(metavar: str, text: str) -> Any:

@@ -9,20 +9,29 @@ import typer
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of a search, a run or a study.")
+    ],
     replay_rounds: Annotated[
         int | None,
         typer.Option(
             metavar="N",
-            help="Replay the beliefs for N rounds. Default: as many as take a few seconds.",
+            help="Show the agents' beliefs for the first N rounds. Default: as many as take a few"
+            " seconds.",
         ),
     ] = None,
     trust_rule: Annotated[
         bool,
-        typer.Option("--trust-rule", help="Replay plug-ins too, which runs their code."),
+        typer.Option(
+            "--trust-rule",
+            help="Let the report run the code of a custom rule or sensor, to show its beliefs.",
+        ),
     ] = False,
 ) -> None:
-    """Write DIR/report.html, a page that works offline."""
+    """Write a web page that shows a search, a run or a study.
+
+    The page is DIR/report.html. It is a single file, and works offline.
+    """
     from bisectnet.cli.closing import printable
     from bisectnet.lab.report import api
 

@@ -108,7 +108,11 @@ def oracle(
     coordinator: Coordinator,
     scenario: Shared = None,
     service: Annotated[
-        str | None, option("NAME", "Which oracle to be, if the scenario has several.")
+        str | None,
+        option(
+            "NAME",
+            "Which oracle to be, if the scenario's agents name several in their `service` keys.",
+        ),
     ] = None,
     bind: Bind = None,
     advertise: Advertise = None,
@@ -229,13 +233,19 @@ def keys(
 
 def compose(
     scenario: ScenarioFile,
-    out: Out = None,
+    out: Annotated[
+        Path | None, option("DIR", "The folder to write. Default: a new folder under ./runs.")
+    ] = None,
     hosts: Annotated[
         Path | None,
-        option("FILE", "A TOML file of machines. Each gets a folder with its own roles."),
+        option(
+            "FILE",
+            "A TOML file that says which roles run on which machine. Each machine gets a folder.",
+        ),
     ] = None,
     swarm: Annotated[
-        bool, typer.Option("--swarm", help="Write a Docker Swarm stack instead.")
+        bool,
+        typer.Option("--swarm", help="Write a Docker Swarm stack, in place of a Compose file."),
     ] = False,
     insecure: Insecure = False,
     seed: Seed = None,

@@ -25,7 +25,9 @@ Lines = Annotated[
 def run(
     scenario: Annotated[
         Path | None,
-        typer.Argument(metavar="[SCENARIO]", help="A TOML or JSON file. Default: a demo."),
+        typer.Argument(
+            metavar="[SCENARIO]", help="The scenario: a TOML or JSON file. Default: a demo."
+        ),
     ] = None,
     out: Out = None,
     seed: Seed = None,
@@ -34,7 +36,11 @@ def run(
         bool, typer.Option("--watch", help="Serve a live report, for a browser on this machine.")
     ] = False,
     real_time: Annotated[
-        bool, typer.Option("--real-time", help="Play sensors' readings at their own pace.")
+        bool,
+        typer.Option(
+            "--real-time",
+            help="With sensors: play the readings at their own pace, not at full speed.",
+        ),
     ] = False,
     jsonl: Lines = False,
 ) -> None:
@@ -51,19 +57,30 @@ def simulate(
     as_json: Json = False,
     jsonl: Lines = False,
 ) -> None:
-    """Run a scenario in one process, on a simulated network. The results are those of `run`."""
+    """Run a scenario in one process, on a simulated network.
+
+    The agents work just as they do under `run`, and the results are the same.
+    """
     _start(scenario, out, seed, as_json, jsonl, virtual=True)
 
 
 def resume(
     folder: RunFolder,
-    rounds: Annotated[int | None, option("N", "A new limit on all rounds, old and new.")] = None,
-    tolerance: Annotated[float | None, option("W", "Go on to an interval this wide.")] = None,
+    rounds: Annotated[
+        int | None, option("N", "A new limit on the rounds, counting those already run.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, option("W", "Go on until the interval is this narrow.")
+    ] = None,
     confidence: Annotated[
         float | None, option("C", "A new probability that the interval holds the value.")
     ] = None,
     cwd: Annotated[
-        Path | None, option("DIR", "Run the commands here. Default: the project, even if moved.")
+        Path | None,
+        option(
+            "DIR",
+            "Run the tests in this folder. Default: the project's folder, even if it has moved.",
+        ),
     ] = None,
     undo: Annotated[
         bool, typer.Option("--undo", help="After `find --prompt`: take back your last answer.")
@@ -71,7 +88,10 @@ def resume(
     as_json: Json = False,
     jsonl: Lines = False,
 ) -> None:
-    """Go on with a run that was stopped, or take a finished one further. No test is repeated."""
+    """Go on with a stopped run, or take a finished one further.
+
+    It works for a search by `find` too. No test is repeated.
+    """
     from bisectnet.api.goals import Goal
     from bisectnet.api.runs import carry_on
     from bisectnet.cli.display import Display
@@ -88,7 +108,10 @@ def resume(
 
 
 def check(scenario: ScenarioFile, seed: Seed = None, as_json: Json = False) -> None:
-    """Check a scenario without running it, and say how fast its network should learn."""
+    """Check a scenario for mistakes, without running it.
+
+    It also describes the network, and says how fast it should learn.
+    """
     from bisectnet.api import runs
     from bisectnet.cli.closing import printable
     from bisectnet.scenario.description import as_text

@@ -18,100 +18,156 @@ _KEY = re.compile(r"\b(?:search|stop|oracle|defaults)\.(\w+)")
 def find(
     command: Annotated[
         list[str] | None,
-        typer.Argument(metavar="-- COMMAND...", help="The test. {x} stands for the value."),
+        typer.Argument(
+            metavar="-- COMMAND...",
+            help="The test. {x} stands for the value to try, which is also in $BISECTNET_X.",
+        ),
     ] = None,
     low: Annotated[float | None, option("A", "The lowest value to try.")] = None,
     high: Annotated[float | None, option("B", "The highest value to try.")] = None,
-    integer: Annotated[bool, typer.Option("--integer", help="Whole numbers only.")] = False,
+    integer: Annotated[bool, typer.Option("--integer", help="Try whole numbers only.")] = False,
     log: Annotated[
-        bool, typer.Option("--log", help="For a range over many powers of ten.")
+        bool,
+        typer.Option(
+            "--log",
+            help="Search by ratio, for a range over many powers of ten. --low must be above 0.",
+        ),
     ] = False,
-    labels: Annotated[Path | None, option("FILE", "Search this list: one label a line.")] = None,
+    labels: Annotated[
+        Path | None, option("FILE", "Search this ordered list, which has one label a line.")
+    ] = None,
     keep_order: Annotated[
         bool,
-        typer.Option("--keep-order", help="With --labels: the order is right, odd as it looks."),
+        typer.Option(
+            "--keep-order", help="Accept labels that look out of order, such as v1.10 before v1.7."
+        ),
     ] = False,
     git: Annotated[
         str | None, option("GOOD..BAD", "Search these commits, each in a temporary worktree.")
     ] = None,
     build: Annotated[
-        str | None, option("COMMAND", "With --git: a line of shell to run at each new commit.")
+        str | None,
+        option("COMMAND", "A line of shell to run at each new commit, before its tests."),
     ] = None,
     path: Annotated[
-        list[str] | None, option("DIR|FILE", "With --git: only commits that change it.")
+        list[str] | None,
+        option(
+            "PATH", "Search only the commits that change this file or folder. It can be repeated."
+        ),
     ] = None,
     first_parent: Annotated[
-        bool, typer.Option("--first-parent", help="With --git: do not go into merged branches.")
+        bool, typer.Option("--first-parent", help="Do not go into merged branches.")
     ] = False,
     in_place: Annotated[
         bool,
-        typer.Option(
-            "--in-place", help="With --git: use your own checkout, and put it back after."
-        ),
+        typer.Option("--in-place", help="Test in your own checkout, and put it back afterwards."),
     ] = False,
     bad_if: Annotated[
-        str | None, option("REGEX", "A failure is bad if its output matches, and else a skip.")
+        str | None,
+        option(
+            "REGEX",
+            "Count a failure as bad only if its output matches. Other failures are skipped.",
+        ),
     ] = None,
     measure: Annotated[
         str | None,
         option(
             "WHAT",
-            "Search on a number: `time`, `cpu`, `memory`, `output` (the last number printed),"
-            " or a pattern with one group.",
+            "Find where a number changes: `time`, `cpu`, `memory`, `output` (the last number"
+            " printed), or a regular expression with one group.",
         ),
     ] = None,
     limit: Annotated[
         float | None,
         option(
-            "X", "With --measure: a number above this is bad. Times in seconds, memory in bytes."
+            "X",
+            "With --measure: a number above this is bad. Times are in seconds, and memory is in"
+            " bytes.",
         ),
     ] = None,
     agents: Annotated[
         int | None,
-        option("N", "How many workers run tests. Default: 4; with --in-place or --measure, 1."),
+        option(
+            "N",
+            "How many agents search, each with one test at a time. Default: 4; with --in-place or"
+            " --measure, 1.",
+        ),
     ] = None,
     parallel: Annotated[
-        int | None, option("N", "The most tests at once. Default: --agents; with --measure, 1.")
+        int | None,
+        option("N", "The most tests at once. Default: one for each agent; with --measure, 1."),
     ] = None,
     error: Annotated[
-        float | None, option("E", "How often the test is wrong. Default: learnt.")
+        float | None,
+        option(
+            "E",
+            "The chance that the test gives a wrong answer, below 0.5. Default: learnt from the"
+            " answers.",
+        ),
     ] = None,
     rates: Annotated[
-        str, option("HOW", "`shared`, or `per-agent` if workers differ in how flaky they are.")
+        str,
+        option(
+            "HOW",
+            "Learn error rates that are `shared`, or `per-agent` if some agents' tests are"
+            " flakier.",
+        ),
     ] = "shared",
     response: Annotated[
         str | None,
-        option("step|learnt", "Whether the change may be gradual. Default: learnt, for numbers."),
+        option(
+            "SHAPE",
+            "`step` if the test turns bad at one value, or `learnt` if it may do so gradually."
+            " Default: `learnt` for a range with no --error, and otherwise `step`.",
+        ),
     ] = None,
     tolerance: Annotated[
         float | None,
         option(
             "W",
-            "Stop at an interval this wide. Default: one value, 1% of a real range, or half"
-            " the zone of a gradual change.",
+            "Stop once the interval is this narrow. Default: a single whole number, label or"
+            " commit; 1% of any other range, or of the value with --log; or half the width of a"
+            " gradual change.",
         ),
     ] = None,
-    confidence: Annotated[float, option("C", "How sure the interval must be.")] = 0.95,
+    confidence: Annotated[
+        float, option("C", "The probability that the interval holds the value.")
+    ] = 0.95,
     reverse: Annotated[
-        bool, typer.Option("--reverse", help="Low values are the bad ones.")
+        bool,
+        typer.Option("--reverse", help="Low values are the bad ones: find the first good one."),
     ] = False,
     timeout: Annotated[
-        float | None, option("SECONDS", "A longer test is killed. Default: an hour.")
+        float | None, option("SECONDS", "Kill a test that takes longer. Default: 3600.")
     ] = None,
-    on_timeout: Annotated[str, option("skip|bad|good", "What a time-out means.")] = "skip",
+    on_timeout: Annotated[
+        str, option("WHAT", "What a time-out means: `skip`, `bad` or `good`.")
+    ] = "skip",
     on_crash: Annotated[
-        str, option("stop|bad|skip", "What a signal, or an exit code over 127, means.")
+        str,
+        option(
+            "WHAT",
+            "What a signal or an exit code over 127 means: `stop` the search, `bad` or `skip`.",
+        ),
     ] = "stop",
     known: Annotated[
         list[Path] | None,
-        option("FILE", "Start from these results: a CSV file, answers.jsonl or a git bisect log."),
+        option(
+            "FILE",
+            "Start from these results: a CSV file, a run's answers.jsonl or a git bisect log. It"
+            " can be repeated.",
+        ),
     ] = None,
     prompt: Annotated[
-        bool, typer.Option("--prompt", help="Ask a person, in place of a command.")
+        bool, typer.Option("--prompt", help="Give the answers yourself, in place of a command.")
     ] = False,
     rounds: Annotated[
         int | None,
-        option("N", "The most tests for each agent. Default: 2,000 in all; with --build, 10,000."),
+        option(
+            "N",
+            "The most tests for each agent. Default: 2,000 among all agents, or 10,000 with"
+            " --build; at least 100 each.",
+        ),
     ] = None,
     lockstep: Annotated[
         bool,
@@ -120,26 +176,28 @@ def find(
     finish_tests: Annotated[
         bool,
         typer.Option(
-            "--finish-tests", help="At the end, stop no test, even one that is not needed."
+            "--finish-tests", help="At the end, wait even for the tests that are no longer needed."
         ),
     ] = False,
     no_controls: Annotated[
         bool,
         typer.Option(
-            "--no-controls", help="Trust the ends and the result: make no runs to check them."
+            "--no-controls",
+            help="Run no extra tests to check the ends of the range and the result.",
         ),
     ] = False,
-    seed: Annotated[int, option("N", "Fixes the search's random choices.")] = 1,
+    seed: Annotated[int, option("N", "The seed of the search's random choices.")] = 1,
     save: Annotated[
         Path | None, option("FILE", "Write this search as a scenario, and run nothing.")
     ] = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Find the lowest value at which a flaky test goes bad.
+    """Find the first value or commit at which a flaky test goes bad.
 
-    As for `git bisect run`, the command exits with 0 for good, 125 for "cannot tell", and any
-    other code up to 127 for bad.
+    Give --low and --high, or --labels, or --git, and then your test after `--`. As for
+    `git bisect run`, the test exits with 0 for good, 125 to skip a value that it cannot judge,
+    and any other code up to 127 for bad. The result is an estimate, and an interval around it.
     """
     from bisectnet.api.runs import check_code, start
     from bisectnet.api.searches import person_table, search_plan, search_table

@@ -16,29 +16,47 @@ if TYPE_CHECKING:
     from bisectnet.lab.study.design import Design
 
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one for each core.")
+    int | None,
+    typer.Option(
+        min=1, metavar="N", help="How many processes run trials. Default: one for each core."
+    ),
 ]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run the trials on the Dask cluster at this address."),
+]
 
 
 def study(
     scenario: ScenarioFile,
-    trials: Annotated[int, typer.Option(min=1, metavar="N", help="Trials on each graph.")] = 100,
+    trials: Annotated[
+        int, typer.Option(min=1, metavar="N", help="How many trials to run on each graph.")
+    ] = 100,
     rules: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B", help="Rules; also tuned or centralized. Default: the scenario's."
+            metavar="A,B",
+            help="The rules to compare. Besides a scenario's rules there are `tuned` (`linear`"
+            " with tuned weights) and `centralized` (one estimator with every answer)."
+            " Default: the scenario's rule.",
         ),
     ] = None,
-    graphs: Annotated[int, typer.Option(min=1, metavar="N", help="Draws of a random graph.")] = 1,
+    graphs: Annotated[
+        int, typer.Option(min=1, metavar="N", help="How many times to draw a random graph anew.")
+    ] = 1,
     sweep: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KEY=A,B", help="Values of a scenario key, as defaults.error=0.1,0.3."
+            metavar="KEY=A,B",
+            help="Try each of these values of a scenario key, as in `defaults.error=0.1,0.3`."
+            " Repeat it for more keys.",
         ),
     ] = None,
     early_stop: Annotated[
-        bool, typer.Option("--early-stop", help="End each trial at the tolerance.")
+        bool,
+        typer.Option(
+            "--early-stop", help="End each trial once it reaches the scenario's `stop.tolerance`."
+        ),
     ] = False,
     out: Out = None,
     seed: Seed = None,
@@ -46,7 +64,11 @@ def study(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Run Monte Carlo trials of a scenario. The same command continues a stopped study."""
+    """Simulate a scenario many times, to compare rules or settings.
+
+    To go on with a stopped study, repeat the command with the same --out. It needs the `study`
+    extra of the package.
+    """
     from bisectnet.lab.study.api import design_of
 
     swept = dict(map(_swept, sweep or ()))
@@ -55,15 +77,23 @@ def study(
 
 
 def paper(
-    quick: Annotated[bool, typer.Option("--quick", help="2 graphs of 50 trials.")] = False,
-    rounds: Annotated[int, typer.Option(min=1, metavar="N", help="Rounds in each trial.")] = 200,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Run only 50 trials on each of 2 graphs.")
+    ] = False,
+    rounds: Annotated[
+        int, typer.Option(min=1, metavar="N", help="How many rounds each trial has.")
+    ] = 200,
     out: Out = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the graphs and trials.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the graphs and trials.")] = 1,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Reproduce the paper's experiments: 10 graphs of 500 trials."""
+    """Reproduce the experiments and figures of the paper.
+
+    This runs 500 trials on each of 10 graphs, and needs the `study` extra of the package. The
+    paper is arXiv 1312.7847, by Tsiligkaridis, Sadler and Hero.
+    """
     from bisectnet.lab.study.api import require_extra
 
     require_extra()
