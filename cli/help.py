@@ -1,6 +1,7 @@
 """Plain help in which commands and options stand in groups. The manual is made of the same rows."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from typer.core import TyperCommand, TyperGroup
@@ -47,21 +48,21 @@ OPTION_GROUPS = {
 class HelpRow(NamedTuple):
     name: str
     meaning: str
-    default: str  # "required", or empty if there is nothing to say
 
 
 def _row(parameter: Any) -> HelpRow:
-    meaning, _, default = (parameter.help or "").partition(" Default: ")
+    meaning, default = parameter.help or "", parameter.default
     if parameter.param_type_name == "argument":
         name = parameter.metavar
     else:
         name = f"{', '.join(sorted(parameter.opts, key=len))} {parameter.metavar or ''}".rstrip()
     if parameter.required:
-        default = "required"
-    elif not default and parameter.default is not None and parameter.default is not False:
-        value = parameter.default
-        default = f"{value:g}" if isinstance(value, int | float) else f"`{value}`"
-    return HelpRow(name, meaning, default.removesuffix("."))
+        meaning += " Required."
+    elif isinstance(default, str | Path):
+        meaning += f" Default: `{default}`."
+    elif type(default) in (int, float):
+        meaning += f" Default: {default:g}."
+    return HelpRow(name, meaning)
 
 
 def parameter_groups(name: str, parameters: Iterable[Any]) -> dict[str, list[HelpRow]]:
@@ -80,7 +81,7 @@ def command_groups(commands: Iterable[Any]) -> dict[str, list[HelpRow]]:
     groups: dict[str, list[HelpRow]] = {}
     for command in commands:
         summary = command.help.partition("\n")[0]
-        groups.setdefault(command.rich_help_panel, []).append(HelpRow(command.name, summary, ""))
+        groups.setdefault(command.rich_help_panel, []).append(HelpRow(command.name, summary))
     return groups
 
 
@@ -88,13 +89,7 @@ def _write(groups: dict[str, list[HelpRow]], formatter: Any) -> None:
     width = max(len(row.name) for rows in groups.values() for row in rows)  # one column for all
     for heading, rows in groups.items():
         with formatter.section(heading):
-            formatter.write_dl([(row.name.ljust(width), _in_words(row)) for row in rows])
-
-
-def _in_words(row: HelpRow) -> str:
-    if row.default == "required":
-        return f"{row.meaning} Required."
-    return f"{row.meaning} Default: {row.default}." if row.default else row.meaning
+            formatter.write_dl([(row.name.ljust(width), row.meaning) for row in rows])
 
 
 def usage_words(parameters: Iterable[Any]) -> list[str]:

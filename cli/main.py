@@ -11,36 +11,54 @@ import typer
 from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
 
-from .commands import calibration, reports, roles, runs, searches, status, studies
+from .commands import calibration, reports, roles, runs, schema, searches, status, studies
+from .help import GroupedCommands, GroupedOptions
 
 app = typer.Typer(
+    cls=GroupedCommands,
     add_completion=False,
     no_args_is_help=True,
-    epilog="\b\nExample:\n  bisectnet find --help",
+    epilog="\b\nEach command has its own help, with an example:\n  bisectnet find --help",
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # plain help starts in half the time
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-# Each command, with the example that ends its help.
-COMMANDS: dict[Callable[..., None], str] = {
-    searches.find: "--low 1 --high 10000 --integer -- ./load-test.sh {x}",
-    runs.run: "scenario.toml --out runs/first",
-    runs.simulate: "scenario.toml --seed 7",
-    runs.check: "scenario.toml",
-    calibration.calibrate: "walk.toml --out calibrated.toml",
-    runs.resume: "runs/first --rounds 1000",
-    reports.report: "runs/first",
-    studies.study: "scenario.toml --trials 200 --rules linear,relay",
-    studies.paper: "--quick --out runs/paper",
-    roles.compose: "scenario.toml --out bundle",
-    roles.keys: "scenario.toml --out keys",
-    roles.coordinator: "scenario.toml --bind tcp://0.0.0.0:5550 --key keys/coordinator.key",
-    roles.oracle: "scenario.toml --coordinator tcp://HOST:5550 --key keys/oracle.key",
-    roles.agent: "scenario.toml --id 0 --coordinator tcp://HOST:5550 --key keys/agent-0.key",
-    status.status: "tcp://HOST:5550 --key keys/coordinator.key",
+# By what the user wants to do: each command, with the example that ends its help.
+SECTIONS: dict[str, dict[Callable[..., None], str]] = {
+    "Search with your own test": {
+        searches.find: "--low 1 --high 10000 --integer -- ./load-test.sh {x}",
+    },
+    "Run a network of agents from a scenario file": {
+        runs.run: "scenario.toml --out runs/first",
+        runs.simulate: "scenario.toml --seed 7",
+        runs.check: "scenario.toml",
+        calibration.calibrate: "walk.toml --out calibrated.toml",
+        schema.schema: "> scenario.schema.json",
+    },
+    "After a search or a run": {
+        reports.report: "runs/first",
+        runs.resume: "runs/first --rounds 1000",
+    },
+    "Compare rules over many trials": {
+        studies.study: "scenario.toml --trials 200 --rules linear,relay",
+        studies.paper: "--quick --out runs/paper",
+    },
+    "Run across machines": {
+        roles.compose: "scenario.toml --out bundle",
+        roles.keys: "scenario.toml --out keys",
+        roles.coordinator: "scenario.toml --bind tcp://0.0.0.0:5550 --key keys/coordinator.key",
+        roles.oracle: "scenario.toml --coordinator tcp://HOST:5550 --key keys/oracle.key",
+        roles.agent: "scenario.toml --id 0 --coordinator tcp://HOST:5550 --key keys/agent-0.key",
+        status.status: "tcp://HOST:5550 --key keys/coordinator.key",
+    },
 }
-for command, example in COMMANDS.items():
-    app.command(epilog=f"\b\nExample:\n  bisectnet {command.__name__} {example}")(command)
+COMMANDS = [command for section in SECTIONS.values() for command in section]
+for heading, section in SECTIONS.items():
+    for command, example in section.items():
+        line = f"bisectnet {command.__name__} {example}"
+        line = " \\\n    --".join(line.rsplit(" --", 1)) if len(line) > 74 else line
+        epilog = f"\b\nExample:\n  {line}"
+        app.command(cls=GroupedOptions, epilog=epilog, rich_help_panel=heading)(command)
 
 
 def _version(wanted: bool) -> None:

@@ -10,7 +10,7 @@ from bisectnet.scenario.model import FaultTable
 
 _ALWAYS = ("kind", "agents", "from_round", "to_round")
 _LINK = ("probability", "links", "direction")
-_TAKES = {
+FAULT_TAKES = {
     "drop": (*_LINK, "burst", "loss_good", "loss_bad"),
     "delay": (*_LINK, "seconds", "jitter"),
     "duplicate": _LINK,
@@ -22,7 +22,7 @@ _TAKES = {
     "stuck": ("probability", "answer"),
     "lie": ("probability",),
 }
-_NEEDS = {"drop": "probability", "delay": "seconds", "partition": "agents"}
+FAULT_NEEDS = {"drop": "probability", "delay": "seconds", "partition": "agents"}
 
 
 def agent_index(name: str, indices: Mapping[str, int], key: str) -> int:
@@ -35,11 +35,11 @@ def agent_index(name: str, indices: Mapping[str, int], key: str) -> int:
 def resolve_fault(table: FaultTable, indices: Mapping[str, int], key: str) -> Fault:
     kind, given = table.kind, table.model_dump(exclude_unset=True, exclude_none=True)
     for name in given:
-        if name not in (*_ALWAYS, *_TAKES[kind]):
-            takes = ", ".join((*_ALWAYS[1:], *_TAKES[kind]))
+        if name not in (*_ALWAYS, *FAULT_TAKES[kind]):
+            takes = ", ".join((*_ALWAYS[1:], *FAULT_TAKES[kind]))
             raise InputError(f"{key}.{name}: a {kind} fault takes only {takes}; remove it")
-    if kind in _NEEDS and _NEEDS[kind] not in given:
-        raise InputError(f"{key}.{_NEEDS[kind]}: missing; a {kind} fault needs it")
+    if kind in FAULT_NEEDS and FAULT_NEEDS[kind] not in given:
+        raise InputError(f"{key}.{FAULT_NEEDS[kind]}: missing; a {kind} fault needs it")
     if table.to_round is not None and table.to_round < table.from_round:
         raise InputError(f"{key}.to_round: it must not be before from_round = {table.from_round}")
     if kind in ("crash", "freeze") and table.seconds and table.to_round:

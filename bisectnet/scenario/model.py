@@ -1,4 +1,7 @@
-"""The shape of a scenario, and the range of each value by itself."""
+"""The shape of a scenario, and the range of each value by itself.
+
+Each key also needs a line in meanings.toml, and each validator one in schema.py.
+"""
 
 import re
 from typing import Annotated, Any, Literal

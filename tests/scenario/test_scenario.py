@@ -11,7 +11,6 @@ from bisectnet.plan.draws import uniform
 from bisectnet.plan.resolved import Fault, Prior, Source, Timing
 from bisectnet.plan.space import space_of
 from bisectnet.scenario import load_plan
-from bisectnet.scenario.model import StrictTable
 
 FILES = Path(__file__).parents[1] / "files"
 
@@ -165,17 +164,6 @@ def test_faults():
 
 def test_deadlines_follow_the_one_that_is_given():
     assert load_plan({"timing": {"grace": 2}}).timing == Timing(2, 16, 64, 300)
-
-
-def test_the_reference_names_every_key():
-    def keys(table):
-        return {*table.model_fields, *(k for inner in table.__subclasses__() for k in keys(inner))}
-
-    docs = Path(__file__).parents[2] / "docs"
-    page = (docs / "scenario.md").read_text("utf-8")
-    assert [
-        key for key in keys(StrictTable) if f"`{key}`" not in page and f"[{key}" not in page
-    ] == []
 
 
 @pytest.mark.parametrize(("error", "warns"), [(0.1, True), ("unknown", False)])
