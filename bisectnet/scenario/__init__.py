@@ -1,4 +1,4 @@
-"""Scenarios: from what the user wrote to a checked plan. docs/scenario.md has every key."""
+"""Scenarios: from what the user wrote to a checked plan. See docs/reference/scenario.md."""
 
 from bisectnet.scenario.load import load_plan
 
