@@ -11,6 +11,7 @@ theme:
     - {media: "(prefers-color-scheme: dark)", scheme: slate}
 
 plugins: [search]
+extra_css: [site.css]
 
 markdown_extensions:
   - pymdownx.highlight
