@@ -129,6 +129,8 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
         below, above = (statistics.median(column) for column in zip(*rates, strict=True))
         wrong = ("passes", "fails") if reverse else ("fails", "passes")
         sides = ("below the value", "from it on")
+        if plan.search.git:
+            sides = ("before the commit", "from it on")
         if summary.get("zone"):
             sides = ("well below the zone", "well above it")
         lines.append(

@@ -25,7 +25,7 @@ from bisectnet.inference.posterior import Posterior, Stated
 from bisectnet.inference.sensors.likelihood import Sensors
 from bisectnet.inference.shift import Shift
 from bisectnet.inference.survey import Asker, Survey
-from bisectnet.inference.timeline import Timeline, drifting
+from bisectnet.inference.timeline import Timeline, drifted
 from bisectnet.plan.space import Space
 
 _KEPT_ROWS = 8192  # of the evidence, for skips and checks; the posterior forgets none
@@ -57,7 +57,7 @@ class Model:
         if search.known or search.known_numbers:
             self.learn(_known_rows(space))
         if drift:
-            self._timeline = Timeline(self.posterior, drifting(drift, search.max_cells))
+            self._timeline = Timeline(self.posterior, partial(drifted, drift, search.max_cells))
 
     @property
     def belief(self) -> Belief:

@@ -62,11 +62,7 @@ class Timeline(Generic[P]):
         return rounds[-1].after()
 
 
-def drifting(drift: float, max_cells: int) -> Callable[[Posterior, int], Posterior]:
-    """The step of a timeline along one axis."""
-
-    def step(posterior: Posterior, rounds: int) -> Posterior:
-        posterior = posterior.moved(drift, rounds)
-        return posterior.holding(posterior.belief.merged(max_cells))
-
-    return step
+def drifted(drift: float, max_cells: int, posterior: Posterior, rounds: int) -> Posterior:
+    """The step of a timeline along one axis, once the first two are given."""
+    posterior = posterior.moved(drift, rounds)
+    return posterior.holding(posterior.belief.merged(max_cells))

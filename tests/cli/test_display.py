@@ -4,11 +4,14 @@ import os
 import pty
 import re
 
+from repositories import straight
 from support import cli, started
 
 from bisectnet.cli.activity import Activity
+from bisectnet.cli.sameness import Sameness
 from bisectnet.oracle.journal import read_journal
-from bisectnet.record.news import Began
+from bisectnet.record.news import Began, Ended
+from bisectnet.scenario import load_plan
 
 SEARCH = ("find", "--low", 1, "--high", 16, "--integer", "--error", 0.1, "--out", "out")
 
@@ -41,3 +44,16 @@ def test_a_crowd_of_agents_is_cut_down_to_the_slowest():
         activity.add(Began(agent, "5", "building"))
     lines = activity.lines(height=11)
     assert [line.split("  ")[0] for line in lines] == ["agent 70", "agent 30", "and 98 more agents"]
+
+
+def test_reruns_of_two_commits_bring_no_note_but_twenty_commits_do(tmp_path):
+    repository = straight(tmp_path / "repository", count=64)
+    written = {"rule": "relay", "search": {"git": "c1..main"}, "oracle": {"command": ["true"]}}
+    sameness = Sameness(
+        load_plan(
+            written | {"network": {"topology": "complete", "size": 1}}, folder=repository.folder
+        )
+    )
+    passes = [Ended("0", f"c{k}", "good", "", 0.0) for k in [1, 2] * 30 + list(range(3, 21))]
+    *silent, note = map(sameness.note, passes)
+    assert not any(silent) and "has passed at all 20 commits" in note

@@ -30,8 +30,8 @@ def test_the_commit_that_was_given_as_good_is_never_the_culprit(tmp_path, error)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("first_bad", "notes"), [(0, 1), (2, 0)])
-def test_a_test_that_always_fails_is_pointed_out_early(tmp_path, first_bad, notes):
+@pytest.mark.parametrize(("first_bad", "notes"), [(101, 1), (100, 0)])
+def test_a_test_that_always_passes_is_pointed_out_early(tmp_path, first_bad, notes):
     search = ("--low", 1, "--high", 100, "--integer", "--rounds", 8, "--lockstep")
     done = cli("find", *search, "--", "test", "{x}", "-lt", first_bad, cwd=tmp_path)
-    assert done.stderr.count("has failed all 20 times so far") == notes
+    assert done.stderr.count("has passed all 20 times so far") == notes
