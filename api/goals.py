@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from bisectnet.errors import InputError
 from bisectnet.lab.replay import Replay
 from bisectnet.plan.resolved import Plan
+from bisectnet.plan.roles import common_config
 from bisectnet.plan.space import space_of
 from bisectnet.protocol.messages import Report
 from bisectnet.record.database import Record
@@ -17,6 +18,7 @@ from bisectnet.scenario.model import StopTable
 from bisectnet.scenario.plain import plain
 
 SHARE = 0.01  # the default tolerance of a search, as a share of the range or of the value
+_ROUNDS_TO_CHECK = 100
 _WRITTEN_BY_FIND = {"seed", "rule", "search", "network", "defaults", "oracle", "stop"}
 
 
@@ -53,6 +55,15 @@ def with_goal(record: Record, goal: Goal) -> Plan:
     if goal.tolerance is not None and plan.stop.half_zone:
         changes["half_zone"] = False
     return replace(with_stop(plan, changes), default_tolerance=default and goal.tolerance is None)
+
+
+def with_room_to_check(record: Record) -> Plan:
+    """If its answers meet the new goal, a search at its limit may still make its control runs."""
+    plan, reports = record.plan, record.reports(record.rounds).values()
+    narrow = all(plan.stop.is_met(report.low, report.high, False) for report in reports)
+    if not (narrow and common_config(plan).checks and record.spent >= plan.stop.rounds):
+        return plan
+    return with_stop(plan, {"rounds": record.spent + _ROUNDS_TO_CHECK})
 
 
 def setting_aside(plan: Plan, record: Record) -> Plan:

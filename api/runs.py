@@ -27,7 +27,7 @@ from bisectnet.rules.registry import rule_class
 from bisectnet.scenario import load_plan
 from bisectnet.scenario.description import describe
 
-from .goals import Goal, adopt, setting_aside, with_goal
+from .goals import Goal, adopt, setting_aside, with_goal, with_room_to_check
 from .project_folder import relocated, remember_place, uses_project
 from .taking_back import is_undoable, simulate_undoably, take_back
 
@@ -175,6 +175,8 @@ def carry_on(
             if not virtual:
                 check_capacity(plan)
             adopt(record, plan)
+            if goal.rounds is None and (goal.tolerance is not None or goal.confidence):
+                adopt(record, plan := with_room_to_check(record))
             if undo:
                 take_back(record, folder, watch)
             remember_place(record, folder)

@@ -112,11 +112,12 @@ class Joint(Posterior):
             self._threshold, self._guide = _of_any_width(cells, forward, table)
             if gradual.resolves(self.line, grid, below(self._guide, grid)):
                 break
-        self._reversed, self.log_fit = _of_steps(cells, backward), self._threshold.log
+        self._reversed = _of_steps(cells, backward)
         level, self._level_rate = self.sensors.level(self.tally.totals, self.lowest)
         self._logs = np.array([self._threshold.log, level, self._reversed.log])
         if self.sensors.apart and self._reversed.log < self._threshold.log:
             self._logs[2] = -np.inf  # it is the same threshold with most sensors lying
+        self.log_fit = float(np.logaddexp.reduce(self._logs))
         self._if_threshold = Belief(cells.edges, normalized(self._threshold.mass.copy()))
         self.belief = doubting(self._if_threshold, self._given, self.log_odds)
 

@@ -20,7 +20,7 @@ class Posterior(ABC):
 
     line: Line
     belief: Belief
-    log_fit = 0.0  # the log likelihood of the answers if there is a threshold
+    log_fit = 0.0  # the log likelihood of the answers, under all accounts together
     may_be_lowest = True  # the lowest value may be the target
 
     @abstractmethod

@@ -212,6 +212,9 @@ SURPRISING, NO_PASS = 40, 4
 FAILED_CONTROLS = 9
 """That stop a search. A test that fails half of its good runs gives so many once in 500 tries."""
 
+TESTS_A_TRY = 3
+"""The odds that such a stop needs grow in step with the tests before it, from this number on."""
+
 MOST_CHANGES = 5
 """That one search looks for. Something that changes at every value would never let it end."""
 

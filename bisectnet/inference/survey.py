@@ -128,8 +128,12 @@ class Survey:
             found = found.cautioning(count if checks.is_misstated(count, error) else None)
         if joint.lowest and low == line.low == line.space.value(joint.belief.median()):
             found = found.cautioning("lowest")
-        is_gradual = self._sharpness and self._sharpness.is_refuted
-        return found.cautioning("gradual" if is_gradual else None)
+        return found.cautioning("gradual" if self.refutes_a_step else None)
+
+    @property
+    def refutes_a_step(self) -> bool:
+        """In a search that assumes one."""
+        return bool(self._sharpness and self._sharpness.is_refuted)
 
     # For the control runs
 

@@ -107,7 +107,7 @@ def test_a_failure_of_one_in_twenty_is_found(tmp_path):
         (lambda x: 0, {}, "above the range", 1000, 150),  # 0.97 ** 150 is 1%
         (lambda x: 0, {"error": 0.1}, "above the range", 1000, 150),
         (lambda x: 0, {"error": 0}, "above the range", 1000, 1),
-        (lambda x: 1, {}, "at or below low", 1, 150),
+        (lambda x: 1, {}, "at or below low", 1, 9),
         (lambda x: x < 300, {}, "--reverse", 1, 0),
         (lambda x: x < 995, {"error": 0.1}, "--reverse", 1000, 1),
         (lambda x: 0.5, {}, "unrelated to x", 1, 30),
@@ -190,7 +190,7 @@ def test_the_command_names_the_zone_and_the_price_of_a_narrow_tolerance(tmp_path
     assert f"reliable up to {zone[0]}, fails from {zone[1]} on" in first.stdout
     assert "warning: the change is gradual" in first.stdout
     second = cli("resume", "out", "--tolerance", 60, "--json", cwd=tmp_path)
-    assert second.returncode == 0 and json.loads(second.stdout)["queries"] == 90
+    assert second.returncode == 0 and json.loads(second.stdout)["queries"] <= 90 + 12  # controls
 
 
 def test_a_test_that_often_fails_below_the_zone_is_not_called_reliable(tmp_path):

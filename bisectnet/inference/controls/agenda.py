@@ -130,6 +130,8 @@ class Controls:
             one_at_a_time=disturbed,
             changes=(self._result,) if self._result else tuple(sorted(changes.found.values())),
         ).cautioning(*self._cautions, "more_changes" if changes.has_more else None)
+        if changes.may_be_gradual and not changes.unfitted and "gradual" not in found.cautions:
+            found = found.cautioning("gradual")
         if self._stop:
             return found._replace(unsure=True, stop=self._stop)
         if self._pressing and self._wanted:
@@ -164,7 +166,7 @@ class Controls:
 
     def _review_result(self, survey: Survey, reached: bool, trusted: bool) -> bool:
         nearly = survey if reached else survey.nearly(self._checks.stop)
-        surprised = max(self._confirming.log_odds) > math.log(priors.DOUBTED)
+        surprised = self._confirming.is_doubted
         if not (nearly or surprised):
             return False
         survey, window, further, last = nearly or survey, self.window, [], []
@@ -192,6 +194,7 @@ class Controls:
             self._result = survey.change
             return False
         self._changes.add((low, high), survey.change, further)
+        self._changes.may_be_gradual |= survey.refutes_a_step
         return self._search(self._changes.next_window())
 
     def _ends_again(self, survey: Survey, sides: list[Side]) -> list[float]:

@@ -45,4 +45,6 @@ class Streak:
         broken = Broken(self._since, self._round, self._tests, line.space.value(safest), "broken")
         if not len(passed):
             return safest, broken._replace(verdict="always_bad" if failure else "always_good")
-        return safest, broken if self._log_odds > math.log(priors.RIVAL_SHOWN) else None
+        # A long search has many runs of failures, and each is another try.
+        bar = priors.RIVAL_SHOWN * max(self._since / priors.TESTS_A_TRY, 1)
+        return safest, broken if self._log_odds > math.log(bar) else None

@@ -18,7 +18,13 @@ class Confirming:
         self.rows = NO_ANSWERS  # those tests
         self.log_odds = [0.0, 0.0]  # that they behave as the other side does: below, and above
         self._confirmed_at: list[float | None] = [None, None]
+        self._deepest = [-math.inf] * 2  # how far into each side the other's answer has come
         self._begun: dict[int, int] = {}  # origin -> the round in which it began such a test
+
+    @property
+    def is_doubted(self) -> bool:
+        sides = zip(self.log_odds, self._confirmed_at, strict=True)
+        return any(log > math.log(priors.DOUBTED) and at is None for log, at in sides)
 
     def begin(self, round: int, origins: Iterable[int]) -> None:
         self._begun |= dict.fromkeys(origins, round)
@@ -45,10 +51,13 @@ class Confirming:
     def _weigh(self, row: Answers, before: Posterior, chance: float) -> None:
         """`chance` is that of its answer, if the result is right."""
         upper = before.line.reaches(np.array([before.if_threshold.median()]), row["query"]).item()
-        odds = priors.OTHER_SIDE
+        depth, log = row["query"].item() * (1 if upper else -1), self.log_odds[upper]
         if (before.verdicts(row)["answer"] != upper).any():
-            odds = (1 - priors.OTHER_SIDE * (1 - chance)) / chance
-        log = self.log_odds[upper] + math.log(odds)
-        passed = log < math.log(priors.CONFIRMED)
-        self.log_odds[upper] = 0.0 if passed else log
+            log += math.log((1 - priors.OTHER_SIDE * (1 - chance)) / chance)
+            self._deepest[upper], passed = max(self._deepest[upper], depth), False
+        elif log > 0 and depth > self._deepest[upper]:
+            passed = True  # but a change that has moved up to here would answer so too
+        else:
+            passed = (log := log + math.log(priors.OTHER_SIDE)) < math.log(priors.CONFIRMED)
+        self.log_odds[upper] = max(log, 0.0) if passed else log
         self._confirmed_at[upper] = row["query"].item() if passed else None

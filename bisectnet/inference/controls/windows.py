@@ -36,6 +36,7 @@ class Changes:
         self.found: dict[tuple[float, float], Change] = {}  # by the ends of their intervals
         self.unfitted: list[tuple[float, float]] = []
         self.has_more = False  # than it looks for
+        self.may_be_gradual = False  # they may all be parts of one change that is no step
         self._report_lowest, self._waiting = report_lowest, list[Window]()
 
     def add(self, bounds: tuple[float, float], change: Change, further: list[Window]) -> None:
