@@ -1,6 +1,6 @@
 """Finding the commit that made a test flaky, beside git-bayesect and `git bisect run` with retries.
 
-    python benchmarks/git_search.py [TRIALS] [AT_ONCE]
+    python benchmarks/git_search.py [TRIALS] [AT_ONCE] [PATTERN]
 
 Every tool runs for real on its own clone of one generated repository, with the same culprits. A
 build and a test only sleep, so searches can run side by side. git-bayesect must be on the PATH.
@@ -86,8 +86,9 @@ def search(repository: Repository, tool: str, seed: int) -> Outcome:
     return Outcome(seconds, builds, tests, right, right or near)
 
 
-def main(trials: int = 16, at_once: int = 11) -> None:
+def main(trials: int = 16, at_once: int = 11, pattern: str = "") -> None:
     tools = [tool for tool in TOOLS if tool != "git-bayesect" or shutil.which(tool)]
+    tools = [tool for tool in tools if re.search(pattern, tool)]
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(at_once) as pool:
         repository = busy(Path(folder, "origin"), seed=2024)
         for name, text in SCRIPTS.items():
@@ -108,4 +109,4 @@ def main(trials: int = 16, at_once: int = 11) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), *sys.argv[3:])

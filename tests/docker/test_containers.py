@@ -4,12 +4,15 @@ import json
 import secrets
 import socket
 import subprocess
+import tomllib
 from contextlib import ExitStack, contextmanager
 
 import pytest
 from engine import GATED, assert_as_local, compose, docker, ends_with, run_script, works
 from namespaces import need
 from support import CHECKOUT, read_until, rows, scenario, summary
+
+from bisectnet import simulate
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(600)]
 
@@ -131,6 +134,19 @@ def test_containers_follow_a_track_on_a_map(tmp_path, project):
     with run.script() as script:
         assert "Tracking" in ends_with(script, 0)
     assert_as_local(run.folder / "results", written, tmp_path)
+
+
+def test_containers_play_a_recording_of_real_sensors(tmp_path, project):
+    walk = CHECKOUT / "examples/walk"
+    written = tomllib.loads((walk / "walk.toml").read_text()) | {"stop": {"rounds": 30}}
+    written["network"]["positions"] = str(walk / "sensors.csv")
+    written["oracle"] = {key: str(walk / name) for key, name in written["oracle"].items()}
+    run = project(compose(tmp_path, written))
+    with run.script() as script:
+        assert "Tracking" in ends_with(script, 0)
+    found, local = summary(run.folder / "results"), simulate(written, tmp_path / "local").summary
+    assert found["answers"] == local["answers"] > 150
+    assert found["tracking"]["rmse"] == pytest.approx(local["tracking"]["rmse"], rel=0.3)
 
 
 def test_two_bundles_finish_one_run_through_published_ports(tmp_path, project):
