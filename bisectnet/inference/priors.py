@@ -170,8 +170,12 @@ RIVAL_SHOWN, RIVAL_RULED_OUT = 1000, 0.028
 """The odds at which a rival account is acted on, and at which a search may end without it. A
 search has seven rivals, and all together may be wrongly shown in 1% of searches."""
 
-ALL_BUT_RULED_OUT = 0.065
-"""A rival that two tests beside the result would rule out leaves them to be run alone."""
+END_SHOWN = 30_000
+"""The same for a wrong end. Its rate beside the result is fitted, to answers that begin with a
+failure, and both flatter its odds."""
+
+ALL_BUT_RULED_OUT = 0.09
+"""A rival that three tests beside the result would rule out leaves them to be run alone."""
 
 NEARLY = 5
 """Control runs begin once a result would stand with so many times the doubt that is allowed."""
@@ -188,9 +192,9 @@ UNLIKELY_CHANGE, CLEAN = 0.6, 0.1
 """A second change is looked for only at these odds where the test errs both ways, and beside a
 gradual change on a side that errs at less than this rate."""
 
-TESTS_A_LOOK, LOOKS, LOOKS_WITH_BUILDS = 4, 31, 7
-"""While nothing has failed, one test in so many looks for a fault that came and went, up to these
-numbers. The rest go to the bad end, where a rare failure is surest to show."""
+LOOKS, LOOKS_WITH_BUILDS = (4, 31), (15, 7)
+"""While nothing has failed, one test in so many looks for a fault that came and went, up to so many
+times. The rest go to the bad end, where a rare failure is surest to show."""
 
 DOUBTED = 8
 """The odds at which a rival is looked into at once, though the result is not nearly sure."""

@@ -10,6 +10,7 @@ Each is weighed against the single rate that fits best, so its odds reach K in a
 search of K.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -37,6 +38,12 @@ class Rival(NamedTuple):
     ask: float  # the control run that bears on it most
     cut: Belief  # where the test changes again
     unlikely: bool = False  # it is looked for only if the answers hint at it
+
+    @property
+    def is_shown(self) -> bool:
+        return self.log_odds > math.log(
+            priors.END_SHOWN if self.kind == "end" else priors.RIVAL_SHOWN
+        )
 
 
 def of_verdicts(line: Line, prior: Belief, side: Side, failing: bool, other: float) -> list[Rival]:

@@ -19,7 +19,7 @@ def plan_of(repository, written, agents=1, error="unknown", lockstep=False, **se
         "search": {"git": written} | search,
         "network": {"topology": "complete", "size": agents},
         "defaults": {"error": error},
-        "oracle": {"command": ["true"]},
+        "oracle": {"command": ["true"], "build": "true"},
         "stop": {"rounds": 1000},
         "timing": {"lockstep": lockstep, "timeout": 1000},
     }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -29,8 +30,6 @@ from .breakage import Streak
 from .confirming import Confirming
 from .sides import errs, open_rivals, sides_of
 from .windows import Changes, Window
-
-_SHOWN = math.log(priors.RIVAL_SHOWN)
 
 
 class Controls:
@@ -116,7 +115,7 @@ class Controls:
             posterior, self._rows, failure, self._checks.builds
         )
         if not self._wanted and (doubt := ends.doubted(posterior, verdicts, failure)):
-            if doubt[1].log_odds > _SHOWN:
+            if doubt[1].is_shown:
                 return self._leave_end(*doubt)
             self._wanted = [doubt[1].ask]
         return not self._wanted and self._review_result(survey, reached, trusted)
@@ -179,13 +178,13 @@ class Controls:
                     continue
                 if rival.log_odds < math.log(priors.ALL_BUT_RULED_OUT) and rival.ask == side.near:
                     last.append(rival.ask)
-                elif rival.log_odds < _SHOWN:
+                elif not rival.is_shown:
                     self._wanted.append(rival.ask)
                 elif rival.kind == "end":
                     return self._leave_end(side, rival)
                 else:
                     further += [Window(high, window[1]) if side.upper else Window(window[0], low)]
-        due = [] if trusted else self._confirming.due(sides, low, high)
+        due = [] if trusted else self._confirming.due(sides, partial(self._serves, low, high))
         if (due or last) and (surprised or not self._wanted):
             self._wanted, self._alone, self._pressing = due or last, True, True
         if self._wanted or not reached:
@@ -196,6 +195,11 @@ class Controls:
         self._changes.add((low, high), survey.change, further)
         self._changes.may_be_gradual |= survey.refutes_a_step
         return self._search(self._changes.next_window())
+
+    def _serves(self, low: float, high: float, at: float, side: Side) -> bool:
+        """Whether a question lay in the interval, or within the tolerance of the best one now."""
+        one, other = sorted(map(self._line.space.value, (at, side.near)))
+        return low <= at <= high or one == other or self._checks.stop.is_met(one, other, False)
 
     def _ends_again(self, survey: Survey, sides: list[Side]) -> list[float]:
         """Where each takes a build, or one answer says little, they are left to the rivals."""

@@ -1,7 +1,7 @@
 """The rival that says that tests which run alone, or now, put the change somewhere else."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -38,13 +38,15 @@ class Confirming:
                 if len(told(row)):
                     self._weigh(row, before, math.exp(-surprise / len(answers)))
 
-    def due(self, sides: list[Side], low: float, high: float) -> list[float]:
-        """Questions that would confirm a change from `low` to `high`, the most doubted first."""
+    def due(self, sides: list[Side], serves: Callable[[float, Side], bool]) -> list[float]:
+        """The questions that would confirm these sides, the most doubted first.
+
+        `serves` says whether an earlier one still does.
+        """
         waiting = [
             (-self.log_odds[side.upper], side.near)
             for side in sides
-            if (at := self._confirmed_at[side.upper]) is None
-            or not (at == side.near or low <= at <= high)
+            if (at := self._confirmed_at[side.upper]) is None or not serves(at, side)
         ]
         return [near for _, near in sorted(waiting)]
 

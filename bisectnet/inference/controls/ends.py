@@ -26,8 +26,8 @@ def looks(posterior: Posterior, rows: Answers, failure: bool, builds: bool) -> l
     said = posterior.verdicts(told(rows))["answer"]
     if (said == failure).any():
         return []
-    most = priors.LOOKS_WITH_BUILDS if builds else priors.LOOKS
-    points = posterior.line.spread(min(len(said) // priors.TESTS_A_LOOK, most))
+    every, most = priors.LOOKS_WITH_BUILDS if builds else priors.LOOKS
+    points = posterior.line.spread(min(len(said) // every, most))
     return [point for point in points.tolist() if point not in rows["query"]]
 
 
