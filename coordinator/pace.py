@@ -97,9 +97,11 @@ class Pace:
         askers = tuple(free) if self._asking and not reviewing else ()
         if self._soloists and askers:
             begun = max((self._asked_at.setdefault(i, now) for i in self._open), default=-math.inf)
-            quiet_at = begun + max(_HANGING * self._longest, self.slow_seconds)
-            askers = () if self._open and now < quiet_at else self._soloist(askers)
-            self.cut_at = math.inf if askers else quiet_at
+            patience = max(_HANGING * self._longest, self.slow_seconds)
+            askers = () if self._open and now < begun + patience else self._soloist(askers)
+            self.cut_at = (now if askers else begun) + patience
+            for agent in self._open if askers else ():  # whoever is not waited for straggles
+                self._overtaken[agent] += math.ceil(_STRAGGLING * len(live))
         self._asked = bool(askers)
         self._asked_at |= dict.fromkeys(askers, now)
         in_flight = tuple((i, q.round, q.query) for i, q in self._open.items())

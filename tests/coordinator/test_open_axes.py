@@ -54,6 +54,7 @@ def test_no_axis_is_starved_whichever_rounds_an_agent_asks_in(dimensions):
         assert min(asked[k] for k in range(dimensions)) > 0.85 * 300 / dimensions
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rule", RULES)
 def test_every_output_and_the_replay_follow_the_axis_through_restarts(rule, tmp_path):
     with record_of(rule, faults=RESTARTS) as record:

@@ -203,6 +203,7 @@ def test_a_function_object_need_not_wait_either(tmp_path):
     assert (result.estimate, result.summary["queries"]) == (TARGET, next(calls))
 
 
+@pytest.mark.long
 def test_find_goes_on_beside_a_test_that_hangs_and_resumes_with_only_that_one(tmp_path):
     os.mkfifo(tmp_path / "line")
     script = """echo $BISECTNET_AGENT $BISECTNET_ROUND >>paid

@@ -192,3 +192,15 @@ def test_a_test_that_will_not_stop_is_killed(tmp_path):
     done = find_beside("trap '' TERM; exec 3>line; echo >ready; sleep 600", tmp_path, how)
     assert done.returncode == 0 and os.read(line, 1) == b""  # nobody holds the pipe any more
     os.close(line)
+
+
+def test_a_control_run_that_hangs_by_itself_does_not_hold_up_the_end():
+    record, hung = Record.create(None, plan_of("unknown")), []
+
+    def test(job):
+        if not hung and any("alone" in found for found in record.findings().values()):
+            hung.append(job)
+        return job.query >= TARGET, HANG if job in hung else 0.1
+
+    (run := Timed(record, test)).run()
+    assert hung and run.now < HANG and summarize(record)["estimate"] == TARGET

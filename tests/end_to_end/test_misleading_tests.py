@@ -43,6 +43,7 @@ def test_tests_that_share_a_device_are_run_one_at_a_time(tmp_path):
     assert "Estimate  1000\n" in done.stdout and "Interval  [1000, 1000]" in done.stdout
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("lockstep", [True, False])
 def test_a_threshold_that_only_a_crowd_has_is_not_the_result(tmp_path, lockstep):
     """A round's tests crowd each other, if it has several."""

@@ -41,6 +41,7 @@ def test_the_answer_that_ended_the_search_can_be_taken_back(tmp_path):
     assert "Estimate  5\n" in result
 
 
+@pytest.mark.long
 def test_the_answers_of_a_test_cannot_be_taken_back(tmp_path):
     cli("find", *SEARCH[2:], "--agents", 1, "--", "test", "{x}", "-lt", 6, cwd=tmp_path)
     before = rows(tmp_path / "out")

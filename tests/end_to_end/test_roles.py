@@ -48,6 +48,7 @@ def members(start, file, address, secure=False):
     ]
 
 
+@pytest.mark.long
 def test_roles_started_in_reverse_order_over_curve_write_the_simulated_rounds(tmp_path, start):
     file = save(tmp_path, PAIR)
     assert cli("keys", file, cwd=tmp_path).returncode == 0

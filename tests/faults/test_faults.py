@@ -54,6 +54,7 @@ def test_real_processes_find_the_target(tmp_path, rule, fault, alive):
     assert sum(agent["alive"] for agent in result.summary["agents"].values()) == alive
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rule", ["linear", "relay"])
 def test_seeded_faults_give_the_same_rounds_under_both_drivers(tmp_path, rule):
     faults = [

@@ -2,6 +2,7 @@
 
 import random
 
+import pytest
 from timed import Timed
 
 from bisectnet.api.searches import search_plan
@@ -25,6 +26,7 @@ def warnings(seed):
         return summarize(record)["warnings"]
 
 
+@pytest.mark.long
 def test_slow_failures_are_not_taken_for_drift():
     """In the order in which they end, this seed's answers do look like drift."""
     assert not warnings(seed=0)

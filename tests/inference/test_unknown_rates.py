@@ -86,6 +86,7 @@ def probe(tmp_path, name, body, rule="relay", error="unknown", **more):
     )
 
 
+@pytest.mark.long
 def test_a_response_that_is_noisier_near_the_threshold_brings_a_warning(tmp_path):
     body = "return rng.random() < 0.5 + math.tanh((x - 0.4) * 50) / 2"
     result = probe(tmp_path, "logistic", body, search={"low": 0, "high": 1, "response": "step"})

@@ -58,6 +58,7 @@ def test_a_target_right_beside_a_stretch_is_found(tmp_path, target):
     assert (result.status, result.estimate) == ("converged", target)
 
 
+@pytest.mark.long
 def test_a_rare_failure_is_found_although_the_top_of_the_range_cannot_be_tested(tmp_path):
     test = seeded(lambda x, draw: None if x >= 450 else x >= 400 and draw < 0.4)
     result = find(tmp_path, test, agents=1)

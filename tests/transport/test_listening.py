@@ -121,4 +121,5 @@ def test_a_coordinator_can_leave_its_exit_code_in_a_file_and_says_when_it_contin
     bisectnet.simulate(file, "out")
     done = cli("coordinator", file, "--bind", "ipc://c", "--out", "out", "--exit-code-file", "code")
     assert done.returncode == 0 and (here / "code").read_text() == "3\n"
-    assert "holds 3 rounds" in done.stderr and summary(here / "out")["status"] == "round_limit"
+    assert "holds a finished run" in done.stderr
+    assert summary(here / "out")["status"] == "round_limit"

@@ -171,6 +171,7 @@ def test_a_failed_search_shows_its_tests_and_claims_nothing(browser, tmp_path):
     assert browser.each("#evidence .fit, #evidence .interval, #interval") == []
 
 
+@pytest.mark.long
 def test_a_commit_is_named_with_its_subject_as_text(browser, tmp_path, monkeypatch):
     repository = repositories.Repository(tmp_path / "repository")
     repository.line("m", 4)

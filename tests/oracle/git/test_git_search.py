@@ -32,6 +32,7 @@ def files(folder):
     return {path: path.is_file() and path.read_bytes() for path in paths}
 
 
+@pytest.mark.long
 def test_the_search_goes_into_merges_and_leaves_the_users_repository_as_it_was(tmp_path, temporary):
     repository = tangled(tmp_path / "a project", "b2")
     home = repository.folder
@@ -61,6 +62,7 @@ def test_the_search_goes_into_merges_and_leaves_the_users_repository_as_it_was(t
     assert merges == ["inner", "outer"]
 
 
+@pytest.mark.long
 def test_a_search_killed_within_a_branch_resumes_and_removes_its_worktrees(tmp_path, temporary):
     repository, out = tangled(tmp_path / "p", "b2"), tmp_path / "out"
     pause = 'case $(cat name) in b*) [ -p "$CALLS.in" ] && echo >"$CALLS.in" && sleep 60; esac\n'
@@ -82,6 +84,7 @@ def test_a_search_killed_within_a_branch_resumes_and_removes_its_worktrees(tmp_p
     assert not list(temporary.glob("bisectnet-worktree-*"))
 
 
+@pytest.mark.long
 def test_a_script_that_is_not_the_one_that_the_user_sees_is_warned_of(tmp_path, monkeypatch):
     files = {"c1": {"check.sh": "#!/bin/sh\n"}, "c12": {"check.sh": TEST}}
     repository = straight(tmp_path / "p", files=files).script("check.sh", f"{TEST}# edited")
@@ -104,6 +107,7 @@ def test_a_failure_names_the_commit_and_the_build_that_it_comes_from(tmp_path, m
         bisectnet.find(["sh", "-c", "kill -SEGV $$"], git="c1..main", agents=1)
 
 
+@pytest.mark.long
 def test_commit_text_stays_text(tmp_path):
     repository, subject = Repository(tmp_path / "p"), "\x1b]0;title\x07 [bold]</script> é\u202e"
     repository.commit("bad", repository.line("c", 2), files={"bug": ""}, subject=subject)

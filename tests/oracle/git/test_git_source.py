@@ -173,6 +173,7 @@ def test_a_bare_or_sparse_repository_gives_whole_checkouts(tmp_path):
             assert answers(source, repository, "c1 c2") == [True, False]
 
 
+@pytest.mark.long
 def test_submodules_follow_the_commit_with_no_network_and_no_change_of_settings(tmp_path):
     def pin(path, repository, name):
         declared = f'[submodule "{path}"]\npath = {path}\nurl = {repository.folder}\n'
