@@ -32,13 +32,13 @@ def test_intervals_hold_on_any_curve(real):
         (Response(44), {"agents": 4}, 72),
         (Response(44), {"tolerance": 40}, 39),
         (Response(), {}, 18 + 8),
-        (Response(0, 0.95, 0.05), {"error": 0.05}, 30),
+        (Response(0, 0.95, 0.05), {"error": 0.05}, 30 + 8),
     ],
 )
 def test_a_search_takes_no_more_tests_than_it_should(response, options, most_tests):
     """Each bound lies at least three standard errors above the mean of many searches.
 
-    Control runs may add 8 tests where the test never errs.
+    Control runs may add 8 tests where the test seldom or never errs.
     """
     plan = plan_of(1024, **options)
     outcomes = [search(plan, response, random.Random(seed)) for seed in range(30)]

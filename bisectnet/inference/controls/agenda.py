@@ -18,6 +18,7 @@ from bisectnet.inference.findings import (
     Findings,
     Moved,
     NoShift,
+    NoThreshold,
     WrongEnd,
 )
 from bisectnet.inference.places.line import Line
@@ -41,6 +42,7 @@ class Controls:
     # As of the last review:
     _wanted: list[float]
     _pressing: bool  # no other question is of use
+    _doubting: bool  # they look into an end that has only given wrong answers
     _alone: bool  # those that are wanted are to confirm the result
     _beside: list[float]  # questions that confirm it, if there is only one agent
     _stop: Broken | WrongEnd | None
@@ -117,7 +119,7 @@ class Controls:
         if not self._wanted and (doubt := ends.doubted(posterior, verdicts, failure)):
             if doubt[1].is_shown:
                 return self._leave_end(*doubt)
-            self._wanted = [doubt[1].ask]
+            self._wanted, self._doubting = [doubt[1].ask], True
         return not self._wanted and self._review_result(survey, reached, trusted)
 
     def amend(self, found: Findings) -> Findings:
@@ -135,6 +137,8 @@ class Controls:
             return found._replace(unsure=True, stop=self._stop)
         if self._pressing and self._wanted:
             return found._replace(unsure=True, stop=None).cautioning("unconfirmed")
+        if self._doubting and isinstance(found.stop, NoThreshold):  # it may look reversed meanwhile
+            return found._replace(stop=None)
         return found
 
     def question(self, turn: Turn, costs: Costs | None) -> float | Turn:
@@ -153,7 +157,7 @@ class Controls:
 
     def _clear(self) -> None:
         self._wanted, self._beside = [], []
-        self._pressing = self._alone = False
+        self._pressing = self._alone = self._doubting = False
         self._stop = self._result = None
 
     def _holds_no_step(self, survey: Survey) -> bool:
