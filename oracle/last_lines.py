@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bisectnet.inference.places.history import Ancestry
-from bisectnet.inference.places.line import Line
+from bisectnet.inference.places.history import line_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 
@@ -23,8 +22,7 @@ def differing_failures(
     failures = [e for e in entries if e.get("verdict") == "bad" and "last_line" in e]
     if not failures or any(agent.source.bad_if for agent in plan.agents):
         return None
-    space = space_of(plan.search)
-    line = Ancestry(space) if plan.search.git else Line(space)
+    line = line_of(space_of(plan.search))
     queries = np.array([entry["query"] for entry in failures], float)
     past_low, past_high = line.reaches(np.array([low, high], float), queries)
     sides = [

@@ -19,7 +19,7 @@ from bisectnet.inference.findings import Findings
 from bisectnet.inference.following import Following
 from bisectnet.inference.joint import Joint
 from bisectnet.inference.median import near_median
-from bisectnet.inference.places.history import Ancestry
+from bisectnet.inference.places.history import line_of
 from bisectnet.inference.places.line import Line
 from bisectnet.inference.posterior import Posterior, Stated
 from bisectnet.inference.sensors.likelihood import Sensors
@@ -38,7 +38,7 @@ class Model:
     def __init__(self, space: Space, given: Belief, asker: Asker) -> None:
         """`given` is the user's prior. The search's known results are learnt at once."""
         search, error = space.search, UNKNOWN if asker.error is None else asker.error
-        line = Ancestry(space) if search.git and asker.learns else Line(space)
+        line = line_of(space) if asker.learns else Line(space)
         drift = search.drift and space.coordinate(search.drift)
         gradual = search.response == "learnt"
         own = np.array([(asker.origin, 0, 0, error, 0)], ANSWER)

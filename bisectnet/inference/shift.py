@@ -16,7 +16,7 @@ from bisectnet.inference import priors
 from bisectnet.inference.evidence import NO_ANSWERS, Answers, told
 from bisectnet.inference.findings import Change, Creeps, NoShift
 from bisectnet.inference.joint import doubting
-from bisectnet.inference.places.line import Indices, Line, union
+from bisectnet.inference.places.line import Indices, Line, between, union
 from bisectnet.inference.posterior import Posterior
 from bisectnet.inference.rivals import Rival, Side
 from bisectnet.inference.sensors.curves import Curves, joined, rise, steps
@@ -138,9 +138,7 @@ class Shift(Posterior):
         ends = np.array([side.rows["query"].min(), side.rows["query"].max()])
         other = self._sides.get(key := tuple(ends))
         if not (other and np.array_equal(other._rows, side.rows[: len(other._rows)])):
-            cells = self._given.refined(ends)
-            inside = (ends[0] < cells.edges[1:]) & (cells.edges[1:] <= ends[1])
-            given = Belief(cells.edges, normalized(cells.mass * inside))
+            given = between(self._given, ends)
             (other := Shift(self.line, given, self._origin)).prior = given
         self._sides[key] = other = other.after(side.rows[len(other._rows) :])
         while len(self._sides) > _SIDES_KEPT:

@@ -1,13 +1,12 @@
 """What the page shows of a search on a measured number, besides its tests."""
 
 import statistics
-from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from bisectnet.inference.places.history import Ancestry
+from bisectnet.inference.places.history import line_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.wording.changes import number_words, size_words
@@ -19,9 +18,9 @@ def numbers(plan: Plan, tests: Sequence[ShownTest], summary: dict[str, Any]) -> 
     """`stages` says for each test how many changes it lies past, and `levels` has each stage's."""
     changes = [change for change in summary["changes"] if "after_low" in change]
     places, values = [change["estimate"] for change in changes], [test.value for test in tests]
-    stages = [bisect_right(places, value) for value in values]
-    if plan.search.git and places and values:
-        line = Ancestry(space_of(plan.search))
+    stages = [0] * len(values)
+    if places and values:
+        line = line_of(space_of(plan.search))
         stages = line.reaches(np.array(places, float), np.array(values)).sum(axis=0).tolist()
     seen = [test.measured for test in tests if test.measured is not None]
     levels = [changes[0]["before"], *(change["after"] for change in changes)] if changes else []

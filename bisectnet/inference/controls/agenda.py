@@ -102,9 +102,9 @@ class Controls:
         reached = self._pressing = survey.meets(self._checks.stop)
         hopeless = bool(changes.found) and self._holds_no_step(survey)
         if changes.unfitted:
-            window = (
-                changes.fit(survey.change if reached else None) if reached or hopeless else None
-            )
+            if not (reached or hopeless):
+                return False
+            window = changes.fit(survey.change if reached else None)
             return window is not None and self._search(window)
         if hopeless:
             return self._search(changes.next_window())

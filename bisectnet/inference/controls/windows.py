@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bisectnet.belief import Belief, Floats, normalized
+from bisectnet.belief import Belief, Floats
 from bisectnet.inference import priors
 from bisectnet.inference.findings import Change
-from bisectnet.inference.places.line import Line
+from bisectnet.inference.places.line import Line, between
 
 
 class Window(NamedTuple):
@@ -24,9 +24,7 @@ class Window(NamedTuple):
 
     def prior(self, given: Belief, discrete: bool) -> Belief:
         edges = np.array([self.after, self.before - discrete]).clip(*given.edges[[0, -1]])
-        cells = given.refined(edges)
-        inside = (edges[0] < cells.edges[1:]) & (cells.edges[1:] <= edges[1])
-        return Belief(cells.edges, normalized(cells.mass * inside))
+        return between(given, edges)
 
 
 class Changes:

@@ -160,6 +160,11 @@ class Ancestry(Line):
             end = int(self._first[line[-1]])
 
 
+def line_of(space: Space) -> Line:
+    """The place that says which questions reach which targets."""
+    return Ancestry(space) if space.search.git else Line(space)
+
+
 def _united(runs: Runs) -> Runs:
     result: Runs = []
     for start, last in sorted(runs):

@@ -175,6 +175,13 @@ def below(belief: Belief, points: Floats | Indices) -> Floats:
     return np.asarray(np.interp(points, belief.edges, np.concatenate(((0,), belief.cumulative))))
 
 
+def between(belief: Belief, ends: Floats) -> Belief:
+    """The belief, given that the target lies above the first end and at or below the second."""
+    cells = belief.refined(ends)
+    inside = (ends[0] < cells.edges[1:]) & (cells.edges[1:] <= ends[1])
+    return Belief(cells.edges, normalized(cells.mass * inside))
+
+
 def mass_at(belief: Belief, values: Indices) -> Floats:
     """That of each whole number."""
     return below(belief, values) - below(belief, values - 1)
