@@ -257,6 +257,9 @@ class Simulation:
     def _kill(self, node: int) -> None:
         if process := self.nodes.pop(node, None):
             process.endpoint.worker.close()
+            for mail in self._in_flight.values():  # its own events must not reach a successor
+                if node in mail:
+                    mail[node] = [item for item in mail[node] if isinstance(item, Arrival)]
             for speaker in self.plan.agents[node].hears if node >= 0 else ():
                 if speaker in self.nodes:
                     self.nodes[speaker].subscribers.discard(node)
