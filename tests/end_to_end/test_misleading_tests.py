@@ -97,6 +97,7 @@ def test_a_service_that_dies_stops_the_search_and_resume_sets_its_answers_aside(
     done = cli("find", *RANGE, "--", "sh", "-c", script, cwd=tmp_path)
     said = done.stdout + done.stderr
     assert done.returncode == 1 and "everything has failed since test" in said, said
+    assert "do not yet show" not in said
     assert "    connection refused" in said and summary(tmp_path / "out")["queries"] <= 52
     (tmp_path / "mended").touch()
     done = cli("resume", "out", cwd=tmp_path)

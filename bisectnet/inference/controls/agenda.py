@@ -19,6 +19,7 @@ from bisectnet.inference.findings import (
     Moved,
     NoShift,
     NoThreshold,
+    Unshown,
     WrongEnd,
 )
 from bisectnet.inference.places.line import Line
@@ -134,7 +135,8 @@ class Controls:
         if changes.may_be_gradual and not changes.unfitted and "gradual" not in found.cautions:
             found = found.cautioning("gradual")
         if self._stop:
-            return found._replace(unsure=True, stop=self._stop)
+            cautions = tuple(each for each in found.cautions if not isinstance(each, Unshown))
+            return found._replace(unsure=True, stop=self._stop, cautions=cautions)
         if self._pressing and self._wanted:
             return found._replace(unsure=True, stop=None).cautioning("unconfirmed")
         if self._doubting and isinstance(found.stop, NoThreshold):  # it may look reversed meanwhile
