@@ -22,6 +22,7 @@ from bisectnet.inference.places.line import Line, below
 from bisectnet.inference.sensors import gradual
 from bisectnet.inference.sensors.curves import ZONE, Curves
 from bisectnet.inference.sensors.likelihood import Sensors
+from bisectnet.inference.sensors.numbers import grain_of
 
 _POWERS = np.array(list(priors.POWERS), np.float32)
 _HEIGHTS, _NOISES = 20, 10  # that are tried
@@ -66,13 +67,22 @@ class Crossing(Joint):
     def _limit(self) -> float:
         return self.line.space.search.limit or 0.0
 
+    @property
+    def _level(self) -> float:
+        """Where verdicts change: whole numbers pass a limit of 20 once they reach 20.5."""
+        numbers = self._rows["error"]
+        under = numbers.max(where=numbers <= self._limit, initial=-np.inf)
+        over = numbers.min(where=numbers > self._limit, initial=np.inf)
+        adjacent = over - under < 1.5 * grain_of(numbers, self._rows["query"])
+        return float(under + over) / 2 if adjacent else self._limit
+
     def _locate(self, guide: Belief) -> None:
-        line, rows = self.line, self._rows
+        line, rows, limit = self.line, self._rows, self._level
         nearest = abs(line.distance(rows["query"], np.array(max(guide.median(), line.low))))
         rows = rows[np.sort(nearest.argsort(kind="stable")[:_MOST_ROWS])]
         numbers, asked = rows["error"], rows["query"]
-        by_ratio = self._limit > 0 and numbers.min() > 0
-        excess = np.log(numbers / self._limit) if by_ratio else numbers - self._limit
+        by_ratio = limit > 0 and numbers.min() > 0
+        excess = np.log(numbers / limit) if by_ratio else numbers - limit
         if not (excess := -excess if self._reverse else excess).any():
             return
         for _ in range(_MOST_PASSES):

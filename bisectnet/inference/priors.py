@@ -142,6 +142,9 @@ FAINT, SLIGHT = 0.5, 0.02
 """A search gives up once it has ruled out a change of this share of the usual gap between two runs,
 or of this share of the number. Half of either would take four times the tests."""
 
+ENDS_DIFFER = 1.6
+"""It does not give up while one end's numbers are the higher with this normal score."""
+
 BEFORE_NO_SHIFT, BEFORE_A_CREEP, CREEP_SHOWN = 10, 40, 10_000
 """The tests before either verdict, and the odds for a creep. Several steps look like one until the
 search has closed in on one of them."""

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bisectnet.belief import Belief, Floats, normalized
 from bisectnet.inference import priors
@@ -20,7 +21,7 @@ from bisectnet.inference.places.line import Indices, Line, between, union
 from bisectnet.inference.posterior import Posterior
 from bisectnet.inference.rivals import Rival, Side
 from bisectnet.inference.sensors.curves import Curves, joined, rise, steps
-from bisectnet.inference.sensors.numbers import LAGS, SIZES, Forecasts, lag_weights
+from bisectnet.inference.sensors.numbers import LAGS, SIZES, Forecasts, grain_of, lag_weights
 from bisectnet.plan.space import Estimate
 
 _LEVEL = -1  # the row of the table that no question reaches
@@ -34,16 +35,18 @@ class Shift(Posterior):
         self.line, self._given, self._origin = line, given, origin
         self.prior = line.prior(given, lowest=False)
         self._rows, self._numbers, self._scale = NO_ANSWERS, np.empty(0), (True, 1.0)
+        self._grain, self._grains = 0.0, np.empty(0)  # as printed; and each number's, as it is held
         self._targets, self._table = np.array([math.inf]), Forecasts.new(1)
         self._creep: tuple[int, Creeps | None] = priors.BEFORE_A_CREEP, None
         self._sides: dict[tuple[float, ...], Shift] = {}
         self._fit()
 
-    def after(self, answers: Answers) -> "Shift":
+    def after(self, answers: Answers, grain: float = 0.0) -> "Shift":
+        """`grain` is the step in which numbers are rounded, if others than these have shown it."""
         if not len(answers := told(answers)):
             return self
         other = copy.copy(self)
-        other._learn(answers)
+        other._learn(answers, grain)
         return other
 
     @property
@@ -87,26 +90,21 @@ class Shift(Posterior):
         sizes = SIZES[len(SIZES) // 2 :] * self._scale[1]
 
         def ruled_out(doubt: float) -> float:
-            left = (odds > math.log(doubt)).nonzero()[0]
-            return float(np.append(sizes, math.inf)[left[-1] + 1]) if len(left) else 0.0
+            if len(left := (odds > math.log(doubt)).nonzero()[0]):
+                return float(np.append(sizes, math.inf)[left[-1] + 1])
+            return float(sizes[0]) * (len(set(self._numbers)) > 1)
 
         by_ratio, noise = self._scale[0], self._noise * self._scale[1]
         faint = max(priors.FAINT * noise, priors.SLIGHT * by_ratio)
         enough = len(self._rows) >= priors.BEFORE_NO_SHIFT and self._log_odds < 0 < np.ptp(asked)
-        final = enough and ruled_out(1 / priors.REFUTATION) <= faint
+        final = enough and ruled_out(1 / priors.REFUTATION) <= faint and not self._ends_differ()
         least = ruled_out(1 - confidence)
         return NoShift(math.expm1(least) if by_ratio else least, by_ratio, final, *ends)
 
     def change(self, estimate: Estimate, confidence: float) -> Change:
         """Its size is the median gap between the two sides, in pairs that ran one after another."""
         upper = self.line.reaches(np.array([self._if_threshold.median()]), self._rows["query"])[0]
-        numbers, pairs, waiting = self._numbers * self._scale[1], [], dict[int, int]()
-        for k, machine in enumerate(self._machines.tolist()):
-            if (j := waiting.pop(machine, None)) is None or upper[j] == upper[k]:
-                waiting[machine] = k
-            else:
-                pairs.append((j, k) if upper[k] else (k, j))
-        paired = np.array(pairs or [(0, 0)])
+        numbers, paired = self._numbers * self._scale[1], self._pairs(~upper, upper)
         gaps = np.sort(np.diff(numbers[paired])[:, 0])
         score = NormalDist().inv_cdf((1 + confidence) / 2)
         outside = max(math.floor((len(gaps) - score * math.sqrt(len(gaps)) - 1) / 2), 0)
@@ -128,6 +126,23 @@ class Shift(Posterior):
         ask = side.near if asked[-1] == side.far else side.far
         return [Rival("change", log, ask, other.if_threshold, unlikely=True)]
 
+    def _pairs(self, lower: NDArray[np.bool_], upper: NDArray[np.bool_]) -> Indices:
+        """Rows of a lower and an upper number that one machine gave one after the other."""
+        pairs, waiting, machines = [], dict[int, int](), self._machines.tolist()
+        for k in (lower | upper).nonzero()[0].tolist():
+            if (j := waiting.pop(machines[k], None)) is None or upper[j] == upper[k]:
+                waiting[machines[k]] = k
+            else:
+                pairs.append((j, k) if upper[k] else (k, j))
+        return np.array(pairs or [(0, 0)])
+
+    def _ends_differ(self) -> bool:
+        """By ranks alone. Counts that go from none to erratic fit no step, but have changed."""
+        asked = self._rows["query"]
+        paired = self._pairs(asked == asked.min(), asked == asked.max())
+        signs = np.sign(np.diff(self._numbers[paired]))
+        return bool(signs.sum() ** 2 > priors.ENDS_DIFFER**2 * abs(signs).sum())
+
     def _log_odds_from(self, least: float) -> float:
         """For a change of at least this size, against none."""
         logs = self._by_size[abs(SIZES) >= least]
@@ -140,22 +155,25 @@ class Shift(Posterior):
         if not (other and np.array_equal(other._rows, side.rows[: len(other._rows)])):
             given = between(self._given, ends)
             (other := Shift(self.line, given, self._origin)).prior = given
-        self._sides[key] = other = other.after(side.rows[len(other._rows) :])
+        self._sides[key] = other = other.after(side.rows[len(other._rows) :], self._grain)
         while len(self._sides) > _SIDES_KEPT:
             del self._sides[next(iter(self._sides))]
         return other
 
-    def _learn(self, answers: Answers) -> None:
+    def _learn(self, answers: Answers, grain: float) -> None:
         known, self._rows = len(self._rows), np.concatenate((self._rows, answers))
         by_ratio = bool((numbers := self._rows["error"]).min() > 0)
+        grain = grain or grain_of(numbers, np.c_[self._machines, self._rows["query"]])
+        grains = np.log1p(grain / numbers) if by_ratio else np.full(len(numbers), grain)
         numbers = np.log(numbers) if by_ratio else numbers
         spread = float(max(np.ptp(numbers[self._machines == m]) for m in set(self._machines)))
         # A new unit means going through every number again, which a late wild one is not worth.
         room = 1 if known < LAGS else 3
-        if by_ratio != self._scale[0] or not 0.5 < spread / self._scale[1] <= room:
-            known, self._scale = 0, (by_ratio, 1.3 * spread or 1.0)
+        fits = by_ratio == self._scale[0] and 0.5 < spread / self._scale[1] <= room
+        if not (fits and math.isclose(grain, self._grain, rel_tol=0.1)):
+            known, self._scale, self._grain = 0, (by_ratio, 1.3 * spread or 1.0), grain
             self._targets, self._table = np.array([math.inf]), Forecasts.new(1)
-        self._numbers = numbers / self._scale[1]
+        self._numbers, self._grains = numbers / self._scale[1], grains / self._scale[1]
         for lags in self._lags(known):
             asked = self._rows["query"][lags]
             targets = union(self._targets, self.line.marks(asked)[1])
@@ -181,8 +199,8 @@ class Shift(Posterior):
                 yield lags
 
     def _step(self, table: Forecasts, lags: Indices, shapes: np.ndarray) -> Forecasts:
-        numbers = self._numbers[lags]
-        return table.after(numbers[-1] - numbers[:-1], shapes[:, -1:] - shapes[:, :-1])
+        numbers, rises = self._numbers[lags], shapes[:, -1:] - shapes[:, :-1]
+        return table.after(numbers[-1] - numbers[:-1], rises, self._grains[lags[-1]])
 
     def _fit(self) -> None:
         self._cells = cells = self.prior.refined(self._targets[:-1])
@@ -191,7 +209,7 @@ class Shift(Posterior):
         self._within_row = cells.mass / shares[self._row_of]
         order = self._machines.argsort(kind="stable")
         gaps = abs(np.diff(self._numbers[order]))[np.diff(self._machines[order]) == 0]
-        self._noise = float(np.median(gaps)) if len(gaps) else 0.0
+        self._noise = float(max(np.median(gaps), np.median(self._grains))) if len(gaps) else 0.0
         logs = self._table.log - self._table.log[_LEVEL, 0] + np.log(shares)[:, None]
         # The log odds against one level, of each size at a place that has answers on both sides.
         seen = slice(1, -1) if len(self._targets) > 2 else slice(None)

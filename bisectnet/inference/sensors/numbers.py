@@ -9,8 +9,12 @@ The first term suits a quiet machine. The second lets the noise be whatever it h
 burst that has been seen once is no surprise. The third bounds what any one number can prove. The
 bells' width and the shares (a, b, c) make up the state of the noise, which is learnt, and may
 change at any test.
+
+A rounded number stands for all that round to it, so no bell is narrower than that. Otherwise two
+runs that happen to print the same would prove that the number is exact, and has not changed.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -29,6 +33,23 @@ _SIZES = 1.25 / SIZE_RATIO ** np.arange(48)
 SIZES = np.concatenate((-_SIZES, _SIZES[::-1]))
 _WIDTHS = np.append(0.35 / 1.7 ** np.arange(11), 1e-5).astype(np.float32)
 _BETWEEN_SIZES = (SIZE_RATIO - 1) / 3  # how far a true size may lie from the nearest, as a share
+
+_ROUNDING = 0.4  # in grains: the bell of this width has about the height of one grain's even share
+
+
+def grain_of(numbers: Floats, tests: Floats) -> float:
+    """The step in which the numbers are rounded, or 0. Reruns have equal rows in `tests`.
+
+    Ties among noisy numbers show it. Until a rerun differs, it is assumed only of numbers such as
+    0.12 and 0.13, or 52 and 53, as a coarse clock gives them; 2 and 3 are taken for counts.
+    """
+    if len(values := np.unique(numbers)) < 2:
+        return 0.0
+    grain, top = float(np.diff(values).min()), float(abs(values).max())
+    reruns, results = (len(np.unique(rows, axis=0)) for rows in (tests, np.c_[tests, numbers]))
+    digit = 10.0 ** min(round(math.log10(grain)), 0 if top >= 10 else -1)
+    coarse = math.isclose(grain, digit) and top < 100 * digit
+    return grain if coarse or (results > reruns and len(values) < len(numbers)) else 0.0
 
 
 def lag_weights(count: int) -> Floats:
@@ -52,10 +73,11 @@ class Forecasts(NamedTuple):
     def take(self, shapes: Indices) -> Self:
         return self._replace(log=self.log[shapes], states=self.states.take(shapes, axis=2))
 
-    def after(self, gaps: Floats, rises: Floats) -> Self:
+    def after(self, gaps: Floats, rises: Floats, grain: float = 0.0) -> Self:
         """One number more. `gaps` is it less each of the latest, and `rises` that of each shape."""
+        widths = np.hypot(_WIDTHS, np.float32(_ROUNDING * grain))
         wide = lag_weights(len(gaps)) @ (1 / (1 + (2 * gaps) ** 2)) * 2 / np.pi
-        steady, alike = self._steady(gaps, rises), self._alike(gaps, rises)
+        steady, alike = self._steady(gaps, rises, widths), self._alike(gaps, rises, widths)
         states = np.empty(self.states.shape, np.float32)
         for k, (a, b, c) in enumerate(priors.NOISES):
             np.multiply(self.states[k], a * steady + b * alike + np.float32(c * wide), states[k])
@@ -64,34 +86,34 @@ class Forecasts(NamedTuple):
         states += priors.NEW_NOISE * _usual_states()
         return self._replace(log=self.log + np.log(chance), states=states)
 
-    def _steady(self, gaps: Floats, rises: Floats) -> Singles:
+    def _steady(self, gaps: Floats, rises: Floats, widths: Singles) -> Singles:
         """Student's bell with 7 degrees of freedom. Shape (widths, shapes, sizes)."""
         weights = priors.MEMORY ** np.arange(len(gaps), 0, -1)
         weights /= weights.sum()
         expected = (rises @ weights).astype(np.float32)[:, None] * self.sizes
-        variance = np.float32(1 + weights @ weights) * _WIDTHS[:, None, None] ** 2
+        variance = np.float32(1 + weights @ weights) * widths[:, None, None] ** 2
         variance = variance + (_BETWEEN_SIZES * expected) ** 2
         base = variance / (variance + (np.float32(gaps @ weights) - expected) ** 2 / 7)
         base *= np.maximum(base, 1e-6, out=base)  # or its power would be too small to be quick
         return np.asarray(0.385 * base * base / np.sqrt(variance))
 
-    def _alike(self, gaps: Floats, rises: Floats) -> Singles:
+    def _alike(self, gaps: Floats, rises: Floats, widths: Singles) -> Singles:
         """Student's bell with 3, about each of the latest. The more precise of them count more."""
         values, which = np.unique(rises, return_inverse=True)
         if len(values) > 3:  # not steps, so each shape needs bells of its own
-            bells, trust = self._bells(gaps, rises)
+            bells, trust = self._bells(gaps, rises, widths)
             weights = lag_weights(len(gaps)).astype(np.float32)
             return np.asarray((bells @ weights) / (trust @ weights)).transpose(0, 2, 1)
-        bells, trust = self._bells(gaps, values[:, None])
+        bells, trust = self._bells(gaps, values[:, None], widths)
         chosen = which.reshape(rises.shape)[:, None] == np.arange(len(values))[:, None]
         weights = (chosen * lag_weights(len(gaps))).astype(np.float32)
         total = weights.reshape(len(rises), -1) @ bells.reshape(*bells.shape[:2], -1).swapaxes(1, 2)
         return np.asarray(total / (weights.sum(axis=2) @ trust[..., 0].swapaxes(1, 2)))
 
-    def _bells(self, gaps: Floats, rises: Floats) -> tuple[Singles, Singles]:
+    def _bells(self, gaps: Floats, rises: Floats, widths: Singles) -> tuple[Singles, Singles]:
         """Each bell's height times its trust, and the trust. Shape (widths, sizes, rises, lags)."""
         expected = self.sizes[:, None, None] * rises.astype(np.float32)
-        own = _WIDTHS[:, None, None, None] ** 2
+        own = widths[:, None, None, None] ** 2
         variance = own + (_BETWEEN_SIZES * expected) ** 2
         base = variance / (variance + (gaps.astype(np.float32) - expected) ** 2 / 3)
         trust = own / variance
