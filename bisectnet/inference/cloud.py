@@ -15,7 +15,7 @@ import numpy as np
 from numpy.random import Generator, default_rng
 
 from bisectnet.belief import Floats
-from bisectnet.inference.evidence import NUMBER, Answers
+from bisectnet.inference.evidence import NUMBER, YES, Answers
 from bisectnet.inference.places.plane import Plane, drawn, quantile
 from bisectnet.inference.sensors.kinds import Instrument
 from bisectnet.inference.sensors.readings import Instruments, surroundings, weighed
@@ -29,8 +29,13 @@ _RELAPSE_ROUNDS = 60  # within which a second loss shows that the target is not 
 _SUSPECT = 0.2
 _LEAST_WILD = 1e-4  # so that no answer rules a point out
 _NORMAL = np.outer(default_rng(0).standard_normal(512), (1, -1)).ravel()
-_STANDING = np.dtype([("doubt", "f8"), ("outcome", "u1"), ("round", "i8"), ("doubted", "f8")])
+_STANDING = np.dtype(
+    [("doubt", "f8"), ("outcome", "u1"), ("round", "i8"), ("doubted", "f8"), ("lean", "f8")]
+)
 _MEMORY = 200  # answers, over which "doubted" is the share that were in doubt
+# Questions lie at the median, so a sensor that fits says yes half of the time. "lean" is the share
+# of yeses less that of noes, over about so many answers. A fair coin's has a deviation of 0.13.
+_LEAN_MEMORY, _ONE_SIDED = 30, 0.75
 
 
 class Site:
@@ -66,7 +71,7 @@ class Cloud:
     points: Floats
     weights: Floats
     covariance: Floats  # of the lasting errors
-    standing: np.ndarray  # each sensor's doubt, its last answer and round, and share doubted
+    standing: np.ndarray  # of each sensor: its doubt, last answer and round, and recent shares
     lost_in: int = 0  # the last round in which the target was sought anew
     _name: object = field(default_factory=object, init=False)
     _boxes: dict[float, list[Estimate]] = field(default_factory=dict, init=False)
@@ -119,7 +124,8 @@ class Cloud:
         gains = np.empty((len(answers), len(covariance)))
         slopes = np.empty((len(answers), len(weights)))
         origins, numbered = answers["origin"].tolist(), answers["answer"] == NUMBER
-        values = np.where(numbered, answers["error"], answers["query"]).clip(-1e100, 1e100)
+        asked = answers["query"].tolist()
+        values = np.where(numbered, answers["error"], asked).clip(-1e100, 1e100)
         every_gap = self._expected(origins)
         for k, i in enumerate(origins):
             every_gap[k] = sensors.each[i].wrapped(values[k] - every_gap[k])
@@ -128,7 +134,9 @@ class Cloud:
             sensor, load = sensors.each[i], sensors.loads[i]
             gaps, shared = every_gap[k] - gains[:k].dot(load).dot(slopes[:k]), covariance.dot(load)
             deviation = math.sqrt(sensor.plan.noise**2 + max(shared.dot(load), 0) + further[k])
-            doubt, previous, _, doubted = standing[i].tolist()
+            doubt, previous, _, doubted, lean = standing[i].tolist()
+            yes = sensor.wrapped(values[k] - asked[k]) <= 0 if numbered[k] else outcome == YES
+            lean += (2 * yes - 1 - lean) / _LEAN_MEMORY
             doubt += _STRAYS * (1 - doubt) - _RETURNS * doubt
             answer = weighed(outcome, previous, gaps / deviation, sensor.plan.wild + _LEAST_WILD)
             astray = doubt / (1 - doubt) * answer.astray
@@ -136,7 +144,7 @@ class Cloud:
             total = weights.dot(likelihood)
             curvature = weights.dot(answer.curvature) / total
             doubt = astray / total
-            standing[i] = doubt, outcome, self.round, doubted + (doubt - doubted) / _MEMORY
+            standing[i] = doubt, outcome, self.round, doubted + (doubt - doubted) / _MEMORY, lean
             gains[k] = shared / deviation
             np.divide(answer.slope, likelihood, out=slopes[k])
             covariance -= gains[k, :, None] * (gains[k] * curvature)
@@ -165,8 +173,9 @@ class Cloud:
         return self._boxes[confidence]
 
     def suspects(self, sensor: int) -> bool:
-        """Whether many of the sensor's recent answers were in doubt."""
-        return bool(self.standing["doubted"][sensor] > _SUSPECT)
+        """Whether many of the sensor's recent answers were in doubt, or nearly all alike."""
+        own = self.standing[sensor]
+        return bool(own["doubted"] > _SUSPECT or abs(own["lean"]) > _ONE_SIDED)
 
     def sample(self, count: int) -> Floats:
         """So many points of equal weight."""

@@ -174,9 +174,11 @@ def _misfits(plan: Plan, reports: dict[int, Report]) -> list[str]:
     names = [plan.agents[i].id for i, report in reports.items() if report.findings.get("suspect")]
     if not names:
         return []
+    few = 2 * len(names) < len(reports)
+    effect = "and then counted for little" if few else "so do not rely on the result"
     return [
-        f"the readings of {', '.join(names)} often disagreed with the belief, and then counted for"
-        " little; check each one's position and settings, or use `bisectnet calibrate`"
+        f"the readings of {', '.join(names)} often disagreed with the belief, {effect}; check each"
+        " one's position and settings, or use `bisectnet calibrate`"
     ]
 
 

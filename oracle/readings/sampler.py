@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.inference.sensors.kinds import Instrument
 from bisectnet.oracle.machine import Measure, Measured
@@ -12,6 +10,7 @@ from bisectnet.plan.roles import OracleConfig
 from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.protocol.messages import Answer
 
+from .misfits import Misfits, possible_readings
 from .simulated import SimulatedReadings
 from .supply import Supply
 
@@ -47,14 +46,11 @@ def open_supply(config: OracleConfig, say: Callable[[str], None]) -> Supply:
 
 def check_sensors(config: OracleConfig) -> None:
     """Raise InputError if the readings cannot be had, or a user's kind of sensor fails."""
-    search, corners = config.common.search, np.zeros((2, 3))
-    corners[:, : search.dimensions] = np.array([(search.low, search.high), *search.further]).T
+    search = config.common.search
     try:
         for client in config.clients:
             sensor = Instrument(search.sensors[client.index], config.common.folder)
-            sensor.expected(
-                np.array([[0.61, 0.39], [0.43, 0.57], [0.27, 0.73], [0.8, 0.2]]) @ corners
-            )
+            possible_readings(sensor, search)
     except BisectnetError as error:
         raise InputError(str(error)) from None
     open_supply(config, lambda text: None)
@@ -64,6 +60,7 @@ class Sampler(Worker):
     def __init__(self, config: OracleConfig, say: Callable[[str], None]) -> None:
         plans, folder = config.common.search.sensors, config.common.folder
         self._sensors = {c.index: Instrument(plans[c.index], folder) for c in config.clients}
+        self._misfits = Misfits(self._sensors, config, say)
         self._supply = open_supply(config, say)
         self._supply.start()
 
@@ -72,6 +69,7 @@ class Sampler(Worker):
         sensor, reading = self._sensors[job.agent], self._supply.reading(job.agent, job.round)
         if reading is None:
             return [Measured(job, Answer(None, untestable=False))]
+        self._misfits.note(job.agent, reading)
         answer = Answer(bool(sensor.wrapped(reading - job.query) <= 0), untestable=False)
         return [Measured(job, answer, number=reading if sensor.plan.answer == "reading" else None)]
 
