@@ -235,7 +235,7 @@ class Coordinator:
         out: list[Instruction] = [
             StoreRound(self.round, reports, now - opened_at, barrier.questions)
         ]
-        out += self._silences.note_round(reports, barrier.unreached, opened_at)
+        out += self._silences.note_round(reports, barrier.unreached, opened_at, now)
         out += self._attendance.keep(now, urgent=self._attendance.news)
         self._lookout.rounds.append(barrier)
         self.pace.note(self.round, reports, barrier.questions, now)

@@ -36,7 +36,7 @@ class Silences:
         self._refusing: set[int] = set()  # listeners that get messages, but find them invalid
         self._told: set[int] = set()
         self._warnings: tuple[str, ...] | None = None
-        self._fail_at = math.inf
+        self._fail_at, self._noted_at = math.inf, 0.0
         self._said_missing = 0, math.inf  # how many roles were missing, and when
 
     def say_missing(self, nodes: Collection[int], until: float, now: float) -> list[Instruction]:
@@ -56,7 +56,11 @@ class Silences:
             self._untestable |= any(report.untestable for report in reports.values())
 
     def note_round(
-        self, reports: Mapping[int, Report], unreached: Mapping[int, Collection[int]], opened: float
+        self,
+        reports: Mapping[int, Report],
+        unreached: Mapping[int, Collection[int]],
+        opened: float,
+        now: float,
     ) -> list[Instruction]:
         """Tell the user of each new silence, and keep the summary's warnings up to date."""
         self.note_answers(reports)
@@ -69,8 +73,10 @@ class Silences:
         )
         # Less the first question's timeout, so that the failure comes within the patience.
         timing = self._plan.timing
-        give_up = opened + timing.patience - timing.timeout
-        self._fail_at = min(self._fail_at, give_up) if hopeless else math.inf
+        give_up = max(opened, now - 2 * timing.timeout) + timing.patience - timing.timeout
+        # A longer gap between rounds was an outage, which says nothing of a wrong address.
+        outage, self._noted_at = max(now - self._noted_at - 2 * timing.timeout, 0), now
+        self._fail_at = min(self._fail_at + outage, give_up) if hopeless else math.inf
         peers = sorted(self._cut_off)[:MAX_WARNINGS]
         news = [peer for peer in peers if peer not in self._told]
         self._told.update(news)

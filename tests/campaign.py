@@ -6,6 +6,7 @@ runs the seeds from the first up to the end, or replays just one. docs/how-it-wo
 gives the criterion, and docs/measurements.md its false-alarm rate.
 """
 
+import gc
 import logging
 import math
 import random
@@ -335,6 +336,12 @@ def failure(seed):
     return outcome(seed)[1]
 
 
+def collect_seldom():
+    """The collector's usual pace takes a sixth of the time."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+
 def main(first, end=None, workers=None):
     if end is None:
         print(written := random_scenario(first))
@@ -343,7 +350,7 @@ def main(first, end=None, workers=None):
         print(f"passed, with {check(first):.0%} of the allowance")
         return 0
     failed = most = 0
-    with ProcessPoolExecutor(workers) as pool:
+    with ProcessPoolExecutor(workers, initializer=collect_seldom) as pool:
         for done, (spent, found) in enumerate(
             pool.map(outcome, range(first, end), chunksize=20), 1
         ):

@@ -18,6 +18,10 @@ def test_an_oracle_that_is_restarted_at_once_gets_no_result_of_its_forerunner():
     assert list(filter(None, map(failure, (1001569, 1006345, 1022269)))) == []
 
 
+def test_an_outage_before_the_first_answer_is_not_taken_for_a_wrong_address():
+    assert failure(8974) is None
+
+
 def test_late_repeats_that_an_oracle_rightly_ignores_do_not_make_it_unreachable(monkeypatch):
     """They come just before a declared partition, which then explains the silence."""
     links = {"links": ["oracle"]}
