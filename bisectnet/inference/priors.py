@@ -152,6 +152,10 @@ search has closed in on one of them."""
 STANDS_OUT = 0.9
 """A place that holds so much of the belief by then has a step, whatever else creeps."""
 
+TWO_SPEEDS, TWO_SPEEDS_TESTS = 8, 64
+"""The weight of a machine that has two speeds, which lets it pass for a change in under 1% of
+searches; and the tests after which the forecasts have learnt such noise by themselves."""
+
 SECOND_SIZES = 0.5, 0.15
 """As shares of a change: a second one that must be ruled out, and one that is looked for only if it
 shows by itself. Nearly every commit changes a program's size or speed a little."""

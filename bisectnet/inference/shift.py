@@ -21,7 +21,14 @@ from bisectnet.inference.places.line import Indices, Line, between, union
 from bisectnet.inference.posterior import Posterior
 from bisectnet.inference.rivals import Rival, Side
 from bisectnet.inference.sensors.curves import Curves, joined, rise, steps
-from bisectnet.inference.sensors.numbers import LAGS, SIZES, Forecasts, grain_of, lag_weights
+from bisectnet.inference.sensors.numbers import (
+    LAGS,
+    SIZES,
+    Forecasts,
+    grain_of,
+    lag_weights,
+    reruns_agree,
+)
 from bisectnet.plan.space import Estimate
 
 _LEVEL = -1  # the row of the table that no question reaches
@@ -103,7 +110,7 @@ class Shift(Posterior):
 
     def change(self, estimate: Estimate, confidence: float) -> Change:
         """Its size is the median gap between the two sides, in pairs that ran one after another."""
-        upper = self.line.reaches(np.array([self._if_threshold.median()]), self._rows["query"])[0]
+        upper = self._upper
         numbers, paired = self._numbers * self._scale[1], self._pairs(~upper, upper)
         gaps = np.sort(np.diff(numbers[paired])[:, 0])
         score = NormalDist().inv_cdf((1 + confidence) / 2)
@@ -115,7 +122,42 @@ class Shift(Posterior):
         return Change(estimate, before, after, (least, most))
 
     def rivals(self, side: Side, failing: bool) -> list[Rival]:
-        """A second change that is not far smaller than this one."""
+        return self._second_change(side) + self._two_speeds(side)
+
+    def _two_speeds(self, side: Side) -> list[Rival]:
+        """The machine gives the lower or the higher number at random, whatever is tested.
+
+        Halving fits any such numbers, so only reruns count against it. They go to the side that
+        has had fewer, and on a tie to the last one, so that they do not simply alternate.
+        """
+        upper, machines, count = self._upper, self._machines, len(self._rows)
+        is_turn = side.upper == (2 * upper.sum() + (0.5 - upper[-1]) < count)
+        if not is_turn or count > priors.TWO_SPEEDS_TESTS or self._is_exact:
+            return []
+        size, high = SIZES[self._joint.sum(axis=0).argmax()], np.zeros(count, np.int8)
+        for own in (machines == machine for machine in set(machines)):
+            level = np.median(self._numbers[own] - size * upper[own])
+            high[own] = (self._numbers[own] - level) / size > 0.5
+        table, shares = Forecasts.new(1), np.bincount(high) / count
+        for lags in self._lags(0):
+            table = self._step(table, lags, high[None, lags])
+        log = np.logaddexp.reduce(table.log[0]) - math.log(len(SIZES)) + np.log(shares[high]).sum()
+        log += math.log(priors.TWO_SPEEDS) - self._table.log[_LEVEL, 0] - self._log_odds
+        return [Rival("change", min(float(log), 0), side.near, self._if_threshold)]
+
+    @property
+    def _upper(self) -> NDArray[np.bool_]:
+        """Which numbers are from the change on."""
+        place = np.array([self._if_threshold.median()])
+        return np.asarray(self.line.reaches(place, self._rows["query"])[0])
+
+    @property
+    def _is_exact(self) -> bool:
+        tests = np.c_[self._machines, self._rows["query"]]
+        return not self._grain and reruns_agree(self._rows["error"], tests)
+
+    def _second_change(self, side: Side) -> list[Rival]:
+        """One that is not far smaller than this one."""
         asked = side.rows["query"]
         if asked.min() == asked.max():
             return []

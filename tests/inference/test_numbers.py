@@ -119,3 +119,19 @@ def test_the_distance_from_a_limit_saves_tests():
     ]
     assert sum(each.low - 1 <= 600.5 <= each.high for each in found) >= 3
     assert median(each.tests for each in found) < 61  # which verdicts alone take on average
+
+
+@pytest.mark.long
+def test_a_machine_with_two_speeds_is_no_change():
+    """At a true 0.5%, two of thirty converge 1% of the time."""
+
+    def noise(rng):
+        return (rng.choice([1, 1.3]) * factor for factor in normal(rng, 0.01))
+
+    found = [measure(stepping(), noise(rng), rounds=24) for rng, _ in trials(30)]
+    assert sum(each.status == "converged" for each in found) <= 1
+
+
+def test_a_machine_that_is_slow_at_every_other_run_is_no_change():
+    noise = ((1 + 0.3 * (k % 2)) * x for k, x in enumerate(normal(random.Random(0), 0.02)))
+    assert measure(stepping(), noise, rounds=40).status != "converged"

@@ -37,8 +37,13 @@ _BETWEEN_SIZES = (SIZE_RATIO - 1) / 3  # how far a true size may lie from the ne
 _ROUNDING = 0.4  # in grains: the bell of this width has about the height of one grain's even share
 
 
+def reruns_agree(numbers: Floats, tests: Floats) -> bool:
+    """Whether no test has given two different numbers. Reruns have equal rows in `tests`."""
+    return len(np.unique(tests, axis=0)) == len(np.unique(np.c_[tests, numbers], axis=0))
+
+
 def grain_of(numbers: Floats, tests: Floats) -> float:
-    """The step in which the numbers are rounded, or 0. Reruns have equal rows in `tests`.
+    """The step in which the numbers are rounded, or 0.
 
     Ties among noisy numbers show it. Until a rerun differs, it is assumed only of numbers such as
     0.12 and 0.13, or 52 and 53, as a coarse clock gives them; 2 and 3 are taken for counts.
@@ -46,10 +51,10 @@ def grain_of(numbers: Floats, tests: Floats) -> float:
     if len(values := np.unique(numbers)) < 2:
         return 0.0
     grain, top = float(np.diff(values).min()), float(abs(values).max())
-    reruns, results = (len(np.unique(rows, axis=0)) for rows in (tests, np.c_[tests, numbers]))
     digit = 10.0 ** min(round(math.log10(grain)), 0 if top >= 10 else -1)
     coarse = math.isclose(grain, digit) and top < 100 * digit
-    return grain if coarse or (results > reruns and len(values) < len(numbers)) else 0.0
+    tied = len(values) < len(numbers) and not reruns_agree(numbers, tests)
+    return grain if coarse or tied else 0.0
 
 
 def lag_weights(count: int) -> Floats:
