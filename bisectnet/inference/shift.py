@@ -7,7 +7,6 @@ weighed only while neither has won. Numbers above 0 are compared by their ratios
 import copy
 import math
 from collections.abc import Iterator
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +28,7 @@ from bisectnet.inference.sensors.numbers import (
     lag_weights,
     reruns_agree,
 )
+from bisectnet.inference.sensors.ranks import median_gap, pairs, sign_score
 from bisectnet.plan.space import Estimate
 
 _LEVEL = -1  # the row of the table that no question reaches
@@ -110,12 +110,9 @@ class Shift(Posterior):
 
     def change(self, estimate: Estimate, confidence: float) -> Change:
         """Its size is the median gap between the two sides, in pairs that ran one after another."""
-        upper = self._upper
-        numbers, paired = self._numbers * self._scale[1], self._pairs(~upper, upper)
-        gaps = np.sort(np.diff(numbers[paired])[:, 0])
-        score = NormalDist().inv_cdf((1 + confidence) / 2)
-        outside = max(math.floor((len(gaps) - score * math.sqrt(len(gaps)) - 1) / 2), 0)
-        size, span = float(np.median(gaps)), (gaps[outside], gaps[-1 - outside])
+        upper, numbers = self._upper, self._numbers * self._scale[1]
+        paired = pairs(self._machines, ~upper, upper)
+        size, *span = median_gap(numbers[paired], confidence)
         before = float(np.median((numbers - size * upper)[paired]))
         ends = np.array([0, size, *span]) + before
         before, after, least, most = (np.exp(ends) if self._scale[0] else ends).tolist()
@@ -168,22 +165,11 @@ class Shift(Posterior):
         ask = side.near if asked[-1] == side.far else side.far
         return [Rival("change", log, ask, other.if_threshold, unlikely=True)]
 
-    def _pairs(self, lower: NDArray[np.bool_], upper: NDArray[np.bool_]) -> Indices:
-        """Rows of a lower and an upper number that one machine gave one after the other."""
-        pairs, waiting, machines = [], dict[int, int](), self._machines.tolist()
-        for k in (lower | upper).nonzero()[0].tolist():
-            if (j := waiting.pop(machines[k], None)) is None or upper[j] == upper[k]:
-                waiting[machines[k]] = k
-            else:
-                pairs.append((j, k) if upper[k] else (k, j))
-        return np.array(pairs or [(0, 0)])
-
     def _ends_differ(self) -> bool:
         """By ranks alone. Counts that go from none to erratic fit no step, but have changed."""
         asked = self._rows["query"]
-        paired = self._pairs(asked == asked.min(), asked == asked.max())
-        signs = np.sign(np.diff(self._numbers[paired]))
-        return bool(signs.sum() ** 2 > priors.ENDS_DIFFER**2 * abs(signs).sum())
+        paired = pairs(self._machines, asked == asked.min(), asked == asked.max())
+        return sign_score(self._numbers[paired]) > priors.ENDS_DIFFER
 
     def _log_odds_from(self, least: float) -> float:
         """For a change of at least this size, against none."""
