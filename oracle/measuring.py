@@ -24,9 +24,11 @@ _METER = (sys.executable, "-I", "-S", str(Path(__file__).with_name("meter.py")))
 _THEN_METER = '(shift 5; exec "$@"); exec "$1" "$2" "$3" "$4" "$5" after "$?"'
 _SHOWN = {"time": "took {:.4g} s", "cpu": "used {:.4g} s of processor time"}
 
+_DURATION = re.compile(r"\d+m\d+(?:[.,]\d+)?s\b|(?:\d+:)+\d\d\.\d+")  # as `time` prints them
 # Neither the 99 of "p99" nor a part of "1.2.3" is a number.
 _NUMBER = (
-    r"(?<![\w.])(?<!\d,)([-+]?(?>\d+(?:,\d+)*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?+(?!\.\d)"
+    rf"(?<![\w.])(?<!\d,)({_DURATION.pattern}"
+    r"|[-+]?(?>\d+(?:,\d+)*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?+(?!\.\d)"
     r"|[-+]?(?i:nan|inf)\b)"
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
@@ -79,7 +81,10 @@ class Gauge:
             wanted = "no number" if self._measure == "output" else "nothing that fits the pattern"
             return Reading(None, f"exited with 0, but printed {wanted}", code=0)
         text = written = match[1].strip()
-        if _THOUSANDS.fullmatch(text):
+        if _DURATION.fullmatch(text):
+            parts = reversed(re.split("[m:]", text.rstrip("s").replace(",", ".")))
+            text = str(sum(float(part) * 60**k for k, part in enumerate(parts)))
+        elif _THOUSANDS.fullmatch(text):
             text = text.replace(",", "")
         elif "," in text and self._measure == "output":
             doubt = "which may be one number or several; give a pattern for it"
