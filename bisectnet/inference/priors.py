@@ -223,6 +223,10 @@ SURPRISING, NO_PASS = 40, 4
 FAILED_CONTROLS = 9
 """That stop a search. A test that fails half of its good runs gives so many once in 500 tries."""
 
+FLAKIEST = 0.7
+"""The most that a good value is taken to fail by chance. After only a pass or two, the learnt rate
+would follow the failures up, and explain them all."""
+
 TESTS_A_TRY = 3
 """The odds that such a stop needs grow in step with the tests before it, from this number on."""
 

@@ -84,3 +84,15 @@ def test_controls_cost_a_test_that_never_errs_at_most_eight_more(agents):
         return sum(search(plan, Response(), random.Random(seed)).tests for seed in range(10))
 
     assert tests() - tests(controls=False) <= 80
+
+
+def test_a_test_that_breaks_after_a_single_pass_is_stopped_within_forty_more():
+    asked = []
+
+    def answer(x, *_):
+        asked.append(x)
+        return len(asked) > 12 or x > 0
+
+    status, _, _, model = play(plan_of(1024, agents=4), answer)
+    assert status == "failed" and isinstance(model.findings().stop, Broken)
+    assert len(asked) <= 12 + 40

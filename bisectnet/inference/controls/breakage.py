@@ -40,11 +40,13 @@ class Streak:
             due = due and not (failure and posterior.may_be_lowest)
         if not due:
             return None
-        if (verdicts["query"][-self._tests :] == safest).sum() < priors.FAILED_CONTROLS:
+        controls = int((verdicts["query"][-self._tests :] == safest).sum())
+        if controls < priors.FAILED_CONTROLS:
             return safest, None
         broken = Broken(self._since, self._round, self._tests, line.space.value(safest), "broken")
         if not len(passed):
             return safest, broken._replace(verdict="always_bad" if failure else "always_good")
         # A long search has many runs of failures, and each is another try.
         bar = priors.RIVAL_SHOWN * max(self._since / priors.TESTS_A_TRY, 1)
-        return safest, broken if self._log_odds > math.log(bar) else None
+        log_odds = max(self._log_odds, -controls * math.log(priors.FLAKIEST))
+        return safest, broken if log_odds > math.log(bar) else None
