@@ -135,9 +135,7 @@ class Shift(Posterior):
         for own in (machines == machine for machine in set(machines)):
             level = np.median(self._numbers[own] - size * upper[own])
             high[own] = (self._numbers[own] - level) / size > 0.5
-        table, shares = Forecasts.new(1), np.bincount(high) / count
-        for lags in self._lags(0):
-            table = self._step(table, lags, high[None, lags])
+        table, shares = self._forecasts(high[None], SIZES), np.bincount(high) / count
         log = np.logaddexp.reduce(table.log[0]) - math.log(len(SIZES)) + np.log(shares[high]).sum()
         log += math.log(priors.TWO_SPEEDS) - self._table.log[_LEVEL, 0] - self._log_odds
         return [Rival("change", min(float(log), 0), side.near, self._if_threshold)]
@@ -150,8 +148,7 @@ class Shift(Posterior):
 
     @property
     def _is_exact(self) -> bool:
-        tests = np.c_[self._machines, self._rows["query"]]
-        return not self._grain and reruns_agree(self._rows["error"], tests)
+        return not self._grain and reruns_agree(self._rows["error"], self._tests)
 
     def _second_change(self, side: Side) -> list[Rival]:
         """One that is not far smaller than this one."""
@@ -191,7 +188,7 @@ class Shift(Posterior):
     def _learn(self, answers: Answers, grain: float) -> None:
         known, self._rows = len(self._rows), np.concatenate((self._rows, answers))
         by_ratio = bool((numbers := self._rows["error"]).min() > 0)
-        grain = grain or grain_of(numbers, np.c_[self._machines, self._rows["query"]])
+        grain = grain or grain_of(numbers, self._tests)
         grains = np.log1p(grain / numbers) if by_ratio else np.full(len(numbers), grain)
         numbers = np.log(numbers) if by_ratio else numbers
         spread = float(max(np.ptp(numbers[self._machines == m]) for m in set(self._machines)))
@@ -219,12 +216,24 @@ class Shift(Posterior):
         origins = self._rows["origin"].astype(np.intp)
         return np.where(self._rows["round"] > 0, origins, -1 - origins)
 
+    @property
+    def _tests(self) -> Floats:
+        """Each number's machine and question. Reruns have equal rows."""
+        return np.column_stack((self._machines, self._rows["query"]))
+
     def _lags(self, first: int) -> Iterator[Indices]:
         """For each row from `first` on that has any, its machine's latest rows and then itself."""
         machines = self._machines
         for row in range(first, len(machines)):
             if len(lags := (machines[: row + 1] == machines[row]).nonzero()[0][-LAGS - 1 :]) > 1:
                 yield lags
+
+    def _forecasts(self, shapes: np.ndarray, sizes: Floats) -> Forecasts:
+        """How these fare on all the numbers. Each shape has a height for each number."""
+        table = Forecasts.new(len(shapes), sizes)
+        for lags in self._lags(0):
+            table = self._step(table, lags, shapes[:, lags])
+        return table
 
     def _step(self, table: Forecasts, lags: Indices, shapes: np.ndarray) -> Forecasts:
         numbers, rises = self._numbers[lags], shapes[:, -1:] - shapes[:, :-1]
@@ -261,9 +270,7 @@ class Shift(Posterior):
         shapes = rise(line, midpoints, widths, asked)
         slope = np.cov(shapes[0], self._numbers)[0, 1]
         sizes = np.geomspace(1.5, 0.13, 12) * math.copysign(1, slope)
-        table = Forecasts.new(len(widths), sizes)
-        for lags in self._lags(0):
-            table = self._step(table, lags, shapes[:, lags])
+        table = self._forecasts(shapes, sizes)
         log = table.log.max() - math.log(table.log.size) - self._table.log[_LEVEL, 0]
         if log - max(self._log_odds, 0) < math.log(priors.CREEP_SHOWN):
             return None
