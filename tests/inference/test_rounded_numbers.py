@@ -48,7 +48,7 @@ def test_a_slowdown_shows_in_whole_milliseconds():
 @pytest.mark.long
 @pytest.mark.parametrize("ticks", [(0.01, 0.02), (52, 53)])
 def test_a_coarse_clock_is_no_change_and_not_the_same_every_time(ticks):
-    """A search converges on such a clock under once in 100, and two of six under 0.2%."""
+    """At a true 97%, two of six end otherwise 1.2% of the time."""
     stops = [stop for _, stop in searches(lambda rng, *_: rng.choice(ticks), 6)]
     assert sum(isinstance(stop, NoShift) and stop.size > 0 for stop in stops) >= 5
 
