@@ -6,7 +6,9 @@ from .internals import common_config, load_plan
 from .kept import load
 
 CASES = load("fingerprints.json") | {
-    f"{name}, format 2": case for name, case in load("format-2/fingerprints.json").items()
+    f"{name}, {kept}": case
+    for kept in ("format-2", "73475a9")
+    for name, case in load(f"{kept}/fingerprints.json").items()
 }
 
 

@@ -7,14 +7,13 @@ import bisectnet
 from .internals import decode, encode
 from .kept import load
 
-FRAMES = load("frames.json") | load("format-2/frames.json")
+FRAMES = load("frames.json") | load("format-2/frames.json") | load("73475a9/frames.json")
 
 
 def plain(value):
     if isinstance(value, bisectnet.Belief):
         return {"edges": value.edges.tolist(), "mass": value.mass.tolist()}
-    if type(value).__name__ == "Report":
-        assert value.number is None
+    if type(value).__name__ == "Report" and value.number is None:
         value = value[:-1]
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]

@@ -1,5 +1,6 @@
 """The release's key files and role files still start roles, and its agents are still welcome."""
 
+import base64
 import os
 import shutil
 import struct
@@ -46,10 +47,15 @@ def test_key_files_still_start_every_role(tmp_path, start):
     assert_same_rows(rows(tmp_path / "out"), rows(ROLES))
 
 
-def run_bundle(folder, start):
+def run_bundle(folder, start, outside_container=False):
     def given(name):
         lines = (folder / "test-only-bundle" / f"{name}.env").read_text().splitlines()
-        return os.environ | dict(line.split("=", 1) for line in lines)
+        values = dict(line.split("=", 1) for line in lines)
+        if outside_container:  # so the tests cannot run in /code
+            role = zlib.decompress(base64.b64decode(values["BISECTNET_ROLE"]))
+            role = zlib.compress(role.replace(b'"/code"', b'"/"'))
+            values["BISECTNET_ROLE"] = base64.b64encode(role).decode()
+        return os.environ | values
 
     coordinator = start("coordinator", "--out", "out", env=given("coordinator"))
     to = "--coordinator", printed(coordinator, ADDRESS)
@@ -79,6 +85,21 @@ def test_role_files_with_learnt_rates_still_start_every_role(tmp_path, start):
     """What the agents ask is not pinned."""
     run_bundle(FILES / "8e38ba9/roles-learnt", start)
     assert_holds(summary(tmp_path / "out"), {"status": "round_limit", "rounds": 6, "answers": 12})
+
+
+@pytest.mark.long
+def test_role_files_with_sensors_still_start_every_role(tmp_path, start):
+    """The rounds that the release gave are compared in test_73475a9.py."""
+    run_bundle(folder := FILES / "73475a9/roles-sensors", start)
+    now, then, columns = rows(tmp_path / "out"), rows(folder), ("round", "agent", "heard", "target")
+    assert_same_rows(*([{key: row[key] for key in columns} for row in run] for run in (now, then)))
+    assert_holds(summary(tmp_path / "out"), {"status": "round_limit", "answers": 12})
+
+
+@pytest.mark.long
+def test_role_files_of_a_search_with_control_runs_still_find_its_value(tmp_path, start):
+    run_bundle(FILES / "73475a9/roles-controls", start, outside_container=True)
+    assert_holds(summary(tmp_path / "out"), {"status": "converged", "estimate": 617})
 
 
 def test_a_coordinator_knows_the_hello_of_the_release(tmp_path, start):

@@ -11,7 +11,7 @@ from . import surface
 from .internals import load_plan
 from .kept import FILES, assert_holds, load
 
-SURFACES = "surface", "8e38ba9/surface"
+SURFACES = "surface", "8e38ba9/surface", "73475a9/surface"
 API = {kept: load(f"{kept}/api.json") for kept in SURFACES}
 COMMANDS = {kept: load(f"{kept}/commands.json") for kept in SURFACES}
 PLANS = load("scenarios/plans.json")
