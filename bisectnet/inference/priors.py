@@ -1,91 +1,95 @@
-"""Every prior and margin of the engine, each with its reason.
+"""The hand-set priors and decision thresholds of a search for a threshold.
 
-`make test-long` checks that intervals hold with these values. Constants that only set how finely
-a sum is taken stand beside that sum.
+None is estimated from a user's data. A value is a judgement, unless its note derives it or says
+what it was tuned for. Tuning was by hand, on simulated searches of the kinds in
+docs/measurements.md, whose figures come from other seeds.
+
+Grid sizes, degrees of freedom and some cut-offs that only one function uses stand beside that
+function. The tracker's constants are in its own folder.
 """
 
 # Where the target is
 
 NEAR_END = 0.02
-"""The prior of lying near each end, at any order of magnitude. People choose ranges that are far
-too long, and a threshold next to an end must not pass for none. A test that never errs needs no
-such help, and is left to plain halving."""
+"""Prior mass for each end, log-uniform in the distance from it. People choose ranges that are far
+too long, and a threshold next to an end must not pass for none. It costs a little elsewhere, so a
+test that never errs goes without, and is left to plain bisection."""
 
 JUMP = 1e-6
-"""The chance, each round, that a moving target is anywhere, so that a lost one is found again."""
+"""Transition probability, each round, of a uniform jump, so that a lost target is found again."""
 
 GO_IN = 0.95
-"""The probability that a merge needs before its branch is tested. Unfinished work often fails for
-reasons of its own, and must not draw the search to it."""
+"""Posterior probability that a merge needs before its branch is tested. Less would go in sooner,
+but unfinished work often fails for reasons of its own, and would draw the search to it."""
 
 # How gradual the change is
 
 OCTAVE_ODDS = 0.21
-"""The odds of each doubling of the width against a step, which is any change too narrow for the
-search to have resolved. Halving a gradual change looks just like halving a step, so only these odds
-make a search test both sides again. Were widths too fine to see given odds of their own, they would
-all side with the step, and a search that ends on a coarse tolerance would skip that test."""
+"""Prior odds of each doubling of the width against a step, which is any change too narrow for the
+search to have resolved. Bisecting a gradual change looks just like bisecting a step, so only these
+odds make a search test both sides again, at a cost to every true step. Widths too fine to see get
+no odds: on a real range they would take most of the prior, and all side with the step."""
 
 WIDEST = 10
-"""In distances from the midpoint to the nearer end. A threshold of 700 is not a million wide."""
+"""Upper bound of that prior, in distances to the nearer end: a change at 700 is no million wide."""
 
 SHARP_SPREAD, SHARP_VALUES = 1.0, 8
-"""A change is too narrow to have been resolved if it spans less than so many times the belief's
-middle 30%, or fewer whole numbers than this: that is dear to tell from a step, and ends the same.
-"""
+"""Its lower bounds: in lengths of the posterior's central 30%, and in whole numbers. A narrower
+change is dear to tell from a step, and ends the same."""
 
 # A sensor's rates of yes, below the threshold and above it
 
 NEVER_WRONG = {"only step": 0.0, "step": 0.3, "gradual": 0.2}
-"""The share of tests with the rates 0 and 1. Where only a step is considered, the rates that are
-nearly those serve as well, since no gradual change has to be told from them."""
+"""Prior point mass on the rates (0, 1). Where only a step is considered, the rates that are nearly
+those serve as well, since no gradual change has to be told from them."""
 
 MISSES, FALSE_ALARMS = 0.18, 0.03
-"""Of the other tests, the shares that err only by passing, and only by failing. A race shows now
-and then, but seldom shows before it exists."""
+"""Prior weights, among the other tests, of erring only by passing, and only by failing. A race
+shows now and then, but seldom shows before it exists."""
 
 RAREST = 0.01
-"""The least rate at which such a test shows the change. Rarer ones outlast any search."""
+"""Lower bound of the rate at which such a test shows the change. Rarer ones outlast any search."""
 
 ONE_SIDED_POWER = {"only step": -0.5, "step": -0.5, "gradual": 1.2}
-"""The prior of that rate goes as this power of it. Rare failures come with sharp changes, and
-ruling out a gradual one behind them would take hundreds of tests more."""
+"""Exponent of that rate's prior, relative to Jeffreys'. Rare failures come with sharp changes. The
+last is tuned: ruling out a gradual change behind them would take hundreds of tests more."""
 
 TILT = {"only step": 2.0, "step": 2.0, "gradual": 4.5}
-"""The prior of a test that errs both ways goes as exp(TILT * the gap between its rates), since
-people search with tests that mostly work. Far from a gradual change, they work better still."""
+"""Exponential tilt of Jeffreys' prior by the gap between the rates of a test that errs both ways.
+People search with tests that mostly work. Far from a gradual change, they work better still."""
 
 LEAST_GAP = 0.15
-"""Between the rates of such a test. With less, a coin could never be told from a threshold."""
+"""Lower bound of that gap. With less, a coin could never be told from a threshold."""
 
 MISSTATED, MISSTATED_ZERO = 0.05, 1e-7
-"""The chance that a stated error rate is wrong. A stated 0 is believed until it is contradicted."""
+"""Prior probability that a stated error rate is wrong. A stated 0 holds until contradicted."""
 
 UNVARYING = 0.2
-"""With no threshold, the chance of always no, and that of always yes. Other rates are flat."""
+"""With no threshold, the prior point mass on always no, and that on always yes."""
 
 HONEST, LYING, UNRELATED = 0.85, 0.05, 0.1
-"""One sensor among several. Most must be honest, or nothing would say which way is up."""
+"""Prior weights for one sensor of several. Most must be honest, or nothing says which way is up."""
 
 CROWDS = ((1.0, 1.0), (0.05, 2.0), (0.05, 0.4), (0.05, 0.15), (0.02, 0.05))
-"""The equally likely crowds of sensors: the share that is as above, and the typical gap between
-the rates of the rest, which err both ways. Near the target a sound sensor says yes half of the
-time, as a coin does, so a fixed belief that most are sound would take coins at their word."""
+"""A uniform hyperprior over populations of sensors: the share that is as above, and the scale of
+the gap between the rates of the rest, which err both ways. Near the target a sound sensor says yes
+half of the time, as a coin does, so a fixed prior that most are sound would trust coins."""
 
 RENEWAL = 0.003
-"""The chance, each round, that a sensor of a moving target has new rates, as its distance changes.
-"""
+"""Transition probability, each round, that a sensor of a moving target draws new rates from the
+prior. More follows a change of distance sooner, and averages over fewer answers."""
 
-# Margins
+# Margins and decision thresholds
 
 MARGIN = 0.6
-"""Where anything about the sensor is learnt, an interval leaves out only this share of what the
-confidence allows. Bayes' rule promises the confidence on average over the priors, but a user has
-one test, and a search stops just when that looks its cleanest."""
+"""Where anything about the sensor is learnt, a credible interval leaves out only this share of 1 -
+confidence. Bayes' rule gives coverage on average over the prior, but a user has one test, and a
+search stops just when that looks its cleanest. All margins trade tests for coverage, and are tuned
+for it: `make test-long` fails if 800 random searches cover less than 94%."""
 
 TOLERANCE_MARGIN, REAL_MARGIN = 0.35, 0.25
 """The same where a gradual change that seems narrow would end the search at its tolerance: among
-whole numbers, and on a real range, whose intervals are not rounded outward."""
+whole numbers, where MARGIN covered 91%, and on a real range, which does not round outward."""
 
 COMMIT_MARGIN = 0.25
 """The same among commits, where reruns of one build more often make a test look one-sided."""
@@ -99,74 +103,78 @@ FEW_VALUES, FAR_WITHIN = 6, 4
 margin. It rests on hundreds of answers, and gains enough by being rounded outward."""
 
 PROOF = {"step": 10, "learnt": 5.5}
-"""By the response. A threshold is shown at odds of PROOF / (1 - confidence). Chance gets a new try
-at imitating one with every answer, and these keep a fair coin from converging in 1% of searches."""
+"""By the response. A threshold is shown at posterior odds of PROOF / (1 - confidence). Chance gets
+a new try with every answer, so these are tuned for a fair coin to converge in under 1% of searches.
+"""
 
 DOUBTFUL_ODDS = 65
-"""Below these odds the interval is widened by the doubt. Above, that would be under its tails."""
+"""Posterior odds below which the belief is averaged with the prior. Above them, the prior's weight
+of 1.5% or less would lie within the interval's tails."""
 
 RIVALS, RIVALS_IF_STATED = 0.3, 0.01
-"""The odds of no threshold, and of a reversed one, in choosing questions. Someone who knows the
-error rate has seen the test work."""
+"""Prior odds of no threshold, and of a reversed one, in choosing questions only. More spends more
+tests on checking. Someone who knows the error rate has seen the test work."""
 
 LEAST_RIVAL = 6e-6
-"""The least weight of any account in that choice, so that a sure one still leaves a preference."""
+"""Floor of any model's weight in that choice, so that a sure one still leaves a preference."""
 
 REFUTATION = 200
-"""The odds against the best of all steps at which a search gives up. Each of the two verdicts is
-then false in at most 1 search of so many."""
+"""E-value at which a threshold is rejected. By Ville's inequality each of the two verdicts is false
+in at most 1 search of 200, so 1% in all. Other evidence to give up on is held to the same bar."""
 
 RARE_FAILURE, PLAIN_FAILURE = 0.03, 0.5
-"""The rarest failure that such a verdict rules out; and the same for a stated error of 0."""
+"""Least effect that such a verdict rules out, as a rate of failure; and the same for a stated error
+of 0. Half of the first would take twice the tests."""
 
 STEP_UNLIKELY, STEP_RULED_OUT = 0.15, 0.015
-"""The chances of a step below which a zone is reported, and below which it is relied on."""
+"""Posterior probabilities of a step below which a zone is reported, and is relied on."""
 
 MISSTATED_LEVEL, DRIFT_SCORE = 0.04, 2.25
-"""A tail probability and a normal score, each for a false warning in a few searches of 100."""
+"""A p-value and a z-score for warnings, each for a false one in a few searches of 100."""
 
 # Measured numbers
 
 NOISES = ((0.96, 0.03, 0.01), (0.45, 0.47, 0.08), (0.0, 0.88, 0.12))
-"""Quiet, uneasy and restless noise: the chances that a number lies near the mean of the latest,
-near one of them, or anywhere."""
+"""Mixture weights in quiet, uneasy and restless noise: that a number lies near the mean of the
+latest, near one of them, or anywhere. These and the next two entries are tuned on the first half of
+the recorded timings that docs/measurements.md describes."""
 
 NEW_NOISE = 0.02
-"""The chance at each test that the noise takes another form, as when another job starts."""
+"""Transition probability, at each test, that the noise draws a new state, as when a job starts."""
 
 MEMORY, RECENCY = 0.98, 0.5
-"""An earlier number's weight falls by this factor a test in their mean. As one to lie near, it has
-the weight 1 / (its lag + RECENCY)."""
+"""Discount factor, for each test, in the mean of earlier numbers: less follows drift better, and
+averages less. As the centre of a kernel, a number has the weight 1 / (its lag + RECENCY)."""
 
 FAINT, SLIGHT = 0.5, 0.02
-"""A search gives up once it has ruled out a change of this share of the usual gap between two runs,
-or of this share of the number. Half of either would take four times the tests."""
+"""Least effect: a search gives up once it has ruled out a change of this share of the usual gap
+between two runs, or of the number. Half of either would take four times the tests."""
 
 ENDS_DIFFER = 1.6
-"""It does not give up while one end's numbers are the higher with this normal score."""
+"""Z-score of a sign test between the ends, above which it does not give up all the same."""
 
 BEFORE_NO_SHIFT, BEFORE_A_CREEP, CREEP_SHOWN = 10, 40, 10_000
-"""The tests before either verdict, and the odds for a creep. Several steps look like one until the
-search has closed in on one of them."""
+"""Least tests before either verdict, and the Bayes factor for a creep. Several steps look like one
+creep until the search has closed in on one of them."""
 
 STANDS_OUT = 0.9
-"""A place that holds so much of the belief by then has a step, whatever else creeps."""
+"""Posterior probability at which one place counts as a step, whatever else creeps."""
 
 TWO_SPEEDS, TWO_SPEEDS_TESTS = 8, 64
-"""The weight of a machine that has two speeds, which lets it pass for a change in under 1% of
-searches; and the tests after which the forecasts have learnt such noise by themselves."""
+"""Prior odds of a machine with two speeds, tuned for it to pass for a change in under 1% of
+searches; and the tests after which the noise model has learnt such noise by itself."""
 
 SECOND_SIZES = 0.5, 0.15
 """As shares of a change: a second one that must be ruled out, and one that is looked for only if it
 shows by itself. Nearly every commit changes a program's size or speed a little."""
 
 POWERS, MISFIT = {0.0: 0.3, 0.5: 0.3, 1.0: 0.4}, 0.3
-"""How a number may leave a limit with the distance from its crossing, with their weights: in a
-step, levelling off, or in a line. It may miss such a curve by about this share."""
+"""Prior weights of the exponent with which a number leaves a limit: in a step, levelling off, or in
+a line. And the scale of model error, as a share of the mean: more is safer, and slower."""
 
 PLAINLY, PLAIN_SLIP = 4, 0.01
-"""Where every number is so many times further from the limit than reruns are from each other, its
-side of the limit is wrong with this chance at most, whatever the curve."""
+"""Where every number is so many times further from the limit than reruns are from each other, a
+crossing's likelihood takes this factor for each number that it puts on the wrong side."""
 
 NUMBER_MARGIN, NUMBER_PROOF = 0.7, 15
 """As MARGIN and PROOF. No model of a machine's noise is right for long."""
@@ -174,61 +182,67 @@ NUMBER_MARGIN, NUMBER_PROOF = 0.7, 15
 # Control runs
 
 RIVAL_SHOWN, RIVAL_RULED_OUT = 1000, 0.028
-"""The odds at which a rival account is acted on, and at which a search may end without it. A
-search has seven rivals, and all together may be wrongly shown in 1% of searches."""
+"""Likelihood ratios at which a rival is acted on, and below which a search may end without it. The
+first is a Bonferroni bound: a search has seven rivals, and 7 / 1000 is under 1%. The second trades
+tests for missed rivals."""
 
 END_SHOWN = 30_000
-"""The same for a wrong end. Its rate beside the result is fitted, to answers that begin with a
-failure, and both flatter its odds."""
+"""The first of those for a wrong end, whose ratio is no e-value: its rate beside the result is
+fitted, to answers that begin with a failure. At 1,000 it stopped 1 sound search in 50 whose test
+fails 30% of the time."""
 
 ALL_BUT_RULED_OUT = 0.09
-"""A rival that three tests beside the result would rule out leaves them to be run alone."""
+"""Likelihood ratio that about three more tests beside the result take below RIVAL_RULED_OUT. Those
+are left to be run alone, so that they also confirm the result."""
 
 NEARLY = 5
-"""Control runs begin once a result would stand with so many times the doubt that is allowed."""
+"""Control runs begin once a result would stand with so many times 1 - confidence. Sooner, they
+share more of the search's work, but may be spent on a result that then moves."""
 
 STAGE_OF_PASSING, STAGE_OF_FAILING = {0.3: 0.8, 0.6: 0.2}, {0.7: 0.8, 0.4: 0.2}
-"""The rates of wrong answers between two changes, with their weights: of failures after a stretch
-that never fails, and of passes before one that always does. A fainter stage is dear to rule out."""
+"""Priors, as {rate: weight}, of wrong answers between two changes: of failures after a stretch that
+never fails, and of passes before one that always does. A fainter stage is dear to rule out."""
 
 THIN = 0.2
 """With fewer wrong answers than this for each right one, tests beside the result will soon rule
 such a stage out. With more, it takes tests at the end of the range."""
 
 UNLIKELY_CHANGE, CLEAN = 0.6, 0.1
-"""A second change is looked for only at these odds where the test errs both ways, and beside a
-gradual change on a side that errs at less than this rate."""
+"""Likelihood ratio that takes RIVAL_RULED_OUT's place for a second change where the test errs both
+ways, and beside a gradual change on a side that errs at less than this rate."""
 
 LOOKS, LOOKS_WITH_BUILDS = (4, 31), (15, 7)
 """While nothing has failed, one test in so many looks for a fault that came and went, up to so many
 times. The rest go to the bad end, where a rare failure is surest to show."""
 
 DOUBTED = 8
-"""The odds at which a rival is looked into at once, though the result is not nearly sure."""
+"""Likelihood ratio at which a rival is looked into at once, though no result is nearly sure."""
 
 NOISY_END = 0.15
-"""The chance that a bad end which is really good still fails as often as the good side does."""
+"""Prior probability that a bad end which is really good still fails as the good side does."""
 
 OTHER_SIDE, CONFIRMED = 0.08, 0.5
-"""If tests that run alone behave as the other side does, the answer that would confirm a side is so
-much rarer. The side is confirmed at these odds, so the first such answer usually does it."""
+"""A sequential probability ratio test of each side. If tests that run alone behave as the other
+side does, a confirming answer has this likelihood ratio. The second is the test's lower bound, so
+one such answer usually reaches it."""
 
 OTHER_SIDE_SHOWN = 10_000
-"""The odds at which that is acted on. A gradual change that has passed for a step gives two or
-three such surprises too."""
+"""Its upper bound. A gradual change that has passed for a step gives two or three surprises too."""
 
 SURPRISING, NO_PASS = 40, 4
-"""Failures in a row call for a control run at these odds, or at this number if none has passed."""
+"""Failures in a row call for a control run once their predictive probability is under 1 in so many,
+or at this count if none has passed. A false alarm costs only the control runs."""
 
 FAILED_CONTROLS = 9
-"""That stop a search. A test that fails half of its good runs gives so many once in 500 tries."""
+"""That stop a search. A test that fails half of its good runs gives so many once in 2 ** 9 tries.
+"""
 
 FLAKIEST = 0.7
-"""The most that a good value is taken to fail by chance. After only a pass or two, the learnt rate
-would follow the failures up, and explain them all."""
+"""Upper bound of a good value's rate of failure, in that verdict. After only a pass or two, the
+learnt rate would follow the failures up, and explain them all."""
 
 TESTS_A_TRY = 3
-"""The odds that such a stop needs grow in step with the tests before it, from this number on."""
+"""A correction for multiple testing: that verdict's bar is RIVAL_SHOWN for every so many tests."""
 
 MOST_CHANGES = 5
 """That one search looks for. Something that changes at every value would never let it end."""
@@ -236,11 +250,11 @@ MOST_CHANGES = 5
 # Tests that cannot tell
 
 STRETCH = 0.1
-"""The prior odds that a skip comes from its place, and not from chance."""
+"""Prior odds that a skip comes from its place, and not from chance. More retries less."""
 
 GIVE_UP = 0.002
-"""A place is given up once chance would bring its skips less often than this. The same bar shows
-that skips keep to one side."""
+"""P-value of a place's skips, at the rate seen elsewhere, below which it is given up. The same bar
+shows that skips keep to one side."""
 
 STRETCH_GAP, STRETCH_END = 1 / 8, 0.01
 """As shares of a stretch: the widest gap left untried within it, and beside it on a real range."""
