@@ -27,7 +27,7 @@ class PeerLinks:
     def address(self, node: int) -> str:
         return self._peers[node][1] if node in self._peers else "an unknown address"
 
-    def update(self, welcome: Welcome, shares: bool) -> list[Instruction]:
+    def update(self, welcome: Welcome, shares: bool) -> list[Connect]:
         """Connect to the peers that are new, or have restarted or moved."""
         self._listeners = welcome.listeners if shares else ()
         changed = [

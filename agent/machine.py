@@ -127,7 +127,10 @@ class Agent(Member):
         if not self.ready:
             self._past = welcome.past
             self._ready_at = min(self._ready_at, now + self.timing.timeout)
-        return self._links.update(welcome, self._shares) + self._become_ready(now)
+        connects = self._links.update(welcome, self._shares)
+        if any(connect.link == "oracle" for connect in connects):
+            self._question.note_new_link()
+        return [*connects, *self._become_ready(now)]
 
     def _become_ready(self, now: float) -> list[Instruction]:
         if self._ready_at == math.inf or not (self._links.up or now >= self._ready_at):

@@ -66,6 +66,11 @@ class LatestQuestion:
         self.deadline = now + self._interval
         return Ask(self.value, retry=False)
 
+    def note_new_link(self) -> None:
+        """A request that was out is lost with the old link, which is no silence of the oracle's."""
+        if self.stage == "open":
+            self.oracle_lost, self._silence = False, 0.0
+
     def end(self, answer: CostedAnswer) -> None:
         self.stage, self.answer, self.deadline = "ended", answer, math.inf
         self.oracle_lost = self.inherited = False

@@ -52,6 +52,12 @@ class Heartbeat:
         timing = self._trips.timing
         return self._tell([node], round) if timing.most_grace and here.grace != timing.grace else []
 
+    def on_return(self, node: int, round: int, now: float) -> list[Instruction]:
+        """The deadlines may have changed meanwhile, and its next round will not wait for a beat."""
+        if self._roster.seats[node].named and self._trips.timing.most_grace:
+            return self._tell([node], round)
+        return self._roster.send([node], round, Probe(stamp(now)))
+
     def _review(self, round: int) -> list[Instruction]:
         present = {n: seat for n, seat in self._roster.seats.items() if seat.state != "dropped"}
         if not self._trips.review(present):

@@ -365,14 +365,13 @@ class Coordinator:
             seat.address = hello.address
             out = self._announce(node) if self.roster.epoch else []
         seat.route, seat.heard, seat.quiet = route, now, 0
+        if self._alone and known and not seat.named:  # its Here brings it the deadlines
+            out += self._send([node], Probe(stamp(now)))
         if seat.state == "dropped":
             out += self._send([node], Probe(0))
         elif seat.state == "joining" and hello.ready:
             self._enlist(node, seat, now)
-        out += self._welcome(node)
-        if self._alone and known and self._trips.of(node) is None:  # in time for its first round
-            out += self._send([node], Probe(stamp(now)))
-        return out
+        return out + self._welcome(node)
 
     def _seat(self, node: int, seat: Seat, now: float) -> list[Instruction]:
         self.roster.seats[node] = seat
@@ -394,6 +393,7 @@ class Coordinator:
         if seat.state != "live":
             self._awaited.discard(_PAUSE)
             self._rests.end(node)
+            self._silences.note_return(node)
         seat.state = "live"
         self._attendance.come_back(node, now)
         if self.phase != "deserted":
@@ -430,6 +430,7 @@ class Coordinator:
             self._enlist(node, seat, now)
             if returned:
                 out.append(Note(self.round, "returned", node))
+                out += self._heartbeat.on_return(node, self.round, now) if self._alone else []
             if returned and self._alone and self.roster.epoch:  # TCP would be slow to try again
                 seat.returns += 1
                 out += self._announce(node) + self._welcome(node)

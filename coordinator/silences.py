@@ -50,6 +50,11 @@ class Silences:
     def note_missing(self, nodes: Iterable[int]) -> None:
         self._missing = {node for node in nodes if node >= 0}
 
+    def note_return(self, node: int) -> None:
+        """An absence explains the questions lost so far, until another one is lost."""
+        agents = range(len(self._plan.agents)) if node < 0 else [node]
+        self._mended.update(i for i in agents if node in (i, self._oracle_of(i)))
+
     def note_answers(self, reports: Mapping[int, Report]) -> None:
         if not self.answered:
             self.answered = any(report.answer is not None for report in reports.values())

@@ -2,6 +2,10 @@ import campaign
 import pytest
 from campaign import failure
 
+from bisectnet.record.database import Record
+from bisectnet.record.outputs import summarize
+from bisectnet.scenario import load_plan
+
 LONG = [pytest.param(first, marks=pytest.mark.long) for first in range(40, 200, 20)]
 
 
@@ -20,6 +24,18 @@ def test_an_oracle_that_is_restarted_at_once_gets_no_result_of_its_forerunner():
 
 def test_an_outage_before_the_first_answer_is_not_taken_for_a_wrong_address():
     assert failure(8974) is None
+
+
+@pytest.mark.parametrize("seed", [64540, 69538, 107104, 114310])
+def test_an_agent_that_returns_over_a_slow_link_is_told_the_deadlines_and_loses_nothing(seed):
+    with Record.create(None, load_plan(campaign.random_scenario(seed))) as record:
+        campaign.Checked(record, seed).run()
+        assert summarize(record)["warnings"] == []
+    assert failure(seed) is None
+
+
+def test_a_run_that_ends_just_after_an_outage_does_not_call_the_oracle_unreachable():
+    assert list(filter(None, map(failure, (122326, 163111, 169342)))) == []
 
 
 def test_late_repeats_that_an_oracle_rightly_ignores_do_not_make_it_unreachable(monkeypatch):
