@@ -55,8 +55,10 @@ class SqliteFile:
     def start_writing(self) -> None:
         if self.path:
             with explained(self.path, self._to_go_on):
-                self._set_journal(self.path, "wal" if is_local(self.path.parent) else "delete")
-                self.connection.execute("PRAGMA synchronous = NORMAL")
+                local = is_local(self.path.parent)
+                self._set_journal(self.path, "wal" if local else "delete")
+                # Only EXTRA syncs the removal of a rollback journal, which is what commits.
+                self.connection.execute(f"PRAGMA synchronous = {'NORMAL' if local else 'EXTRA'}")
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
