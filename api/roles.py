@@ -88,7 +88,7 @@ def coordinate(
             with _record(folder, plan) as record:
                 record.plan = for_coordinator(replace(record.plan, scenario=plan.scenario))
                 # The members go on from each round, so a power cut must not take one back.
-                record.connection.execute("PRAGMA synchronous = FULL")
+                record.connection.execute("PRAGMA synchronous = EXTRA")
                 if record.get("status"):
                     display(
                         f"{folder} holds a finished run of this scenario, and roles that call are"
@@ -116,8 +116,11 @@ def coordinate(
 
 
 def _record(folder: Path, plan: Plan) -> Record:
+    from .edited_code import remember_code
+
     if not (folder / FILE_NAME).exists():
-        return Record.create(folder, plan)
+        remember_code(record := Record.create(folder, plan))
+        return record
     record = Record.open(folder, write=True)
     # A later release may warn of more, and imply more.
     then, *now = (

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from bisectnet.lab.simulator import Simulation
 from bisectnet.oracle.blame import add_evidence
 from bisectnet.oracle.git.caveats import add_caveats, unsaved_edits
 from bisectnet.oracle.service import check_sources, tidy_sources
+from bisectnet.plan import plugins
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import common_config, oracle_configs
 from bisectnet.record.database import Record
@@ -27,6 +29,7 @@ from bisectnet.rules.registry import rule_class
 from bisectnet.scenario import load_plan
 from bisectnet.scenario.description import describe
 
+from .edited_code import noting_edits, remember_code
 from .goals import Goal, adopt, setting_aside, with_goal, with_room_to_check
 from .project_folder import relocated, remember_place, uses_project
 from .taking_back import is_undoable, simulate_undoably, take_back
@@ -100,6 +103,7 @@ def in_real_time(plan: Plan) -> Plan:
 
 def check_code(plan: Plan) -> None:
     """Raise InputError if the plan names a rule or a source of answers that cannot be had."""
+    plugins.forget_edited()
     rule_class(common_config(plan))
     for oracle in oracle_configs(plan):
         check_sources(oracle)
@@ -126,6 +130,7 @@ def start(
         with Record.create(folder, plan) as record:
             record.set(driver="simulate" if virtual else "run")
             remember_place(record, folder)
+            remember_code(record)
         on_start(folder)
         for warning in unsaved_edits(plan):
             watch(f"warning: {warning}")
@@ -149,9 +154,14 @@ def carry_on(
             if finished and plan == record.plan and not undo:
                 _tidy(record.plan)
                 record.seal()
+                with suppress(InputError):  # a finished run needs its project no more
+                    warnings = noting_edits(relocated(record, folder, cwd), record).warnings
+                    record.plan = replace(plan, warnings=warnings)
                 return write_outputs(record, folder)
             there = relocated(record, folder, cwd)
-            plan = replace(plan, folder=there.folder, agents=there.agents)
+            plan = noting_edits(replace(plan, folder=there.folder, agents=there.agents), record)
+            for warning in plan.warnings[len(record.plan.warnings) :]:
+                watch(f"warning: {warning}")
             driver = record.get("driver")  # only a coordinator that ran by itself leaves none
             virtual = driver == "simulate"
             if not driver:
@@ -180,6 +190,7 @@ def carry_on(
             if undo:
                 take_back(record, folder, watch)
             remember_place(record, folder)
+            remember_code(record)
         return _execute(plan, folder, watch, virtual, started_at)
 
 

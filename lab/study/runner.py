@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bisectnet.errors import InputError
-from bisectnet.plan import as_json
+from bisectnet.plan import as_json, plugins
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import common_config
 from bisectnet.record.output_folder import locked, new_folder
@@ -29,6 +29,8 @@ _logger = logging.getLogger("bisectnet")
 _BATCH_STEPS = 1_000_000  # agent-rounds in one compiled batch
 _MAX_STEPS = 200_000_000  # in one trial, which is held in memory
 
+Digests = dict[str, str]  # of plug-ins, by name
+
 
 def carry_out(
     design: Design,
@@ -43,13 +45,16 @@ def carry_out(
     `say` is told at the start which path each rule takes, with a logging level.
     """
     text = as_json.dumps(design)
-    sizes, obstacles = _survey(design, text)
+    plugins.forget_edited()
+    prepared.cache_clear()  # its engines may hold what was forgotten
+    sizes, obstacles, code = _survey(design, text)
     folder = out if out and (out / store.FILE_NAME).exists() else new_folder(out, "study")
     with locked(folder), store.opened(folder) as kept:
         if (earlier := kept.design) is None:
             kept.begin(design)
         elif not _continues(earlier, design):
             raise InputError(f"{folder} holds a different study; choose another --out")
+        _require_same_code(kept, code, folder)
         missing = list(_missing(design, sizes, kept.finished()))
         total = len(sizes) * design.graphs * design.trials
         done, status = total - sum(batch.trials for batch in missing), "finished"
@@ -79,11 +84,28 @@ def _continues(earlier: Design, design: Design) -> bool:
     return as_json.dumps(same) == as_json.dumps(design) and set(earlier.rules) <= set(design.rules)
 
 
-def _survey(design: Design, text: str) -> tuple[dict[Cell, int], dict[Cell, str | None]]:
-    """Check each case and rule. Returns its trials in a batch, and what keeps it uncompiled."""
+def _require_same_code(kept: store.Store, code: dict[Cell, Digests], folder: Path) -> None:
+    """A plug-in that has no trials yet, as after a mistake in it, is free to change."""
+    digests, begun = kept.plugins, {(batch.case, batch.rule) for batch in kept.finished()}
+    for cell in sorted(begun & code.keys()):
+        for name in plugins.edited(digests, code[cell]):
+            raise InputError(
+                f'"{name}" has been edited since {folder} got its trials, and a study cannot mix'
+                " the two; choose another --out, or put the code back as it was"
+            )
+    kept.keep_plugins(digests | {name: d for own in code.values() for name, d in own.items()})
+
+
+def _survey(
+    design: Design, text: str
+) -> tuple[dict[Cell, int], dict[Cell, str | None], dict[Cell, Digests]]:
+    """Check each case and rule.
+
+    Returns its trials in a batch, what keeps it uncompiled, and the digests of its plug-ins.
+    """
     if not 0 < design.trials * design.graphs <= MAX_TRIALS or design.trials < 1:
         raise InputError(f"--trials and --graphs: give from 1 to {MAX_TRIALS:,} trials in all")
-    sizes, obstacles = {}, {}
+    sizes, obstacles, code = {}, {}, {}
     for case in range(len(design.cases)):
         for rule in design.rules:
             plan, engine = prepared(text, case, 0, rule)
@@ -91,7 +113,8 @@ def _survey(design: Design, text: str) -> tuple[dict[Cell, int], dict[Cell, str 
             _check(plan, steps, design.early_stop)
             sizes[case, rule] = 1 if engine.obstacle else min(max(_BATCH_STEPS // steps, 1), 50)
             obstacles[case, rule] = engine.obstacle
-    return sizes, obstacles
+            code[case, rule] = plugins.digests(plan)
+    return sizes, obstacles, code
 
 
 def _check(plan: Plan, steps: int, early_stop: bool) -> None:

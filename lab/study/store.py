@@ -1,5 +1,6 @@
 """`study.sqlite`: a study's design, and each batch as soon as it is finished."""
 
+import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -19,6 +20,7 @@ FILE_NAME = "study.sqlite"
 _TO_GO_ON = "run the same command again"
 _TABLES = (
     "CREATE TABLE IF NOT EXISTS design (json TEXT)",
+    "CREATE TABLE IF NOT EXISTS meta (key TEXT PRIMARY KEY, value TEXT)",
     """CREATE TABLE IF NOT EXISTS batches (
     "case" INTEGER, graph INTEGER, rule TEXT, first INTEGER, trials INTEGER, sums BLOB, stops BLOB,
     PRIMARY KEY ("case", graph, rule, first)
@@ -41,6 +43,17 @@ class Store:
         with self._file.transaction() as connection:
             connection.execute(f"PRAGMA user_version = {format}")
             connection.execute("INSERT INTO design VALUES (?)", (as_json.dumps(design),))
+
+    @property
+    def plugins(self) -> dict[str, str]:
+        """The digests of the plug-ins' code. Earlier releases kept none."""
+        query = "SELECT value FROM meta WHERE key = 'plugins'"
+        row = self._file.connection.execute(query).fetchone()
+        return json.loads(row[0]) if row else {}
+
+    def keep_plugins(self, digests: dict[str, str]) -> None:
+        with self._file.transaction() as connection:
+            connection.execute("REPLACE INTO meta VALUES ('plugins', ?)", [json.dumps(digests)])
 
     def add(self, batch: Batch, tally: BatchSums) -> None:
         row = (*batch, *(part.astype("<f8").tobytes() for part in tally))
