@@ -66,8 +66,8 @@ class Display:
         self._next_line_at = 0.0
 
     def __enter__(self) -> Self:
-        if self._plan.reading:
-            self(self._plan.reading)
+        for how in filter(None, (self._plan.reading, self._plan.columns)):
+            self(how)
         for warning in self._plan.warnings:
             self(f"warning: {warning}")
         if not self._bar.disable:

@@ -246,6 +246,7 @@ class Plan:
     sensing_range: float | None = added_in_2(None, shared=False)
     commits: tuple[Commit, ...] = added_in_2((), shared=False)  # one for each label of a git range
     reading: str = field(default="", compare=False)  # how the graph's file was read; never stored
+    columns: str = field(default="", compare=False)  # and how the recording was
     # Whether `find` chose the tolerance. A record notes that beside its plan.
     default_tolerance: bool = field(default=False, compare=False)
 

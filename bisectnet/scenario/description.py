@@ -32,6 +32,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         "degree": {"min": min(degrees), "mean": links / len(ids), "max": max(degrees)},
         "diameter": nx.diameter(nx.DiGraph(dict(enumerate(hears)))) if cheap else None,
         "reading": plan.reading or None,
+        **({"columns": plan.columns} if plan.columns else {}),
         "delivery": _delivery(plan),
         "rule": plan.rule,
         "faults": len(plan.faults),
@@ -110,8 +111,9 @@ def as_text(description: dict[str, Any]) -> str:
     if delivery := description["delivery"]:
         chances = "{min:.3g} to {max:.3g} of a link's messages arrive, {mean:.3g} on average"
         rows.insert(2, ("Delivery", chances.format_map(delivery)))
-    if description["reading"]:
-        rows.insert(0, ("File", description["reading"]))
+    rows[:0] = [
+        ("File", description[key]) for key in ("reading", "columns") if description.get(key)
+    ]
     if sensors := description.get("sensors"):
         rounds = f"{sensors['rounds']:,} rounds" if sensors["rounds"] else "endless rounds"
         read = f"source: {sensors['source']}; {rounds} of {sensors['period']:g} s"

@@ -87,6 +87,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         sensing_range=scenario.oracle.sensing_range,
         commits=commits,
         reading=graph.reading,
+        columns=sensing.columns,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.resolved import Point, Search
+from bisectnet.scenario.graph.positions import IN_DEGREES, is_longitude
 from bisectnet.scenario.graph.rows import Row, Table, counts_up, number, words
 from bisectnet.scenario.graph.source import InputFile
 from bisectnet.scenario.model import NetworkTable
@@ -44,6 +45,8 @@ def read_track(path: Path, search: Search, warnings: list[str]) -> tuple[Point, 
         rows = [(line, [table.delimiter.join(cells).rstrip(",;")]) for line, cells in rows]
     named = _columns(source, header, rows, search.dimensions)
     round_column = named.pop("round", None)
+    if search.sensors and header and is_longitude(header[named["x"]]):
+        raise source.error(IN_DEGREES)
     points = list(_points(source, rows, list(named.values()), search, len(header or rows[0][1])))
     rounds = (
         range(1, len(rows) + 1) if round_column is None else _rounds(source, rows, round_column)

@@ -21,7 +21,8 @@ class Playback(Supply):
 
         source, clients = config.clients[0].source, config.clients
         path = Path(config.common.folder, source.readings)
-        recording = read_recording(path, config.sensor_ids, [])
+        kinds = [sensor.kind for sensor in config.common.search.sensors]
+        recording = read_recording(path, config.sensor_ids, [], kinds)
         if recording.digest != source.digest:
             raise InputError(
                 f"oracle.readings: {path} has changed since this run began; put it back as it"

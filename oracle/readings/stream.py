@@ -58,7 +58,7 @@ class Stream(threading.Thread):
         say: Callable[[str], None],
     ) -> None:
         super().__init__(daemon=True)
-        program, folder, self._ids = command[0], config.common.folder, config.sensor_ids
+        program, folder = command[0], config.common.folder
         if not shutil.which(str(Path(folder, program)) if "/" in program else program):
             raise InputError(
                 f'oracle.stream: cannot run "{program}"; give a program on the PATH, or the path of'
@@ -69,9 +69,13 @@ class Stream(threading.Thread):
         self._group, self._over = Group(), threading.Event()
         self._said: dict[str, tuple[float, float]] = {}  # by kind: when, and the wait since
         self._heard_at = time.monotonic()
+        only = agents[0] if len(agents) == 1 else None
+        kinds = [sensor.kind for sensor in config.common.search.sensors]
+        self._lines = LineReader(config.sensor_ids, only, kinds, lambda t: self._remark(t, t))
 
     def take(self, agent: int, seconds: float) -> float | None:
         """A reading is given out once, and only if it is no older than this."""
+        self._lines.require_one_tag()
         now = time.monotonic()
         if now - self._heard_at > max(_QUIET_SECONDS, seconds):
             self._remark(
@@ -114,7 +118,7 @@ class Stream(threading.Thread):
             self._group.end()
 
     def _read(self, pipe: IO[bytes]) -> None:
-        lines = LineReader(self._ids, self.agents[0] if len(self.agents) == 1 else None)
+        lines = self._lines
         with pipe:
             while data := pipe.readline(_LONGEST_LINE):
                 line = data.decode(errors="replace").strip("\ufeff \t\r\n\0")

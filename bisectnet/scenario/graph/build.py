@@ -34,6 +34,7 @@ class Graph:
     hears: list[tuple[int, ...]]  # each agent's in-neighbours, ascending
     positions: Mapping[str, Position] = field(default_factory=dict)  # of all agents, or of none
     heights: Mapping[str, float] = field(default_factory=dict)  # of those that have one
+    in_degrees: bool = False  # the positions are longitudes and latitudes
     labels: Mapping[str, str] = field(default_factory=dict)
     delivery: dict[int, tuple[float, ...]] = field(default_factory=dict)  # as in `hears`
     reading: str = ""  # how a file was read
@@ -164,6 +165,10 @@ def from_pairs(
     for a, b in pairs:
         builder.edge(a, b)
     return builder.graph(positions)
+
+
+def has_longitude(data: Mapping[str, Any]) -> bool:
+    return any(across in data and up in data for across, up in _AXES[:-1])
 
 
 def position_of(data: Mapping[str, Any]) -> Position | None:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from functools import lru_cache
 
 from bisectnet.scenario.graph.rows import words
 
@@ -32,6 +33,13 @@ _NOT_NODE = {
 _LINK = {"link", "edge", "arc", "row", "line", "branch", "connection", "record"}
 _COUNT = {"id", "index", "idx", "no", "nr", "num", "number", "key", "rowid", "eid", "fid"}
 _STRENGTH = {"weight", "weights", "probability", "prob", "delivery", "prr", "pdr"}
+_TIME = {
+    "time", "times", "t", "ts", "timestamp", "timestamps", "timeset", "timestep", "datetime",
+    "date", "day", "hour", "week", "month", "year", "epoch", "round", "step", "slot", "snapshot",
+    "start", "end", "starttime", "endtime", "begin", "stop", "onset", "terminus", "since", "until",
+    "spell", "spells", "interval", "intervals", "valid", "seen", "created", "when", "frame",
+}  # fmt: skip
+_AROUND_TIME = {"first", "last", "from", "to", "at", "unix", "utc", "stamp", "s", "contact", "id"}
 _NEUTRAL = {"link", "edge", "of", "ratio", "rate", "success", "reception", "packet", "connection"}
 
 
@@ -60,6 +68,13 @@ def is_strength(name: str) -> bool:
     """Whether a 0 in this column means that there is no link. A chance of loss is not one."""
     parts = set(words(re.split(r"[(\[]", name)[0]))
     return parts in ({"p"}, {"w"}) or (bool(parts & _STRENGTH) and parts <= _STRENGTH | _NEUTRAL)
+
+
+@lru_cache(maxsize=256)  # it is asked of every edge's attributes
+def is_time(name: str) -> bool:
+    """Whether it says when a link is there. "travel_time" and "time_ms" may be its length."""
+    parts = set(words(name))
+    return bool(parts & _TIME) and parts <= _TIME | _AROUND_TIME
 
 
 def may_be_strength(name: str) -> bool:

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from bisectnet.scenario.graph import columns
-from bisectnet.scenario.graph.build import Graph, Position, canonical, check_size, position_of
+from bisectnet.scenario.graph.build import (
+    Graph,
+    Position,
+    canonical,
+    check_size,
+    has_longitude,
+    position_of,
+)
 from bisectnet.scenario.graph.rows import number
 from bisectnet.scenario.graph.source import InputFile, counted
 
@@ -24,6 +31,7 @@ class Document:
         self._ends: list[str] = []
         self._kinds: list[bool | None] = []
         self._zeros = 0
+        self._in_degrees = False
 
     def node(self, name: str) -> str:
         name = sys.intern(canonical(name))
@@ -34,6 +42,7 @@ class Document:
     def describe(self, name: str, data: Mapping[str, Any]) -> None:
         if place := position_of(data):
             self._places[name] = place
+            self._in_degrees |= has_longitude(data)
         if data.get("label") is not None:
             self._labels[name] = str(data["label"])
 
@@ -44,6 +53,8 @@ class Document:
     def weigh(self, name: str, value: Any) -> None:
         """Note an attribute of an edge."""
         self._zeros += number(str(value)) == 0 and columns.is_strength(name)
+        if value is not None and columns.is_time(name):
+            self.source.warn_of_times(f'"{name}"')
 
     def invalid(self, problem: str, line: int | None = None) -> Exception:
         remedy = "correct it, or name its real format in network.format"
@@ -69,5 +80,5 @@ class Document:
                 " links; remove them from the file if they are none"
             )
         graph = builder.graph(self._places)
-        graph.labels = self._labels
+        graph.labels, graph.in_degrees = self._labels, self._in_degrees
         return self.source.read_as(self.format, builder.direction, graph)

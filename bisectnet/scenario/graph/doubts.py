@@ -27,6 +27,11 @@ from bisectnet.scenario.graph.rows import (
 _AS_LISTS = 'if each line is an agent and its neighbours, set network.format = "adjlist"'
 _NODE_TABLES = (["id", "label"], ["id", "name"])
 _TORN = re.compile(r"[(\[{][^)\]}]*|[^(\[{]*[)\]}]")
+# A date, a time of day, or the seconds or milliseconds since 1970 of a day from 1995 to 2033.
+_MOMENT = re.compile(
+    r"\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{2}|\d\d?:\d\d(:\d\d)?(\.\d+)?$"
+    r"|(?!1000000000)([89]|1\d)\d{8}(\d{3})?(\.\d+)?$"
+)
 _STATED_SIZE = re.compile(r"\b(?:nodes|vertices): *(\d{1,9})\b", re.IGNORECASE)
 
 
@@ -52,6 +57,7 @@ def check_layout(layout: Layout) -> None:
                 'it is bipartite ("bip"), and uses the same ids on both sides for different nodes;'
                 " put a letter before each id of one column"
             )
+    _times(layout)
     if not source.keys.ends:
         _other_ends(layout)
         if source.keys.format is None:
@@ -142,6 +148,22 @@ def _counts_rows(table: Table, *counts: int) -> bool:
         and min(counts) <= lines
         and (sum(1 for _ in table.rows()) in counts)
     )
+
+
+def _times(layout: Layout) -> None:
+    """A column with no name holds times if it has dates, or rises while pairs come again."""
+    source, sample = layout.table.source, layout.sample
+    pairs = [tuple(cells[k] for k in layout.ends if k < len(cells)) for _, cells in sample]
+    for k in layout.others():
+        cells = column(sample, k)
+        values = [value for value in map(number, cells) if value is not None]
+        rises = len(set(values)) > 1 and values == sorted(values) and len(set(pairs)) < len(pairs)
+        dated = bool(cells) and all(map(_MOMENT.match, cells))
+        unnamed = not layout.names and (dated or (rises and not counts_up(cells)))
+        if unnamed or columns.is_time(layout.name(k)) or (dated and not numeric(cells)):
+            source.warn_of_times(f"column {layout.title(k)}")
+    for key in filter(columns.is_time, re.findall(r"[{ ]'(\w+)': ", source.text[:20_000])):
+        source.warn_of_times(f'"{key}"')  # in networkx's braces
 
 
 def _other_ends(layout: Layout) -> None:

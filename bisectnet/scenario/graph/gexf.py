@@ -1,10 +1,13 @@
-"""GEXF, Gephi's format, in any version. Times are ignored: every edge is there from the start."""
+"""GEXF, Gephi's format, in any version."""
 
 from bisectnet.scenario.graph.build import Graph, canonical
 from bisectnet.scenario.graph.direction import KINDS
 from bisectnet.scenario.graph.document import Document
 from bisectnet.scenario.graph.source import InputFile
 from bisectnet.scenario.graph.xmlwalk import choice, required, walk
+
+_TIMED = ("node", "edge", "spell", "slice", "attvalue")
+_TIMES = ("start", "end", "timestamp", "interval")
 
 
 def read_gexf(source: InputFile) -> Graph:
@@ -13,6 +16,12 @@ def read_gexf(source: InputFile) -> Graph:
     nodes: list[tuple[str, dict[str, str]]] = []  # the open ones, with their data
     for opens, element in walk(document, "gexf"):
         tag, attributes = element.tag, element.attributes
+        if (
+            opens
+            and tag in _TIMED
+            and (keys := [key for key in attributes if key.startswith(_TIMES)])
+        ):
+            source.warn_of_times(f'"{keys[0]}" of <{tag}>')
         if not opens:
             if tag == "node":
                 document.describe(*nodes.pop())

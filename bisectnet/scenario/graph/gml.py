@@ -33,6 +33,8 @@ def read_gml(source: InputFile) -> Graph:
                 raise invalid("it holds more than one graph")
             if len(path) == 2:
                 data = {}
+            elif path[1:-1] == ["edge"]:
+                document.weigh(key, value)
         elif closes:
             if path == ["graph", "node"]:
                 if "id" not in data or data["id"] in document.nodes:

@@ -10,6 +10,7 @@ from bisectnet.scenario.graph.source import InputFile
 
 _CELL = re.compile(r'"([^"]*)"|(\S+)')
 _RELATION = re.compile(r"[0-9]+:")
+_INTERVALS = re.compile(r"^[ \t]*\d.*\s\[\d[\d, *-]*\][ \t]*$", re.MULTILINE)
 _EDGES = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 _OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
 
@@ -33,6 +34,8 @@ def read_pajek(source: InputFile) -> Graph:
             raise source.error(f"*{title} is not read here; write *Vertices, then {known}", line)
     if not network.ids:
         raise source.error("a Pajek network begins with `*Vertices` and their number; add it")
+    if _INTERVALS.search(source.text):
+        source.warn_of_times("square brackets")
     places = network.places if len(set(network.places.values())) > 1 else None
     graph = network.builder.graph(places)
     graph.labels = network.labels

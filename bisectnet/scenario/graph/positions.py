@@ -7,6 +7,10 @@ from bisectnet.scenario.graph.build import Graph, Position, check_size, within_r
 from bisectnet.scenario.graph.rows import Row, Table, column, number, usual_width, words
 from bisectnet.scenario.graph.source import InputFile
 
+IN_DEGREES = (
+    "its positions are longitudes and latitudes, which sensors cannot use; give x and y in their"
+    " place, in metres east and north of a point nearby"
+)
 _ENDING = r"(?:deg|dd?|m|km|coord|coordinate|pos|position|loc|location)?"
 _AXES = (
     (re.compile(rf"(?:pos|coord|loc)?x{_ENDING}"), re.compile(rf"(?:pos|coord|loc)?y{_ENDING}")),
@@ -60,6 +64,7 @@ def read_positions(source: InputFile, radius: float) -> Graph:
         for role, k in roles
     )
     graph = within_radius(positions, radius)
+    graph.in_degrees = bool(names) and is_longitude(names[columns[-2]])
     plain = not names and len(table.head[start][1]) == 4
     graph.heights = _heights(table, start, columns, 3 if plain else named_height(names))
     return source.read_as(f"positions ({how})", f"linked both ways within {radius:g}", graph)
@@ -76,6 +81,13 @@ def named_axes(header: list[str]) -> tuple[int, int] | None:
         )
         found += [(x[0] + y[0], x[1], y[1]) for x in xs for y in ys if x[1] != y[1]]
     return min(found)[1:] if found else None
+
+
+def is_longitude(name: str) -> bool:
+    """Whether a column of x is in degrees. "lon_m" is a distance along some way."""
+    parts = words(name)
+    geographic = any(_AXES[1][0].fullmatch(word) or word.startswith("deg") for word in parts)
+    return geographic and not {"m", "km"}.intersection(parts)
 
 
 def named_height(header: list[str]) -> int | None:

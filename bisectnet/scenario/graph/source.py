@@ -19,6 +19,7 @@ class InputFile:
     text: str
     keys: NetworkTable
     warnings: list[str]
+    _timed: bool = False
 
     @classmethod
     def open(cls, path: Path, keys: NetworkTable, warnings: list[str]) -> "InputFile":
@@ -49,6 +50,14 @@ class InputFile:
         warning = f"{self.path.name}{f', line {line}' if line else ''}: {doubt}"
         if warning not in self.warnings:
             self.warnings.append(warning)
+
+    def warn_of_times(self, where: str) -> None:
+        if not self._timed:
+            self._timed = True
+            self.warn(
+                f"the times in {where} are not read, so every agent and link is there for the whole"
+                " run; keep only those of one moment, or declare the outages under [[faults]]"
+            )
 
     def builder(self) -> Builder:
         return Builder(self.keys.directed)

@@ -1,19 +1,12 @@
-"""What people call a reading's columns, and how they spell its times and numbers."""
+"""How people spell a reading's times and numbers."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 
 from bisectnet.scenario.graph.rows import number, words
 
-# For each column its words, the surest first.
-NAMES = {
-    "time": "timestamp datetime time t ts epoch unix seconds secs sec s ms millis stamp zeit date",
-    "sensor": "sensor receiver anchor station gateway scanner beacon agent node id name device mac",
-    "reading": "reading rssi rss range distance dist bearing angle azimuth aoa signal strength"
-    " dbm measurement value val",
-}
 _UNITS = {
     "ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3,
     "us": 1e-6, "µs": 1e-6, "micros": 1e-6, "microseconds": 1e-6,
@@ -30,18 +23,6 @@ _DAYS = (
     "%a, %d %b %Y",
 )  # fmt: skip
 _DAY_SECONDS = 86_400
-
-
-def named(header: Sequence[str], role: str, taken: Iterable[int] = ()) -> int | None:
-    """The column whose name best suits the role. "rssi" goes before "rssi_raw"."""
-    known, taken = NAMES[role].split(), set(taken)
-    ranks = [
-        (known.index(word), len(name), k)
-        for k, name in enumerate(map(words, header))
-        for word in name
-        if word in known and k not in taken
-    ]
-    return min(ranks)[2] if ranks else None
 
 
 def amount(cell: str) -> float | None:

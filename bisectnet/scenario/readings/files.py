@@ -15,14 +15,16 @@ from bisectnet.belief import Floats
 from bisectnet.plan.draws import derive
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.graph.build import canonical
-from bisectnet.scenario.graph.positions import named_axes, named_height
+from bisectnet.scenario.graph.positions import IN_DEGREES, is_longitude, named_axes, named_height
 from bisectnet.scenario.graph.rows import MISSING, Row, Table, usual_width, words
 from bisectnet.scenario.graph.source import InputFile, counted
 from bisectnet.scenario.model import NetworkTable
 from bisectnet.scenario.textfile import read_text
 
-from .cells import amount, named, seconds
+from .cells import amount, seconds
+from .fields import Fields, Sureness, quoted, suits, wanted
 from .lines import Names, flattened
+from .tags import Tags
 
 _UNIT = re.compile(r"[(\[].*[)\]]")  # between spaces, "time (s)" comes as two cells
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
@@ -30,6 +32,7 @@ _TOP_ROWS = 10  # a header lies within these
 _MOST_UNREAD = 0.05  # the share of rows that may be damaged, as a log's last one often is
 _ON_EDGE = 0.05  # of a period
 _ROUNDING = 1e-6  # seconds
+_NOT_CLEAR = "its columns are not clear; name them in a header, as `time,sensor,reading`"
 
 
 class Recording(NamedTuple):
@@ -39,6 +42,7 @@ class Recording(NamedTuple):
     sensors: NDArray[np.intp]  # -1 for one that was not asked for
     values: Floats
     digest: int
+    columns: str  # which were read, as a sentence
 
     def usual_gap(self) -> float:
         """The seconds between one sensor's readings."""
@@ -66,18 +70,34 @@ class Recording(NamedTuple):
         return dict(zip(self.rounds(period)[own].tolist(), self.values[own].tolist(), strict=True))
 
 
-def read_recording(path: Path, ids: Sequence[str], warnings: list[str]) -> Recording:
-    """`ids` are those of all the sensors."""
+def read_recording(
+    path: Path, ids: Sequence[str], warnings: list[str], kinds: Sequence[str] = ()
+) -> Recording:
+    """`ids` and `kinds` are those of all the sensors."""
     source, header, rows = _table(path, warnings)
-    names = Names(ids)
-    time = _time_column(header, rows)
-    if sum(names.find(name) is not None for name in header) > 1:  # a column for each sensor
-        wide = [k for k, name in enumerate(header) if names.find(name) is not None]
-        found = [(line, _cell(c, time), header[k], _cell(c, k)) for line, c in rows for k in wide]
-        found = [row for row in found if row[3]]
+    names, fields, sensor = Names(ids), Fields(header), None
+    time = _time_column(fields, rows)
+    if len(read := [k for k, name in enumerate(header) if names.find(name) is not None]) > 1:
+        found = [(line, _cell(c, time), header[k], _cell(c, k)) for line, c in rows for k in read]
+        found, how = [row for row in found if row[3]], "a column for each sensor"
     else:
-        sensor, reading = _reading_columns(source, header, rows, time, names)
-        found = [(line, _cell(c, time), _cell(c, sensor), _cell(c, reading)) for line, c in rows]
+        sensor = _sensor_column(source, fields, rows, time, names)
+        kind_of = dict(enumerate(kinds))
+        heard = {name: names.find(name) for name in {_cell(c, sensor) for _, c in rows}}
+        own = {name: kind_of.get(i, "") for name, i in heard.items() if i is not None}
+        of_kind = {
+            kind: _reading_column(source, fields, rows, kind, time, sensor)
+            for kind in sorted(set(own.values())) or [""]
+        }
+        read = sorted(set(of_kind.values()))
+        at = {name: of_kind[own[name]] if name in own else read[0] for name in heard}
+        found = [
+            (line, _cell(c, time), name := _cell(c, sensor), _cell(c, at[name])) for line, c in rows
+        ]
+        how = f"sensor from {_titles(header, sensor)}, reading from {_titles(header, *read)}"
+    _require_one_tag(source, fields, rows, time, sensor, read)
+    if remark := fields.passed_over():
+        source.warn(f"the columns {remark}")
     if empty := [row for row in found if row[3].lower() in MISSING and row[2]]:
         source.warn(f"{counted(len(empty), 'row')} without a reading, left out", empty[0][0])
         found = [row for row in found if row[3].lower() not in MISSING or not row[2]]
@@ -90,19 +110,25 @@ def read_recording(path: Path, ids: Sequence[str], warnings: list[str]) -> Recor
     sensors = np.array([-1 if (i := indices[name]) is None else i for name in who])[sound]
     _note_strangers(source, Counter(name for name in who if indices[name] is None), sensors, ids)
     order = np.lexsort((numbers[1], numbers[0]))
-    return Recording(numbers[0, order], sensors[order], numbers[1, order], derive(0, source.text))
+    how = f"{path.name} was read as a recording (time from {_titles(header, time)}, {how})"
+    return Recording(
+        numbers[0, order], sensors[order], numbers[1, order], derive(0, source.text), how
+    )
 
 
 def read_truth(path: Path, dimensions: int, warnings: list[str]) -> tuple[Floats, Floats]:
     """The times in order, and for each axis the target's position at them."""
     source, header, rows = _table(path, warnings)
-    time = _time_column(header, rows)
+    time = _time_column(fields := Fields(header), rows)
     axes: list[int | None] = [time + 1 + k for k in range(dimensions)]
     if pair := named_axes(header):
         axes = [*pair, named_height(header)][:dimensions]
+        if is_longitude(header[pair[0]]):
+            raise source.error(IN_DEGREES)
+    _require_one_tag(source, fields, rows, time, None, axes)
     if None in axes or (not pair and usual_width(rows) - time not in range(dimensions + 1, 5)):
-        wanted = ",".join("xyz"[:dimensions])
-        raise source.error(f"its columns are not clear; name them in a header, as `time,{wanted}`")
+        names = ",".join("xyz"[:dimensions])
+        raise source.error(f"its columns are not clear; name them in a header, as `time,{names}`")
     cells = [[_cell(row, k) for _, row in rows] for k in (time, *axes) if k is not None]
     columns = seconds(cells[0], _cell(header, time)), *(list(map(amount, c)) for c in cells[1:])
     numbers, _ = _numbers(source, [line for line, _ in rows], cells, columns)
@@ -121,9 +147,7 @@ def _table(path: Path, warnings: list[str]) -> tuple[InputFile, list[str], list[
     table.drop_empty_columns()
     rows = list(table.rows())
     is_data = [_is_data(cells) for _, cells in rows[:_TOP_ROWS]]
-    tops = [
-        k for k, data in enumerate(is_data) if not data and named(rows[k][1], "time") is not None
-    ]
+    tops = [k for k, data in enumerate(is_data) if not data and Fields(rows[k][1]).time is not None]
     if tops and sum(is_data[: tops[0]]) < 2:
         top = max(tops, key=lambda k: len(rows[k][1]))
         header = [c for c in rows[top][1] if not (table.spaced and _UNIT.fullmatch(c))]
@@ -172,34 +196,78 @@ def _with_whole_times(header: list[str], rows: list[Row]) -> tuple[list[str], li
     return header, rows
 
 
-def _time_column(header: list[str], rows: list[Row]) -> int:
-    if (found := named(header, "time")) is not None:
-        return found
+def _time_column(fields: Fields, rows: list[Row]) -> int:
+    if fields.time is not None:
+        return fields.time
     cells = rows[len(rows) // 2][1]
     return next((k for k, cell in enumerate(cells) if seconds([cell], "") != [None]), 0)
 
 
-def _reading_columns(
-    source: InputFile, header: list[str], rows: list[Row], time: int, names: Names
-) -> tuple[int, int]:
-    """Those of the sensor and the reading."""
-    others = [k for k in range(max(usual_width(rows), len(header))) if k != time]
+def _sensor_column(
+    source: InputFile, fields: Fields, rows: list[Row], time: int, names: Names
+) -> int:
+    """The one named so, unless only others hold the sensors' ids."""
+    others = [k for k in range(max(usual_width(rows), len(fields.header))) if k != time]
     sample = rows[:: len(rows) // 200 + 1]
     known = {k: sum(names.find(_cell(c, k)) is not None for _, c in sample) for k in others}
-    sensor = named(header, "sensor", [time])
-    if others and (sensor is None or not known[sensor]) and (any(known.values()) or not header):
-        sensor = max(others, key=known.__getitem__)
-    rest = [k for k in others if k != sensor and (not header or words(_cell(header, k)))]
-    reading = named(header, "reading", [time, sensor or 0])
-    reading = rest[0] if reading is None and len(rest) == 1 else reading
-    if sensor is None or reading is None:
+    named = [k for k in fields.sensors if k != time]
+    if named and (known[named[0]] or not any(known.values())):
+        return named[0]
+    if not others or (fields.header and not any(known.values())):
+        raise source.error(_NOT_CLEAR)
+    return max(others, key=lambda k: (known[k], k not in fields.tags))
+
+
+def _reading_column(
+    source: InputFile, fields: Fields, rows: list[Row], kind: str, time: int, sensor: int
+) -> int:
+    header, named = fields.header, fields.readings(kind, (time, sensor))
+    rest = [k for k in range(max(usual_width(rows), len(header))) if k not in (time, sensor)]
+    rest = [k for k in rest if not header or (words(_cell(header, k)) and k not in fields.tags)]
+    if not named and (foreign := [k for k in rest if not suits(_cell(header, k), kind)]):
         raise source.error(
-            "its columns are not clear; name them in a header, as `time,sensor,reading`"
+            f'a "{kind}" sensor does not read {_titles(header, *foreign)}; correct sensor.kind,'
+            f" or name the right column {wanted(kind)}"
         )
-    if header and None in (named(header, "time"), named(header, "reading")):
+    if not named and len(rest) != 1:
+        raise source.error(_NOT_CLEAR)
+    reading = (named or rest)[0]
+    unsure = ":" in kind and len(named) > 1 and words(header[reading]) != ["reading"]
+    if header and (fields.time is None or not named or unsure):
         taken = ", ".join(f'"{_cell(header, k)}"' for k in (time, sensor, reading))
         source.warn(f"the columns {taken} were taken for the time, the sensor and the reading")
-    return sensor, reading
+    return reading
+
+
+def _require_one_tag(
+    source: InputFile,
+    fields: Fields,
+    rows: list[Row],
+    time: int,
+    sensor: int | None,
+    read: Collection[int | None],
+) -> None:
+    """Besides the columns that are named for tags, any column of text could hold them."""
+    middle, used, tags = rows[len(rows) // 2][1], {time, sensor, *read}, Tags()
+    texts = [k for k, cell in enumerate(middle) if amount(cell) is None and k not in fields.tags]
+    columns: dict[int, Sureness] = dict.fromkeys(texts, "unnamed")
+    columns |= fields.labels([_cell(middle, k) for k in range(len(fields.header))], sensor)
+    titles = {k: _titles(fields.header, k) for k in columns if k not in used}
+    times = seconds([_cell(c, time) for _, c in rows], "") if titles else []
+    for row in sorted(range(len(times)), key=lambda row: times[row] or 0.0):
+        cells = rows[row][1]
+        who = None if sensor is None else _cell(cells, sensor)
+        for k, title in titles.items():
+            tags.note(title, columns[k], who, _cell(cells, k))
+    if tags.refusal:
+        raise source.error(f"its rows are of {tags.refusal}; keep only that tag's rows")
+    for doubt in tags.doubts():
+        source.warn(f"{doubt}; if they are tags, keep only one tag's rows")
+
+
+def _titles(header: Sequence[str], *columns: int) -> str:
+    names = [_cell(header, k) for k in columns]
+    return f"column{'s' * (len(names) > 1)} {quoted(names) if all(names) else columns[0] + 1}"
 
 
 def _cell(cells: Sequence[str], k: int) -> str:

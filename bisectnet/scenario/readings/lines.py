@@ -2,14 +2,20 @@
 
 import json
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
+from bisectnet.errors import InputError
 from bisectnet.scenario.graph.build import canonical
 from bisectnet.scenario.graph.rows import number
 
-from .cells import amount, named
+from .cells import amount
+from .fields import Fields, fields_of, suits, wanted
+from .tags import Tags
+
+_LEADING_TIME = re.compile(r"^\[?\d[\dTZ:.,/+ -]{5,}\]?(?: |$)")  # as a logger puts before a topic
+_FIRST_CELLS = 8  # of a line with no header, among which a tag is looked for
 
 
 class Names:
@@ -39,10 +45,28 @@ def flattened(item: Any) -> dict[str, str]:
 class LineReader:
     """One stream's lines, in order. Any time in a line is ignored: it counts when it comes."""
 
-    def __init__(self, ids: Sequence[str], only: int | None = None) -> None:
-        """A line that names no sensor is from the `only` one that the stream serves, if any."""
-        self._names, self._only = Names(ids), only
+    def __init__(
+        self,
+        ids: Sequence[str],
+        only: int | None = None,
+        kinds: Sequence[str] = (),
+        say: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        """A line that names no sensor is from the `only` one that the stream serves, if any.
+
+        `kinds` are the sensors'. `say` is told, once, of each choice among a line's fields.
+        """
+        self._names, self._only, self._kinds = Names(ids), only, kinds or [""] * len(ids)
         self._header: list[str] = []
+        self._say = lru_cache(maxsize=64)(say)
+        self._tags = Tags()
+
+    def require_one_tag(self) -> None:
+        if self._tags.refusal:
+            raise InputError(
+                f"oracle.stream: its lines are of {self._tags.refusal}; let the stream pass only"
+                " that tag's lines, by a narrower topic or through `grep --line-buffered`"
+            )
 
     def read(self, line: str) -> tuple[int, float] | None:
         """The sensor and its reading; None for a header. ValueError says what else is wrong."""
@@ -55,8 +79,11 @@ class LineReader:
             return self._from_cells(list(item), list(item.values()), topic.strip())
         topic, _, rest = line.partition(" ")
         if re.fullmatch(r"[^,;\t]*[^\W\d][^,;\t]*", topic):  # it may be one, or begin a name
-            with suppress(ValueError):
+            try:
                 return self._from_text(rest, topic)
+            except ValueError:
+                if "/" in topic and amount(rest) is not None:
+                    raise
         return self._from_text(line, "")
 
     def _from_text(self, text: str, topic: str) -> tuple[int, float] | None:
@@ -64,24 +91,53 @@ class LineReader:
         parts = [text] if topic and amount(text) is not None else text.split(delimiter)
         cells = [cell.strip(' "') for cell in parts]
         has_number = any(amount(cell) is not None for cell in cells)
-        if not (topic or has_number) and named(cells, "reading") is not None:
+        if not (topic or has_number) and fields_of(*cells).readings(""):
             self._header = cells
             return None
         return self._from_cells(self._header * (len(self._header) == len(cells)), cells, topic)
 
     def _from_cells(self, header: list[str], cells: list[str], topic: str) -> tuple[int, float]:
-        at = named(header, "reading")
-        if at is None and header and len(header) > 3:
-            raise ValueError('it has no key "reading"')
-        at = len(cells) - 1 if at is None else at
+        fields, levels = fields_of(*header), _LEADING_TIME.sub("", topic).split("/")
+        sensor, named_in = self._sensor(fields, cells, levels)
+        kind = self._kinds[sensor]
+        named = fields.readings(kind, [named_in])
+        at = named[0] if named else len(cells) - 1
+        if header and not named and (len(header) > 3 or not suits(header[at], kind)):
+            raise ValueError(f"it has no field {wanted(kind)}")
+        bare = not named or header[at].lower() == "value"  # only its topic says what it is
+        if bare and not suits(levels[-1], kind) and self._names.find(levels[-1]) is None:
+            raise ValueError(f'its topic is not that of a "{kind}" sensor\'s reading')
         if not cells or (value := amount(cells[at])) is None or abs(value) > 1e100:
             raise ValueError("its reading is no number")
-        labelled = named(header, "sensor", [at])
-        names = [] if header else cells[max(at - 1, 0) : at]
-        names = names if labelled is None else [cells[labelled]]
-        for name in (*names, *reversed(topic.split("/"))):
+        if header:
+            self._say(f'gives its readings in the field "{header[at][:60]}"')
+        if remark := fields.passed_over():
+            self._say(f"gives coordinates, but {remark}")
+        self._note_tags(fields, cells, levels, sensor, named_in)
+        return sensor, value
+
+    def _sensor(
+        self, fields: Fields, cells: list[str], levels: list[str]
+    ) -> tuple[int, int | None]:
+        """The sensor, and the field that names it unless the topic does."""
+        named = fields.sensors if fields.header else range(len(cells))[-2:-1]
+        columns = [k for k in named if k not in fields.readings("")[:1]]
+        in_topic = [(None, level) for level in reversed(levels)]
+        in_cells = [(k, cells[k]) for k in columns]
+        for k, name in (*in_cells[:1], *in_topic, *in_cells[1:]):
             if (sensor := self._names.find(name)) is not None:
-                return sensor, value
-        if self._only is None or names or (topic and "/" not in topic):
+                return sensor, k
+        if self._only is None or columns or (levels[0] and not levels[1:]):
             raise ValueError("it names none of the network's sensors")
-        return self._only, value
+        return self._only, None
+
+    def _note_tags(
+        self, fields: Fields, cells: list[str], levels: list[str], sensor: int, named_in: int | None
+    ) -> None:
+        for k, sureness in fields.labels(cells, named_in).items():
+            self._tags.note(f'the field "{fields.header[k][:60]}"', sureness, sensor, cells[k])
+        topic = "/".join("+" if self._names.find(level) == sensor else level for level in levels)
+        self._tags.note("the topics", "topic" if levels[1:] else "perhaps", sensor, topic)
+        for k, cell in enumerate([] if fields.header else cells[:-2][:_FIRST_CELLS]):
+            if amount(cell) is None:
+                self._tags.note(f"column {k + 1}", "perhaps", sensor, cell)

@@ -13,6 +13,7 @@ from bisectnet.plan.resolved import AT_REST, AgentPlan, Motion, Search, Source
 from bisectnet.rules.tracker import TRACKERS
 from bisectnet.scenario.faults import agent_index
 from bisectnet.scenario.graph.build import Graph
+from bisectnet.scenario.graph.positions import IN_DEGREES
 from bisectnet.scenario.model import MAX_ROUNDS, AgentTable, Scenario, SourceTable, StrictTable
 from bisectnet.scenario.track import MAX_TRACK_ROUNDS
 
@@ -28,6 +29,7 @@ _TAKES = {
 }
 _INSTEAD = {"drift": "set search.speed", "error": "set sensor.noise", "command": "use `stream`"}
 _LARGEST = 1e30  # so that no square of a distance overflows
+_FAR_OFF = 100  # times a range's width
 
 
 class Sensing(NamedTuple):
@@ -36,6 +38,7 @@ class Sensing(NamedTuple):
     rounds: int
     period: float = 0.0
     truth: Motion = AT_REST
+    columns: str = ""
 
 
 def has_sensors(scenario: Scenario) -> bool:
@@ -93,6 +96,7 @@ def resolve_sensing(
     indices = {name: index for index, name in enumerate(ids)}
     tables = {ids[agent_index(k, indices, f"agents.{k}")]: t for k, t in scenario.agents.items()}
     sensors = resolve_sensors(scenario, tables, graph, search.dimensions, str(folder), warnings)
+    _refuse_degrees(search, graph)
     search = replace(search, sensors=sensors, speed=scenario.search.speed)
     streams = [_stream(scenario, tables, name) for name in ids]
     if oracle.readings is None:
@@ -108,14 +112,15 @@ def resolve_sensing(
     if any(streams) or oracle.simulated:
         raise InputError("oracle: give one source of readings: a recording, a stream or none")
     try:
-        recording = read_recording(folder / oracle.readings, ids, warnings)
+        kinds = [sensor.kind for sensor in sensors]
+        recording = read_recording(folder / oracle.readings, ids, warnings, kinds)
     except InputError as error:
         raise InputError(f"oracle.readings: {error}") from None
     period = scenario.timing.period or recording.usual_gap()
     length = _length(recording, period, oracle.readings, warnings)
     source = Source("recording", readings=oracle.readings, digest=recording.digest)
     agents = tuple(replace(agent, source=source) for agent in agents)
-    sensing = Sensing(search, agents, _rounds(scenario, length), period)
+    sensing = Sensing(search, agents, _rounds(scenario, length), period, columns=recording.columns)
     if oracle.truth is None:
         return sensing
     try:
@@ -123,6 +128,19 @@ def resolve_sensing(
     except InputError as error:
         raise InputError(f"oracle.truth: {error}") from None
     return sensing._replace(truth=truth)
+
+
+def _refuse_degrees(search: Search, graph: Graph) -> None:
+    """Where no name gives them away, a range that is tiny for its distance from 0 does."""
+    if graph.in_degrees:
+        raise InputError(f"network: {IN_DEGREES}")
+    plane = axes_of(search)[:2]
+    far, wide = max(max(-a.low, a.high) for a in plane), max(a.high - a.low for a in plane)
+    if _FAR_OFF * wide < far <= 180:
+        raise InputError(
+            "search: low and high look like longitudes and latitudes, which sensors cannot use;"
+            " give the range and all positions in metres, from a point near the range"
+        )
 
 
 def _stream(scenario: Scenario, tables: Mapping[str, AgentTable], name: str) -> tuple[str, ...]:

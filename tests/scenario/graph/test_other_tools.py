@@ -87,7 +87,6 @@ def test_small_files_of_each_kind(name):
         ("row,col,data\n0,1,1\n1,2,1\n", "0-1 1-2"),
         ("Unnamed: 0.1,Unnamed: 0,p1,p2\n0,0,a,b\n1,1,b,c\n", "a-b b-c"),
         ("  from to\n1    5  6\n2    6  7\n", "5-6 6-7"),
-        ("u,v,start,end\na,b,1,2\nb,c,2,3\n", "a-b b-c"),
         ("src_ip,src_port,dst_ip,dst_port\na,1,b,2\nb,3,c,4\n", "a-b b-c"),
         ("tx1,rx1\ntx1,rx2\n", "rx1-tx1 rx2-tx1"),
         ("source,a\na,sink\nsource,sink\n", "a-sink a-source sink-source"),
