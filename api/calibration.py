@@ -10,7 +10,7 @@ import numpy as np
 
 from bisectnet.belief import Floats
 from bisectnet.errors import InputError
-from bisectnet.inference.sensors.kinds import Instrument
+from bisectnet.inference.tracking.sensors import Instrument
 from bisectnet.lab.calibration import LEAST_READINGS, Comparison, KindFit, fit
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan

@@ -18,7 +18,7 @@ import numpy as np
 
 import bisectnet
 from bisectnet import Belief
-from bisectnet.inference.places.motion import blurred
+from bisectnet.inference.threshold.places.motion import blurred
 from bisectnet.plan.resolved import Motion
 from bisectnet.scenario import load_plan
 

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import bisectnet
-from bisectnet.inference.places.plane import Plane
-from bisectnet.inference.sensors.kinds import Instrument
+from bisectnet.inference.tracking.plane import Plane
+from bisectnet.inference.tracking.sensors import Instrument
 from bisectnet.plan.sensing import STEADY_SECONDS
 from bisectnet.record.sums import SETTLING_SECONDS
 from bisectnet.scenario import load_plan

@@ -20,7 +20,7 @@ import numpy as np
 
 from bisectnet.inference.evidence import ANSWER, UNKNOWN
 from bisectnet.inference.findings import Contradicted, Findings, Moved
-from bisectnet.inference.model import Model
+from bisectnet.inference.threshold.model import Model
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from searches import Outcome, Response, drawn_search, plan_of, play, search

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from bisectnet.api.searches import find
     from bisectnet.belief import Belief, geometric_mixture, mixture
     from bisectnet.errors import BisectnetError, InputError
-    from bisectnet.inference.sensors.kinds import Sensor
+    from bisectnet.inference.tracking.sensors import Sensor
     from bisectnet.lab.report.api import report
     from bisectnet.lab.study.api import study
     from bisectnet.record.outputs import Result
@@ -48,7 +48,7 @@ _HOMES = {
     "api.runs": ("check", "resume", "run", "simulate"),
     "api.searches": ("find",),
     "errors": ("BisectnetError", "InputError"),
-    "inference.sensors.kinds": ("Sensor",),
+    "inference.tracking.sensors": ("Sensor",),
     "lab.report.api": ("report",),
     "lab.study.api": ("study",),
     "record.outputs": ("Result",),

@@ -21,7 +21,7 @@ from outages import Outages
 from timed import Timed
 
 from bisectnet.faults.processes import Action
-from bisectnet.inference.model import Model
+from bisectnet.inference.threshold.model import Model
 from bisectnet.lab.simulator import Simulation
 from bisectnet.plan.roles import COORDINATOR
 from bisectnet.protocol.endpoint import MAX_DELAYED_FRAMES

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bisectnet.api.searches import search_plan
-from bisectnet.inference.chooser import Turn
 from bisectnet.inference.evidence import ANSWER, NUMBER, UNKNOWN
 from bisectnet.inference.findings import Findings
+from bisectnet.inference.threshold.chooser import Turn
 from bisectnet.plan.roles import agent_configs
 from bisectnet.protocol.messages import Report
 from bisectnet.record.progress import verdict

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats, least, most
-from bisectnet.inference.places.line import Indices, Line, union
+from bisectnet.inference.threshold.places.line import Indices, Line, union
 
 Answers = NDArray[np.void]
 ANSWER = np.dtype(

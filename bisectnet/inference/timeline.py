@@ -8,7 +8,7 @@ from typing import Generic, Protocol, Self, TypeVar
 import numpy as np
 
 from bisectnet.inference.evidence import ANSWER, Answers, told
-from bisectnet.inference.posterior import Posterior
+from bisectnet.inference.threshold.posterior import Posterior
 
 KEPT_ROUNDS = 64
 

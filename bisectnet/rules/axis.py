@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from bisectnet.belief import Belief, mixture
 from bisectnet.errors import BisectnetError
-from bisectnet.inference.chooser import Turn
 from bisectnet.inference.findings import Hidden
-from bisectnet.inference.model import Model
-from bisectnet.inference.survey import Asker
+from bisectnet.inference.threshold.chooser import Turn
+from bisectnet.inference.threshold.model import Model
+from bisectnet.inference.threshold.survey import Asker
 from bisectnet.plan import plugins
 from bisectnet.plan.axes import axes_of, prior_along, side_confidence
 from bisectnet.plan.roles import AgentConfig

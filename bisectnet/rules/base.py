@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bisectnet.belief import Belief
-from bisectnet.inference.places.motion import blurred
+from bisectnet.inference.threshold.places.motion import blurred
 from bisectnet.plan.space import Space
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from bisectnet.belief import Belief
 from bisectnet.errors import BisectnetError
-from bisectnet.inference.chooser import Turn
-from bisectnet.inference.worst_case import worst_case
+from bisectnet.inference.threshold.chooser import Turn
+from bisectnet.inference.threshold.worst_case import worst_case
 from bisectnet.plan.axes import BOX, staggered
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import Estimate, Space

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from bisectnet.belief import Belief
-from bisectnet.inference.chooser import Turn
 from bisectnet.inference.evidence import ANSWER, NO_ANSWERS, NUMBER, UNKNOWN, UNTESTABLE, Answers
-from bisectnet.inference.model import Model
+from bisectnet.inference.threshold.chooser import Turn
+from bisectnet.inference.threshold.model import Model
 from bisectnet.rules.base import Observation, Rule, RuleContext
 from bisectnet.rules.ledger import Digest, Ledger
 

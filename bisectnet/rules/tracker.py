@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.inference.cloud import Cloud, site_of
 from bisectnet.inference.evidence import ANSWER
 from bisectnet.inference.timeline import Timeline
+from bisectnet.inference.tracking.particle_filter import Cloud, site_of
 from bisectnet.plan.axes import BOX
 from bisectnet.plan.resolved import Prior, Search
 from bisectnet.plan.roles import AgentConfig

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from bisectnet.inference.sensors.kinds import KINDS
+from bisectnet.inference.tracking.sensors import KINDS
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.faults import FAULT_NEEDS
 from bisectnet.scenario.model import Scenario, StrictTable

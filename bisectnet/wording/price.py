@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any
 
-from bisectnet.inference.sensors.curves import ZONE
+from bisectnet.inference.threshold.sensors.curves import ZONE
 from bisectnet.plan.resolved import StopRule
 
 _OVERHEAD = 2

@@ -14,8 +14,8 @@ import numpy as np
 from bisectnet.belief import Floats
 from bisectnet.errors import BisectnetError
 from bisectnet.inference.evidence import told
-from bisectnet.inference.model import Model
-from bisectnet.inference.sensors.curves import rise
+from bisectnet.inference.threshold.model import Model
+from bisectnet.inference.threshold.sensors.curves import rise
 from bisectnet.plan.resolved import Known, Plan
 from bisectnet.plan.roles import agent_configs
 from bisectnet.plan.space import space_of

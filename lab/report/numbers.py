@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bisectnet.inference.places.history import line_of
+from bisectnet.inference.threshold.places.history import line_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.wording.changes import number_words, size_words

@@ -10,9 +10,9 @@ import numpy as np
 
 from bisectnet.belief import Floats
 from bisectnet.errors import BisectnetError
-from bisectnet.inference.cloud import Cloud
-from bisectnet.inference.places.plane import quantile
-from bisectnet.inference.sensors.kinds import KINDS, Instrument
+from bisectnet.inference.tracking.particle_filter import Cloud
+from bisectnet.inference.tracking.plane import quantile
+from bisectnet.inference.tracking.sensors import KINDS, Instrument
 from bisectnet.lab.replay import SETTLING_ROUNDS, Replay
 from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.resolved import Plan

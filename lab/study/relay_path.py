@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import MIN_MASS, Belief, Floats
-from bisectnet.inference.median import LEAN, LEAST_ERROR, OLDEST_AGE, rank
+from bisectnet.inference.threshold.median import LEAN, LEAST_ERROR, OLDEST_AGE, rank
 
 from . import grid
 from .beliefs import Beliefs, Setting

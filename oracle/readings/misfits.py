@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from bisectnet.inference.places.plane import Plane
-from bisectnet.inference.sensors.kinds import Instrument
+from bisectnet.inference.tracking.plane import Plane
+from bisectnet.inference.tracking.sensors import Instrument
 from bisectnet.plan.resolved import Search
 from bisectnet.plan.roles import OracleConfig
 

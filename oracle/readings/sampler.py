@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bisectnet.errors import BisectnetError, InputError
-from bisectnet.inference.sensors.kinds import Instrument
+from bisectnet.inference.tracking.sensors import Instrument
 from bisectnet.oracle.machine import Measure, Measured
 from bisectnet.plan.roles import OracleConfig
 from bisectnet.protocol.machine import Job, Outcome, Worker

@@ -4,8 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bisectnet.inference.sensors.kinds import Instrument
-from bisectnet.inference.sensors.readings import WILD_SPAN
+from bisectnet.inference.tracking.measurement import WILD_SPAN
+from bisectnet.inference.tracking.sensors import Instrument
 from bisectnet.plan.draws import derive, uniform
 from bisectnet.plan.roles import OracleConfig
 from bisectnet.plan.scene import Scene

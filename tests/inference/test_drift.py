@@ -11,7 +11,7 @@ from lockstep import Lockstep, held
 from support import scenario
 
 from bisectnet import Belief
-from bisectnet.inference.places.motion import blurred
+from bisectnet.inference.threshold.places.motion import blurred
 from bisectnet.inference.timeline import KEPT_ROUNDS
 from bisectnet.plan.resolved import Motion
 from bisectnet.plan.roles import agent_configs

@@ -8,8 +8,8 @@ import pytest
 from repositories import Repository, busy, tangled
 from virtual_commits import Search, flaky, plan_of
 
-from bisectnet.inference.places.history import Ancestry
-from bisectnet.inference.places.line import mass_at
+from bisectnet.inference.threshold.places.history import Ancestry
+from bisectnet.inference.threshold.places.line import mass_at
 from bisectnet.plan.roles import agent_configs
 from bisectnet.plan.space import space_of
 from bisectnet.rules.learner import Learner

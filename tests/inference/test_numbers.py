@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from measurements import SIZE, measure, normal, restless, stepping
 
-from bisectnet.inference import priors
 from bisectnet.inference.findings import Creeps, NoShift
-from bisectnet.inference.sensors.numbers import Forecasts
+from bisectnet.inference.threshold import priors
+from bisectnet.inference.threshold.sensors.numbers import Forecasts
 
 
 def trials(count):

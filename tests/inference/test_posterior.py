@@ -5,15 +5,15 @@ import pytest
 from searches import RISES
 
 from bisectnet.belief import Belief
-from bisectnet.inference import priors
-from bisectnet.inference.chooser import Turn, choose
 from bisectnet.inference.evidence import ANSWER, UNKNOWN, Tally
-from bisectnet.inference.joint import Joint
-from bisectnet.inference.places.line import Line, below
-from bisectnet.inference.posterior import Stated
-from bisectnet.inference.sensors import gradual
-from bisectnet.inference.sensors.likelihood import Sensors
-from bisectnet.inference.sensors.rates import rate_prior
+from bisectnet.inference.threshold import priors
+from bisectnet.inference.threshold.chooser import Turn, choose
+from bisectnet.inference.threshold.joint import Joint
+from bisectnet.inference.threshold.places.line import Line, below
+from bisectnet.inference.threshold.posterior import Stated
+from bisectnet.inference.threshold.sensors import gradual
+from bisectnet.inference.threshold.sensors.likelihood import Sensors
+from bisectnet.inference.threshold.sensors.rates import rate_prior
 from bisectnet.plan.resolved import Prior, Search
 from bisectnet.plan.space import space_of
 

@@ -7,7 +7,7 @@ import pytest
 from searches import plan_of, play
 
 from bisectnet.inference.findings import NoShift
-from bisectnet.inference.sensors.numbers import grain_of
+from bisectnet.inference.threshold.sensors.numbers import grain_of
 
 
 def searches(number, count, limit=None, rounds=200):

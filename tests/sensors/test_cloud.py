@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bisectnet.inference.cloud import Cloud, Site
 from bisectnet.inference.evidence import ANSWER, NO, NUMBER, YES
+from bisectnet.inference.tracking.particle_filter import Cloud, Site
 from bisectnet.plan.roles import agent_configs, common_config
 from bisectnet.rules.base import Observation
 from bisectnet.rules.tracker import learner_for

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bisectnet.errors import InputError
-from bisectnet.inference.sensors.kinds import KINDS, kind_of
+from bisectnet.inference.tracking.sensors import KINDS, kind_of
 from bisectnet.plan.sensing import SensorPlan
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.graph.build import Graph

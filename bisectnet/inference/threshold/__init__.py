@@ -1,0 +1,1 @@
+"""Finding a change on a line or in a history: posteriors, the chooser and control runs."""

@@ -1,0 +1,104 @@
+"""Tests of what the model assumes. They look afresh each time, so only a run's last ones count."""
+
+import math
+
+import numpy as np
+
+from bisectnet.belief import Belief
+from bisectnet.inference.evidence import NO_ANSWERS, UNKNOWN, UNTESTABLE, Answers
+from bisectnet.inference.findings import Contradicted, Moved
+from bisectnet.inference.threshold import priors
+from bisectnet.inference.threshold.joint import Joint
+from bisectnet.inference.threshold.places.line import Line, union
+from bisectnet.inference.threshold.sensors.curves import rise
+from bisectnet.inference.threshold.sensors.likelihood import Sensors
+
+_ENOUGH = 20_000  # answers; later ones would only cost memory
+_DRAWS = 32
+
+
+def contradicted(joint: Joint, low: float, high: float) -> Contradicted:
+    below, above = (side[0].min(axis=0) for side in joint.tally.sides(np.array([low, high])))
+    return Contradicted(int(below[1] + above[0]), int(below.sum() + above.sum()))
+
+
+def is_misstated(count: Contradicted, error: float) -> bool:
+    """Whether so many are too many at the stated rate, by the binomial tail."""
+    if count.wrong <= error * count.answers or not error:
+        return count.wrong > error * count.answers
+    k = np.arange(1, count.answers + 1)
+    ratios = (count.answers - k + 1) / k * error / (1 - error)
+    logs = count.answers * math.log1p(-error) + np.log(ratios).cumsum()
+    return bool(np.exp(logs[count.wrong - 1 :]).sum() <= priors.MISSTATED_LEVEL)
+
+
+def moved(joint: Joint, rows: Answers) -> Moved | None:
+    """Whether early answers lie on one side of the fitted curve and late ones on the other.
+
+    This is the score test for a trend with time in the log odds of yes. With fitted chances p and
+    variances v = p (1 - p),
+
+        z = sum of t * (answer - p) / sqrt(sum of t^2 * v)
+
+    The time t of an answer is the share of all the variance that came before it, less the part of
+    that which other rates, another midpoint or another width would explain as well.
+    """
+    if len(rows := _as_begun(rows)) < 8:
+        return None
+    which = (places := union(rows["query"])).searchsorted(rows["query"])
+    curves = joint.curves(places).draws(_DRAWS)
+    rises = rise(joint.line, curves.midpoints, curves.widths, places)
+    chance = curves.below.mean() + (curves.above - curves.below) @ rises / _DRAWS
+    chance, risen = chance.clip(1e-4, 1 - 1e-4)[which], rises.mean(0).clip(1e-9, 1 - 1e-9)[which]
+    variance, effects = chance * (1 - chance), [1 - risen, risen]
+    if gradual := joint.width(0.5) > 0:
+        effects += [risen * (1 - risen), risen * (1 - risen) * np.log(risen / (1 - risen))]
+    deviation = np.sqrt(variance)
+    others = np.transpose(effects) / deviation[:, None]
+    time = (variance.cumsum() - variance / 2) / variance.sum() * deviation
+    time -= others @ np.linalg.lstsq(others, time, rcond=1e-6)[0]
+    terms = time / deviation * (rows["answer"] - chance)
+    # A sum of few surprises is far from normal, and a step has the fewest.
+    allowance = abs(terms).max() * (0.5 if gradual else 1)
+    if abs(terms.sum()) - allowance <= priors.DRIFT_SCORE * math.sqrt(time @ time):
+        return None
+    return Moved(upward=bool(terms.sum() < 0))
+
+
+def _as_begun(rows: Answers) -> Answers:
+    """The answers in the order in which their tests began, each after its origin's one before.
+
+    Slow failures would end late with no drift at all.
+    """
+    order, begun = rows["origin"].argsort(kind="stable"), np.zeros(len(rows))
+    origins, rounds = rows["origin"][order], rows["round"][order]
+    begun[order[1:]] = rounds[:-1] * (origins[1:] == origins[:-1])
+    rows = rows.take(begun.argsort(kind="stable"))
+    return rows.compress(rows["answer"] != UNTESTABLE)
+
+
+class Sharpness:
+    """Whether a search that assumes a step has met one, by a posterior that does not assume it.
+
+    That is a ratio of likelihoods, so on a true step it does not grow with the length of the run.
+    It is refitted when the answers have grown by a fifth, which costs little in all.
+    """
+
+    def __init__(self, line: Line, given: Belief) -> None:
+        self._joint = Joint(line, given, Sensors(), may_be_gradual=True)
+        self._waiting, self._heard = NO_ANSWERS, 0
+
+    def add(self, answers: Answers) -> None:
+        if self._heard < _ENOUGH:
+            self._waiting = np.concatenate((self._waiting, answers))
+        if len(self._waiting) >= (self._heard // 5 or 12):
+            self._waiting["error"] = UNKNOWN
+            self._joint, self._heard = (
+                self._joint.after(self._waiting),
+                self._heard + len(self._waiting),
+            )
+            self._waiting = NO_ANSWERS
+
+    @property
+    def is_refuted(self) -> bool:
+        return self._joint.width(priors.STEP_RULED_OUT) > 0

@@ -1,0 +1,52 @@
+"""The rival that says that every test has failed since some time, whatever its value."""
+
+import math
+
+from bisectnet.inference.evidence import Answers
+from bisectnet.inference.findings import Broken
+from bisectnet.inference.threshold import priors
+from bisectnet.inference.threshold.posterior import Posterior
+
+
+class Streak:
+    """The failures since the last pass. `failure` is the answer that stands for one."""
+
+    def __init__(self, failure: bool) -> None:
+        self._failure = failure
+        self._tests = self._since = self._round = 0
+        self._log_odds = 0.0  # against so many failures, if the result is right
+
+    def note(self, verdicts: Answers, surprise: float, tests: int) -> None:
+        """`surprise` is the log odds against these, and `tests` counts all so far."""
+        self._log_odds += surprise
+        if len(passes := (verdicts["answer"] != self._failure).nonzero()[0]):
+            verdicts, self._tests, self._log_odds = verdicts[passes[-1] + 1 :], 0, 0.0
+        if len(verdicts) and not self._tests:
+            self._since, self._round = tests - len(verdicts) + 1, int(verdicts["round"].min())
+        self._tests += len(verdicts)
+
+    def suspicion(
+        self, posterior: Posterior, verdicts: Answers, trusted: bool
+    ) -> tuple[float, Broken | None] | None:
+        """The control that it calls for, and its verdict if that has failed often enough."""
+        line, failure = posterior.line, self._failure
+        passed = verdicts["query"][verdicts["answer"] != failure]
+        if len(passed):
+            safest = float(passed.min() if failure else passed.max())
+            due = self._log_odds > math.log(priors.SURPRISING) and not trusted
+        else:
+            safest = line.low if failure else line.high
+            due = self._tests >= priors.NO_PASS and safest in verdicts["query"]
+            due = due and not (failure and posterior.may_be_lowest)
+        if not due:
+            return None
+        controls = int((verdicts["query"][-self._tests :] == safest).sum())
+        if controls < priors.FAILED_CONTROLS:
+            return safest, None
+        broken = Broken(self._since, self._round, self._tests, line.space.value(safest), "broken")
+        if not len(passed):
+            return safest, broken._replace(verdict="always_bad" if failure else "always_good")
+        # A long search has many runs of failures, and each is another try.
+        bar = priors.RIVAL_SHOWN * max(self._since / priors.TESTS_A_TRY, 1)
+        log_odds = max(self._log_odds, -controls * math.log(priors.FLAKIEST))
+        return safest, broken if log_odds > math.log(bar) else None

@@ -1,0 +1,178 @@
+"""The posterior of a target at rest, together with all that is unknown about its sensors.
+
+Three accounts of the answers compete: a threshold, a reversed one, and one level everywhere. Under
+the first, the likelihood of a midpoint m is
+
+    L(m) = prior(a step) * L(m, step) + sum over widths w of prior(w) * L(m, w)
+
+L(m, step) is constant between the places that were asked about, so it is exact, cell by cell.
+"""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bisectnet.belief import Belief, Floats, normalized
+from bisectnet.inference.evidence import UNKNOWN, Answers, Tally, told
+from bisectnet.inference.threshold import priors
+from bisectnet.inference.threshold.places.line import Line, below
+from bisectnet.inference.threshold.posterior import Posterior
+from bisectnet.inference.threshold.rivals import Rival, Side, of_verdicts
+from bisectnet.inference.threshold.sensors import gradual
+from bisectnet.inference.threshold.sensors.curves import Curves, evenly, joined, steps
+from bisectnet.inference.threshold.sensors.likelihood import Fit, Sensors
+from bisectnet.inference.threshold.sensors.rates import Shape
+
+_NEGLIGIBLE = 1e-4  # an account of less weight is left out of forecasts
+_SLOPE_DRAWS = 96  # that stand for the gradual changes there
+_MOST_PASSES = 30
+
+
+class Account(NamedTuple):
+    """A threshold somewhere in the cells, given the answers."""
+
+    log: float  # the likelihood of the answers
+    mass: Floats  # by cell
+    traits: Floats  # the own sensor's
+    steps: Floats  # by cell: the part of the mass that is a step,
+    rates: Floats  # and that step's two rates
+    slopes: Curves | None = None  # the rest of the mass
+    widths: Floats = np.empty((2, 0))  # the widths that it may have, and its part at each
+
+
+class Joint(Posterior):
+    def __init__(self, line: Line, given: Belief, sensors: Sensors, may_be_gradual: bool) -> None:
+        self.line, self.sensors, self._may_be_gradual = line, sensors, may_be_gradual
+        self.tally, self._stated = Tally(line), sensors.groups[0][0] != UNKNOWN
+        self.lowest = self._stated and line.discrete  # the lowest value may be the target
+        self.may_be_lowest = self.lowest and not line.space.search.git
+        near_end = priors.NEAR_END * (sensors.groups[0][0] != 0)
+        self._given, self.prior = given, line.prior(given, self.lowest, near_end)
+        self._guide = self.prior  # where the next grid should be fine
+        self._fit()
+
+    def after(self, answers: Answers) -> "Joint":
+        if not len(answers := told(answers)):
+            return self
+        other = copy.copy(self)
+        other.sensors, groups = self.sensors.sorting(answers)
+        other.tally = self.tally.adding(groups, answers["query"], answers["answer"])
+        other._fit()
+        return other
+
+    @property
+    def log_odds(self) -> float:
+        return float(self._logs[0] - np.logaddexp(*self._logs[1:]))
+
+    @property
+    def traits(self) -> Floats:
+        return self._threshold.traits
+
+    @property
+    def if_threshold(self) -> Belief:
+        return self._if_threshold
+
+    def width(self, level: float) -> float:
+        return gradual.width_at(level, *self._threshold.widths)
+
+    def curves(self, points: Floats) -> Curves:
+        account = self._threshold
+        sharp = steps(self.line, points, self._cells.edges, account.steps, account.rates)
+        return joined(sharp, account.slopes) if account.slopes else sharp
+
+    def forecast(self, points: Floats) -> Curves:
+        rivals = math.log(priors.RIVALS_IF_STATED if self._stated else priors.RIVALS)
+        logs = self._logs + np.array([0, rivals, rivals])
+        shares = np.maximum(np.exp(logs - logs.max()), priors.LEAST_RIVAL)
+        rate = np.array([self._level_rate])
+        accounts = [self.curves(points), Curves(np.ones(1), points[:1], np.zeros(1), rate, rate)]
+        if shares[2] > _NEGLIGIBLE:
+            mass, rates = self._reversed.mass, self._reversed.rates[::-1]
+            accounts.append(steps(self.line, points, self._cells.edges, mass, rates))
+        weighed = zip(shares, accounts, strict=False)
+        return joined(*(curves._replace(weights=s * curves.weights) for s, curves in weighed))
+
+    def rivals(self, side: Side, failing: bool) -> list[Rival]:
+        below, above = self.traits[:2].tolist()
+        side = side._replace(rows=self.verdicts(side.rows))
+        return of_verdicts(self.line, self.prior, side, failing, below if side.upper else 1 - above)
+
+    def _fit(self) -> None:
+        # Many answers at once can move the posterior into a single cell of the grid.
+        for _ in range(_MOST_PASSES):
+            grid = gradual.grid_for(self.line, self._guide) if self._may_be_gradual else np.empty(0)
+            self._cells = cells = self.prior.refined(np.concatenate((self.tally.places, grid)))
+            forward, backward = self._weigh_steps()
+            if not self._may_be_gradual:
+                self._threshold = _of_steps(cells, forward)
+                break
+            table = gradual.weigh(self.tally, self.sensors, grid, self._guide)
+            self._threshold, self._guide = _of_any_width(cells, forward, table)
+            if gradual.resolves(self.line, grid, below(self._guide, grid)):
+                break
+        self._reversed = _of_steps(cells, backward)
+        level, self._level_rate = self.sensors.level(self.tally.totals, self.lowest)
+        self._logs = np.array([self._threshold.log, level, self._reversed.log])
+        if self.sensors.apart and self._reversed.log < self._threshold.log:
+            self._logs[2] = -np.inf  # it is the same threshold with most sensors lying
+        self.log_fit = float(np.logaddexp.reduce(self._logs))
+        self._if_threshold = Belief(cells.edges, normalized(self._threshold.mass.copy()))
+        self.belief = doubting(self._if_threshold, self._given, self.log_odds)
+
+    def _weigh_steps(self) -> tuple[Fit, Fit]:
+        """A step in each cell, and a reversed one."""
+        shape: Shape = "step" if self._may_be_gradual else "only step"
+        forward, backward = self.sensors.either_way(*self.tally.sides(self._cells.edges[1:]), shape)
+        if self.line.discrete and not self.lowest:
+            forward.log[0] = backward.log[0] = -np.inf
+        return forward, backward
+
+
+def _of_steps(prior: Belief, step: Fit) -> Account:
+    log, mass = _bayes(prior.mass, step.log)
+    return Account(log, mass, step.traits @ mass, mass, step.traits[:2])
+
+
+def _of_any_width(prior: Belief, step: Fit, table: gradual.Slopes) -> tuple[Account, Belief]:
+    """The sum at the top of this file, and a guide for the next grid.
+
+    That grid must also suit gradual changes while they are unlikely, or they would never come back.
+    """
+    column = table.grid[1:-1].searchsorted(prior.edges[1:])
+    as_step = np.log(table.sharp)[column] + step.log
+    as_slope = np.logaddexp.reduce(table.log)[column]
+    log, mass = _bayes(prior.mass, np.logaddexp(as_step, as_slope))
+
+    # The posterior of each step, and of each entry of the table.
+    sharp = np.exp(np.log(prior.mass) + as_step - log)
+    by_column = np.bincount(column, prior.mass, len(table.sharp)) + 1e-300
+    sloped = np.exp(np.log(by_column) + table.log - log)
+    traits = step.traits @ sharp + table.traits.reshape(4, -1) @ sloped.ravel()
+    widths = np.array([table.widths, sloped.sum(axis=1)])
+
+    repeats = np.bincount(evenly(sloped.ravel(), _SLOPE_DRAWS), minlength=sloped.size)
+    rows, columns = drawn = repeats.reshape(sloped.shape).nonzero()
+    weights = repeats.reshape(sloped.shape)[drawn] * (sloped.sum() / _SLOPE_DRAWS)
+    rates = table.traits[:2, rows, columns]
+    slopes = Curves(weights, table.midpoints[columns], table.widths[rows], *rates)
+    guide = 0.7 * mass + (0.3 * _bayes(prior.mass, as_slope)[1] if sloped.any() else 0)
+    account = Account(log, mass, traits, sharp, step.traits[:2], slopes, widths)
+    return account, Belief(prior.edges, normalized(guide))
+
+
+def doubting(belief: Belief, prior: Belief, log_odds: float) -> Belief:
+    """The belief, spread over the range by as much as a threshold is in doubt."""
+    if log_odds >= math.log(priors.DOUBTFUL_ODDS):
+        return belief
+    doubt, prior = 1 / (1 + math.exp(log_odds)), prior.refined(belief.edges)
+    mass = (1 - doubt) * belief.refined(prior.edges).mass + doubt * prior.mass
+    return Belief(prior.edges, normalized(mass))
+
+
+def _bayes(prior: Floats, log_likelihood: Floats) -> tuple[float, Floats]:
+    """The log of the mean likelihood, and the posterior."""
+    logs = np.log(prior) + log_likelihood
+    mass = np.exp(logs - logs.max())
+    return float(logs.max() + math.log(mass.sum())), mass / mass.sum()

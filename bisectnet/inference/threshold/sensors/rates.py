@@ -1,0 +1,77 @@
+"""What is believed of a sensor's two rates of yes before it has answered. priors.py says why.
+
+`below` is the rate far below the threshold and `above` the rate far above it. Both lie on levels
+that are evenly spaced in arcsin(sqrt(rate)), which is Jeffreys' prior. To those come 0 and 1, and
+then the stated error and its complement, or else a fair coin's two halves.
+"""
+
+from functools import cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bisectnet.belief import Floats
+from bisectnet.inference.evidence import UNKNOWN
+from bisectnet.inference.threshold import priors
+
+Shape = Literal["only step", "step", "gradual"]  # the first, where no other is considered
+
+NEVER = 1e-12  # stands for a rate of 0, so that logarithms stay finite
+
+
+class RatePrior(NamedTuple):
+    levels: Floats
+    logs: Floats  # shape (2, levels): the log chances of no and of yes
+    pairs: Floats  # shape (crowds, levels of below, levels of above); each crowd sums to 1 at most
+    traits: Floats  # shape (4, levels, levels): below, above, whether lying, whether unrelated
+    unvarying: Floats  # shape (crowds, levels): the one rate, if there is no threshold
+
+
+@cache
+def rate_prior(error: float, apart: bool, count: int, shape: Shape) -> RatePrior:
+    """On `count` inner levels. With `apart`, a sensor whose rates are unknown is one of a crowd."""
+    inner = np.sin((np.arange(count) + 0.5) * np.pi / 2 / count) ** 2
+    given = 0.5 if error == UNKNOWN else max(error, NEVER)
+    levels = np.concatenate(([NEVER], inner, [1 - NEVER, given, 1 - given]))
+    below, above = np.meshgrid(levels, levels, indexing="ij")
+    spacing = np.pad(np.sqrt(inner * (1 - inner)), (1, 3))
+    spacing /= spacing.sum()
+    misstated = priors.MISSTATED if error else priors.MISSTATED_ZERO
+    flat = (1 - 2 * priors.UNVARYING) * misstated / priors.MISSTATED * spacing
+    flat[[0, -3]] = priors.UNVARYING
+    honest, unvarying = _honest(inner, shape), [flat]
+    if error != UNKNOWN:
+        crowds = [misstated * honest * (below < 0.5)]
+        crowds[0][-2, -1] = 1 - misstated
+    elif apart:
+        usual = priors.HONEST * honest + priors.LYING * honest.T + priors.UNRELATED * np.diag(flat)
+        crowds = [s * usual + (1 - s) * _weak(levels, spacing, gap) for s, gap in priors.CROWDS]
+        unvarying.append(np.eye(len(levels))[-1])  # all are coins
+    else:
+        crowds = [honest]
+    traits, logs = (
+        np.array([below, above, below > above, below == above]),
+        np.log([1 - levels, levels]),
+    )
+    return RatePrior(levels, logs, np.array(crowds), traits, np.array(unvarying))
+
+
+def _honest(inner: Floats, shape: Shape) -> Floats:
+    """A test that is never wrong, only misses failures, only fails falsely, or errs both ways."""
+    gaps = inner - inner[:, None]
+    both = np.exp(priors.TILT[shape] * gaps) * (gaps > priors.LEAST_GAP)
+    one = (inner > priors.RAREST) * inner ** priors.ONE_SIDED_POWER[shape]
+    pairs = np.pad(both / both.sum() * (1 - priors.MISSES - priors.FALSE_ALARMS), 1)
+    pairs[0, 1:-1] = priors.MISSES * one / one.sum()
+    pairs[1:-1, -1] = priors.FALSE_ALARMS * one[::-1] / one.sum()
+    pairs *= 1 - priors.NEVER_WRONG[shape]
+    pairs[0, -1] = priors.NEVER_WRONG[shape]
+    return np.pad(pairs, (0, 2))
+
+
+def _weak(levels: Floats, spacing: Floats, typical_gap: float) -> Floats:
+    """A sensor that errs both ways at one rate. Gaps below the smallest level count as coins."""
+    pairs, lower = np.zeros((len(levels),) * 2), np.arange(1, len(levels) // 2 - 2)
+    pairs[lower, -3 - lower] = spacing[lower] * np.exp((2 * levels[lower] - 1) / typical_gap)
+    pairs[-2, -1] = spacing.max()
+    return np.asarray(pairs / pairs.sum())
