@@ -38,7 +38,6 @@ from bisectnet.protocol.messages import (
 )
 from bisectnet.rules.base import Observation
 from bisectnet.rules.learner import Learner
-from bisectnet.rules.tracker import learner_for
 
 from .links import PeerLinks
 from .question import LatestQuestion
@@ -50,7 +49,7 @@ class Agent(Member):
     ) -> None:
         """`learner` continues a resumed run; without it the agent starts from its prior."""
         super().__init__(config.common, config.index, incarnation, address)
-        self.learner = learner or learner_for(config)
+        self.learner = learner or Learner(config)
         self.round = self._began_after = self.learner.completed
         self._shares = self.learner.shares
         self._speakers = frozenset(config.agent.hears if self._shares else ())
@@ -273,14 +272,14 @@ class Agent(Member):
         if self._standing:
             learner.note_cost(own.query, self._standing.cost)
         learner.update(own, self._heard)
-        found = learner.findings()
+        estimate, found = learner.report()
         if self._outstanding:
             found = found | learner.at_worst(own, self._outstanding)
         report = Report(
             learner.space.value(own.query),
             own.answer,
             own.untestable,
-            *learner.estimate(),
+            *estimate,
             heard=tuple(sorted(self._heard)),
             rejoined=self._rejoined,
             sent_bytes=0,  # these two are the endpoint's to fill in

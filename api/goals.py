@@ -112,5 +112,5 @@ def _replayed(record: Record) -> Iterator[tuple[int, int, Report]]:
     for round in replay:
         for agent, report in record.reports(round).items():
             learner = replay.learners[agent]
-            findings = learner.findings() if round == last or record.plan.search.further else {}
+            findings = learner.report()[1] if round == last or record.plan.search.further else {}
             yield round, agent, report._replace(**learner.estimate()._asdict(), findings=findings)

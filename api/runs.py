@@ -11,7 +11,7 @@ from typing import Any
 from bisectnet.coordinator.recorder import Watcher
 from bisectnet.deploy.local.launcher import check_capacity, run_processes
 from bisectnet.errors import BisectnetError, InputError
-from bisectnet.lab.replay import restore
+from bisectnet.lab.replay import rehearse, restore
 from bisectnet.lab.simulator import Simulation
 from bisectnet.oracle.blame import add_evidence
 from bisectnet.oracle.git.caveats import add_caveats, unsaved_edits
@@ -107,6 +107,7 @@ def check_code(plan: Plan) -> None:
     rule_class(common_config(plan))
     for oracle in oracle_configs(plan):
         check_sources(oracle)
+    rehearse(plan)
 
 
 def start(

@@ -18,9 +18,9 @@ from typing import Any
 
 import numpy as np
 
-from bisectnet.inference.evidence import ANSWER, UNKNOWN
+from bisectnet.inference.evidence import Row, table
 from bisectnet.inference.findings import Contradicted, Findings, Moved
-from bisectnet.inference.threshold.model import Model
+from bisectnet.inference.threshold.estimator import ThresholdEstimator
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from searches import Outcome, Response, drawn_search, plan_of, play, search
@@ -47,13 +47,13 @@ class Imitator:
     def __init__(self, rng: random.Random) -> None:
         self._rng, self.ratio = rng, 1.0  # of the answers' likelihood under a coin to that here
 
-    def __call__(self, x: float, agent: int, model: Model) -> bool:
+    def __call__(self, x: float, agent: int, model: ThresholdEstimator) -> bool:
         self._now = self._now.after(self._last) if agent else model.posterior
         curves = self._now.curves(point := np.array([x]))
         yes = np.average(curves.chances(self._now.line, point)[:, 0], weights=curves.weights)
         bad = self._rng.random() < yes
         self.ratio *= 0.5 / (yes if bad else 1 - yes)
-        self._last = np.array([(agent, 1, x, UNKNOWN, bad)], ANSWER)
+        self._last = table([Row(agent, 1, 1.0, x, bad)])
         return bad
 
 

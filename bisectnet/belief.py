@@ -162,6 +162,12 @@ class Belief:
         mass = self.density[self.edges.searchsorted(edges[1:]) - 1] * widths
         return Belief(edges, np.maximum(mass, MIN_MASS, out=mass), widths)
 
+    @staticmethod
+    def mixed(beliefs: Sequence["Belief"], weights: Sequence[float]) -> "Belief":
+        edges, densities = align(beliefs)
+        widths = edges[1:] - edges[:-1]
+        return Belief(edges, normalized(np.array(weights).dot(densities) * widths), widths)
+
     def merged(self, max_cells: int) -> "Belief":
         """At most `max_cells` cells. The mass on either side of each edge that stays is kept.
 
@@ -222,12 +228,8 @@ def align(beliefs: Sequence[Belief]) -> tuple[Floats, Floats]:
 
 
 def mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Belief:
-    """The weighted arithmetic mean of the densities."""
-    if len(beliefs) == 1:
-        return beliefs[0]
-    edges, densities = align(beliefs)
-    widths = edges[1:] - edges[:-1]
-    return Belief(edges, normalized(np.array(weights).dot(densities) * widths), widths)
+    """The weighted arithmetic mean of the densities, for beliefs of any one kind."""
+    return beliefs[0] if len(beliefs) == 1 else beliefs[0].mixed(beliefs, weights)
 
 
 def geometric_mixture(beliefs: Sequence[Belief], weights: Sequence[float]) -> Belief:

@@ -7,21 +7,20 @@ reporting it: its answer is not in the record, and if its message depended on th
 downstream are close, not equal.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from bisectnet.errors import BisectnetError, InputError
+from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import agent_configs
 from bisectnet.protocol import wire
 from bisectnet.protocol.messages import Message, Report, Share, Standing
 from bisectnet.record.database import Record
 from bisectnet.rules.base import Observation
 from bisectnet.rules.learner import Learner
-from bisectnet.rules.tracker import Tracker, learner_for
 
 SENSOR_STEPS = 12_000  # agents times rounds, up to which a run with sensors is replayed whole
 SETTLING_ROUNDS = 200  # after which a belief over the plane owes little to how it began
-_ROUNDING = 1e-6  # of a belief's mass
 
 
 class Replay:
@@ -31,7 +30,7 @@ class Replay:
         """Only agents with sensors can begin `after` some rounds: they find the target anew."""
         self._record = record
         self._configs = agent_configs(record.plan)
-        self.learners = [learner_for(config) for config in self._configs]
+        self.learners = [Learner(config) for config in self._configs]
         self.played = after  # the last round
         self.exact = True  # every median so far is the recorded one, to rounding
         self._questions: dict[int, Standing] = {}  # as they stood after the last round played
@@ -54,7 +53,7 @@ class Replay:
         askers = tuple(i for i, q in questions.items() if q.round == round)
         for agent, report in reports.items():
             if report.rejoined:
-                self.learners[agent] = learner_for(self._configs[agent])
+                self.learners[agent] = Learner(self._configs[agent])
                 self.learners[agent].rejoin([p for p in self._record.past(agent) if p[0] < round])
             learner = self.learners[agent]
             if self._record.plan.timing.lockstep and len(askers) == len(questions):
@@ -82,26 +81,31 @@ class Replay:
             if agent in questions:
                 learner.note_cost(own[agent].query, questions[agent].cost)
             learner.update(own[agent], {j: learner.parse(shared[j], round) for j in speakers})
-            self.exact = self.exact and _is_median(learner, report.median)
-
-
-def _is_median(learner: Learner, value: float) -> bool:
-    """Whether the value halves the learner's belief, as nearly as rounding allows."""
-    if isinstance(learner, Tracker):
-        return math.isclose(learner.estimate().median, value, rel_tol=_ROUNDING)
-    space, belief = learner.space, learner.belief
-    if space.value(belief.median()) == value:
-        return True
-    point = space.coordinate(value)
-    slack = 4 * math.ulp(point)  # at float resolution, the next float is far off in mass
-    low, high = (point - 1, point) if space.discrete else (point - slack, point + slack)
-    return belief.cdf(low) - _ROUNDING <= 0.5 <= belief.cdf(high) + _ROUNDING
+            self.exact = self.exact and learner.estimator.has_median(report.median)
 
 
 def _as_heard(payload: Any) -> Any:
     """Through the codec, so that a rule meets its messages in the form that it did live."""
     frame = wire.encode(Message(0, 0, 0, 0, Share(payload)))
     return wire.decode(frame).body[0]  # type: ignore[misc]
+
+
+def rehearse(plan: Plan) -> None:
+    """Raise InputError if the rule needs what a belief about sensors' readings cannot give."""
+    if not plan.search.sensors:
+        return
+    config = max(agent_configs(plan), key=lambda each: len(each.agent.hears))
+    try:
+        learner = Learner(config)
+        own = Observation(1, learner.query(1), True)
+        said = learner.publish(own) if learner.shares else None
+        heard = None if said is None else learner.parse(_as_heard(said), 1)
+        learner.update(own, dict.fromkeys(() if heard is None else config.agent.hears, heard))
+    except (BisectnetError, TypeError, ValueError) as error:
+        problem = str(error).split(", round 1: ", 1)[-1]
+        raise InputError(
+            f'rule = "{plan.rule}": it cannot use sensors: {problem}; choose "relay" or "linear"'
+        ) from None
 
 
 def restore(record: Record, say: Callable[[str], None]) -> list[Learner]:

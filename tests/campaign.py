@@ -21,7 +21,7 @@ from outages import Outages
 from timed import Timed
 
 from bisectnet.faults.processes import Action
-from bisectnet.inference.threshold.model import Model
+from bisectnet.inference.threshold.estimator import ThresholdEstimator
 from bisectnet.lab.simulator import Simulation
 from bisectnet.plan.roles import COORDINATOR
 from bisectnet.protocol.endpoint import MAX_DELAYED_FRAMES
@@ -134,9 +134,9 @@ def random_scenario(seed):
     }
 
 
-class Once(Model):
+class Once(ThresholdEstimator):
     def learn(self, answers):
-        for name in answers[["origin", "round"]].tolist():
+        for name in answers[["origin", "sequence"]].tolist():
             assert name not in self.applied, f"agent {self.asker.origin} counted {name} twice"
             self.applied.add(name)
         return super().learn(answers)
@@ -236,7 +236,7 @@ class Checked(Outages, Timed):
     def start(self, node):
         super().start(node)
         if node >= 0 and isinstance(rule := self.nodes[node].endpoint.machine.learner.rule, Relay):
-            rule.model.applied, rule.model.__class__ = set(), Once
+            rule.estimator.applied, rule.estimator.__class__ = set(), Once
 
     def observe(self, node):
         assert self.now < 3600, "the run hangs"

@@ -35,7 +35,9 @@ class Lockstep:
 
     def offsets(self):
         """Shape (agents, axes, 4): each median, mean, low and high, less the target."""
-        boxes = [[axis.estimate() for axis in learner.axes] for learner in self.learners]
+        boxes = [
+            [each.estimator.box()[0] for each in learner.subjects] for learner in self.learners
+        ]
         return np.array(boxes) - np.array(self.scene.target_at(self.round))[:, None]
 
     def converge(self):
@@ -45,7 +47,7 @@ class Lockstep:
             offsets = self.offsets()
             narrow = (offsets[..., 3] - offsets[..., 2]).max() <= self.plan.stop.tolerance
             if self.round == self.plan.stop.rounds or (
-                narrow and not any(stance(learner.findings()).unsure for learner in self.learners)
+                narrow and not any(stance(learner.report()[1]).unsure for learner in self.learners)
             ):
                 return offsets
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bisectnet.api.searches import search_plan
-from bisectnet.inference.evidence import ANSWER, NUMBER, UNKNOWN
+from bisectnet.inference.estimator import Turn
+from bisectnet.inference.evidence import NUMBER, Row, table
 from bisectnet.inference.findings import Findings
-from bisectnet.inference.threshold.chooser import Turn
 from bisectnet.plan.roles import agent_configs
 from bisectnet.protocol.messages import Report
 from bisectnet.record.progress import verdict
@@ -53,10 +53,10 @@ def plan_of(
     size, agents=1, error=None, tolerance=None, confidence=None, rounds=None, oracle=(), **search
 ):
     """That of `bisectnet find --low 0 --high size-1`, with `--integer` by default."""
-    table = {"space": "integer", "low": 0, "high": size - 1} | search
+    keys = {"space": "integer", "low": 0, "high": size - 1} | search
     stop = {"tolerance": tolerance, "confidence": confidence, "rounds": rounds}
     source = {"command": ["true"]} | dict(oracle)
-    return search_plan(source, table, stop, agents=agents, error=error, seed=1, lockstep=True)
+    return search_plan(source, keys, stop, agents=agents, error=error, seed=1, lockstep=True)
 
 
 def play(plan, answer):
@@ -64,32 +64,29 @@ def play(plan, answer):
     size, error = len(plan.agents), plan.agents[0].error
     # With rates of their own, agents choose by different posteriors.
     configs = agent_configs(plan)[: size if plan.search.rates == "per-agent" else 1]
-    axes, round, ending = [Learner(config).axes[0] for config in configs], 0, None
+    axes, round, ending = [Learner(config) for config in configs], 0, None
     reports = {}
     while not ending:
         alone = [i for i, report in reports.items() if "alone" in report.findings]
         round, rows, reports = round + 1, [], {}
         askers = [alone[round % len(alone)]] if alone else range(size)
         for axis in axes:
-            axis.model.begin(round, askers)
+            axis.estimator.begin(round, askers)
         for place, index in enumerate(askers):
-            model = axes[index % len(axes)].model
+            model = axes[index % len(axes)].estimator
             x = model.question(Turn(round, place, len(askers)))
             bad = answer(axes[0].space.value(x), index, model)
-            said = (
-                (bad, NUMBER)
-                if plan.search.measured
-                else (UNKNOWN if error is None else error, bad)
-            )
-            rows.append((index, round, x, *said))
+            rate = np.nan if error is None else error
+            said = (NUMBER, bad) if plan.search.measured else (bad, np.nan, rate)
+            rows.append(Row(index, round, round, x, *said))
         for index, axis in enumerate(axes):
-            axis.model.learn(np.array(rows, ANSWER))
-            estimate = axis.model.survey.estimate
-            found = as_data(axis.model.findings(checked=False), axis.rule.context)
+            axis.estimator.learn(table(rows))
+            estimate = axis.estimator.survey.estimate
+            found = as_data(axis.estimator.findings(checked=False), axis.rule.context)
             reports[index] = Report(0, None, False, *estimate, (), False, 0, {}, found)
         ending = verdict(round, reports, plan.stop)
     low, high = min(r.low for r in reports.values()), max(r.high for r in reports.values())
-    return ending[0], low, high, axes[0].model
+    return ending[0], low, high, axes[0].estimator
 
 
 def search(plan, response, rng, midpoint=None, liars=0, shift=lambda test: 0):

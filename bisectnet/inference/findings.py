@@ -122,6 +122,14 @@ class Creeps(NamedTuple):
         return "creeps"
 
 
+class WorstCase(NamedTuple):
+    """The interval that holds even if the tests that are still running go against it."""
+
+    low: float
+    high: float
+    within_zone: bool
+
+
 Reason = (
     NoThreshold | Hidden | OneSided | NothingTestable | Stalled
     | Broken | WrongEnd | NoShift | Creeps
@@ -141,6 +149,7 @@ class Findings(NamedTuple):
     within_zone: bool = False  # the interval is at most half as wide as that
     rates: tuple[float, float] | None = None  # the own sensor's false yeses and false noes
     suspect: Literal["lying", "stuck"] | None = None
+    misfit: bool = False  # the own sensor's readings often disagree with the belief
     contradicted: Contradicted | None = None  # where an error rate is stated, and checked
     likeliest: Shares | None = None
     commits: Shares | None = None  # the fewest that hold the confidence
@@ -150,3 +159,6 @@ class Findings(NamedTuple):
 
     def cautioning(self, *more: Caution | None) -> "Findings":
         return self._replace(cautions=(*self.cautions, *(each for each in more if each)))
+
+
+NO_FINDINGS = Findings()

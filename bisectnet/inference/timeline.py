@@ -1,4 +1,9 @@
-"""A target that moves: each answer counts in the round in which it was given."""
+"""Out-of-sequence measurements, by filtering again from the time of the oldest.
+
+An answer that is three periods late says where the target was three periods ago. It joins the
+evidence of its own period, and the filter runs forward again from there. That is exact, for as far
+back as the filter's states are kept; older evidence is not used.
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -7,62 +12,50 @@ from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
-from bisectnet.inference.evidence import ANSWER, Answers, told
-from bisectnet.inference.threshold.posterior import Posterior
-
-KEPT_ROUNDS = 64
+from bisectnet.inference.evidence import EVIDENCE, Evidence, told
 
 
 class _Learning(Protocol):
-    def after(self, answers: Answers) -> Self: ...
+    def after(self, evidence: Evidence, /) -> Self: ...
 
 
 P = TypeVar("P", bound=_Learning)
 
 
 @dataclass(slots=True)
-class _Round(Generic[P]):
-    before: P  # given the answers of all earlier rounds
-    answers: bytes = b""  # an array of ANSWER
+class _Period(Generic[P]):
+    predicted: P  # given the evidence of all earlier periods
+    evidence: bytes = b""  # an array of EVIDENCE
 
-    def after(self) -> P:
-        rows = np.frombuffer(self.answers, ANSWER)
-        return self.before.after(rows) if len(rows) else self.before
+    def filtered(self) -> P:
+        rows = np.frombuffer(self.evidence, EVIDENCE)
+        return self.predicted.after(rows) if len(rows) else self.predicted
 
 
 class Timeline(Generic[P]):
-    """The latest rounds, each with the posterior that it began with.
+    def __init__(self, start: P, predict: Callable[[P, int], P], period: float, kept: int) -> None:
+        """`start` is the prior in the first period. `predict` takes a posterior so many on."""
+        self._periods, self._now = deque([_Period(start)], maxlen=kept), 1
+        self._predict, self._period, self._kept = predict, period, kept
 
-    An answer that is three rounds late says where the target was three rounds ago. It joins its own
-    round, and the filter runs forward again from there. One from before the oldest is not used.
-    """
-
-    def __init__(self, start: P, step: Callable[[P, int], P], kept: int = KEPT_ROUNDS) -> None:
-        """`step` gives a posterior as it is so many rounds later."""
-        self._rounds, self._now = deque([_Round(start)], maxlen=kept), 1
-        self._step, self._kept = step, kept
-
-    def wait(self, now: P, rounds: int) -> P:
-        kept = min(rounds, self._kept)
-        for elapsed in (rounds - kept + 1, *[1] * (kept - 1)):
-            now = self._step(now, elapsed)
-            self._rounds.append(_Round(now))
-        self._now += rounds
+    def advance(self, now: P, time: float) -> P:
+        if (periods := round(time / self._period) - self._now) <= 0:
+            return now
+        kept = min(periods, self._kept)
+        for elapsed in (periods - kept + 1, *[1] * (kept - 1)):
+            now = self._predict(now, elapsed)
+            self._periods.append(_Period(now))
+        self._now += periods
         return now
 
-    def learn(self, now: P, answers: Answers) -> P:
-        rounds, answers = self._rounds, told(answers)
-        places = answers["round"].astype(np.int64) - (self._now - len(rounds) + 1)
-        if not (changed := sorted(place for place in set(places.tolist()) if place >= 0)):
+    def learn(self, now: P, evidence: Evidence) -> P:
+        """A row from after the present counts as of the present."""
+        periods, evidence = self._periods, told(evidence)
+        ages = np.maximum(self._now - np.rint(evidence["time"] / self._period), 0)
+        if not (changed := sorted(int(age) for age in set(ages.tolist()) if age < len(periods))):
             return now
-        for place in changed:
-            rounds[place].answers += answers.compress(places == place).tobytes()
-        for place in range(changed[0] + 1, len(rounds)):
-            rounds[place].before = self._step(rounds[place - 1].after(), 1)
-        return rounds[-1].after()
-
-
-def drifted(drift: float, max_cells: int, posterior: Posterior, rounds: int) -> Posterior:
-    """The step of a timeline along one axis, once the first two are given."""
-    posterior = posterior.moved(drift, rounds)
-    return posterior.holding(posterior.belief.merged(max_cells))
+        for age in changed:
+            periods[-1 - age].evidence += evidence.compress(ages == age).tobytes()
+        for place in range(-changed[-1], 0):
+            periods[place].predicted = self._predict(periods[place - 1].filtered(), 1)
+        return periods[-1].filtered()

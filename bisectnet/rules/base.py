@@ -1,12 +1,15 @@
 """The interface that every rule has, built in or plugged in."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, cast
 
 from bisectnet.belief import Belief
-from bisectnet.inference.threshold.places.motion import blurred
+from bisectnet.inference.estimator import Estimator, Turn, Unsupported
+from bisectnet.inference.evidence import NUMBER, UNTESTABLE, Row
+from bisectnet.plan.clock import Clock
 from bisectnet.plan.space import Space
 
 
@@ -52,6 +55,21 @@ class RuleContext:
     axis: int = 0  # each axis has a rule of its own
     drift: float = 0.0  # the standard deviation of the target's expected step in a round
     reverse: bool = False  # "yes" is a test that passed; it matters only in words for the user
+    estimator: Estimator[Any] = field(default=None, compare=False)  # type: ignore[arg-type]
+    clock: Clock = field(default=Clock(0), compare=False)
+
+
+def as_rows(observations: Iterable[Observation], context: RuleContext) -> Iterator[Row]:
+    """Those of an agent's own that have an answer, or were skipped."""
+    error = math.nan if context.error is None else context.error
+    for own in observations:
+        if own.untestable or own.answer is not None:
+            when = context.index, own.round, context.clock.time(own.round)
+            if own.number is None:
+                outcome = UNTESTABLE if own.untestable else int(bool(own.answer))
+                yield Row(*when, own.query, outcome, math.nan, error, context.axis)
+            else:
+                yield Row(*when, own.query, NUMBER, own.number, math.nan, context.axis)
 
 
 class Rule(ABC):
@@ -80,12 +98,7 @@ class Rule(ABC):
 
         Raise ValueError to have it counted and dropped. This must not change the rule's state.
         """
-        if not isinstance(payload, Belief):
-            raise ValueError("not a belief")
-        theirs, ours = payload.edges, self.belief.edges
-        if theirs.item(0) != ours.item(0) or theirs.item(-1) != ours.item(-1):
-            raise ValueError("a belief over another range")
-        return payload
+        return self.context.estimator.parse(payload)
 
     @abstractmethod
     def update(self, own: Observation, heard: Mapping[int, Any]) -> Belief:
@@ -93,7 +106,7 @@ class Rule(ABC):
 
     def blur(self, rounds: int) -> Belief:
         """The belief once the target has drifted for `rounds` more. Called only if it drifts."""
-        return blurred(self.belief, self.context.drift, rounds)
+        return cast(Belief, self.context.estimator.moved(self.belief, rounds))
 
     def rejoin(self, past: Sequence[Observation]) -> Belief:
         """The belief to restart from after a crash, given the agent's own recorded answers."""
@@ -107,16 +120,27 @@ class Rule(ABC):
 
     def bayes(self, own: Observation) -> Belief:
         """The current belief after Bayes' rule for the agent's own answer."""
-        if self.context.error is None:
-            raise ValueError('Rule.bayes needs a known error rate, not "unknown"')
-        return self.belief.observe(own.query, own.answer, self.context.error)
+        for row in as_rows([] if own.answer is None else [own], self.context):
+            return cast(Belief, self.context.estimator.observed(self.belief, row))
+        return self.belief
 
     def weights(self, heard: Mapping[int, Any]) -> list[float]:
         """This round's row of A: a_ii, which takes the weight of the unheard, then each a_ij."""
-        return row_of_weights(self.context, heard)
+        row = self.context.weights
+        unheard = sum([weight for j, weight in row.items() if j not in heard])
+        return [self.context.self_reliance + unheard] + [row[j] for j in heard]
 
+    # The rest is internal. Only a rule that hands all evidence to the estimator changes it.
 
-def row_of_weights(context: RuleContext, heard: Mapping[int, Any]) -> list[float]:
-    row = context.weights
-    unheard = sum([weight for j, weight in row.items() if j not in heard])
-    return [context.self_reliance + unheard] + [row[j] for j in heard]
+    def _choose_in_turn(self, turn: Turn) -> float:
+        estimator, query = self.context.estimator, float(self.query(turn.round))
+        if not estimator.queries[0] <= query <= estimator.queries[1]:
+            raise Unsupported(f"query() returned {query}, outside the search range")
+        return estimator.question(Turn(turn.round, proposal=query))
+
+    def _tell_estimator(self, own: Sequence[Observation]) -> None:
+        self.context.estimator.note(as_rows(own, self.context))
+
+    def _origins_learnt(self, round: int) -> list[int] | None:
+        """The agents whose answers of this round it has learnt, if it can tell."""
+        return None

@@ -47,7 +47,7 @@ def as_data(found: Findings, context: RuleContext) -> dict[str, Any]:
         "likeliest": None if found.likeliest is None else list(found.likeliest),
         "false_yes": false_yes,
         "false_no": false_no,
-        "suspect": found.suspect,
+        "suspect": found.suspect or found.misfit or None,
         "zone": found.zone and list(found.zone),
         "within_zone": found.zone and found.within_zone,
         "contradicted": found.contradicted and list(found.contradicted),

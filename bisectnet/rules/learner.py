@@ -1,66 +1,68 @@
 """The part of an agent that learns, with no thought of messages or clocks.
 
 Live agents, the simulator and replays of a record all drive their rule through this class. It
-keeps one rule for each axis, hands each round to the right ones, and lets the target drift between
-rounds. plan/axes.py says whose turn it is.
+keeps one rule and one estimator for each subject, hands each round to the right ones, and lets the
+target move between rounds. plan/axes.py says whose turn it is.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from bisectnet.belief import Belief
 from bisectnet.errors import BisectnetError
-from bisectnet.inference.threshold.chooser import Turn
-from bisectnet.inference.threshold.worst_case import worst_case
-from bisectnet.plan.axes import BOX, staggered
+from bisectnet.inference.estimator import Estimator, Turn, estimators_for
+from bisectnet.inference.evidence import table
+from bisectnet.plan.axes import BOX, axis_asked, staggered
+from bisectnet.plan.clock import Clock
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import Estimate, Space
-from bisectnet.rules.axis import AxisRule
-from bisectnet.rules.base import Observation, Rule
+from bisectnet.rules.base import Observation, Rule, as_rows
 from bisectnet.rules.findings import AT_WORST, combined
-from bisectnet.rules.relay import Relay, as_rows
+from bisectnet.rules.runner import RuleRunner
 
+_KEPT_LAPSES = 512  # as many as the rounds for which relay keeps answers
 _RECALLED_ANSWERS = 500  # of a moving target, after a restart; each costs a blur
 
 
 class Learner:
-    """`rule`, `belief`, `space` and `estimate` are those of the axis of the latest question."""
+    """`rule`, `estimator`, `belief` and `space` are those of the latest question's subject."""
 
     def __init__(self, config: AgentConfig) -> None:
         common = config.common
         self._common, self._index = common, config.index
-        self._drifts = bool(common.search.drift)
-        self.axes = [AxisRule(config, k) for k in range(common.search.dimensions)]
-        self._several = len(self.axes) > 1
+        self.clock = Clock(common.timing.period, _KEPT_LAPSES)
+        estimators = enumerate(estimators_for(config))
+        self.subjects = [RuleRunner(config, each, k, self.clock) for k, each in estimators]
+        self._several = len(self.subjects) > 1
         self._all_step = self._several and staggered(common.rule, common.timing.lockstep)
-        self._asked = self.axes[self._axis_in(1)]
-        self._round = 1  # the beliefs are about where the target is in this round
+        self._asked = self.subjects[self._subject_in(1)]
+        self._round = self._period = 1  # the beliefs are about where the target is then
         self.completed = 0  # the last round that it finished
         self.shares, self.shares_early = self.rule.shares, self._asked.shares_early
+
+    @property
+    def estimator(self) -> Estimator[Any]:
+        return self._asked.estimator
 
     @property
     def rule(self) -> Rule:
         return self._asked.rule
 
     @property
-    def belief(self) -> Belief:
+    def belief(self) -> Any:
         return self._asked.rule.belief
 
     @property
     def space(self) -> Space:
-        return self._asked.space
+        return self.estimator.space
 
     def begin(self, round: int, askers: Iterable[int]) -> None:
         """Note who asks in a round, if it may not be everyone."""
-        if self._common.checks:
-            self._asked.model.begin(round, askers)
+        self.estimator.begin(round, askers)
 
     def query(self, round: int) -> float:
         self._reach(round)
         self.begin(round, range(self._common.size))
-        return self._asked.query(self._turn(round) if self._several else round)
+        return self._asked.query(Turn(self._turn(round), self._index, self._common.size))
 
     def query_beside(
         self, round: int, askers: Sequence[int], in_flight: Sequence[tuple[int, int, float]]
@@ -68,22 +70,20 @@ class Learner:
         """The value to ask about, while the tests `in_flight` (agent, round, value) go on."""
         self._reach(round)
         self.turn_to(round)
-        axis, axis_asked = self._axis_in(round), self._common.axis_asked
-        askers = [i for i in askers if axis_asked(round, i) == axis]
-        others = tuple(
-            self.space.coordinate(x) for i, t, x in in_flight if axis_asked(t, i) == axis
-        )
+        subject, at = self._subject_in(round), self.space.coordinate
+        askers = [i for i in askers if self._subject_in(round, i) == subject]
+        others = tuple(at(x) for i, t, x in in_flight if self._subject_in(t, i) == subject)
         beside = Turn(round, askers.index(self._index), len(askers), others)
-        return self.space.value(self._asked.query(round, beside if self._common.size > 1 else None))
+        return self.space.value(self._asked.query(beside if self._common.size > 1 else Turn(round)))
 
     def turn_to(self, asked: int) -> None:
-        """Attend to the axis of the question of that round, which may still be open."""
-        self._asked = self.axes[self._axis_in(asked)]
+        """Attend to the subject of the question of that round, which may still be open."""
+        self._asked = self.subjects[self._subject_in(asked)]
 
     def note_cost(self, query: float, cost: tuple[float, ...]) -> None:
         """The seconds that its latest test took to build and to run, if they were measured."""
-        if cost and isinstance(self.rule, Relay):
-            self._asked.model.costs.append((query, *cost))
+        if cost:
+            self.estimator.note_cost(query, cost)
 
     def publish(self, own: Observation) -> Any:
         """The message for the neighbours, or None if there is nothing worth hearing."""
@@ -91,7 +91,7 @@ class Learner:
         if not self._several:
             return self._asked.publish(own)
         if self._all_step:
-            return tuple(axis.publish(self._seen_by(axis, own)) for axis in self.axes)
+            return tuple(subject.publish(self._seen_by(subject, own)) for subject in self.subjects)
         return self._asked.publish(self._seen_by(self._asked, own))
 
     def parse(self, payload: Any, round: int) -> Any:
@@ -99,12 +99,12 @@ class Learner:
         if not self._several:
             return self._asked.rule.parse(payload, round)
         if not self._all_step:
-            return self.axes[self._axis_in(round)].rule.parse(payload, self._turn(round))
+            return self.subjects[self._subject_in(round)].rule.parse(payload, self._turn(round))
         if not isinstance(payload, tuple):
-            raise ValueError("not a message for each axis")
+            raise ValueError("not a message for each subject")
         return [
-            None if part is None else axis.rule.parse(part, round)
-            for axis, part in zip(self.axes, payload, strict=True)
+            None if part is None else subject.rule.parse(part, round)
+            for subject, part in zip(self.subjects, payload, strict=True)
         ]
 
     def update(self, own: Observation, heard: Mapping[int, Any]) -> None:
@@ -112,9 +112,9 @@ class Learner:
         if not self._several:
             self._asked.update(own, heard)
         elif self._all_step:
-            for k, axis in enumerate(self.axes):
+            for k, subject in enumerate(self.subjects):
                 said = {j: parts[k] for j, parts in heard.items() if parts[k] is not None}
-                axis.update(self._seen_by(axis, own), said)
+                subject.update(self._seen_by(subject, own), said)
         else:
             self._asked.update(self._seen_by(self._asked, own), heard)
         self.completed = own.round
@@ -125,23 +125,34 @@ class Learner:
         An open question about one of several axes ends with the round in which it was asked.
         """
         # A target that moves has done so between one answer and the next.
-        spells = [[row] for row in past[-_RECALLED_ANSWERS:]] if self._drifts and past else [past]
+        spells = (
+            [[row] for row in past[-_RECALLED_ANSWERS:]]
+            if self.estimator.moves and past
+            else [past]
+        )
         for spell in spells:
             if spell:
                 self._reach(spell[-1][0])
-            for k, axis in enumerate(self.axes):
-                own = [row for row in spell if self._axis_in(row[4] if row[4:] else row[0]) == k]
-                axis.rejoin([(self._turn(r[0]), *r[1:4], r[5] if r[5:] else None) for r in own])
+            for k, subject in enumerate(self.subjects):
+                own = [row for row in spell if self._subject_in(row[4] if row[4:] else row[0]) == k]
+                subject.rejoin([(self._turn(r[0]), *r[1:4], r[5] if r[5:] else None) for r in own])
 
     def estimate(self) -> Estimate:
-        return self._asked.estimate()
+        """Along the first axis of the subject."""
+        return self.estimator.box()[0]
 
-    def findings(self) -> dict[str, Any]:
-        """With several axes, they also carry the agent's box."""
+    def report(self) -> tuple[Estimate, dict[str, Any]]:
+        """`estimate`, and the findings. With several axes, those also carry the agent's box."""
         if not self._several:
-            return self._asked.findings()
-        found = combined([axis.findings() if axis.has_stepped else {} for axis in self.axes])
-        return found | {BOX: tuple(tuple(map(float, axis.estimate())) for axis in self.axes)}
+            box, found = self._asked.report()
+            own = box[0]
+        else:
+            each = [s.report() if s.has_stepped else (s.estimator.box(), {}) for s in self.subjects]
+            box, found = [sides[0] for sides, _ in each], combined([found for _, found in each])
+            own = box[self.subjects.index(self._asked)]
+        if len(box) > 1:
+            found = found | {BOX: tuple(tuple(map(float, side)) for side in box)}
+        return own, found
 
     def at_worst(
         self, own: Observation, in_flight: Sequence[tuple[int, int, float]]
@@ -150,18 +161,14 @@ class Learner:
 
         Each is an agent, a round and a value. The others are taken to have this agent's error rate.
         """
-        if self._several or not isinstance(rule := self.rule, Relay):
+        if self._several or (done := self.rule._origins_learnt(own.round)) is None:
             return {}
-        answered = np.concatenate((rule.news, as_rows([own], rule.context)))
-        done = answered["origin"][answered["round"] == own.round].tolist()
         if not (waiting := {i: x for i, _, x in in_flight if i not in done}):
             return {}
-        questions = [
-            Observation(own.round, self.space.coordinate(x), False) for x in waiting.values()
-        ]
-        rows = as_rows(questions, rule.context)
+        asked = (Observation(own.round, self.space.coordinate(x), False) for x in waiting.values())
+        rows = table(list(as_rows(asked, self.rule.context)))
         rows["origin"] = list(waiting)
-        worst = worst_case(rule.model, rows)
+        worst = self.estimator.worst_case(rows)
         return {AT_WORST: worst._asdict() | {"agents": list(waiting)}} if worst else {}
 
     def failure(self, problem: str) -> BisectnetError:
@@ -169,21 +176,24 @@ class Learner:
 
     def _reach(self, round: int) -> None:
         if round > self._round:
-            for axis in self.axes:
-                axis.reach(round)
-            self._round = round
+            period = round + self.clock.lost(round)
+            for subject in self.subjects:
+                subject.reach(round, period - self._period)
+            self._round, self._period = round, period
             if self._several and self._common.timing.lockstep:
                 self.turn_to(round)
 
-    def _axis_in(self, round: int) -> int:
-        return self._common.axis_asked(round, self._index)
+    def _subject_in(self, round: int, agent: int | None = None) -> int:
+        """Of the question that an agent, by default this one, asks in a round."""
+        common, agent = self._common, self._index if agent is None else agent
+        return axis_asked(common.rule, len(self.subjects), round, agent, common.timing.lockstep)
 
     def _turn(self, round: int) -> int:
-        """The round as a rule counts it: only those in which its axis steps."""
-        return round if self._all_step else (round - 1) // len(self.axes) + 1
+        """The round as a rule counts it: only those in which its subject steps."""
+        return round if self._all_step else (round - 1) // len(self.subjects) + 1
 
-    def _seen_by(self, axis: AxisRule, own: Observation) -> Observation:
-        if axis is not self._asked:
-            return Observation(own.round, axis.rule.belief.median(), None)
+    def _seen_by(self, subject: RuleRunner, own: Observation) -> Observation:
+        if subject is not self._asked:
+            return Observation(own.round, subject.rule.belief.median(), None)
         turn = self._turn(own.round)
         return own if turn == own.round else own._replace(round=turn)

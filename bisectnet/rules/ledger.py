@@ -16,12 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bisectnet.belief import Floats, least, most
-from bisectnet.inference.evidence import ANSWER, NO, NUMBER, UNKNOWN, UNTESTABLE, YES, Answers
 from bisectnet.rules.base import RuleContext
-
-_VERDICTS = bytes((NO, YES, UNTESTABLE, NUMBER))
-_LAST_BYTE = slice(ANSWER.itemsize - 1, None, ANSWER.itemsize)  # of each packed answer
+from bisectnet.rules.packing import PACKED, are_possible
 
 MAX_MESSAGE_ANSWERS = 1 << 19  # 13 MB, below the wire's limit
 ASK_WITHIN_ROUNDS = 3  # a speaker silent for longer is cut off, and a repair would be lost too
@@ -36,7 +32,7 @@ class Digest(NamedTuple):
     """Relay's message."""
 
     since: int
-    answers: bytes  # an array of ANSWER
+    answers: bytes  # an array of PACKED
     asks: tuple[tuple[int, int], ...]  # (speaker, the round to repeat from)
 
 
@@ -45,10 +41,6 @@ class Ledger:
 
     def __init__(self, context: RuleContext) -> None:
         self._context = context
-        self._range = context.prior.edges.item(0), context.prior.edges.item(-1)
-        self._takes_numbers = context.space.search.measured
-        if context.space.search.sensors:  # a question is about a reading
-            self._range, self._takes_numbers = (-1e300, 1e300), True
         self.depth = history_rounds(context.size)
         self._newest = np.zeros(self.depth * context.size, dtype=np.uint32)
         self._unpublished: list[bytes] = []
@@ -59,14 +51,14 @@ class Ledger:
         self._asked_since: int | None = None
         self._sent_since = 0
 
-    def admit(self, batches: Iterable[bytes]) -> Answers:
+    def admit(self, batches: Iterable[bytes]) -> NDArray[np.void]:
         """Note these answers, and return those not seen before, by round and then origin."""
-        answers = np.frombuffer(b"".join(batches), ANSWER)
+        answers = np.frombuffer(b"".join(batches), PACKED)
         rounds = answers["round"]
         names, slots = self._locate(rounds.astype(np.int64), answers["origin"])
         unseen = (rounds > self._newest[slots]).nonzero()[0]
         fresh = unseen[_firsts(names[unseen])]
-        news: Answers = answers.take(fresh)
+        news: NDArray[np.void] = answers.take(fresh)
         np.maximum.at(self._newest, slots[fresh], rounds[fresh])
         self._unpublished.append(news.tobytes())
         return news
@@ -96,7 +88,7 @@ class Ledger:
             for j, complete in self._complete.items()
             if complete < round - 1 and round - self._last_heard.get(j, -9) <= ASK_WITHIN_ROUNDS
         )
-        newest = b"".join(reversed(parts))[-MAX_MESSAGE_ANSWERS * ANSWER.itemsize :]
+        newest = b"".join(reversed(parts))[-MAX_MESSAGE_ANSWERS * PACKED.itemsize :]
         return Digest(since, newest, asks)
 
     def receive(self, heard: Mapping[int, Digest], round: int) -> None:
@@ -122,7 +114,7 @@ class Ledger:
                 case (int(), int(first)) if 0 < first <= round:
                     continue
             raise ValueError("a bad request for repair")
-        if data and not self._are_possible(data, round):
+        if data and not are_possible(data, round, self._context):
             raise ValueError("an impossible answer")
         return Digest(since, data, asks)
 
@@ -130,20 +122,6 @@ class Ledger:
         """The name and the slot of an answer, or of each in arrays of them."""
         name = round * self._context.size + origin
         return name, name % len(self._newest)
-
-    def _are_possible(self, data: bytes, round: int) -> bool:
-        """Each array call costs more than a hundred answers do, so this makes few of them."""
-        answers, (low, high) = np.frombuffer(data, ANSWER), self._range
-        queries, errors = answers["query"].copy(), answers["error"]
-        if self._takes_numbers:
-            errors = np.where((answers["answer"] == NUMBER) & np.isfinite(errors), UNKNOWN, errors)
-        return (
-            not data[_LAST_BYTE].strip(_VERDICTS if self._takes_numbers else _VERDICTS[:-1])
-            and low <= least(queries) <= most(queries) <= high
-            and most(answers["origin"]) < self._context.size
-            and most(answers["round"]) <= round
-            and _are_rates(errors)
-        )
 
     def _repeat_since(self, round: int) -> int:
         if not self._one_way or round % 4:
@@ -160,11 +138,3 @@ def _firsts(names: NDArray[np.int64]) -> NDArray[np.intp]:
     ordered, is_first = names[order], np.ones(len(names), bool)
     is_first[1:] = ordered[1:] != ordered[:-1]
     return order[is_first]
-
-
-def _are_rates(errors: Floats) -> bool:
-    """Whether each is from 0 to under 1/2, or unknown. Most networks have one rate throughout."""
-    packed = errors.tobytes()
-    if packed[8:] == packed[:-8]:
-        return bool(0 <= errors.item(0) < 0.5 or errors.item(0) == UNKNOWN)
-    return most(errors) < 0.5 and (least(errors) >= 0 or {*errors[errors < 0]} == {UNKNOWN})

@@ -6,7 +6,7 @@ texts say {after} for what the test is from the change on, and {before} for what
 
 import math
 
-from bisectnet.inference.threshold import findings as found
+from bisectnet.inference import findings as found
 from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.space import Space
 

@@ -112,7 +112,9 @@ class LiveReplay:
 
 def _densities(replay: Replay, alive: Collection[int]) -> list[Any]:
     return [
-        [density(axis.space, axis.belief) for axis in learner.axes] if i in alive else None
+        [density(s.estimator.space, s.rule.belief) for s in learner.subjects]
+        if i in alive
+        else None
         for i, learner in enumerate(replay.learners)
     ]
 
@@ -121,7 +123,7 @@ def _figures(rulers: Sequence[Ruler], frame: int, learners: Sequence[Learner]) -
     """The largest and the average disagreement over all axes; least, median and most entropy."""
     gaps, bits = [], np.zeros(len(learners))
     for k, ruler in enumerate(rulers):
-        beliefs = [learner.axes[k].belief for learner in learners]
+        beliefs = [learner.subjects[k].rule.belief for learner in learners]
         gaps.append(ruler.disagreement(frame, beliefs))
         bits += ruler.bits(beliefs)
     largest, average = np.array(gaps).T

@@ -14,12 +14,11 @@ import numpy as np
 from bisectnet.belief import Floats
 from bisectnet.errors import BisectnetError
 from bisectnet.inference.evidence import told
-from bisectnet.inference.threshold.model import Model
+from bisectnet.inference.threshold.estimator import ThresholdEstimator
 from bisectnet.inference.threshold.sensors.curves import rise
 from bisectnet.plan.resolved import Known, Plan
 from bisectnet.plan.roles import agent_configs
 from bisectnet.plan.space import space_of
-from bisectnet.rules.learner import Learner
 
 from .frames import rounded
 from .results import ShownTest
@@ -48,7 +47,7 @@ def curve(
     suspect = [bool(a.get("findings", {}).get("suspect")) for a in summary["agents"].values()]
     agent = suspect.index(min(suspect))
     try:
-        model = Learner(agent_configs(plan)[agent]).axes[0].model
+        model = ThresholdEstimator(agent_configs(plan)[agent], 0)
     except BisectnetError:  # the tests themselves are still worth showing
         return None
     space, points = space_of(plan.search), _points(plan, summary, known)
@@ -65,7 +64,7 @@ def curve(
     }
 
 
-def band(model: Model, points: Floats) -> tuple[Floats, Floats, Floats]:
+def band(model: ThresholdEstimator, points: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean chance of yes at each coordinate, and the ends of a central band round it.
 
     A curve holds only the means of its rates. For the band, each varies about its mean as a share

@@ -10,14 +10,13 @@ import numpy as np
 
 from bisectnet.belief import Floats
 from bisectnet.errors import BisectnetError
-from bisectnet.inference.tracking.particle_filter import Cloud
-from bisectnet.inference.tracking.plane import quantile
+from bisectnet.inference.tracking.particle_filter import ParticleFilter
+from bisectnet.inference.tracking.resampling import quantile
 from bisectnet.inference.tracking.sensors import KINDS, Instrument
 from bisectnet.lab.replay import SETTLING_ROUNDS, Replay
 from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
-from bisectnet.rules.tracker import Tracker
 
 from .beliefs import LIVE_SECONDS, MAP_SECONDS, MORE_ROUNDS
 from .frames import Frames, rounded
@@ -80,7 +79,7 @@ class PlanePictures:
         for round in replay.follow(record):
             if round in wanted:
                 clouds = [
-                    learner.cloud if i in wanted[round] and isinstance(learner, Tracker) else None
+                    learner.belief.filter if i in wanted[round] else None
                     for i, learner in enumerate(replay.learners)
                 ]
                 drawn = {c: _picture(c, record.plan.stop.confidence) for c in set(clouds) if c}
@@ -91,9 +90,9 @@ class PlanePictures:
         return replay.played
 
 
-def _picture(cloud: Cloud, confidence: float) -> dict[str, Any]:
+def _picture(cloud: ParticleFilter, confidence: float) -> dict[str, Any]:
     """For each pair of axes: the density's root, its ends, and its level at the region's edge."""
-    targets, weights = cloud.site.plane.targets(cloud.points), cloud.weights
+    targets, weights = cloud.targets, cloud.weights
     ends = []
     for along in targets:
         low, high = (quantile(along, weights, level) for level in (0.002, 0.998))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bisectnet.errors import InputError
+from bisectnet.lab.replay import rehearse
 from bisectnet.plan import as_json, plugins
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import common_config
@@ -119,6 +120,7 @@ def _survey(
 
 def _check(plan: Plan, steps: int, early_stop: bool) -> None:
     rule_class(common_config(plan))
+    rehearse(plan)
     if any(agent.source.kind != "simulated" for agent in plan.agents):
         raise InputError("oracle: a study needs simulated answers; remove the real source")
     if not plan.timing.lockstep:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from bisectnet.inference.tracking.plane import Plane
-from bisectnet.inference.tracking.sensors import Instrument
+from bisectnet.inference.tracking.motion import MotionModel
+from bisectnet.inference.tracking.sensors import Instrument, places
 from bisectnet.plan.resolved import Search
 from bisectnet.plan.roles import OracleConfig
 
@@ -18,13 +18,13 @@ _DEVIATIONS, _BETWEEN_PLACES = 5, 0.1  # of slack: in errors, and as a share of 
 
 def possible_readings(sensor: Instrument, search: Search) -> tuple[float, float, float]:
     """The least and the most that it expects, and how far beyond them a sound reading may lie."""
-    plan, plane = sensor.plan, Plane(search)
-    low, size = plane.low[:, 0], plane.size[:, 0]
-    anywhere = low + size * np.random.default_rng(0).uniform(size=(_PLACES, plane.dimensions))
+    plan, motion = sensor.plan, MotionModel(search)
+    low, size = motion.low[:, 0], motion.size[:, 0]
+    anywhere = low + size * np.random.default_rng(0).uniform(size=(_PLACES, motion.dimensions))
     # Readings change fastest near the sensor, so the second half of the places crowd there.
-    nearest = np.clip(plan.position[: plane.dimensions], low, low + size)
+    nearest = np.clip(plan.position[: motion.dimensions], low, low + size)
     near = nearest + (anywhere - nearest) * np.geomspace(1e-4, 1, _PLACES)[:, None]
-    expected = sensor.expected(plane.places(np.vstack((anywhere, near)).T, plan.height))
+    expected = sensor.expected(places(np.vstack((anywhere, near)).T, plan.height))
     error = math.hypot(plan.noise, plan.bias, plan.shared_bias, plan.sway * plan.scale)
     slack = _DEVIATIONS * error + _BETWEEN_PLACES * float(np.ptp(expected))
     return float(expected.min()), float(expected.max()), math.inf if sensor.turn else slack

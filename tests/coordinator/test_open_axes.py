@@ -75,7 +75,7 @@ def test_a_restarted_agent_has_all_its_own_answers_back_on_their_axes():
         Timed(record, never_wrong()).run()
         restarted = Learner(agent_configs(record.plan)[1])
         restarted.rejoin(record.past(1))
-        assert restarted.findings()[BOX] == restore(record, lambda text: None)[1].findings()[BOX]
+        assert restarted.report()[1][BOX] == restore(record, lambda text: None)[1].report()[1][BOX]
 
 
 @pytest.mark.parametrize("replayed", [True, False])

@@ -180,8 +180,8 @@ def test_measured_costs_reach_the_rule_and_its_replay(monkeypatch, lockstep):
     record, learners = Record.create(None, plan), list(map(Learner, agent_configs(plan)))
     (run := Timed(record, uneven(5), learners=learners)).run()
     expected = [(job.query, 3.0, 0.5) for job in run.started if job.agent == 2]
-    assert list(learners[2].rule.model.costs) == expected
-    assert list(restore(record, lambda text: None)[2].rule.model.costs) == expected
+    assert list(learners[2].rule.estimator.costs) == expected
+    assert list(restore(record, lambda text: None)[2].rule.estimator.costs) == expected
 
 
 def test_a_person_is_asked_in_lockstep_only():

@@ -5,14 +5,13 @@ import json
 import os
 import random
 
-import numpy as np
 import pytest
 from support import cli, scenario, summary
 from timed import Timed
 
 import bisectnet
 from bisectnet.api.goals import Goal, adopt, with_goal
-from bisectnet.inference.evidence import ANSWER
+from bisectnet.inference.evidence import Row, table
 from bisectnet.lab.replay import Replay, restore
 from bisectnet.plan.roles import agent_configs
 from bisectnet.record.database import Record
@@ -81,7 +80,9 @@ def test_tests_of_under_half_a_second_are_never_stopped(seed):
 
 
 def test_a_hang_that_no_answers_can_make_up_for_does_not_use_up_the_rounds(monkeypatch):
-    monkeypatch.setattr("bisectnet.rules.learner.worst_case", lambda *arguments: None)
+    monkeypatch.setattr(
+        "bisectnet.inference.threshold.estimator.worst_case", lambda *arguments: None
+    )
     run, result = played(plan_of(), one_hangs)
     assert run.now > HANG and result["status"] == "converged" and result["queries"] < 100
 
@@ -125,11 +126,11 @@ def test_at_a_stated_rate_the_interval_holds_for_all_answers_of_the_stopped_test
     plan = plan_of(size=6, search={"low": 0, "high": 1000}, tolerance=10)
     learners = list(map(Learner, agent_configs(plan)))
     run, result = played(plan, test, learners=learners)
-    answers = np.array([(job.agent, 1, job.query, 0.1, 0) for job in run.stopped], ANSWER)
+    answers = table([Row(job.agent, 1, 1.0, job.query, 0, error=0.1) for job in run.stopped])
     assert len(answers) == result["unfinished"] > 0
     for verdicts in itertools.product((0, 1), repeat=len(answers)):
-        answers["answer"] = verdicts
-        belief = learners[0].axes[0].model.supposing(answers).belief
+        answers["outcome"] = verdicts
+        belief = learners[0].estimator.supposing(answers).belief
         assert belief.cdf(result["high"]) - belief.cdf(result["low"]) >= 0.95 - 1e-9
 
 

@@ -11,8 +11,8 @@ from lockstep import Lockstep, held
 from support import scenario
 
 from bisectnet import Belief
+from bisectnet.inference.threshold.estimator import KEPT_PERIODS
 from bisectnet.inference.threshold.places.motion import blurred
-from bisectnet.inference.timeline import KEPT_ROUNDS
 from bisectnet.plan.resolved import Motion
 from bisectnet.plan.roles import agent_configs
 from bisectnet.rules.learner import Learner
@@ -47,7 +47,7 @@ def test_a_flat_belief_stays_flat_and_a_long_absence_flattens_any():
 def test_relay_holds_the_posterior_of_each_answer_in_its_own_round():
     plan, size = tracking(drift=0.02, topology="line", size=6), 2000
     run, hops = Lockstep(plan), nx.shortest_path_length(nx.DiGraph(plan.links()), target=0)
-    asked = [run.step() for _ in range(KEPT_ROUNDS + 10)]
+    asked = [run.step() for _ in range(KEPT_PERIODS + 10)]
     centres = (np.arange(size) + 0.5) / size
     images = (centres, -centres, 2 - centres)
     moves = sum(np.exp(-0.5 * ((centres[:, None] - image) / 0.02) ** 2) for image in images)
@@ -115,5 +115,5 @@ def test_rates_are_learnt_while_the_target_moves_and_a_third_of_the_sensors_are_
     run = Lockstep(load_plan(written | {"search": {"drift": 0.005, "rates": "per-agent"}}))
     holds = [run.step() and held(run.offsets()) for _ in range(800)]
     assert 0.9 < np.mean(holds[30:]) < 0.99
-    learnt = [learner.findings()["false_yes"] for learner in run.learners]
+    learnt = [learner.report()[1]["false_yes"] for learner in run.learners]
     assert [rate > 0.3 for rate in learnt] == [True, False, False] * 2

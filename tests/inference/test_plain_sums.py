@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 from searches import RISES
 
-from bisectnet.inference import priors
-from bisectnet.inference.crossing import Crossing
-from bisectnet.inference.evidence import ANSWER, NUMBER, UNKNOWN
-from bisectnet.inference.following import Following
-from bisectnet.inference.joint import Joint
-from bisectnet.inference.places.line import Line, below
-from bisectnet.inference.places.motion import blurred
-from bisectnet.inference.sensors.likelihood import Sensors
-from bisectnet.inference.sensors.numbers import SIZES
-from bisectnet.inference.sensors.rates import rate_prior
-from bisectnet.inference.shift import Shift
+from bisectnet.inference.evidence import NUMBER, Row, table
+from bisectnet.inference.threshold import priors
+from bisectnet.inference.threshold.crossing import Crossing
+from bisectnet.inference.threshold.following import Following
+from bisectnet.inference.threshold.joint import Joint
+from bisectnet.inference.threshold.places.line import Line, below
+from bisectnet.inference.threshold.places.motion import blurred
+from bisectnet.inference.threshold.sensors.likelihood import Sensors
+from bisectnet.inference.threshold.sensors.numbers import SIZES
+from bisectnet.inference.threshold.sensors.rates import rate_prior
+from bisectnet.inference.threshold.shift import Shift
 from bisectnet.plan.resolved import Prior, Search
 from bisectnet.plan.space import space_of
 
@@ -29,12 +29,12 @@ def line_and_prior(*search, **more):
 
 def number_rows(origins, queries, numbers):
     rows = zip(origins, queries, numbers, strict=True)
-    return np.array([(origin, 1, x, y, NUMBER) for origin, x, y in rows], ANSWER)
+    return table([Row(origin, 1, 1.0, x, NUMBER, y) for origin, x, y in rows])
 
 
 def verdict_rows(origins, queries, answers):
     rows = zip(origins, queries, answers, strict=True)
-    return np.array([(origin, 1, x, UNKNOWN, y) for origin, x, y in rows], ANSWER)
+    return table([Row(origin, 1, 1.0, x, y) for origin, x, y in rows])
 
 
 def student(x, variance, freedom):
@@ -160,7 +160,7 @@ class Factored:
     """The target's belief, and for each of two sensors a table by width and pair of rates."""
 
     def __init__(self, belief, narrowest):
-        rates = rate_prior(UNKNOWN, True, 8, "only step")
+        rates = rate_prior(None, True, 8, "only step")
         self.below, self.above = (trait.ravel() for trait in rates.traits[:2])
         self.widths = [0, *(narrowest * 1.5 ** (k + 0.5) for k in range(12 if narrowest else 0))]
         odds = [priors.OCTAVE_ODDS * math.log2(1.5) if width else 1 for width in self.widths]
@@ -218,5 +218,5 @@ def test_following_is_the_plain_filter_on_a_product_of_target_and_sensors(narrow
         assert below(found.belief, points) == pytest.approx(below(plain.belief, points), abs=within)
         rates = pairs @ plain.below, pairs @ plain.above
         assert found.traits[:2] == pytest.approx(rates, abs=within)
-    no_threshold = Sensors(((UNKNOWN, 0), (UNKNOWN, 1)), True).level(totals)[0]
+    no_threshold = Sensors(((None, 0), (None, 1)), True).level(totals)[0]
     assert found.log_odds == pytest.approx(plain.log_likelihood - no_threshold, abs=within)

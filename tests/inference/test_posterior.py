@@ -5,29 +5,31 @@ import pytest
 from searches import RISES
 
 from bisectnet.belief import Belief
-from bisectnet.inference.evidence import ANSWER, UNKNOWN, Tally
+from bisectnet.inference.estimator import Turn
+from bisectnet.inference.evidence import Row, table
 from bisectnet.inference.threshold import priors
-from bisectnet.inference.threshold.chooser import Turn, choose
+from bisectnet.inference.threshold.chooser import choose
 from bisectnet.inference.threshold.joint import Joint
 from bisectnet.inference.threshold.places.line import Line, below
 from bisectnet.inference.threshold.posterior import Stated
 from bisectnet.inference.threshold.sensors import gradual
 from bisectnet.inference.threshold.sensors.likelihood import Sensors
 from bisectnet.inference.threshold.sensors.rates import rate_prior
+from bisectnet.inference.threshold.tally import Tally
 from bisectnet.plan.resolved import Prior, Search
 from bisectnet.plan.space import space_of
 
 SPACE = space_of(Search("integer", 0, 200))
 LINE = Line(SPACE)
-CROWD = Sensors(((UNKNOWN, 0), (UNKNOWN, 1), (0.1, 0)), apart=True)
+CROWD = Sensors(((None, 0), (None, 1), (0.1, 0)), apart=True)
 
 
 def rise(x, midpoint, width):
     return RISES["normal"]((x - midpoint) / width)
 
 
-def as_rows(queries, answers, error=UNKNOWN):
-    return np.array([(0, 1, x, error, y) for x, y in zip(queries, answers, strict=True)], ANSWER)
+def as_rows(queries, answers, error=np.nan):
+    return table([Row(0, 1, 1.0, x, y, error=error) for x, y in zip(queries, answers, strict=True)])
 
 
 @pytest.fixture
@@ -80,10 +82,10 @@ def test_the_posterior_on_its_grid_is_the_sum_over_every_midpoint_and_width(hear
     midpoints, bounds = np.arange(60.5, 140), np.geomspace(priors.SHARP_VALUES, 200, 15)
     odds, likely = priors.OCTAVE_ODDS * np.log2(bounds[1] / bounds[0]), []
     for midpoint in midpoints:
-        likely.append(by_crowd(1.0 * (queries > midpoint), answers, UNKNOWN, False, 40, "step")[0])
+        likely.append(by_crowd(1.0 * (queries > midpoint), answers, None, False, 40, "step")[0])
         for width in np.sqrt(bounds[1:] * bounds[:-1]):
             heights = rise(queries, midpoint, width)
-            likely[-1] += odds * by_crowd(heights, answers, UNKNOWN, False, 12, "gradual")[0]
+            likely[-1] += odds * by_crowd(heights, answers, None, False, 12, "gradual")[0]
     mass = np.diff(below(joint.prior, np.arange(60, 141))) * likely
     found = below(joint.if_threshold, midpoints + 0.5)
     assert found == pytest.approx(mass.cumsum() / mass.sum(), abs=0.03)
@@ -106,7 +108,7 @@ def test_a_step_is_followed_down_to_the_last_digit_though_it_might_be_gradual():
 
 
 @pytest.mark.parametrize("shape", ["only step", "step", "gradual"])
-@pytest.mark.parametrize("sensor", [(UNKNOWN, False), (UNKNOWN, True), (0.2, False)])
+@pytest.mark.parametrize("sensor", [(None, False), (None, True), (0.2, False)])
 def test_a_prior_of_rates_sums_to_one_at_most(sensor, shape):
     prior = rate_prior(*sensor, 40, shape)
     sums = np.append(prior.pairs.sum(axis=(1, 2)), prior.unvarying.sum(axis=1))

@@ -38,7 +38,7 @@ def replayed(folder):
     with Record.open(folder) as record:
         replay = Replay(record)
         assert list(replay) and replay.exact
-    return replay.learners[0].rule.model
+    return replay.learners[0].rule.estimator
 
 
 def test_a_gradual_change_gives_its_midpoint_its_zone_and_its_curve(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import scenario
 
-from bisectnet.inference.evidence import ANSWER, UNKNOWN
+from bisectnet.inference.evidence import EVIDENCE
 from bisectnet.plan.roles import agent_configs
 from bisectnet.rules.learner import Learner
 from bisectnet.scenario import load_plan
@@ -17,14 +17,15 @@ def search(rng, false_yes, false_no, rounds=150):
     written["search"] = {"high": [1, 1], "rates": "per-agent", "max_cells": 64}
     rule = Learner(agent_configs(load_plan(written))[0]).rule
     for _ in range(rounds):
-        answers = np.zeros(size, ANSWER)
-        answers["origin"], answers["error"] = range(size), UNKNOWN
+        answers = np.zeros(size, EVIDENCE)
+        answers["origin"], answers["error"] = range(size), np.nan
         answers["query"] = [rule.belief.quantile(u) for u in rng.uniform(0.15, 0.85, size)]
         truths = target <= answers["query"]
-        answers["answer"] = truths != (rng.random(size) < np.where(truths, false_no, false_yes))
-        rule.belief = rule.model.learn(answers)
+        answers["outcome"] = truths != (rng.random(size) < np.where(truths, false_no, false_yes))
+        rule.estimator.learn(answers)
+        rule.belief = rule.estimator.belief
         low, high = rule.belief.interval(0.95)
-        found = rule.model.survey.conclusion
+        found = rule.estimator.survey.conclusion
         if found.stop or (high - low < 0.002 and not found.unsure):
             break
     return target, rule
@@ -46,9 +47,9 @@ def test_a_lying_or_stuck_sensor_is_outvoted_and_suspected(rates):
     false_yes, false_no = ([rate] + [0.1] * 4 for rate in rates)
     target, rule = search(np.random.default_rng(2), false_yes, false_no)
     assert rule.belief.median() == pytest.approx(target, abs=0.003)
-    assert rule.model.survey.conclusion.suspect
+    assert rule.estimator.survey.conclusion.suspect
 
 
 def test_coins_alone_convince_nobody():
     _, rule = search(np.random.default_rng(3), [0.5] * 12, [0.5] * 12, rounds=80)
-    assert rule.model.survey.conclusion.unsure
+    assert rule.estimator.survey.conclusion.unsure

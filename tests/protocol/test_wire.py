@@ -11,11 +11,11 @@ from support import scenario
 
 from bisectnet import Belief
 from bisectnet.agent.machine import Agent
-from bisectnet.inference.evidence import ANSWER
 from bisectnet.plan.roles import COORDINATOR, agent_configs, oracle_node
 from bisectnet.protocol import messages, wire
 from bisectnet.protocol.endpoint import Arrival, Endpoint
 from bisectnet.protocol.messages import Answer, Message, Open, Share, Welcome
+from bisectnet.rules.packing import PACKED
 from bisectnet.scenario import load_plan
 
 RUN = 7
@@ -119,7 +119,7 @@ def test_no_well_sealed_message_crashes_an_agent(kind, fields, rule, sender):
 
 
 def digest(origin=1, round=1, query=0.5, error=0.2, answer=1):
-    return 1, np.array([(origin, round, query, error, answer)], ANSWER).tobytes(), ()
+    return 1, np.array([(origin, round, query, error, answer)], PACKED).tobytes(), ()
 
 
 BAD = {

@@ -9,7 +9,8 @@ from support import scenario
 from bisectnet import Observation
 from bisectnet.plan.roles import agent_configs
 from bisectnet.rules.learner import Learner
-from bisectnet.rules.ledger import ANSWER, history_rounds
+from bisectnet.rules.ledger import history_rounds
+from bisectnet.rules.packing import PACKED
 from bisectnet.scenario import load_plan
 
 
@@ -25,7 +26,7 @@ class Gossip:
         for _ in range(rounds):
             self.round += 1
             for i in range(len(self.ledgers)):
-                self.admit(i, [np.array([(i, self.round, 0.5, 0.2, 1)], ANSWER).tobytes()])
+                self.admit(i, [np.array([(i, self.round, 0.5, 0.2, 1)], PACKED).tobytes()])
             digests = [ledger.digest(self.round) for ledger in self.ledgers]
             self.largest = max(self.largest, *(len(digest.answers) for digest in digests))
             for i, ledger in enumerate(self.ledgers):
@@ -72,14 +73,14 @@ def test_messages_and_memory_stay_bounded_over_ten_thousand_rounds():
     gossip, rng = Gossip(topology="ring", size=3, directed=True), random.Random(2)
     gossip.play(10_000, lambda j, i: rng.random() > 0.2)
     depth = history_rounds(3)
-    assert gossip.largest <= 2 * depth * 3 * ANSWER.itemsize
+    assert gossip.largest <= 2 * depth * 3 * PACKED.itemsize
     assert all(len(ledger._history) == depth for ledger in gossip.ledgers)
     gossip.assert_all_have_each_once(1, 9000)
 
 
 def test_duplicates_in_any_order_are_admitted_once():
     gossip, rng = Gossip(topology="line", size=2), random.Random(3)
-    answers = [np.array([(1, t, 0.5, 0.2, 1)], ANSWER).tobytes() for t in range(1, 1500)] * 3
+    answers = [np.array([(1, t, 0.5, 0.2, 1)], PACKED).tobytes() for t in range(1, 1500)] * 3
     rng.shuffle(answers)
     for start in range(0, len(answers), 7):
         gossip.admit(0, answers[start : start + 7])

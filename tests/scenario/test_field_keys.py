@@ -71,7 +71,7 @@ def test_a_list_of_one_is_one_axis():
 
 def test_each_axis_takes_its_own_prior():
     plan = load_plan({"search": FLOOR, "defaults": {"prior": {"y": HALVES}}})
-    x, y = Learner(agent_configs(plan)[0]).axes
+    x, y = (each.rule for each in Learner(agent_configs(plan)[0]).subjects)
     assert (x.belief.cdf(20.5), y.belief.cdf(16)) == pytest.approx((0.5, 0.75))
 
 

@@ -279,7 +279,7 @@ def test_each_axis_takes_its_own_results(tmp_path, text):
     triples = [[value, verdict, axis] for value, axis, verdict in ALONG]
     assert plan.search == load_plan(scenario(search=FLOOR | {"known": triples})).search
     assert ["outside the range" in warning for warning in plan.warnings] == [True]
-    x, y = Learner(agent_configs(plan)[0]).axes
+    x, y = (each.rule for each in Learner(agent_configs(plan)[0]).subjects)
     assert x.belief.cdf(35) == pytest.approx(35 * 4 / (35 * 4 + 6))
     assert y.belief.cdf(8) == pytest.approx(8 / (8 + 24 * 4))
 

@@ -4,21 +4,19 @@ import math
 
 import numpy as np
 
-from bisectnet.belief import Belief
-from bisectnet.inference.evidence import NO_ANSWERS, UNKNOWN, UNTESTABLE, Answers
+from bisectnet.inference.evidence import UNTESTABLE, Evidence
 from bisectnet.inference.findings import Contradicted, Moved
 from bisectnet.inference.threshold import priors
-from bisectnet.inference.threshold.joint import Joint
-from bisectnet.inference.threshold.places.line import Line, union
+from bisectnet.inference.threshold.places.line import union
+from bisectnet.inference.threshold.posterior import Posterior
 from bisectnet.inference.threshold.sensors.curves import rise
-from bisectnet.inference.threshold.sensors.likelihood import Sensors
+from bisectnet.inference.threshold.tally import Tally
 
-_ENOUGH = 20_000  # answers; later ones would only cost memory
 _DRAWS = 32
 
 
-def contradicted(joint: Joint, low: float, high: float) -> Contradicted:
-    below, above = (side[0].min(axis=0) for side in joint.tally.sides(np.array([low, high])))
+def contradicted(tally: Tally, low: float, high: float) -> Contradicted:
+    below, above = (side[0].min(axis=0) for side in tally.sides(np.array([low, high])))
     return Contradicted(int(below[1] + above[0]), int(below.sum() + above.sum()))
 
 
@@ -32,7 +30,7 @@ def is_misstated(count: Contradicted, error: float) -> bool:
     return bool(np.exp(logs[count.wrong - 1 :]).sum() <= priors.MISSTATED_LEVEL)
 
 
-def moved(joint: Joint, rows: Answers) -> Moved | None:
+def moved(posterior: Posterior, rows: Evidence) -> Moved | None:
     """Whether early answers lie on one side of the fitted curve and late ones on the other.
 
     This is the score test for a trend with time in the log odds of yes. With fitted chances p and
@@ -46,18 +44,18 @@ def moved(joint: Joint, rows: Answers) -> Moved | None:
     if len(rows := _as_begun(rows)) < 8:
         return None
     which = (places := union(rows["query"])).searchsorted(rows["query"])
-    curves = joint.curves(places).draws(_DRAWS)
-    rises = rise(joint.line, curves.midpoints, curves.widths, places)
+    curves = posterior.curves(places).draws(_DRAWS)
+    rises = rise(posterior.line, curves.midpoints, curves.widths, places)
     chance = curves.below.mean() + (curves.above - curves.below) @ rises / _DRAWS
     chance, risen = chance.clip(1e-4, 1 - 1e-4)[which], rises.mean(0).clip(1e-9, 1 - 1e-9)[which]
     variance, effects = chance * (1 - chance), [1 - risen, risen]
-    if gradual := joint.width(0.5) > 0:
+    if gradual := posterior.width(0.5) > 0:
         effects += [risen * (1 - risen), risen * (1 - risen) * np.log(risen / (1 - risen))]
     deviation = np.sqrt(variance)
     others = np.transpose(effects) / deviation[:, None]
     time = (variance.cumsum() - variance / 2) / variance.sum() * deviation
     time -= others @ np.linalg.lstsq(others, time, rcond=1e-6)[0]
-    terms = time / deviation * (rows["answer"] - chance)
+    terms = time / deviation * (rows["outcome"] - chance)
     # A sum of few surprises is far from normal, and a step has the fewest.
     allowance = abs(terms).max() * (0.5 if gradual else 1)
     if abs(terms.sum()) - allowance <= priors.DRIFT_SCORE * math.sqrt(time @ time):
@@ -65,40 +63,13 @@ def moved(joint: Joint, rows: Answers) -> Moved | None:
     return Moved(upward=bool(terms.sum() < 0))
 
 
-def _as_begun(rows: Answers) -> Answers:
+def _as_begun(rows: Evidence) -> Evidence:
     """The answers in the order in which their tests began, each after its origin's one before.
 
     Slow failures would end late with no drift at all.
     """
     order, begun = rows["origin"].argsort(kind="stable"), np.zeros(len(rows))
-    origins, rounds = rows["origin"][order], rows["round"][order]
+    origins, rounds = rows["origin"][order], rows["sequence"][order]
     begun[order[1:]] = rounds[:-1] * (origins[1:] == origins[:-1])
     rows = rows.take(begun.argsort(kind="stable"))
-    return rows.compress(rows["answer"] != UNTESTABLE)
-
-
-class Sharpness:
-    """Whether a search that assumes a step has met one, by a posterior that does not assume it.
-
-    That is a ratio of likelihoods, so on a true step it does not grow with the length of the run.
-    It is refitted when the answers have grown by a fifth, which costs little in all.
-    """
-
-    def __init__(self, line: Line, given: Belief) -> None:
-        self._joint = Joint(line, given, Sensors(), may_be_gradual=True)
-        self._waiting, self._heard = NO_ANSWERS, 0
-
-    def add(self, answers: Answers) -> None:
-        if self._heard < _ENOUGH:
-            self._waiting = np.concatenate((self._waiting, answers))
-        if len(self._waiting) >= (self._heard // 5 or 12):
-            self._waiting["error"] = UNKNOWN
-            self._joint, self._heard = (
-                self._joint.after(self._waiting),
-                self._heard + len(self._waiting),
-            )
-            self._waiting = NO_ANSWERS
-
-    @property
-    def is_refuted(self) -> bool:
-        return self._joint.width(priors.STEP_RULED_OUT) > 0
+    return rows.compress(rows["outcome"] != UNTESTABLE)

@@ -10,28 +10,15 @@ question shrinks with the variance that is then left in its own chance. Those wh
 same time work through the same list of best questions, and each takes the one of its turn.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.inference.evidence import NO_ANSWERS, Answers
+from bisectnet.inference.estimator import Turn
 from bisectnet.inference.threshold.places.line import MOST_AT_ONCE
 from bisectnet.inference.threshold.posterior import Posterior
 
 _LATE = 0.01  # the least noise of an answer in flight, as a share of its variance
 _LEAST_GAIN = 1e-12  # so that a question that can be answered beats one that cannot
-
-
-class Turn(NamedTuple):
-    """The circumstances in which a question is chosen."""
-
-    round: int
-    place: int = 0  # among those who choose now
-    askers: int = 1
-    in_flight: Sequence[float] | None = None  # questions under way; None if rounds wait for all
-    news: Answers = NO_ANSWERS  # the others' answers that arrived in the last round
 
 
 def choose(posterior: Posterior, points: Floats, turn: Turn, worth: Floats | float = 1.0) -> float:

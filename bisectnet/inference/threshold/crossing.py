@@ -15,7 +15,7 @@ from typing import cast
 import numpy as np
 
 from bisectnet.belief import Belief, Floats, normalized
-from bisectnet.inference.evidence import NO_ANSWERS, NUMBER, UNKNOWN, Answers, told
+from bisectnet.inference.evidence import NO_EVIDENCE, NUMBER, Evidence, told
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.joint import Joint, doubting
 from bisectnet.inference.threshold.places.line import Line, below
@@ -35,10 +35,10 @@ class Crossing(Joint):
         self, line: Line, given: Belief, sensors: Sensors, may_be_gradual: bool, reverse: bool
     ) -> None:
         super().__init__(line, given, sensors, may_be_gradual)
-        self._reverse, self._rows = reverse, NO_ANSWERS
+        self._reverse, self._rows = reverse, NO_EVIDENCE
         self._widths = np.zeros(1), np.ones(1)  # ascending, with their weights
 
-    def after(self, answers: Answers) -> "Crossing":
+    def after(self, answers: Evidence) -> "Crossing":
         if not len(answers := told(answers)):
             return self
         other = cast(Crossing, super().after(self.verdicts(answers)))
@@ -46,10 +46,9 @@ class Crossing(Joint):
         other._locate(self.if_threshold)
         return other
 
-    def verdicts(self, answers: Answers) -> Answers:
-        rows, numbered = answers.copy(), answers["answer"] == NUMBER
-        rows["answer"][numbered] = ((rows["error"] > self._limit) != self._reverse)[numbered]
-        rows["error"][numbered] = UNKNOWN
+    def verdicts(self, answers: Evidence) -> Evidence:
+        rows, numbered = answers.copy(), answers["outcome"] == NUMBER
+        rows["outcome"][numbered] = ((rows["value"] > self._limit) != self._reverse)[numbered]
         return rows
 
     def width(self, level: float) -> float:
@@ -70,7 +69,7 @@ class Crossing(Joint):
     @property
     def _level(self) -> float:
         """Where verdicts change: whole numbers pass a limit of 20 once they reach 20.5."""
-        numbers = self._rows["error"]
+        numbers = self._rows["value"]
         under = numbers.max(where=numbers <= self._limit, initial=-np.inf)
         over = numbers.min(where=numbers > self._limit, initial=np.inf)
         adjacent = over - under < 1.5 * grain_of(numbers, self._rows["query"])
@@ -80,7 +79,7 @@ class Crossing(Joint):
         line, rows, limit = self.line, self._rows, self._level
         nearest = abs(line.distance(rows["query"], np.array(max(guide.median(), line.low))))
         rows = rows[np.sort(nearest.argsort(kind="stable")[:_MOST_ROWS])]
-        numbers, asked = rows["error"], rows["query"]
+        numbers, asked = rows["value"], rows["query"]
         by_ratio = limit > 0 and numbers.min() > 0
         excess = np.log(numbers / limit) if by_ratio else numbers - limit
         if not (excess := -excess if self._reverse else excess).any():

@@ -9,7 +9,7 @@ import copy
 import numpy as np
 
 from bisectnet.belief import Belief, Floats, from_log_mass
-from bisectnet.inference.evidence import YES, Answers, told
+from bisectnet.inference.evidence import YES, Evidence, told
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.places.line import Indices, Line, quantiles
 from bisectnet.inference.threshold.places.motion import blurred
@@ -45,14 +45,14 @@ class Following(Posterior):
     def traits(self) -> Floats:
         return np.asarray(self._traits[0] @ self._weights[0].sum(axis=0))
 
-    def after(self, answers: Answers) -> "Following":
+    def after(self, answers: Evidence) -> "Following":
         if not len(answers := told(answers)):
             return self
         other, groups = self._meeting(answers)
         cells, weights = self.belief.refined(answers["query"]), other._weights[groups]
         # By answer and pair of rates: the chance of what was said, below the change and above it.
         rates = other._traits[groups, :2, None].swapaxes(0, 1)
-        below, above = np.where((answers["answer"] == YES)[:, None, None], rates, 1 - rates)
+        below, above = np.where((answers["outcome"] == YES)[:, None, None], rates, 1 - rates)
         centres, widths = np.meshgrid(cells.edges[1:] - cells.widths / 2, self._widths)
         rises = rise(self.line, centres.ravel(), widths.ravel(), answers["query"])
         rises = rises.reshape(*widths.shape, -1)
@@ -94,13 +94,13 @@ class Following(Posterior):
         targets = quantiles(self.belief, (np.arange(_DRAWS) + 0.5) / _DRAWS).repeat(_DRAWS)
         return Curves(np.full(len(targets), 1 / len(targets)), targets, *sensor)
 
-    def _meeting(self, answers: Answers) -> tuple["Following", Indices]:
+    def _meeting(self, answers: Evidence) -> tuple["Following", Indices]:
         """A copy that has counted the answers and knows their sensors, and each one's sensor."""
         other, known = copy.copy(self), len(self._weights)
         other._sensors, groups = self._sensors.sorting(answers)
         other._totals = np.zeros((len(other._sensors.groups), 2))
         other._totals[:known] = self._totals
-        np.add.at(other._totals, (groups, answers["answer"]), 1)
+        np.add.at(other._totals, (groups, answers["outcome"]), 1)
         if len(other._totals) > known:
             other._traits, other._prior = other._tables()
             other._weights = np.concatenate((self._weights, other._prior[known:]))

@@ -10,13 +10,15 @@ L(m, step) is constant between the places that were asked about, so it is exact,
 
 import copy
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from bisectnet.belief import Belief, Floats, normalized
-from bisectnet.inference.evidence import UNKNOWN, Answers, Tally, told
-from bisectnet.inference.threshold import priors
+from bisectnet.inference.evidence import Evidence, told
+from bisectnet.inference.findings import Findings, NoThreshold, Unshown
+from bisectnet.inference.threshold import checks, priors
 from bisectnet.inference.threshold.places.line import Line, below
 from bisectnet.inference.threshold.posterior import Posterior
 from bisectnet.inference.threshold.rivals import Rival, Side, of_verdicts
@@ -24,6 +26,8 @@ from bisectnet.inference.threshold.sensors import gradual
 from bisectnet.inference.threshold.sensors.curves import Curves, evenly, joined, steps
 from bisectnet.inference.threshold.sensors.likelihood import Fit, Sensors
 from bisectnet.inference.threshold.sensors.rates import Shape
+from bisectnet.inference.threshold.tally import Tally
+from bisectnet.inference.threshold.verdicts import refutation
 
 _NEGLIGIBLE = 1e-4  # an account of less weight is left out of forecasts
 _SLOPE_DRAWS = 96  # that stand for the gradual changes there
@@ -45,20 +49,20 @@ class Account(NamedTuple):
 class Joint(Posterior):
     def __init__(self, line: Line, given: Belief, sensors: Sensors, may_be_gradual: bool) -> None:
         self.line, self.sensors, self._may_be_gradual = line, sensors, may_be_gradual
-        self.tally, self._stated = Tally(line), sensors.groups[0][0] != UNKNOWN
+        self.tally, self._stated = Tally(line), sensors.groups[0][0] is not None
         self.lowest = self._stated and line.discrete  # the lowest value may be the target
         self.may_be_lowest = self.lowest and not line.space.search.git
         near_end = priors.NEAR_END * (sensors.groups[0][0] != 0)
         self._given, self.prior = given, line.prior(given, self.lowest, near_end)
-        self._guide = self.prior  # where the next grid should be fine
+        self.probed = self._guide = self.prior  # where the next grid should be fine
         self._fit()
 
-    def after(self, answers: Answers) -> "Joint":
+    def after(self, answers: Evidence) -> "Joint":
         if not len(answers := told(answers)):
             return self
         other = copy.copy(self)
         other.sensors, groups = self.sensors.sorting(answers)
-        other.tally = self.tally.adding(groups, answers["query"], answers["answer"])
+        other.tally = self.tally.adding(groups, answers["query"], answers["outcome"])
         other._fit()
         return other
 
@@ -98,6 +102,29 @@ class Joint(Posterior):
         below, above = self.traits[:2].tolist()
         side = side._replace(rows=self.verdicts(side.rows))
         return of_verdicts(self.line, self.prior, side, failing, below if side.upper else 1 - above)
+
+    def refutation(
+        self, error: float | None, testable: Callable[[], Floats]
+    ) -> NoThreshold | Unshown:
+        if not len(ends := testable()):
+            return Unshown()
+        return refutation(self.tally, self.prior, self.log_odds, error, ends.min(), ends.max())
+
+    def checked(
+        self, found: Findings, rows: Evidence, error: float | None, low: float, high: float
+    ) -> Findings:
+        found, line = found.cautioning(checks.moved(self, rows)), self.line
+        if found.zone:
+            first, last = self.zone(0.5)
+            found = found.cautioning("cut_off" if first < line.low or last > line.high else None)
+            first, last = self.zone(0.9).clip(line.low, line.high)
+            low, high = min(low, first), max(high, last)
+        if error is not None:
+            count = checks.contradicted(self.tally, low, high)
+            found = found._replace(contradicted=count)
+            found = found.cautioning(count if checks.is_misstated(count, error) else None)
+        at_lowest = self.lowest and low == line.low == line.space.value(self.belief.median())
+        return found.cautioning("lowest" if at_lowest else None)
 
     def _fit(self) -> None:
         # Many answers at once can move the posterior into a single cell of the grid.

@@ -16,9 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Belief, Floats
+from bisectnet.inference.estimator import Turn
 from bisectnet.inference.evidence import stated
-from bisectnet.inference.threshold.chooser import Turn
-from bisectnet.inference.threshold.posterior import Stated
 from bisectnet.plan.space import Space
 
 LEAN = 0.5
@@ -27,11 +26,11 @@ LEAST_ERROR = 1e-6
 _LEVELS = (np.arange(1, 32) / 32).tolist()
 
 
-def near_median(posterior: Stated, turn: Turn) -> float:
-    belief, error, news = posterior.belief, posterior.error, stated(turn.news)
+def near_median(belief: Belief, space: Space, error: float, turn: Turn) -> float:
     if turn.in_flight is not None:
-        return beside(belief, posterior.line.space, error, turn.in_flight, turn.place, turn.round)
-    ages = np.int64(turn.round) - news["round"]
+        return beside(belief, space, error, turn.in_flight, turn.place, turn.round)
+    news = stated(turn.news)
+    ages = np.int64(turn.round) - news["sequence"]
     share = level(belief, turn.place, turn.askers, error, ages, news["query"], news["error"])
     return belief.cut(turn.round, share)
 

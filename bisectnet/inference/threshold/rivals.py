@@ -16,17 +16,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from bisectnet.belief import Belief, Floats, normalized
-from bisectnet.inference.evidence import Answers, Tally
+from bisectnet.inference.evidence import Evidence
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.places.line import Line
 from bisectnet.inference.threshold.sensors.rates import NEVER
+from bisectnet.inference.threshold.tally import Tally
 
 
 class Side(NamedTuple):
     """The answers below a result, or those from it on."""
 
     upper: bool
-    rows: Answers
+    rows: Evidence
     near: float  # the question that was answered nearest to the result,
     far: float  # and the one furthest from it
     result: float
@@ -48,7 +49,7 @@ class Rival(NamedTuple):
 
 def of_verdicts(line: Line, prior: Belief, side: Side, failing: bool, other: float) -> list[Rival]:
     """On the side where the test is `failing`, or passing. It fails at the `other`'s rate there."""
-    wrong = (side.rows["answer"] != side.upper).astype(np.intp)
+    wrong = (side.rows["outcome"] != side.upper).astype(np.intp)
     tally = Tally(line).adding(0 * wrong, side.rows["query"], wrong)
     cells = prior.refined(tally.places)
     below, above = (counts[0] for counts in tally.sides(cells.edges[1:]))

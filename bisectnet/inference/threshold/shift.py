@@ -6,18 +6,18 @@ weighed only while neither has won. Numbers above 0 are compared by their ratios
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Belief, Floats, normalized
-from bisectnet.inference.evidence import NO_ANSWERS, Answers, told
-from bisectnet.inference.findings import Change, Creeps, NoShift
+from bisectnet.inference.evidence import NO_EVIDENCE, Evidence, in_run, told
+from bisectnet.inference.findings import Change, Creeps, Findings, NoShift
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.joint import doubting
 from bisectnet.inference.threshold.places.line import Indices, Line, between, union
-from bisectnet.inference.threshold.posterior import Posterior
+from bisectnet.inference.threshold.posterior import Asker, Posterior
 from bisectnet.inference.threshold.rivals import Rival, Side
 from bisectnet.inference.threshold.sensors.curves import Curves, joined, rise, steps
 from bisectnet.inference.threshold.sensors.numbers import (
@@ -41,14 +41,14 @@ class Shift(Posterior):
     def __init__(self, line: Line, given: Belief, origin: int) -> None:
         self.line, self._given, self._origin = line, given, origin
         self.prior = line.prior(given, lowest=False)
-        self._rows, self._numbers, self._scale = NO_ANSWERS, np.empty(0), (True, 1.0)
+        self._rows, self._numbers, self._scale = NO_EVIDENCE, np.empty(0), (True, 1.0)
         self._grain, self._grains = 0.0, np.empty(0)  # as printed; and each number's, as it is held
         self._targets, self._table = np.array([math.inf]), Forecasts.new(1)
         self._creep: tuple[int, Creeps | None] = priors.BEFORE_A_CREEP, None
         self._sides: dict[tuple[float, ...], Shift] = {}
         self._fit()
 
-    def after(self, answers: Answers, grain: float = 0.0) -> "Shift":
+    def after(self, answers: Evidence, grain: float = 0.0) -> "Shift":
         """`grain` is the step in which numbers are rounded, if others than these have shown it."""
         if not len(answers := told(answers)):
             return self
@@ -64,8 +64,21 @@ class Shift(Posterior):
     def if_threshold(self) -> Belief:
         return self._if_threshold
 
-    def verdicts(self, answers: Answers) -> Answers:
-        return NO_ANSWERS
+    def verdicts(self, answers: Evidence) -> Evidence:
+        return NO_EVIDENCE
+
+    def readable(self, evidence: Evidence) -> Evidence:
+        return evidence
+
+    @property
+    def proof(self) -> float:
+        return priors.NUMBER_PROOF
+
+    def findings(self, asker: Asker, shown: bool, testable: Callable[[], Floats]) -> Findings:
+        case = self.case_against(asker.confidence)
+        if isinstance(case, Creeps) or (case.final and not shown):
+            return Findings(unsure=True, stop=case)
+        return Findings() if shown else Findings(unsure=True).cautioning(case)
 
     def curves(self, points: Floats) -> Curves:
         """As a sensor that says whether the next number is above the own latest ones."""
@@ -148,7 +161,7 @@ class Shift(Posterior):
 
     @property
     def _is_exact(self) -> bool:
-        return not self._grain and reruns_agree(self._rows["error"], self._tests)
+        return not self._grain and reruns_agree(self._rows["value"], self._tests)
 
     def _second_change(self, side: Side) -> list[Rival]:
         """One that is not far smaller than this one."""
@@ -177,7 +190,7 @@ class Shift(Posterior):
         """The posterior of one side's numbers alone. The last one is kept, to go on from."""
         ends = np.array([side.rows["query"].min(), side.rows["query"].max()])
         other = self._sides.get(key := tuple(ends))
-        if not (other and np.array_equal(other._rows, side.rows[: len(other._rows)])):
+        if not (other and side.rows.tobytes().startswith(other._rows.tobytes())):
             given = between(self._given, ends)
             (other := Shift(self.line, given, self._origin)).prior = given
         self._sides[key] = other = other.after(side.rows[len(other._rows) :], self._grain)
@@ -185,9 +198,9 @@ class Shift(Posterior):
             del self._sides[next(iter(self._sides))]
         return other
 
-    def _learn(self, answers: Answers, grain: float) -> None:
+    def _learn(self, answers: Evidence, grain: float) -> None:
         known, self._rows = len(self._rows), np.concatenate((self._rows, answers))
-        by_ratio = bool((numbers := self._rows["error"]).min() > 0)
+        by_ratio = bool((numbers := self._rows["value"]).min() > 0)
         grain = grain or grain_of(numbers, self._tests)
         grains = np.log1p(grain / numbers) if by_ratio else np.full(len(numbers), grain)
         numbers = np.log(numbers) if by_ratio else numbers
@@ -214,7 +227,7 @@ class Shift(Posterior):
     def _machines(self) -> Indices:
         """Each origin has a level of its own, and so have its results from before the run."""
         origins = self._rows["origin"].astype(np.intp)
-        return np.where(self._rows["round"] > 0, origins, -1 - origins)
+        return np.where(in_run(self._rows), origins, -1 - origins)
 
     @property
     def _tests(self) -> Floats:
@@ -275,7 +288,7 @@ class Shift(Posterior):
         if log - max(self._log_odds, 0) < math.log(priors.CREEP_SHOWN):
             return None
         best = table.log.max(axis=1).argmax()
-        numbers = self._rows["error"]
+        numbers = self._rows["value"]
         first, last = (float(np.median(numbers[asked == x])) for x in (asked.min(), asked.max()))
         zone = line.shift(midpoints[best], np.array([-0.75, 0.75]) * widths[best])
         low, high = map(line.space.value, zone.clip(asked.min(), asked.max()).tolist())

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bisectnet.belief import Belief, Floats, normalized
-from bisectnet.inference.evidence import NO, UNTESTABLE, YES, Answers, Tally, asked_by
+from bisectnet.inference.evidence import NO, UNTESTABLE, YES, Evidence, asked_by
 from bisectnet.inference.findings import Hidden, OneSided
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.places.line import Line
+from bisectnet.inference.threshold.tally import Tally
 
 _BORDERS = 8  # of stretches, the nearest to the target, at which questions are proposed
 
@@ -22,8 +23,8 @@ _BORDERS = 8  # of stretches, the nearest to the target, at which questions are 
 class Skips:
     """One asker's view. It gives a stretch up only where it was skipped too, as sources differ."""
 
-    def __init__(self, line: Line, rows: Answers, asker: int) -> None:
-        self._line, skipped = line, rows["answer"] == UNTESTABLE
+    def __init__(self, line: Line, rows: Evidence, asker: int) -> None:
+        self._line, skipped = line, rows["outcome"] == UNTESTABLE
         tried, which = np.unique(line.ranks(rows["query"]), return_inverse=True)
         # Just beyond each end is a point that counts as answered.
         self._points = np.concatenate(
@@ -108,18 +109,18 @@ class Suspicion(NamedTuple):
 
 
 def one_sided(
-    line: Line, rows: Answers, testable: Floats, change: float | None
+    line: Line, rows: Evidence, testable: Floats, change: float | None
 ) -> Suspicion | None:
     """While the answers are all of a kind, and skips lie toward the end to which they point.
 
     `change` is where a threshold has been shown, if one has.
     """
-    skipped = rows["answer"] == UNTESTABLE
+    skipped = rows["outcome"] == UNTESTABLE
     if skipped.sum() < priors.ONE_SIDED_SKIPS or skipped.all():
         return None
     # From here on, the end to which the answers point is the high one.
-    upper = bool(2 * (rows["answer"] == YES).sum() < (~skipped).sum())
-    sign, contrary = (1 if upper else -1), rows["answer"] == (YES if upper else NO)
+    upper = bool(2 * (rows["outcome"] == YES).sum() < (~skipped).sum())
+    sign, contrary = (1 if upper else -1), rows["outcome"] == (YES if upper else NO)
     x, (start, end) = sign * rows["query"], sorted((sign * line.low, sign * line.high))
     last = x[~skipped].max()
     always = bool((x[skipped] > last).any())

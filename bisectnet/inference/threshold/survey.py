@@ -3,45 +3,25 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
-from bisectnet.inference.evidence import NO_ANSWERS, UNTESTABLE, Answers, asked_by
+from bisectnet.inference.evidence import NO_EVIDENCE, UNTESTABLE, Evidence, asked_by
 from bisectnet.inference.findings import (
     Change,
-    Creeps,
     Findings,
     Hidden,
     NothingTestable,
     Stalled,
-    Unshown,
 )
-from bisectnet.inference.threshold import checks, priors, skips
-from bisectnet.inference.threshold.joint import Joint
+from bisectnet.inference.threshold import priors, skips
 from bisectnet.inference.threshold.places.line import GivenUp, Outlook
-from bisectnet.inference.threshold.posterior import Posterior
-from bisectnet.inference.threshold.shift import Shift
-from bisectnet.inference.threshold.verdicts import refutation
+from bisectnet.inference.threshold.posterior import Asker, Posterior
+from bisectnet.inference.threshold.sharpness import Sharpness
 from bisectnet.plan.resolved import StopRule
-from bisectnet.plan.roles import Checks
 from bisectnet.plan.space import Estimate
-
-
-class Asker(NamedTuple):
-    """Whose search it is."""
-
-    origin: int  # of its own answers
-    error: float | None
-    confidence: float
-    real: bool  # its test is no simulation, and may be skipped
-    learns: bool  # rates are learnt or checked, and not taken on trust
-    apart: bool  # each origin has unknown rates of its own
-    has_tolerance: bool  # an interval of more than one value may end the search
-    reverse: bool = False  # a failure is a no
-    checks: Checks | None = None  # set if it makes control runs
 
 
 class Survey:
@@ -50,22 +30,17 @@ class Survey:
     def __init__(
         self,
         posterior: Posterior,
-        rows: Answers,
+        rows: Evidence,
         asker: Asker,
-        sharpness: checks.Sharpness | None = None,
+        sharpness: Sharpness | None = None,
         searched: GivenUp | None = None,
     ) -> None:
         """`searched` says which questions may be asked, if not all."""
-        rows = rows if isinstance(posterior, Shift) else posterior.verdicts(rows)
+        rows = posterior.readable(rows)
         self.posterior, self._rows, self._asker, self._searched = posterior, rows, asker, searched
         self._line, self._sharpness = (line := posterior.line), sharpness
-        search = line.space.search
-        proof = (
-            priors.NUMBER_PROOF if isinstance(posterior, Shift) else priors.PROOF[search.response]
-        )
-        proof /= 1 - asker.confidence
-        self._shown = posterior.log_odds >= math.log(proof)
-        self._skipped = rows["answer"] == UNTESTABLE
+        self._shown = posterior.log_odds >= math.log(posterior.proof / (1 - asker.confidence))
+        self._skipped = rows["outcome"] == UNTESTABLE
         self._skips = skips.Skips(line, rows, asker.origin) if self._skipped.any() else None
         # A target that moves may come out from among the skips again.
         self._may_hide = bool(self._skips) and not line.space.search.drift
@@ -82,7 +57,7 @@ class Survey:
             belief=posterior.belief,
             if_threshold=posterior.if_threshold,
             width=posterior.width(0.75),
-            unshown=posterior.prior if isinstance(posterior, Joint) and not self._shown else None,
+            unshown=None if self._shown else posterior.probed,
             at_once=at_once,
             also=np.concatenate((borders, also, self._outermost)),
             given_up=self._given_up,
@@ -105,7 +80,8 @@ class Survey:
     @cached_property
     def conclusion(self) -> Findings:
         """The findings that bear on when to stop."""
-        found, belief = self._of_the_answers(), self.posterior.belief
+        found = self.posterior.findings(self._asker, self._shown, lambda: self._testable)
+        found, belief = self._with_zone(found) if self._shown else found, self.posterior.belief
         if self._asker.real:
             confidence = self._asker.confidence if self._hidden else self._confidence
             found = self._line.naming(found, belief, self._given_up, confidence)
@@ -113,21 +89,9 @@ class Survey:
 
     def findings(self) -> Findings:
         """The conclusion, with the checks of what it assumes."""
-        found, joint, line = self.conclusion, self.posterior, self._line
-        if found.unsure or not isinstance(joint, Joint):
+        if (found := self.conclusion).unsure:
             return found
-        found, (low, high) = found.cautioning(checks.moved(joint, self._rows)), self._interval
-        if found.zone:
-            first, last = self._zone(0.5)
-            found = found.cautioning("cut_off" if first < line.low or last > line.high else None)
-            first, last = self._zone(0.9).clip(line.low, line.high)
-            low, high = min(low, first), max(high, last)
-        if (error := self._asker.error) is not None:
-            count = checks.contradicted(joint, low, high)
-            found = found._replace(contradicted=count)
-            found = found.cautioning(count if checks.is_misstated(count, error) else None)
-        if joint.lowest and low == line.low == line.space.value(joint.belief.median()):
-            found = found.cautioning("lowest")
+        found = self.posterior.checked(found, self._rows, self._asker.error, *self._interval)
         return found.cautioning("gradual" if self.refutes_a_step else None)
 
     @property
@@ -148,7 +112,7 @@ class Survey:
         """The survey at a lower confidence, if the answers would end the search at that."""
         doubt = min(priors.NEARLY * (1 - self._asker.confidence), 0.5)
         asker = self._asker._replace(confidence=min(1 - doubt, self._asker.confidence))
-        looser = Survey(self.posterior, NO_ANSWERS, asker)
+        looser = Survey(self.posterior, NO_EVIDENCE, asker)
         return looser if looser.meets(stop) else None
 
     @cached_property
@@ -168,7 +132,7 @@ class Survey:
         low, high = self.bounds
         if not self.is_gradual:
             return low, high
-        first, last = self._zone(0.9).tolist()
+        first, last = self.posterior.zone(0.9).tolist()
         return min(first, low) - (high - low), max(last, high) + (high - low)
 
     @property
@@ -190,36 +154,11 @@ class Survey:
     def _given_up(self, points: Floats) -> NDArray[np.bool_]:
         return np.equal(self.chances(points), 0)
 
-    def _of_the_answers(self) -> Findings:
-        posterior, found, error = self.posterior, Findings(), self._asker.error
-        if isinstance(posterior, Shift):
-            return self._of_a_shift(posterior)
-        if posterior.traits is None:
-            return found
-        below, above, lying, unrelated = posterior.traits.tolist()
-        if error is None:
-            found = found._replace(rates=(below, 1 - above))
-        if posterior.log_odds > 0 and lying + unrelated > 0.5:
-            found = found._replace(suspect="lying" if lying > unrelated else "stuck")
-        if self._shown:
-            return self._with_zone(found)
-        found, ends = found._replace(unsure=True), self._testable
-        if not (isinstance(posterior, Joint) and len(ends)):
-            return found.cautioning(Unshown())
-        case = refutation(posterior, error, ends.min(), ends.max())
-        return found.cautioning(case) if isinstance(case, Unshown) else found._replace(stop=case)
-
-    def _of_a_shift(self, shift: Shift) -> Findings:
-        case = shift.case_against(self._asker.confidence)
-        if isinstance(case, Creeps) or (case.final and not self._shown):
-            return Findings(unsure=True, stop=case)
-        return Findings() if self._shown else Findings(unsure=True).cautioning(case)
-
     def _with_zone(self, found: Findings) -> Findings:
         line = self._line
         if not self.is_gradual:
             return found
-        first, last = self._zone(0.5).clip(line.low, line.high).tolist()
+        first, last = self.posterior.zone(0.5).clip(line.low, line.high).tolist()
         low, high = self._interval
         # The midpoint can lie between two whole numbers, and then no answers can part them.
         within = high - low <= max((last - first) / 2, line.discrete)
@@ -279,7 +218,7 @@ class Survey:
             margin = priors.COMMIT_MARGIN if space.search.git else priors.MARGIN
             return margin * (priors.WITH_CONTROLS if asker.checks and not self._searched else 1)
         _, _, low, high = space.estimate(self.posterior.belief, asker.confidence)
-        values, (first, last) = high - low + 1, self._zone(priors.STEP_RULED_OUT)
+        values, (first, last) = high - low + 1, self.posterior.zone(priors.STEP_RULED_OUT)
         settled = values <= priors.FEW_VALUES and priors.FAR_WITHIN * values < last - first
         return 1 if settled else priors.TOLERANCE_MARGIN
 
@@ -292,8 +231,3 @@ class Survey:
     def _interval(self) -> tuple[float, float]:
         space, (_, _, low, high) = self._line.space, self._believed
         return space.coordinate(low), space.coordinate(high)
-
-    def _zone(self, level: float) -> Floats:
-        """Its coordinates, for a quantile of the width."""
-        middle = np.array(max(self.posterior.belief.median(), self._line.low))
-        return self._line.shift(middle, np.array([-0.5, 0.5]) * self.posterior.width(level))

@@ -12,20 +12,23 @@ from bisect import bisect_left
 
 import numpy as np
 
+from bisectnet.belief import Belief
 from bisectnet.inference.findings import NoThreshold, Unshown
-from bisectnet.inference.threshold.joint import Joint
 from bisectnet.inference.threshold.priors import PLAIN_FAILURE, RARE_FAILURE, REFUTATION
 from bisectnet.inference.threshold.sensors.likelihood import Sensors
 from bisectnet.inference.threshold.sensors.rates import NEVER
+from bisectnet.inference.threshold.tally import Tally
 
 # Rates that are evenly spaced in arcsin(sqrt(rate)), so equal gaps are equally easy to tell.
 _RATES = np.clip(np.sin(np.linspace(0, np.pi / 2, 73)) ** 2, NEVER, 1 - NEVER)
 _LOGS = np.log([1 - _RATES, _RATES])
 
 
-def refutation(joint: Joint, error: float | None, low: float, high: float) -> NoThreshold | Unshown:
+def refutation(
+    tally: Tally, prior: Belief, log_odds: float, error: float | None, low: float, high: float
+) -> NoThreshold | Unshown:
     """The case against a threshold from `low` to `high`, from all sensors' answers together."""
-    tally, cells = joint.tally, joint.prior.refined(joint.tally.places)
+    cells = prior.refined(tally.places)
     if not (inside := (low < cells.edges[1:]) & (cells.edges[1:] <= high)).any():
         return Unshown()
     below, above = (side.sum(axis=0) for side in tally.sides(cells.edges[1:][inside]))
@@ -39,9 +42,9 @@ def refutation(joint: Joint, error: float | None, low: float, high: float) -> No
 
     counts = tally.totals.sum(axis=0)
     level, yeses = Sensors().level(counts[None])[0], counts[1] / max(counts.sum(), 1)
-    is_level = joint.log_odds < 0 and level > bar(_least_gap(error))
+    is_level = log_odds < 0 and level > bar(_least_gap(error))
     best_either_way = (logs_below.max(axis=1) + best_above[:, 0]).max()
-    if is_level or (joint.log_odds < 0 and best_either_way > bar(0)):
+    if is_level or (log_odds < 0 and best_either_way > bar(0)):
         mirrored = Sensors().weigh(np.concatenate((above, below), axis=1)[None], "only step")
         reverse = np.logaddexp.reduce(mirrored.log + np.log(cells.mass[inside]))
         if reverse > bar(0):

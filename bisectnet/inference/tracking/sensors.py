@@ -91,6 +91,13 @@ def kind_of(name: str, folder: str) -> type[Sensor]:
     return found
 
 
+def places(positions: Floats, height: float) -> Floats:
+    """Shape (n, 3), from positions of the shape (2, n) or (3, n). Only the first need a height."""
+    result = np.full((3, positions.shape[1]), height, float)
+    result[: len(positions)] = positions
+    return result.T
+
+
 class Instrument:
     """One sensor: its kind, at its position, with its offset and scale."""
 

@@ -10,7 +10,6 @@ import numpy as np
 from bisectnet.errors import InputError
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import AT_REST, AgentPlan, Motion, Search, Source
-from bisectnet.rules.tracker import TRACKERS
 from bisectnet.scenario.faults import agent_index
 from bisectnet.scenario.graph.build import Graph
 from bisectnet.scenario.graph.positions import IN_DEGREES
@@ -62,9 +61,6 @@ def has_sensors(scenario: Scenario) -> bool:
         _only(table, "agent", key)
     for key, source in sources.items():
         _only(source, "source", key)
-    if scenario.rule not in TRACKERS:
-        rules = ", ".join(f'"{rule}"' for rule in TRACKERS)
-        raise InputError(f'rule = "{scenario.rule}": it cannot use sensors; choose one of {rules}')
     if not scenario.timing.lockstep:
         raise InputError("timing.lockstep = false: sensors are read once a period; remove it")
     if scenario.network.weights == "tuned":

@@ -93,7 +93,7 @@ def test_the_curve_is_that_of_the_searchs_own_posterior(sloping):
     curve = data_of(sloping)["search"]["curve"]
     with Record.open(sloping) as record:
         (learner,) = restore(record, lambda _: None)
-    own = band(learner.rule.model, np.array(curve["values"]))
+    own = band(learner.rule.estimator, np.array(curve["values"]))
     assert curve["mean"] == pytest.approx(own[0], abs=0.02)
     assert np.array([curve["low"], curve["high"]]) == pytest.approx(np.array(own[1:]), abs=0.1)
     assert np.interp(summary(sloping)["estimate"], curve["values"], curve["mean"]) == (

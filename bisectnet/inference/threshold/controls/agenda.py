@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from bisectnet.inference.evidence import NO_ANSWERS, Answers, told
+from bisectnet.inference.estimator import Turn
+from bisectnet.inference.evidence import NO_EVIDENCE, Evidence, in_run, told
 from bisectnet.inference.findings import (
     Broken,
     Caution,
@@ -20,12 +21,11 @@ from bisectnet.inference.findings import (
     WrongEnd,
 )
 from bisectnet.inference.threshold import priors
-from bisectnet.inference.threshold.chooser import Turn
 from bisectnet.inference.threshold.costs import Costs
 from bisectnet.inference.threshold.places.line import Line
-from bisectnet.inference.threshold.posterior import Posterior
+from bisectnet.inference.threshold.posterior import Asker, Posterior
 from bisectnet.inference.threshold.rivals import Rival, Side
-from bisectnet.inference.threshold.survey import Asker, Survey
+from bisectnet.inference.threshold.survey import Survey
 
 from . import ends
 from .breakage import Streak
@@ -53,7 +53,7 @@ class Controls:
         assert asker.checks
         self._line, self._checks, self._confidence = line, asker.checks, asker.confidence
         self._failure = not asker.reverse  # the answer that stands for one
-        self._tests, self._rows = 0, NO_ANSWERS  # all of the run; and those that count
+        self._tests, self._rows = 0, NO_EVIDENCE  # all of the run; and those that count
         self._streak, self._changes = Streak(self._failure), Changes(self._failure)
         self._wrong_end: tuple[Side, Rival] | None = None
         self._cautions: dict[Caution, None] = {}
@@ -64,7 +64,7 @@ class Controls:
     # The evidence
 
     @property
-    def rows(self) -> Answers:
+    def rows(self) -> Evidence:
         """Those that the posterior is to be of."""
         return self._rows.compress(self.window.holds(self._line, self._rows["query"]))
 
@@ -73,17 +73,18 @@ class Controls:
         if self._alone:
             self._confirming.begin(round, origins)
 
-    def admit(self, answers: Answers) -> Answers:
+    def admit(self, answers: Evidence) -> Evidence:
         """Note these answers, and return those that the posterior is to learn."""
-        self._tests += int((answers["round"] > 0).sum())
+        self._tests += int(in_run(answers).sum())
         for first, last in self._line.space.search.set_aside:
-            answers = answers.compress((answers["round"] < first) | (answers["round"] > last))
+            rounds = answers["sequence"]
+            answers = answers.compress((rounds < first) | (rounds > last))
         self._rows = np.concatenate((self._rows, answers))
         return answers.compress(self.window.holds(self._line, answers["query"]))
 
-    def weigh(self, answers: Answers, before: Posterior, after: Posterior) -> None:
+    def weigh(self, answers: Evidence, before: Posterior, after: Posterior) -> None:
         """Count what was admitted for the rivals that speak of time."""
-        answers, surprise = answers.compress(answers["round"] > 0), before.log_fit - after.log_fit
+        answers, surprise = answers.compress(in_run(answers)), before.log_fit - after.log_fit
         self._confirming.note(answers, before, surprise, self._beside)
         self._streak.note(
             before.verdicts(told(answers)), surprise * bool(len(answers)), self._tests

@@ -2,7 +2,7 @@
 
 import math
 
-from bisectnet.inference.evidence import Answers
+from bisectnet.inference.evidence import Evidence
 from bisectnet.inference.findings import Broken
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.posterior import Posterior
@@ -16,21 +16,21 @@ class Streak:
         self._tests = self._since = self._round = 0
         self._log_odds = 0.0  # against so many failures, if the result is right
 
-    def note(self, verdicts: Answers, surprise: float, tests: int) -> None:
+    def note(self, verdicts: Evidence, surprise: float, tests: int) -> None:
         """`surprise` is the log odds against these, and `tests` counts all so far."""
         self._log_odds += surprise
-        if len(passes := (verdicts["answer"] != self._failure).nonzero()[0]):
+        if len(passes := (verdicts["outcome"] != self._failure).nonzero()[0]):
             verdicts, self._tests, self._log_odds = verdicts[passes[-1] + 1 :], 0, 0.0
         if len(verdicts) and not self._tests:
-            self._since, self._round = tests - len(verdicts) + 1, int(verdicts["round"].min())
+            self._since, self._round = tests - len(verdicts) + 1, int(verdicts["sequence"].min())
         self._tests += len(verdicts)
 
     def suspicion(
-        self, posterior: Posterior, verdicts: Answers, trusted: bool
+        self, posterior: Posterior, verdicts: Evidence, trusted: bool
     ) -> tuple[float, Broken | None] | None:
         """The control that it calls for, and its verdict if that has failed often enough."""
         line, failure = posterior.line, self._failure
-        passed = verdicts["query"][verdicts["answer"] != failure]
+        passed = verdicts["query"][verdicts["outcome"] != failure]
         if len(passed):
             safest = float(passed.min() if failure else passed.max())
             due = self._log_odds > math.log(priors.SURPRISING) and not trusted

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from bisectnet.inference.evidence import NO_ANSWERS, Answers, told
+from bisectnet.inference.evidence import NO_EVIDENCE, Evidence, told
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.posterior import Posterior
 from bisectnet.inference.threshold.rivals import Side
@@ -15,7 +15,7 @@ class Confirming:
     """How the two sides of a result have fared in the tests that were run to confirm them."""
 
     def __init__(self) -> None:
-        self.rows = NO_ANSWERS  # those tests
+        self.rows = NO_EVIDENCE  # those tests
         self.log_odds = [0.0, 0.0]  # that they behave as the other side does: below, and above
         self._confirmed_at: list[float | None] = [None, None]
         self._deepest = [-math.inf] * 2  # how far into each side the other's answer has come
@@ -29,9 +29,13 @@ class Confirming:
     def begin(self, round: int, origins: Iterable[int]) -> None:
         self._begun |= dict.fromkeys(origins, round)
 
-    def note(self, answers: Answers, before: Posterior, surprise: float, also: list[float]) -> None:
+    def note(
+        self, answers: Evidence, before: Posterior, surprise: float, also: list[float]
+    ) -> None:
         """`surprise` is the log odds against these. A test of one of `also` counts in any case."""
-        for k, (origin, round, query, _, _) in enumerate(answers.tolist()):
+        for k, (origin, round, query) in enumerate(
+            answers[["origin", "sequence", "query"]].tolist()
+        ):
             if self._begun.get(origin, math.inf) <= round or query in also:
                 self._begun.pop(origin, None)
                 self.rows = np.concatenate((self.rows, row := answers[k : k + 1]))
@@ -50,11 +54,11 @@ class Confirming:
         ]
         return [near for _, near in sorted(waiting)]
 
-    def _weigh(self, row: Answers, before: Posterior, chance: float) -> None:
+    def _weigh(self, row: Evidence, before: Posterior, chance: float) -> None:
         """`chance` is that of its answer, if the result is right."""
         upper = before.line.reaches(np.array([before.if_threshold.median()]), row["query"]).item()
         depth, log = row["query"].item() * (1 if upper else -1), self.log_odds[upper]
-        if (before.verdicts(row)["answer"] != upper).any():
+        if (before.verdicts(row)["outcome"] != upper).any():
             log += math.log((1 - priors.OTHER_SIDE * (1 - chance)) / chance)
             self._deepest[upper], passed = max(self._deepest[upper], depth), False
         elif log > 0 and depth > self._deepest[upper]:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from bisectnet.inference.evidence import Answers
+from bisectnet.inference.evidence import Evidence
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.rivals import Rival, Side
 from bisectnet.inference.threshold.survey import Survey
 
 
-def sides_of(survey: Survey, rows: Answers) -> list[Side]:
+def sides_of(survey: Survey, rows: Evidence) -> list[Side]:
     """Each has those of these answers that lie clear of the change."""
     line, asked = survey.posterior.line, rows["query"]
     (low, high), (first, last) = survey.bounds, survey.clear_of_change
@@ -26,7 +26,7 @@ def sides_of(survey: Survey, rows: Answers) -> list[Side]:
 
 
 def errs(survey: Survey, side: Side) -> bool:
-    return bool((survey.posterior.verdicts(side.rows)["answer"] != side.upper).any())
+    return bool((survey.posterior.verdicts(side.rows)["outcome"] != side.upper).any())
 
 
 def open_rivals(survey: Survey, sides: list[Side], failure: bool) -> list[tuple[Side, Rival]]:

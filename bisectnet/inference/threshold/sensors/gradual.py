@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bisectnet.belief import MIN_WIDTH, Belief, Floats
-from bisectnet.inference.evidence import Tally
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.places.line import LEVELS, Line, quantiles, union
 from bisectnet.inference.threshold.sensors.curves import ZONE
 from bisectnet.inference.threshold.sensors.likelihood import STAIRS, Fit, Sensors, distinct
+from bisectnet.inference.threshold.tally import Tally
 
 WIDTH_RATIO = 1.5  # from one row of the table to the next
 

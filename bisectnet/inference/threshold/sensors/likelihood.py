@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
-from bisectnet.inference.evidence import UNKNOWN, Answers
+from bisectnet.inference.evidence import Evidence
 from bisectnet.inference.threshold.places.line import Indices
 from bisectnet.inference.threshold.sensors.curves import normal
 from bisectnet.inference.threshold.sensors.rates import Shape, rate_prior
@@ -37,14 +37,16 @@ class Fit(NamedTuple):
 class Sensors(NamedTuple):
     """The groups of answers that share their rates. The first is the agent's own."""
 
-    groups: tuple[tuple[float, int], ...] = ((UNKNOWN, 0),)  # the error, and the origin if apart
+    groups: tuple[tuple[float | None, int], ...] = ((None, 0),)  # error, and origin if apart
     apart: bool = False  # each origin has unknown rates of its own
 
-    def sorting(self, answers: Answers) -> tuple[Self, Indices]:
+    def sorting(self, answers: Evidence) -> tuple[Self, Indices]:
         """With any new groups, and the group of each answer."""
         numbers = {group: number for number, group in enumerate(self.groups)}
         found = [
-            numbers.setdefault((error, origin * (self.apart and error == UNKNOWN)), len(numbers))
+            numbers.setdefault(
+                (error, 0) if error >= 0 else (None, origin * self.apart), len(numbers)
+            )
             for origin, error in answers[["origin", "error"]].tolist()
         ]
         return self._replace(groups=tuple(numbers)), np.array(found, np.intp)
@@ -92,12 +94,12 @@ class Sensors(NamedTuple):
         own = shares[0, by_crowd.argmax()]
         return log, own @ prior.levels / own.sum()
 
-    def _by_error(self, counts: Numbers) -> list[tuple[float, Numbers]]:
+    def _by_error(self, counts: Numbers) -> list[tuple[float | None, Numbers]]:
         """The sensors that have one prior go together. The own sensor leads the last of them."""
         errors = [error for error, _ in self.groups]
         if len(kinds := dict.fromkeys(errors)) == 1:
             return [(errors[0], counts)]
-        return [(e, counts.compress(np.equal(errors, e), axis=0)) for e in reversed(kinds)]
+        return [(e, counts.compress([x == e for x in errors], axis=0)) for e in reversed(kinds)]
 
     def _levels(self, shape: Shape) -> int:
         """Many sensors have fewer answers each, so coarser levels serve."""
@@ -115,7 +117,7 @@ def distinct(changes: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Indices]:
 
 
 @cache
-def _table(error: float, apart: bool, count: int, shape: Shape) -> tuple[Numbers, Numbers]:
+def _table(error: float | None, apart: bool, count: int, shape: Shape) -> tuple[Numbers, Numbers]:
     """The log chances of no and yes, and each crowd's prior times 1 and times each trait."""
     _, logs, pairs, traits, _ = rate_prior(error, apart, count, shape)
     factors = np.concatenate(([np.ones_like(pairs[0])], traits[: 4 if apart else 2]))

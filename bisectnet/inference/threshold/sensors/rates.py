@@ -11,7 +11,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from bisectnet.belief import Floats
-from bisectnet.inference.evidence import UNKNOWN
 from bisectnet.inference.threshold import priors
 
 Shape = Literal["only step", "step", "gradual"]  # the first, where no other is considered
@@ -28,19 +27,19 @@ class RatePrior(NamedTuple):
 
 
 @cache
-def rate_prior(error: float, apart: bool, count: int, shape: Shape) -> RatePrior:
+def rate_prior(error: float | None, apart: bool, count: int, shape: Shape) -> RatePrior:
     """On `count` inner levels. With `apart`, a sensor whose rates are unknown is one of a crowd."""
     inner = np.sin((np.arange(count) + 0.5) * np.pi / 2 / count) ** 2
-    given = 0.5 if error == UNKNOWN else max(error, NEVER)
+    given = 0.5 if error is None else max(error, NEVER)
     levels = np.concatenate(([NEVER], inner, [1 - NEVER, given, 1 - given]))
     below, above = np.meshgrid(levels, levels, indexing="ij")
     spacing = np.pad(np.sqrt(inner * (1 - inner)), (1, 3))
     spacing /= spacing.sum()
-    misstated = priors.MISSTATED if error else priors.MISSTATED_ZERO
+    misstated = priors.MISSTATED_ZERO if error == 0 else priors.MISSTATED
     flat = (1 - 2 * priors.UNVARYING) * misstated / priors.MISSTATED * spacing
     flat[[0, -3]] = priors.UNVARYING
     honest, unvarying = _honest(inner, shape), [flat]
-    if error != UNKNOWN:
+    if error is not None:
         crowds = [misstated * honest * (below < 0.5)]
         crowds[0][-2, -1] = 1 - misstated
     elif apart:

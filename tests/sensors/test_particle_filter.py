@@ -3,37 +3,40 @@
 import numpy as np
 import pytest
 
-from bisectnet.inference.evidence import ANSWER, NO, NUMBER, YES
-from bisectnet.inference.tracking.particle_filter import Cloud, Site
+from bisectnet.inference.evidence import NO, NUMBER, YES, Row, table
+from bisectnet.inference.tracking.belief import ParticleBelief
+from bisectnet.inference.tracking.particle_filter import StateSpaceModel
 from bisectnet.plan.roles import agent_configs, common_config
 from bisectnet.rules.base import Observation
-from bisectnet.rules.tracker import learner_for
+from bisectnet.rules.learner import Learner
 from bisectnet.scenario import load_plan
 
 CORNERS = np.array([(0, 0), (10, 0), (10, 8), (0, 8)])
 
 
 def flat(scenario):
-    return Cloud.flat(Site(common_config(load_plan(scenario))))
+    return StateSpaceModel(common_config(load_plan(scenario))).prior()
 
 
 def answers(*rows):
-    return np.array([(i, 1, query, number, outcome) for i, query, number, outcome in rows], ANSWER)
+    return table([Row(i, 1, 1.0, query, outcome, number) for i, query, number, outcome in rows])
 
 
-def hearing(cloud, readings, rounds):
+def hearing(state, readings, rounds):
     for _ in range(rounds):
-        cloud = cloud.after(answers(*((i, 0, x, NUMBER) for i, x in readings().items()))).moved(1)
-    return cloud
+        state = state.after(answers(*((i, 0, x, NUMBER) for i, x in readings().items()))).predicted(
+            1
+        )
+    return state
 
 
 def test_the_first_question_is_the_disc_that_holds_half_the_room(room):
-    cloud = flat(room.scenario())
-    question = cloud.question(0)
+    state = flat(room.scenario())
+    question = ParticleBelief(state, 0).median()
     assert question == pytest.approx((4 * 40 / np.pi) ** 0.5, abs=0.15)
     for outcome, share in ((YES, 0.9), (NO, 0.1)):
-        after = cloud.after(answers((0, question, 0, outcome)))
-        inside = after.weights[np.hypot(*after.points[:2]) <= question].sum()
+        after = state.after(answers((0, question, 0, outcome)))
+        inside = after.weights[np.hypot(*after.particles[:2]) <= question].sum()
         assert inside == pytest.approx(share, abs=0.06)
 
 
@@ -41,7 +44,7 @@ def test_the_order_of_a_rounds_answers_changes_nothing(room):
     rows = [(0, 7.0, 0, YES), (2, 6.0, 0, NO), (1, 0, 5.5, NUMBER)]
     one, other = (flat(room.scenario()).after(answers(*each)) for each in (rows, rows[::-1]))
     assert one is not other
-    assert (one.weights == other.weights).all() and (one.points == other.points).all()
+    assert (one.weights == other.weights).all() and (one.particles == other.particles).all()
 
 
 def test_one_sensor_gives_an_arc_and_two_give_two_peaks(room):
@@ -63,43 +66,45 @@ def test_a_target_at_rest_ends_as_uncertain_as_the_plain_sum_over_lasting_errors
     mass = np.exp(-0.5 * (gaps @ np.linalg.inv(0.16 * np.eye(4) + 0.04) * gaps).sum(axis=1))
     mean = mass @ grid / mass.sum()
     spread = np.sqrt(mass @ (grid - mean) ** 2 / mass.sum())
-    cloud = flat(room.scenario(speed=0, sensor=errors))
+    state = flat(room.scenario(speed=0, sensor=errors))
     for rounds in (20, 130):
-        cloud = hearing(cloud, lambda: dict(enumerate(draw.normal(levels, 0.1))), rounds)
-        sample = cloud.sample(1000)[:2]
+        state = hearing(state, lambda: dict(enumerate(draw.normal(levels, 0.1))), rounds)
+        sample = state.sample(1000)[:2]
         assert sample.mean(axis=1) == pytest.approx(mean, abs=0.15)
         assert sample.std(axis=1) == pytest.approx(spread, rel=0.25)
 
 
 def test_a_wild_reading_moves_nothing(room):
     readings = dict(enumerate(np.hypot(*(CORNERS - (3, 5)).T)))
-    cloud = hearing(flat(room.scenario()), lambda: readings, 10)
+    state = hearing(flat(room.scenario()), lambda: readings, 10)
     for wild in (42.0, -1e100):
-        after = cloud.after(answers((0, 0, wild, NUMBER)))
-        assert np.array(after.box(0.95)) == pytest.approx(np.array(cloud.box(0.95)), abs=0.01)
+        after = state.after(answers((0, 0, wild, NUMBER)))
+        assert np.array(after.box) == pytest.approx(np.array(state.box), abs=0.01)
 
 
 def test_the_box_holds_its_confidence_of_a_slanted_belief(room):
-    cloud = hearing(flat(room.scenario(speed=0)), lambda: {0: 6.0}, 5)
-    _, _, lows, highs = np.array(cloud.box(0.9)).T
-    targets = cloud.site.plane.targets(cloud.points).T
+    state = hearing(
+        flat(room.scenario(speed=0) | {"stop": {"confidence": 0.9}}), lambda: {0: 6.0}, 5
+    )
+    _, _, lows, highs = np.array(state.box).T
+    targets = state.targets.T
     inside = ((lows <= targets) & (targets <= highs)).all(axis=1)
-    assert cloud.weights[inside].sum() == pytest.approx(0.9, abs=0.01)
+    assert state.weights[inside].sum() == pytest.approx(0.9, abs=0.01)
 
 
 def test_linear_mixes_its_updated_belief_with_its_neighbours_earlier_one(room):
     plan = load_plan(room.scenario(rule="linear"))
-    one, other, *_ = map(learner_for, agent_configs(plan))
+    one, other, *_ = map(Learner, agent_configs(plan))
     own = Observation(1, one.query(1), True)
-    updated = one.cloud.after(answers((0, own.query, 0, YES)))
+    updated = one.belief.filter.after(answers((0, own.query, 0, YES)))
     one.update(own, {1: one.parse(other.publish(Observation(1, 0.0, None)), 1)})
 
-    def inside(cloud):
-        return cloud.weights[np.hypot(*cloud.points[:2]) <= own.query].sum()
+    def inside(state):
+        return state.weights[np.hypot(*state.particles[:2]) <= own.query].sum()
 
     share = 0.4 / 3  # the two that were not heard leave theirs to the agent itself
     expected = (1 - share) * inside(updated) + share * 0.5
-    assert inside(one.cloud) == pytest.approx(expected, abs=0.012)
+    assert inside(one.belief.filter) == pytest.approx(expected, abs=0.012)
     for damaged in (b"", (b"", b""), (b"\xff" * len(one.publish(own)[0]), one.publish(own)[1])):
         with pytest.raises(ValueError):
             one.parse(damaged, 1)

@@ -1,0 +1,87 @@
+"""One agent's particle filter, with its late evidence. A question is about the agent's reading."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bisectnet.inference.estimator import Assessment, Estimator, Turn, Unsupported
+from bisectnet.inference.evidence import Evidence, Row, table
+from bisectnet.inference.findings import Findings
+from bisectnet.inference.timeline import Timeline
+from bisectnet.plan.resolved import Search
+from bisectnet.plan.roles import AgentConfig
+from bisectnet.plan.space import Estimate, Space
+
+from .belief import ParticleBelief
+from .particle_filter import ParticleFilter, model_of
+
+_KEPT_PERIODS = 32  # within which a late answer still counts; each keeps a filter in memory
+_SHARED_PARTICLES = 256  # of a belief, in a message
+
+
+class TrackingEstimator(Estimator[ParticleBelief]):
+    space, queries = Space(Search()), (-1e300, 1e300)  # a reading is its own coordinate
+    takes_values, error, moves = True, None, True
+
+    def __init__(self, config: AgentConfig) -> None:
+        model, self._sensor = model_of(config.common), config.index
+        self.confidence, self.time = config.common.confidence, config.common.timing.period
+        self._filter = model.once("prior", model.prior)
+        self._timeline = Timeline(self._filter, ParticleFilter.predicted, self.time, _KEPT_PERIODS)
+
+    @property
+    def belief(self) -> ParticleBelief:
+        return ParticleBelief(self._filter, self._sensor)
+
+    def advance(self, time: float) -> None:
+        self.time, self._filter = time, self._timeline.advance(self._filter, time)
+
+    def learn(self, evidence: Evidence) -> None:
+        self._filter = self._timeline.learn(self._filter, evidence)
+
+    def question(self, turn: Turn) -> float:
+        return self.belief.median() if turn.proposal is None else turn.proposal
+
+    def box(self) -> Sequence[Estimate]:
+        return self._filter.box
+
+    def report(self) -> Assessment:
+        return Assessment(self.box(), Findings(misfit=self._filter.health[self._sensor].is_suspect))
+
+    def observed(self, belief: ParticleBelief, row: Row) -> ParticleBelief:
+        return replace(belief, filter=belief.filter.after(table([row])))
+
+    def moved(self, belief: ParticleBelief, periods: int) -> ParticleBelief:
+        return replace(belief, filter=belief.filter.predicted(periods))
+
+    def message(self, payload: Any) -> Any:
+        """A belief travels as a sample of its particles, and the covariance of the biases."""
+        if not isinstance(payload, ParticleBelief):
+            return payload
+        parts = payload.filter.sample(_SHARED_PARTICLES), payload.filter.covariance
+        return tuple(part.astype("<f8").tobytes() for part in parts)
+
+    def parse(self, payload: Any) -> ParticleBelief:
+        own = self._filter
+        shapes = (len(own.particles), _SHARED_PARTICLES), own.covariance.shape
+        parts = zip(payload, shapes, strict=True)
+        sample, covariance = (np.frombuffer(data, "<f8").reshape(shape) for data, shape in parts)
+        if not (math.isfinite(sample.sum()) and abs(covariance).max() < 2):
+            raise ValueError("not a belief")
+        weights = np.full(_SHARED_PARTICLES, 1 / _SHARED_PARTICLES)
+        theirs = replace(own, particles=sample, weights=weights, covariance=covariance)
+        return ParticleBelief(theirs, self._sensor)
+
+    def checked(self, belief: Any) -> ParticleBelief:
+        if not isinstance(belief, ParticleBelief):
+            raise Unsupported(f"it returned {type(belief).__name__}, not a belief of particles")
+        return belief
+
+    def hold(self, belief: ParticleBelief) -> ParticleBelief:
+        period, self._filter = self._filter.period, belief.filter
+        if belief.filter.period < period:  # it is a neighbour's, which came early
+            self._filter = replace(belief.filter, period=period)
+        return self.belief
