@@ -22,6 +22,7 @@ from bisectnet.protocol.messages import (
     CostedAnswer,
     Cut,
     InFlight,
+    Lapse,
     Message,
     Open,
     Past,
@@ -104,6 +105,9 @@ class Agent(Member):
         if type(body) is Cut:
             self._cut |= message.round == self.round
             return self._go_on(now)
+        if type(body) is Lapse:
+            self.learner.clock.lose(message.round, body.periods)
+            return []
         if type(body) is Welcome:
             return self._on_welcome(body, now)
         return self.reject("unexpected")

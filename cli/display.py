@@ -14,6 +14,7 @@ from rich.text import Text
 
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
+from bisectnet.protocol.messages import Lapse
 from bisectnet.record.feeds import estimate_line
 from bisectnet.record.news import Began, Ended, Likeliest, News
 from bisectnet.record.progress import Progress, along_axes
@@ -50,7 +51,7 @@ class Display:
         self._activity = Activity([agent.id for agent in real])
         self._sameness = Sameness(plan)
         self._round: Progress | None = None
-        self._likeliest = ""
+        self._likeliest, self._lost = "", 0
         self._commits = commit_names(plan)
         self._bar = _Board(
             TextColumn("{task.description}", markup=False),
@@ -86,6 +87,8 @@ class Display:
         elif isinstance(news, Likeliest):
             shares = [f"{self._text(value)} ({_percent(chance)})" for value, chance in news.values]
             self._likeliest = f"likeliest {', '.join(shares)}" if shares else ""
+        elif isinstance(news, Lapse):
+            self._lost = news.periods
         elif isinstance(news, Progress):
             self._on_round(news)
         elif not self._bar.disable:
@@ -104,7 +107,8 @@ class Display:
     def _on_round(self, news: Progress) -> None:
         self._round = news
         if self._lines:
-            print(estimate_line(self._plan, news), end="", file=self._lines, flush=True)
+            seconds = (news.round + self._lost) * self._plan.timing.period
+            print(estimate_line(seconds, news), end="", file=self._lines, flush=True)
         if not self._bar.disable:
             self._bar.update(
                 self._task, description=self._line(news), completed=self._done(news), total=1

@@ -1,5 +1,6 @@
 """What the coordinator's state machine asks of its recorder, and hears back."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,6 +19,8 @@ class RecordedSoFar(NamedTuple):
     ended: Mapping[int, int]  # each agent's questions before that round
     answered: bool
     attendance: str = ""  # as it was last kept
+    lost: int = 0  # periods of a live run
+    began: float = math.inf  # the time of day at which its time began
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ One that was started by itself has a heartbeat, and is deserted too while no age
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Literal
 
+from bisectnet.plan.clock import BEGAN, LAPSE
 from bisectnet.plan.resolved import Plan, Timing
 from bisectnet.plan.roles import COORDINATOR, node_name
 from bisectnet.protocol.machine import Event, Exit, Instruction, Received, Route, Send, Started
@@ -28,6 +29,7 @@ from bisectnet.protocol.messages import (
     Hello,
     Here,
     Inquiry,
+    Lapse,
     Message,
     Overview,
     Poll,
@@ -48,6 +50,7 @@ from .barrier import Barrier
 from .heartbeat import Heartbeat
 from .jobs import (
     Conclude,
+    Keep,
     Note,
     Prepare,
     Prepared,
@@ -84,7 +87,11 @@ class Coordinator:
         self.counts: Counter[str] = Counter()
         self.muffled: set[int] = set()
         self.roster = Roster(plan)
-        self._metronome = Metronome(plan.timing)
+        self._metronome = Metronome(plan.timing, plan.is_live, history.lost)
+        self._began, self._calendar = (
+            history.began,
+            0.0,
+        )  # the latter is the time of day, less `now`
         self.pace = Pace(plan, history.ended)
         self.pace.note(recorded, reports, history.questions)
         self.phase: Phase = "gathering"
@@ -145,6 +152,8 @@ class Coordinator:
             return
         self._give_up_at = now + (self._timing.patience if self.round else self._timing.startup)
         self._remind_at = now + self._timing.timeout / 2
+        self._calendar = (started.calendar or now) - now
+        self._metronome.zero = self._began - self._calendar
         self._attendance.start(self.round + 1, now, started.calendar or now)
         self._counting = True
         if self._alone:
@@ -196,9 +205,10 @@ class Coordinator:
         served = list(filter(self.roster.is_served, live)) if self._alone else live
         if not served:
             return self._desert("no agent has its oracle" if live else "no agent is alive", now)
-        if now < (due := self._metronome.due(self.round, now)):
+        due, out = self._keep_time(now)
+        if now < due:
             self.phase, self._give_up_at = "holding", due
-            return []
+            return out
         seats, absent = self.roster.seats, sorted({*self.roster.agents} - {*live})
         for agent in seats.keys() & absent:
             self._attendance.leave(agent, self.round, seats[agent].heard)
@@ -211,8 +221,22 @@ class Coordinator:
         self._barrier = Barrier(opening, live, self._timing, now, self.pace.cut_at)
         self._awaited.clear()
         dropped = [n for n in opening.absent if n in seats and seats[n].state == "dropped"]
-        out = self._send(live, opening) + self._send(dropped, Probe(0))
+        out += self._send_opening(live, opening) + self._send(dropped, Probe(0))
         return out + self._advance_round(self._barrier, now)
+
+    def _keep_time(self, now: float) -> tuple[float, list[Instruction]]:
+        """When the round is due, and what a later coordinator must know to keep the same time."""
+        metronome, zero, lost = self._metronome, self._metronome.zero, self._metronome.lost
+        due, out = metronome.due(self.round, now), list[Instruction]()
+        if self._plan.is_live and metronome.zero != zero:
+            out.append(Keep(BEGAN, repr(metronome.zero + self._calendar)))
+        if metronome.lost > lost:
+            out.append(Note(self.round, LAPSE, COORDINATOR, str(metronome.lost)))
+        return due, out
+
+    def _send_opening(self, agents: Collection[int], opening: Body) -> list[Instruction]:
+        lost = self._metronome.lost
+        return (self._send(agents, Lapse(lost)) if lost else []) + self._send(agents, opening)
 
     def _desert(self, problem: str, now: float) -> list[Instruction]:
         if self.phase == "deserted":
@@ -261,7 +285,7 @@ class Coordinator:
         for agent in barrier.poll(now):
             barrier.release(agent)
             out += self._drop(agent)
-        out += self._send(barrier.waiting - barrier.started, barrier.opening)
+        out += self._send_opening(barrier.waiting - barrier.started, barrier.opening)
         if barrier.is_cut and not barrier.closed:
             out += self._send(barrier.waiting, Cut())
         return out + self._send(barrier.waiting, Close() if barrier.closed else Poll())

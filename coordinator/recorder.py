@@ -4,10 +4,12 @@ import json
 from collections.abc import Callable
 
 from bisectnet.faults.processes import Action, returning
+from bisectnet.plan.clock import BEGAN
 from bisectnet.plan.roles import common_config, node_name
 from bisectnet.plan.space import space_of
 from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.protocol.machine import Job, Outcome, Worker
+from bisectnet.protocol.messages import Lapse
 from bisectnet.record.absences import ATTENDANCE
 from bisectnet.record.database import Record, TimelineEvent
 from bisectnet.record.feeds import Feeds
@@ -74,6 +76,8 @@ class Recorder(Worker):
             ):
                 self._disturbed = True
                 self._watch(f"note: {DISTURBED}")
+            if record.clock.lapses:
+                self._watch(Lapse(record.clock.lost(job.round)))
             self._watch(progress(job.round, job.reports, self._discrete))
         elif isinstance(job, Prepare):
             return [self._prepare(job)]
@@ -128,6 +132,8 @@ def coordinator_endpoint(record: Record, recorder: Recorder, incarnation: int) -
         {} if record.plan.timing.lockstep else record.ended_before(recorded),
         record.answered(),
         record.get(ATTENDANCE) or "",
+        record.clock.lost(recorded + 1),
+        float(record.get(BEGAN) or "inf"),
     )
     machine = Coordinator(record.plan, common.fingerprint, run, incarnation, history)
     return Endpoint(machine, common, recorder)

@@ -56,6 +56,7 @@ class Replay:
                 self.learners[agent] = Learner(self._configs[agent])
                 self.learners[agent].rejoin([p for p in self._record.past(agent) if p[0] < round])
             learner = self.learners[agent]
+            learner.clock.lose(round, self._record.clock.lost(round))
             if self._record.plan.timing.lockstep and len(askers) == len(questions):
                 # A rule may keep something from its choice. If that is the recorded value, it is
                 # also the very coordinate, which a logarithm of the value need not be.

@@ -8,6 +8,9 @@ time in rounds.
 from bisect import bisect_right
 from operator import itemgetter
 
+BEGAN = "began"  # in a live run's record: the time of day at which its time began
+LAPSE = "lapse"  # and the kind of the events that give all the periods lost so far
+
 
 class Clock:
     def __init__(self, period: float, kept: int = 0) -> None:
@@ -16,8 +19,8 @@ class Clock:
         self.lapses: list[tuple[int, int]] = []  # a round, and all the periods lost before it
 
     def lose(self, round: int, periods: int) -> None:
-        """Note that so many were lost in all before this round, which is the latest."""
-        if periods > self.lost(round):
+        """Note that so many were lost in all before this round."""
+        if periods > (self.lapses[-1][1] if self.lapses else 0):
             self.lapses.append((round, periods))
             del self.lapses[: -self._kept]
 

@@ -120,6 +120,12 @@ class Open(NamedTuple):
     absent: tuple[int, ...]  # agents not to wait for
 
 
+class Lapse(NamedTuple):
+    """Goes before each Open, once a live run has been held up. Earlier releases drop it."""
+
+    periods: int  # in which no round opened, since the run began
+
+
 class Proceed(NamedTuple):
     """Starts a round of a run with open questions."""
 
@@ -217,7 +223,7 @@ Body = (
     Hello | Status | Report | Step | Unreached | Alive | Failure | Bye
     | Welcome | Open | Proceed | Cut | Poll | Close | Probe | Refusal | Stop
     | Ask | Answer | CostedAnswer | Pending
-    | Here | Terms | Inquiry | Overview
+    | Lapse | Here | Terms | Inquiry | Overview
     | Share
 )  # fmt: skip
 

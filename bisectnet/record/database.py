@@ -15,6 +15,7 @@ from bisectnet.errors import InputError
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import NEWEST_FORMAT, format_of
 from bisectnet.plan.axes import BOX
+from bisectnet.plan.clock import LAPSE, Clock
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Past, Report, Standing
 
@@ -194,6 +195,8 @@ class Record:
     def add_event(self, event: TimelineEvent) -> None:
         with self._file.transaction() as connection:
             connection.execute("INSERT INTO events VALUES (?, ?, ?, ?)", event)
+        if event.kind == LAPSE:
+            self.clock.lose(event.round, int(event.detail))
 
     # Reading
 
@@ -209,6 +212,16 @@ class Record:
             raise InputError(
                 f"{self._path} holds a damaged plan; restore it from a copy"
             ) from error
+
+    @cached_property
+    def clock(self) -> Clock:
+        clock, query = (
+            Clock(self.plan.timing.period),
+            "SELECT round, detail FROM events WHERE kind = ?",
+        )
+        for round, periods in self.connection.execute(query, [LAPSE]):
+            clock.lose(round, int(periods))
+        return clock
 
     @property
     def rounds(self) -> int:

@@ -16,7 +16,6 @@ from typing import Any
 
 from bisectnet.errors import BisectnetError
 from bisectnet.plan.axes import AXIS_NAMES
-from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import Estimate
 from bisectnet.record.database import Record
@@ -27,9 +26,8 @@ _TAIL_BYTES = 1 << 18  # more than a round's rows
 _ROW = re.compile(rb'\n(?:\{"round": )?(\d+),')
 
 
-def estimate_line(plan: Plan, now: Progress) -> str:
-    time = round(now.round * plan.timing.period, 6)
-    return json.dumps({"round": now.round, "time": time} | now._asdict()) + "\n"
+def estimate_line(time: float, now: Progress) -> str:
+    return json.dumps({"round": now.round, "time": round(time, 6)} | now._asdict()) + "\n"
 
 
 class Feeds:
@@ -69,8 +67,8 @@ class Feeds:
         self._written[name] = last
 
     def _estimate(self, round: int) -> str:
-        reports = self._record.reports(round)
-        return estimate_line(self._plan, progress(round, reports, False)) if reports else ""
+        reports, time = self._record.reports(round), self._record.clock.time(round)
+        return estimate_line(time, progress(round, reports, False)) if reports else ""
 
     def _rows(self, t: int) -> str:
         plan, text = self._plan, io.StringIO()
@@ -82,7 +80,7 @@ class Feeds:
             first, *further = box_of(report)
             answer = None if report.answer is None else int(report.answer)
             row = [t, spreadsheet_safe(plan.agents[i].id), report.query, answer, *first]
-            row += [len(report.heard), round(t * plan.timing.period, 6), report.number]
+            row += [len(report.heard), round(self._record.clock.time(t), 6), report.number]
             csv.writer(text, lineterminator="\n").writerow(chain(row, *further, target))
         return text.getvalue()
 

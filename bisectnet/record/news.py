@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from bisectnet.protocol.messages import Report
+from bisectnet.protocol.messages import Lapse, Report
 from bisectnet.record.progress import Progress
 
 
@@ -42,4 +42,4 @@ def likeliest(reports: Mapping[int, Report]) -> Likeliest | None:
     return None
 
 
-News = Progress | Began | Ended | Likeliest | str  # a text is a remark for the user
+News = Progress | Began | Ended | Likeliest | Lapse | str  # a text is a remark for the user

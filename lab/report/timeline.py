@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bisectnet.faults.links import LINK_FAULTS
+from bisectnet.plan.clock import LAPSE
 from bisectnet.plan.resolved import Fault, Plan
 from bisectnet.plan.roles import node_name
 from bisectnet.record.database import Record
@@ -53,7 +54,7 @@ def events(record: Record) -> dict[str, Any]:
     """The events, one entry for each round and kind; evenly thinned if there are too many."""
     groups: dict[tuple[int, str], list[str]] = defaultdict(list)
     for event in record.events():
-        if event.kind != "counts":
+        if event.kind not in ("counts", LAPSE):
             name = node_name(record.plan, event.node)
             groups[event.round, event.kind].append(f"{name} {event.detail}".strip())
     entries = [{"round": t, "kind": kind, "text": _some(who)} for (t, kind), who in groups.items()]

@@ -15,6 +15,8 @@ def circling(time):
 class Room:
     """Four sensors at the corners of a room, with its files in a folder."""
 
+    places, circling = PLACES, staticmethod(circling)
+
     def __init__(self, folder):
         self.folder = folder
         rows = [f"{name},{x},{y}" for name, (x, y) in PLACES.items()]

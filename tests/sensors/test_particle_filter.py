@@ -1,5 +1,7 @@
 """The posterior over the plane, against plain sums and against what it must never do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -72,6 +74,48 @@ def test_a_target_at_rest_ends_as_uncertain_as_the_plain_sum_over_lasting_errors
         sample = state.sample(1000)[:2]
         assert sample.mean(axis=1) == pytest.approx(mean, abs=0.15)
         assert sample.std(axis=1) == pytest.approx(spread, rel=0.25)
+
+
+@pytest.mark.parametrize("outcome", [YES, NO, NUMBER])
+def test_an_update_is_bayes_rule_summed_over_the_bias(room, outcome):
+    sensor = {"noise": 0.8, "bias": 0.4, "shared_bias": 0, "wild": 0.02}
+    prior = flat(room.scenario(sensor=sensor))
+    near = np.random.default_rng(0).normal((3, 4), 0.5, (len(prior.weights), 2)).T
+    prior = replace(prior, particles=np.vstack((near, prior.particles[2:])))
+    after = prior.after(answers((0, 5.6, 5.6, outcome)))
+
+    distances, biases = np.hypot(*near), np.linspace(-5, 5, 201)
+    tempered = (0.35 if outcome == NUMBER else 0.1) * distances.var()
+    z = (5.6 - distances[:, None] - 0.4 * biases) / np.sqrt(0.64 + tempered)
+    if outcome == NUMBER:
+        likely = 0.98 * 0.3827 * (1 + z**2 / 6) ** -3.5 + 0.02 / 60
+    else:
+        likely = 0.01 + 0.98 / (1 + np.exp(-1.7 * z * (1 if outcome == YES else -1)))
+    joint = likely * np.exp(-0.5 * biases**2)
+    joint /= joint.sum()
+    # The filter takes the sum over the bias in closed form, which is near but not exact.
+    assert abs(after.weights - joint.sum(axis=1)).sum() / 2 < 0.02
+    mean = joint.sum(axis=0) @ biases
+    assert after.particles[4] @ after.weights == pytest.approx(mean, abs=0.03)
+    within = joint.sum(axis=0) @ biases**2 - ((joint @ biases) ** 2 / joint.sum(axis=1)).sum()
+    assert after.covariance[0, 0] == pytest.approx(within, abs=0.03)
+
+
+def test_with_no_bias_the_weights_are_the_product_of_the_likelihoods(room):
+    prior = flat(room.scenario(sensor={"bias": 0, "shared_bias": 0, "wild": 0.02}))
+    rows, weights = [(0, 7.0, 0, YES), (1, 6.0, 0, NO), (2, 0, 5.5, NUMBER)], prior.weights
+    wild, fault = 0.0201, 1e-4 / (1 - 1e-4)
+    for sensor, query, number, outcome in rows:
+        distances = np.hypot(*(prior.particles[:2].T - CORNERS[sensor]).T)
+        if outcome == NUMBER:
+            z = (number - distances) / np.sqrt(0.04 + 0.35 * distances.var())
+            likely = (1 - wild) * 0.382733 * (1 + z**2 / 6) ** -3.5 + (wild + fault) / 60
+        else:
+            z = (query - distances) / np.sqrt(0.04 + 0.1 * distances.var())
+            likely = wild / 2 + (1 - wild) / (1 + np.exp(1.7 * z * (1 if outcome == NO else -1)))
+            likely += fault * (0.98 if outcome == NO else 0.02)
+        weights = weights * likely
+    assert prior.after(answers(*rows)).weights == pytest.approx(weights / weights.sum(), rel=1e-5)
 
 
 def test_a_wild_reading_moves_nothing(room):

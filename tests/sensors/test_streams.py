@@ -84,9 +84,11 @@ def test_a_stream_that_ends_is_started_again_and_the_run_is_watched_and_resumed(
         assert process.wait() == 130
     rounds = json.loads((out / "summary.json").read_text())["rounds"]
     with started("resume", out, "--jsonl") as process:
-        assert until_found(process)["round"] > rounds
+        assert (found := until_found(process))["round"] > rounds
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
+    assert found["time"] > 0.1 * (found["round"] + 0.5)  # starting again took time
+    assert found in map(json.loads, (out / "estimates.jsonl").read_text().splitlines())
 
 
 @contextmanager

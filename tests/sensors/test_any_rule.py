@@ -1,0 +1,62 @@
+"""Each rule is written once, so any rule works with sensors unless it needs a grid."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from support import rows
+
+import bisectnet
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+OWN = """
+from bisectnet import Rule, mixture
+
+class Backwards(Rule):
+    def update(self, own, heard):
+        return mixture([*heard.values(), self.bayes(own)], [1] * len(heard) + [4.5])
+
+class Paper(Rule):
+    def update(self, own, heard):
+        return mixture([self.bayes(own), *heard.values()], self.weights(heard))
+
+class Gridded(Paper):
+    def query(self, round):
+        return self.belief.edges.mean()
+
+class Wrapped(Paper):
+    def publish(self, own):
+        return {"belief": self.belief}
+"""
+
+
+@pytest.fixture(autouse=True)
+def rules(room):
+    room.write("sensor_rules.py", OWN)
+    shutil.copy(EXAMPLES / "cautious.py", room.folder)
+
+
+def test_the_papers_rule_as_a_plug_in_is_the_built_in_one(room, tmp_path):
+    for name, rule in (("a", "linear"), ("b", "sensor_rules:Paper")):
+        bisectnet.simulate(room.scenario(8, rule=rule), tmp_path / name)
+    assert rows(tmp_path / "a") == rows(tmp_path / "b")
+
+
+@pytest.mark.parametrize("rule", ["cautious:Cautious", "sensor_rules:Backwards"])
+def test_a_rule_of_ones_own_finds_the_target(room, tmp_path, rule):
+    written = room.scenario(30, speed=0, rule=rule, oracle={"target": [3, 5]})
+    result = bisectnet.simulate(written, tmp_path / "out")
+    assert result.estimate == pytest.approx([3, 5], abs=0.7)
+
+
+@pytest.mark.parametrize(
+    ("rule", "lack"),
+    [
+        ("geometric", "no density on a grid"),
+        ("sensor_rules:Gridded", "`edges`"),
+        ("sensor_rules:Wrapped", "cannot carry"),
+    ],
+)
+def test_a_rule_is_refused_by_what_it_needs(room, rule, lack):
+    with pytest.raises(bisectnet.InputError, match=f"cannot use sensors: .*{lack}"):
+        bisectnet.check(room.scenario(rule=rule))
