@@ -11,7 +11,7 @@ from measurements import SIZE, measure, normal, restless, stepping
 
 from bisectnet.inference.findings import Creeps, NoShift
 from bisectnet.inference.threshold import priors
-from bisectnet.inference.threshold.sensors.numbers import Forecasts
+from bisectnet.inference.threshold.sensors.numbers import NoiseFilter
 
 
 def trials(count):
@@ -23,12 +23,12 @@ def trials(count):
 @pytest.mark.parametrize("rises", [[[0, 0, 0], [1, 0, -1]], [[0.1, 0.5, -0.3], [0.7, 0, 0.2]]])
 def test_a_forecast_is_a_density(rises):
     """Its integral over the next number is 1, for steps and for curves."""
-    table, rises = Forecasts.new(2, np.array([0.4])), np.array(rises)
+    table, rises = NoiseFilter.new(2, np.array([0.4])), np.array(rises)
     earlier, grid = np.array([0.1, -0.2, 0.3]), np.linspace(-6, 6, 1501)
     states = np.zeros(table.states.shape, np.float32)
-    states[:, 2] = 1 / len(priors.NOISES)
+    states[:, 2] = 1 / len(priors.MIXTURES)
     table = table._replace(states=states)
-    chances = np.exp([table.after(number - earlier, rises).log for number in grid])
+    chances = np.exp([table.after(number - earlier, rises).log_likelihood for number in grid])
     assert chances.sum(axis=0) * (grid[1] - grid[0]) == pytest.approx(1, abs=0.01)
 
 

@@ -54,7 +54,7 @@ def predictive(numbers, shape):
     """The density of the last number given the others. Shape (kinds of noise, scales, sizes)."""
     lags = np.arange(len(numbers) - 1, 0, -1)
     gaps, rises = numbers[-1] - numbers[:-1], shape[-1] - shape[:-1]
-    fading, recent = priors.MEMORY**lags, 1 / (lags + priors.RECENCY)
+    fading, recent = priors.DISCOUNT**lags, 1 / (lags + priors.LAG_OFFSET)
     fading, recent = fading / fading.sum(), recent / recent.sum()
     expected = SIZES * (fading @ rises)
     variance = (1 + fading @ fading) * SCALES**2 + (0.04 * expected) ** 2
@@ -65,17 +65,19 @@ def predictive(numbers, shape):
         kernels += weight / variance * student(gap - SIZES * rise, variance, 3)
         total += weight / variance
         wide += weight * student(gap, 0.25, 1)
-    return np.array([a * about_mean + b * kernels / total + c * wide for a, b, c in priors.NOISES])
+    return np.array(
+        [a * about_mean + b * kernels / total + c * wide for a, b, c in priors.MIXTURES]
+    )
 
 
 def likelihood_by_size(numbers, shape):
     """The forward algorithm over the states of the noise."""
-    likelihood, states = 1.0, (uniform := 1 / (len(priors.NOISES) * len(SCALES)))
+    likelihood, states = 1.0, (uniform := 1 / (len(priors.MIXTURES) * len(SCALES)))
     for k, machine in enumerate(MACHINES):
         if len(own := np.flatnonzero(MACHINES[: k + 1] == machine)) > 1:
             states = states * predictive(numbers[own], shape[own])
             likelihood = likelihood * (chance := states.sum(axis=(0, 1)))
-            states = (1 - priors.NEW_NOISE) * states / chance + priors.NEW_NOISE * uniform
+            states = (1 - priors.NOISE_SWITCH) * states / chance + priors.NOISE_SWITCH * uniform
     return likelihood
 
 
@@ -122,7 +124,7 @@ def crossing_likelihood(crossing, queries, excess):
             likely = np.ones((20, 10))
             for x, y in zip(queries[side], excess[side], strict=True):
                 mean = sign * heights * (abs(x - crossing) / unit) ** power
-                likely *= student(y - mean, noises**2 + (priors.MISFIT * mean) ** 2, 4)
+                likely *= student(y - mean, noises**2 + (priors.MODEL_ERROR * mean) ** 2, 4)
             total += weight * likely.mean(axis=0)
         by_noise *= total
     return by_noise.mean()

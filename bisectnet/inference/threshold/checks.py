@@ -1,4 +1,4 @@
-"""Tests of what the model assumes. They look afresh each time, so only a run's last ones count."""
+"""Model checks at a fixed sample size. They are not sequential, so only a run's last ones count."""
 
 import math
 
@@ -12,7 +12,7 @@ from bisectnet.inference.threshold.posterior import Posterior
 from bisectnet.inference.threshold.sensors.curves import rise
 from bisectnet.inference.threshold.tally import Tally
 
-_DRAWS = 32
+_DRAWS = 32  # from the posterior, whose mean is the fitted curve
 
 
 def contradicted(tally: Tally, low: float, high: float) -> Contradicted:
@@ -21,25 +21,25 @@ def contradicted(tally: Tally, low: float, high: float) -> Contradicted:
 
 
 def is_misstated(count: Contradicted, error: float) -> bool:
-    """Whether so many are too many at the stated rate, by the binomial tail."""
+    """A one-sided exact binomial test of the stated rate."""
     if count.wrong <= error * count.answers or not error:
         return count.wrong > error * count.answers
     k = np.arange(1, count.answers + 1)
     ratios = (count.answers - k + 1) / k * error / (1 - error)
     logs = count.answers * math.log1p(-error) + np.log(ratios).cumsum()
-    return bool(np.exp(logs[count.wrong - 1 :]).sum() <= priors.MISSTATED_LEVEL)
+    return bool(np.exp(logs[count.wrong - 1 :]).sum() <= priors.MISSTATED_P_VALUE)
 
 
 def moved(posterior: Posterior, rows: Evidence) -> Moved | None:
     """Whether early answers lie on one side of the fitted curve and late ones on the other.
 
-    This is the score test for a trend with time in the log odds of yes. With fitted chances p and
-    variances v = p (1 - p),
+    This is the score test (Rao 1948) for a trend with time in the log odds of yes. With fitted
+    chances p and variances v = p (1 - p),
 
         z = sum of t * (answer - p) / sqrt(sum of t^2 * v)
 
-    The time t of an answer is the share of all the variance that came before it, less the part of
-    that which other rates, another midpoint or another width would explain as well.
+    The time t of an answer is the share of all the variance that came before it, less its
+    projection on the nuisance parameters: the rates, the midpoint and the width.
     """
     if len(rows := _as_begun(rows)) < 8:
         return None
@@ -52,13 +52,13 @@ def moved(posterior: Posterior, rows: Evidence) -> Moved | None:
     if gradual := posterior.width(0.5) > 0:
         effects += [risen * (1 - risen), risen * (1 - risen) * np.log(risen / (1 - risen))]
     deviation = np.sqrt(variance)
-    others = np.transpose(effects) / deviation[:, None]
+    nuisance = np.transpose(effects) / deviation[:, None]
     time = (variance.cumsum() - variance / 2) / variance.sum() * deviation
-    time -= others @ np.linalg.lstsq(others, time, rcond=1e-6)[0]
+    time -= nuisance @ np.linalg.lstsq(nuisance, time, rcond=1e-6)[0]
     terms = time / deviation * (rows["outcome"] - chance)
     # A sum of few surprises is far from normal, and a step has the fewest.
     allowance = abs(terms).max() * (0.5 if gradual else 1)
-    if abs(terms.sum()) - allowance <= priors.DRIFT_SCORE * math.sqrt(time @ time):
+    if abs(terms.sum()) - allowance <= priors.DRIFT_Z_SCORE * math.sqrt(time @ time):
         return None
     return Moved(upward=bool(terms.sum() < 0))
 

@@ -6,18 +6,19 @@ crossing, that is expected to be
 
     mean(d) = height * d ** power
 
-with a height and a power for each side. A power of 0 is a step. No real curve is so simple, so a
-number may miss its mean by a share of it, besides the noise.
+with a height and a power for each side, summed out on a grid. A power of 0 is a step. The errors
+follow Student's t with 4 degrees of freedom, for a robust regression (Lange et al. 1989). No real
+curve is so simple, so their scale has a share of the mean in it, besides the noise.
 """
 
-from typing import cast
+from typing import Self
 
 import numpy as np
 
 from bisectnet.belief import Belief, Floats, normalized
 from bisectnet.inference.evidence import NO_EVIDENCE, NUMBER, Evidence, told
 from bisectnet.inference.threshold import priors
-from bisectnet.inference.threshold.joint import Joint, doubting
+from bisectnet.inference.threshold.joint import Joint, model_average
 from bisectnet.inference.threshold.places.line import Line, below
 from bisectnet.inference.threshold.sensors import gradual
 from bisectnet.inference.threshold.sensors.curves import ZONE, Curves
@@ -25,7 +26,7 @@ from bisectnet.inference.threshold.sensors.likelihood import Sensors
 from bisectnet.inference.threshold.sensors.numbers import grain_of
 
 _POWERS = np.array(list(priors.POWERS), np.float32)
-_HEIGHTS, _NOISES = 20, 10  # that are tried
+_HEIGHTS, _NOISES = 20, 10  # grid points, with a log-uniform prior over the range of the data
 _MOST_ROWS = 100  # the nearest to the crossing; further ones add little
 _MOST_PASSES = 6
 
@@ -36,12 +37,13 @@ class Crossing(Joint):
     ) -> None:
         super().__init__(line, given, sensors, may_be_gradual)
         self._reverse, self._rows = reverse, NO_EVIDENCE
+        self._limit = line.space.search.limit or 0.0
         self._widths = np.zeros(1), np.ones(1)  # ascending, with their weights
 
-    def after(self, answers: Evidence) -> "Crossing":
+    def after(self, answers: Evidence) -> Self:
         if not len(answers := told(answers)):
             return self
-        other = cast(Crossing, super().after(self.verdicts(answers)))
+        other = super().after(self.verdicts(answers))
         other._rows = np.concatenate((self._rows, answers))
         other._locate(self.if_threshold)
         return other
@@ -61,10 +63,6 @@ class Crossing(Joint):
         cells, rates = self._if_threshold.refined(points), self.traits[:2, None]
         same = np.ones(len(cells))
         return Curves(cells.mass, cells.edges[1:], self.width(0.5) * same, *(rates * same))
-
-    @property
-    def _limit(self) -> float:
-        return self.line.space.search.limit or 0.0
 
     @property
     def _level(self) -> float:
@@ -87,7 +85,7 @@ class Crossing(Joint):
         for _ in range(_MOST_PASSES):
             grid = gradual.grid_for(line, guide)
             cells = self.prior.refined(np.concatenate((self.tally.places, grid)))
-            logs, widths, weights = _weigh(line, cells, asked, excess)
+            logs, widths, weights = _regression(line, cells, asked, excess)
             if _is_plain(asked, excess):
                 low, high = self.tally.sides(cells.edges[1:])
                 logs += np.log(priors.PLAIN_SLIP) * (low[..., 1] + high[..., 0]).sum(axis=0)
@@ -98,11 +96,11 @@ class Crossing(Joint):
         order = widths.argsort(axis=None)
         self._widths = widths.ravel()[order], normalized(guide.mass @ weights)[order]
         self._if_threshold = guide
-        self.belief = doubting(guide, self._given, self.log_odds)
+        self.belief = model_average(guide, self._given, self.log_odds)
 
 
-def _weigh(line: Line, cells: Belief, asked: Floats, excess: Floats) -> tuple[Floats, ...]:
-    """Each cell's log likelihood; the zones of all curves; and their weights in each cell."""
+def _regression(line: Line, cells: Belief, asked: Floats, excess: Floats) -> tuple[Floats, ...]:
+    """Log marginal likelihoods, (cells,); the curves' zones; their posteriors, (cells, curves)."""
     middles = np.maximum(cells.edges[1:] - cells.widths / 2, line.low)
     upper = line.reaches(cells.edges[1:], asked)
     distances = abs(line.distance(asked, middles[:, None]))
@@ -113,7 +111,7 @@ def _weigh(line: Line, cells: Belief, asked: Floats, excess: Floats) -> tuple[Fl
     noises = np.geomspace(
         min(max(least / 4, np.median(abs(excess)) / size / 100), 0.01), 1, _NOISES, dtype=np.float32
     )
-    misfit = np.float32(max(priors.MISFIT, np.log(heights[1] / heights[0]) / 2))
+    misfit = np.float32(max(priors.MODEL_ERROR, np.log(heights[1] / heights[0]) / 2))
 
     # The axes are cell, power, height, noise and number.
     shapes = (distances / unit).clip(1e-6, 1e6).astype(np.float32)[:, None] ** _POWERS[:, None]

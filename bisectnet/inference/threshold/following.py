@@ -1,7 +1,8 @@
-"""The posterior of a moving target and its unknown sensors, kept as a product of the two.
+"""An assumed-density filter (Boyen and Koller 1998) for a moving target and its unknown sensors.
 
-The target learns from each answer at its sensor's mean rates, and the sensor learns from where the
-*other* answers put the target. An answer that vouched for itself would make any sensor look sound.
+The posterior is kept as a product of the two. The target learns from each answer at its sensor's
+mean rates. The sensor learns from where the *other* answers put the target, the cavity distribution
+(Minka 2001), since an answer that vouched for itself would make any sensor look sound.
 """
 
 import copy
@@ -15,13 +16,13 @@ from bisectnet.inference.threshold.places.line import Indices, Line, quantiles
 from bisectnet.inference.threshold.places.motion import blurred
 from bisectnet.inference.threshold.posterior import Posterior
 from bisectnet.inference.threshold.sensors import gradual
-from bisectnet.inference.threshold.sensors.curves import Curves, evenly, rise
+from bisectnet.inference.threshold.sensors.curves import Curves, resampled, rise
 from bisectnet.inference.threshold.sensors.likelihood import Sensors
 from bisectnet.inference.threshold.sensors.rates import rate_prior
 
 _LEVELS = 8  # of each rate
 _WIDTHS = 12  # of a gradual change, from the target's step up
-_DRAWS = 24  # of the target, and as many of the own sensor, in a forecast
+_DRAWS = 24  # of the target, and as many of the own sensor, in the posterior predictive
 
 
 class Following(Posterior):
@@ -34,12 +35,12 @@ class Following(Posterior):
         self._widths = np.append(0, np.sqrt(bounds[1:] * bounds[:-1]))
         self._width_prior = np.append(1 - shares.sum(), shares)
         self._traits, self._prior = self._tables()
-        self._weights = self._prior  # by sensor, width and pair of rates
-        self._totals, self._log_threshold = np.zeros((1, 2)), 0.0
+        self._weights = self._prior  # (sensors, widths, pairs of rates)
+        self._totals, self._log_marginal = np.zeros((1, 2)), 0.0
 
     @property
     def log_odds(self) -> float:
-        return float(self._log_threshold - self._sensors.level(self._totals)[0])
+        return float(self._log_marginal - self._sensors.level(self._totals)[0])
 
     @property
     def traits(self) -> Floats:
@@ -50,23 +51,23 @@ class Following(Posterior):
             return self
         other, groups = self._meeting(answers)
         cells, weights = self.belief.refined(answers["query"]), other._weights[groups]
-        # By answer and pair of rates: the chance of what was said, below the change and above it.
+        # (answers, 1, pairs of rates): the likelihood far below the change, and far above it.
         rates = other._traits[groups, :2, None].swapaxes(0, 1)
         below, above = np.where((answers["outcome"] == YES)[:, None, None], rates, 1 - rates)
         centres, widths = np.meshgrid(cells.edges[1:] - cells.widths / 2, self._widths)
         rises = rise(self.line, centres.ravel(), widths.ravel(), answers["query"])
         rises = rises.reshape(*widths.shape, -1)
 
-        # The chance of each answer, if the target is in each cell.
+        # (cells, answers): the likelihood, with the sensor summed out.
         gaps = (weights * (above - below)).sum(axis=2)
-        chances = (weights * below).sum(axis=(1, 2)) + np.einsum("aw,wca->ca", gaps, rises)
-        logs = np.log(cells.mass) + np.log(chances).sum(axis=1)
+        likelihood = (weights * below).sum(axis=(1, 2)) + np.einsum("aw,wca->ca", gaps, rises)
+        logs = np.log(cells.mass) + np.log(likelihood).sum(axis=1)
         other.belief = from_log_mass(cells.edges, logs)
-        other._log_threshold += float(np.logaddexp.reduce(logs))
+        other._log_marginal += float(np.logaddexp.reduce(logs))
 
-        # The chance of each answer, if its sensor has each width and pair of rates.
-        without = other.belief.mass[:, None] / chances
-        risen = np.einsum("wca,ca->aw", rises, without / without.sum(axis=0))
+        # (answers, widths, pairs of rates): the likelihood, with the target summed out.
+        cavity = other.belief.mass[:, None] / likelihood
+        risen = np.einsum("wca,ca->aw", rises, cavity / cavity.sum(axis=0))
         logs = np.zeros(other._weights.shape)
         np.add.at(logs, groups, np.log(below + (above - below) * risen[..., None]))
         weights = other._weights * np.exp(np.maximum(logs - logs.max((1, 2), keepdims=True), -300))
@@ -89,7 +90,8 @@ class Following(Posterior):
 
     def curves(self, points: Floats) -> Curves:
         """Every draw of the target with every draw of the sensor, so that both are asked about."""
-        widths, pairs = np.divmod(evenly(self._weights[0].ravel(), _DRAWS), self._weights.shape[2])
+        drawn = resampled(self._weights[0].ravel(), _DRAWS)
+        widths, pairs = np.divmod(drawn, self._weights.shape[2])
         sensor = np.tile([self._widths[widths], *self._traits[0, :2, pairs].T], _DRAWS)
         targets = quantiles(self.belief, (np.arange(_DRAWS) + 0.5) / _DRAWS).repeat(_DRAWS)
         return Curves(np.full(len(targets), 1 / len(targets)), targets, *sensor)
@@ -107,7 +109,7 @@ class Following(Posterior):
         return other, groups
 
     def _tables(self) -> tuple[Floats, Floats]:
-        """By sensor: the traits of each pair of rates, and the prior of each width and pair."""
+        """The traits, shape (sensors, 4, pairs of rates), and the prior of `_weights`."""
         apart = self._sensors.apart
         tables = [rate_prior(e, apart, _LEVELS, "only step") for e, _ in self._sensors.groups]
         pairs = np.array([table.pairs.mean(axis=0).ravel() for table in tables])

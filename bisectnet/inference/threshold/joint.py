@@ -1,7 +1,7 @@
-"""The posterior of a target at rest, together with all that is unknown about its sensors.
+"""The joint posterior of a target at rest and of its sensors' unknown rates and width.
 
-Three accounts of the answers compete: a threshold, a reversed one, and one level everywhere. Under
-the first, the likelihood of a midpoint m is
+Three models are compared by their marginal likelihoods (Kass and Raftery 1995), with equal prior
+weights: a threshold, a reversed one, and one rate everywhere. Under the first, a midpoint m has
 
     L(m) = prior(a step) * L(m, step) + sum over widths w of prior(w) * L(m, w)
 
@@ -11,7 +11,7 @@ L(m, step) is constant between the places that were asked about, so it is exact,
 import copy
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,27 +23,27 @@ from bisectnet.inference.threshold.places.line import Line, below
 from bisectnet.inference.threshold.posterior import Posterior
 from bisectnet.inference.threshold.rivals import Rival, Side, of_verdicts
 from bisectnet.inference.threshold.sensors import gradual
-from bisectnet.inference.threshold.sensors.curves import Curves, evenly, joined, steps
+from bisectnet.inference.threshold.sensors.curves import Curves, joined, resampled, steps
 from bisectnet.inference.threshold.sensors.likelihood import Fit, Sensors
 from bisectnet.inference.threshold.sensors.rates import Shape
 from bisectnet.inference.threshold.tally import Tally
 from bisectnet.inference.threshold.verdicts import refutation
 
-_NEGLIGIBLE = 1e-4  # an account of less weight is left out of forecasts
+_NEGLIGIBLE = 1e-4  # a model of less weight is left out of the posterior predictive
 _SLOPE_DRAWS = 96  # that stand for the gradual changes there
-_MOST_PASSES = 30
+_MOST_PASSES = 30  # of refining the grid
 
 
-class Account(NamedTuple):
-    """A threshold somewhere in the cells, given the answers."""
+class ModelPosterior(NamedTuple):
+    """The posterior under one model, in which a threshold lies somewhere in the cells."""
 
-    log: float  # the likelihood of the answers
-    mass: Floats  # by cell
-    traits: Floats  # the own sensor's
-    steps: Floats  # by cell: the part of the mass that is a step,
-    rates: Floats  # and that step's two rates
-    slopes: Curves | None = None  # the rest of the mass
-    widths: Floats = np.empty((2, 0))  # the widths that it may have, and its part at each
+    log_marginal: float
+    mass: Floats  # (cells,)
+    traits: Floats  # (4,): the own sensor's posterior means of `RatePrior.traits`
+    steps: Floats  # (cells,): the part of the mass that is a step
+    rates: Floats  # (2, cells): that step's mean rates of yes, below and above
+    slopes: Curves | None = None  # draws from the rest of the mass
+    widths: Floats = np.empty((2, 0))  # (2, widths): each width, and its probability
 
 
 class Joint(Posterior):
@@ -57,7 +57,7 @@ class Joint(Posterior):
         self.probed = self._guide = self.prior  # where the next grid should be fine
         self._fit()
 
-    def after(self, answers: Evidence) -> "Joint":
+    def after(self, answers: Evidence) -> Self:
         if not len(answers := told(answers)):
             return self
         other = copy.copy(self)
@@ -68,7 +68,7 @@ class Joint(Posterior):
 
     @property
     def log_odds(self) -> float:
-        return float(self._logs[0] - np.logaddexp(*self._logs[1:]))
+        return float(self._log_marginals[0] - np.logaddexp(*self._log_marginals[1:]))
 
     @property
     def traits(self) -> Floats:
@@ -82,20 +82,20 @@ class Joint(Posterior):
         return gradual.width_at(level, *self._threshold.widths)
 
     def curves(self, points: Floats) -> Curves:
-        account = self._threshold
-        sharp = steps(self.line, points, self._cells.edges, account.steps, account.rates)
-        return joined(sharp, account.slopes) if account.slopes else sharp
+        model = self._threshold
+        sharp = steps(self.line, points, self._cells.edges, model.steps, model.rates)
+        return joined(sharp, model.slopes) if model.slopes else sharp
 
-    def forecast(self, points: Floats) -> Curves:
-        rivals = math.log(priors.RIVALS_IF_STATED if self._stated else priors.RIVALS)
-        logs = self._logs + np.array([0, rivals, rivals])
-        shares = np.maximum(np.exp(logs - logs.max()), priors.LEAST_RIVAL)
+    def predictive(self, points: Floats) -> Curves:
+        rivals = math.log(priors.NULL_ODDS_IF_STATED if self._stated else priors.NULL_ODDS)
+        logs = self._log_marginals + np.array([0, rivals, rivals])
+        weights = np.maximum(np.exp(logs - logs.max()), priors.LEAST_MODEL_WEIGHT)
         rate = np.array([self._level_rate])
-        accounts = [self.curves(points), Curves(np.ones(1), points[:1], np.zeros(1), rate, rate)]
-        if shares[2] > _NEGLIGIBLE:
+        models = [self.curves(points), Curves(np.ones(1), points[:1], np.zeros(1), rate, rate)]
+        if weights[2] > _NEGLIGIBLE:
             mass, rates = self._reversed.mass, self._reversed.rates[::-1]
-            accounts.append(steps(self.line, points, self._cells.edges, mass, rates))
-        weighed = zip(shares, accounts, strict=False)
+            models.append(steps(self.line, points, self._cells.edges, mass, rates))
+        weighed = zip(weights, models, strict=False)
         return joined(*(curves._replace(weights=s * curves.weights) for s, curves in weighed))
 
     def rivals(self, side: Side, failing: bool) -> list[Rival]:
@@ -131,7 +131,7 @@ class Joint(Posterior):
         for _ in range(_MOST_PASSES):
             grid = gradual.grid_for(self.line, self._guide) if self._may_be_gradual else np.empty(0)
             self._cells = cells = self.prior.refined(np.concatenate((self.tally.places, grid)))
-            forward, backward = self._weigh_steps()
+            forward, backward = self._step_likelihoods()
             if not self._may_be_gradual:
                 self._threshold = _of_steps(cells, forward)
                 break
@@ -141,15 +141,16 @@ class Joint(Posterior):
                 break
         self._reversed = _of_steps(cells, backward)
         level, self._level_rate = self.sensors.level(self.tally.totals, self.lowest)
-        self._logs = np.array([self._threshold.log, level, self._reversed.log])
-        if self.sensors.apart and self._reversed.log < self._threshold.log:
-            self._logs[2] = -np.inf  # it is the same threshold with most sensors lying
-        self.log_fit = float(np.logaddexp.reduce(self._logs))
+        threshold, reverse = self._threshold.log_marginal, self._reversed.log_marginal
+        if self.sensors.apart and reverse < threshold:
+            reverse = -np.inf  # it is the same threshold with most sensors lying
+        self._log_marginals = np.array([threshold, level, reverse])
+        self.log_marginal = float(np.logaddexp.reduce(self._log_marginals))
         self._if_threshold = Belief(cells.edges, normalized(self._threshold.mass.copy()))
-        self.belief = doubting(self._if_threshold, self._given, self.log_odds)
+        self.belief = model_average(self._if_threshold, self._given, self.log_odds)
 
-    def _weigh_steps(self) -> tuple[Fit, Fit]:
-        """A step in each cell, and a reversed one."""
+    def _step_likelihoods(self) -> tuple[Fit, Fit]:
+        """The likelihood of a step in each cell, and of a reversed one."""
         shape: Shape = "step" if self._may_be_gradual else "only step"
         forward, backward = self.sensors.either_way(*self.tally.sides(self._cells.edges[1:]), shape)
         if self.line.discrete and not self.lowest:
@@ -157,12 +158,12 @@ class Joint(Posterior):
         return forward, backward
 
 
-def _of_steps(prior: Belief, step: Fit) -> Account:
-    log, mass = _bayes(prior.mass, step.log)
-    return Account(log, mass, step.traits @ mass, mass, step.traits[:2])
+def _of_steps(prior: Belief, step: Fit) -> ModelPosterior:
+    log_marginal, mass = _bayes(prior.mass, step.log)
+    return ModelPosterior(log_marginal, mass, step.traits @ mass, mass, step.traits[:2])
 
 
-def _of_any_width(prior: Belief, step: Fit, table: gradual.Slopes) -> tuple[Account, Belief]:
+def _of_any_width(prior: Belief, step: Fit, table: gradual.Slopes) -> tuple[ModelPosterior, Belief]:
     """The sum at the top of this file, and a guide for the next grid.
 
     That grid must also suit gradual changes while they are unlikely, or they would never come back.
@@ -170,36 +171,36 @@ def _of_any_width(prior: Belief, step: Fit, table: gradual.Slopes) -> tuple[Acco
     column = table.grid[1:-1].searchsorted(prior.edges[1:])
     as_step = np.log(table.sharp)[column] + step.log
     as_slope = np.logaddexp.reduce(table.log)[column]
-    log, mass = _bayes(prior.mass, np.logaddexp(as_step, as_slope))
+    log_marginal, mass = _bayes(prior.mass, np.logaddexp(as_step, as_slope))
 
     # The posterior of each step, and of each entry of the table.
-    sharp = np.exp(np.log(prior.mass) + as_step - log)
+    sharp = np.exp(np.log(prior.mass) + as_step - log_marginal)
     by_column = np.bincount(column, prior.mass, len(table.sharp)) + 1e-300
-    sloped = np.exp(np.log(by_column) + table.log - log)
+    sloped = np.exp(np.log(by_column) + table.log - log_marginal)
     traits = step.traits @ sharp + table.traits.reshape(4, -1) @ sloped.ravel()
     widths = np.array([table.widths, sloped.sum(axis=1)])
 
-    repeats = np.bincount(evenly(sloped.ravel(), _SLOPE_DRAWS), minlength=sloped.size)
+    repeats = np.bincount(resampled(sloped.ravel(), _SLOPE_DRAWS), minlength=sloped.size)
     rows, columns = drawn = repeats.reshape(sloped.shape).nonzero()
     weights = repeats.reshape(sloped.shape)[drawn] * (sloped.sum() / _SLOPE_DRAWS)
     rates = table.traits[:2, rows, columns]
     slopes = Curves(weights, table.midpoints[columns], table.widths[rows], *rates)
     guide = 0.7 * mass + (0.3 * _bayes(prior.mass, as_slope)[1] if sloped.any() else 0)
-    account = Account(log, mass, traits, sharp, step.traits[:2], slopes, widths)
-    return account, Belief(prior.edges, normalized(guide))
+    model = ModelPosterior(log_marginal, mass, traits, sharp, step.traits[:2], slopes, widths)
+    return model, Belief(prior.edges, normalized(guide))
 
 
-def doubting(belief: Belief, prior: Belief, log_odds: float) -> Belief:
-    """The belief, spread over the range by as much as a threshold is in doubt."""
+def model_average(belief: Belief, prior: Belief, log_odds: float) -> Belief:
+    """Model averaging: with no threshold, all that is known of the place is the prior."""
     if log_odds >= math.log(priors.DOUBTFUL_ODDS):
         return belief
-    doubt, prior = 1 / (1 + math.exp(log_odds)), prior.refined(belief.edges)
-    mass = (1 - doubt) * belief.refined(prior.edges).mass + doubt * prior.mass
+    p_none, prior = 1 / (1 + math.exp(log_odds)), prior.refined(belief.edges)
+    mass = (1 - p_none) * belief.refined(prior.edges).mass + p_none * prior.mass
     return Belief(prior.edges, normalized(mass))
 
 
 def _bayes(prior: Floats, log_likelihood: Floats) -> tuple[float, Floats]:
-    """The log of the mean likelihood, and the posterior."""
+    """The log marginal likelihood, and the posterior. Each array has shape (cells,)."""
     logs = np.log(prior) + log_likelihood
     mass = np.exp(logs - logs.max())
     return float(logs.max() + math.log(mass.sum())), mass / mass.sum()

@@ -39,7 +39,7 @@ class Posterior(ABC):
 
     line: Line
     belief: Belief
-    log_fit = 0.0  # the log likelihood of the answers, under all accounts together
+    log_marginal = 0.0  # the log marginal likelihood, summed over all models
     may_be_lowest = True  # the lowest value may be the target
     probed: Belief | None = None  # where to look for a threshold, while none has been shown
 
@@ -51,13 +51,13 @@ class Posterior(ABC):
     def curves(self, points: Floats) -> Curves:
         """What the own sensor does if there is a threshold, as far as it shows at these points."""
 
-    def forecast(self, points: Floats) -> Curves:
-        """The same under every account, so that questions also go to where those differ."""
+    def predictive(self, points: Floats) -> Curves:
+        """The posterior predictive over all models, so that questions also go where they differ."""
         return self.curves(points)
 
     @property
     def log_odds(self) -> float:
-        """For a threshold, against every other account of the answers."""
+        """The posterior odds of a threshold against all other models, at equal prior weights."""
         return math.inf
 
     @property
@@ -127,7 +127,7 @@ class Posterior(ABC):
         return None
 
     def rivals(self, side: Side, failing: bool) -> list[Rival]:
-        """Other accounts of the answers on one side of the change."""
+        """Alternative hypotheses for the answers on one side of the change."""
         return []
 
     def moved(self, drift: float, rounds: int) -> "Posterior":

@@ -1,11 +1,8 @@
-"""The hand-set priors and decision thresholds of a search for a threshold.
+"""The hand-set priors and decision thresholds of a search. Grid sizes, degrees of freedom and some
+cut-offs stand beside the one function that uses them, and the tracker has constants of its own.
 
-None is estimated from a user's data. A value is a judgement, unless its note derives it or says
-what it was tuned for. Tuning was by hand, on simulated searches of the kinds in
-docs/measurements.md, whose figures come from other seeds.
-
-Grid sizes, degrees of freedom and some cut-offs that only one function uses stand beside that
-function. The tracker's constants are in its own folder.
+A value is a judgement, unless its note derives it or says what it was tuned for. Tuning was by
+hand, on the kinds of simulated search in docs/measurements.md, with other seeds.
 """
 
 # Where the target is
@@ -70,7 +67,7 @@ UNVARYING = 0.2
 HONEST, LYING, UNRELATED = 0.85, 0.05, 0.1
 """Prior weights for one sensor of several. Most must be honest, or nothing says which way is up."""
 
-CROWDS = ((1.0, 1.0), (0.05, 2.0), (0.05, 0.4), (0.05, 0.15), (0.02, 0.05))
+POPULATIONS = ((1.0, 1.0), (0.05, 2.0), (0.05, 0.4), (0.05, 0.15), (0.02, 0.05))
 """A uniform hyperprior over populations of sensors: the share that is as above, and the scale of
 the gap between the rates of the rest, which err both ways. Near the target a sound sensor says yes
 half of the time, as a coin does, so a fixed prior that most are sound would trust coins."""
@@ -82,10 +79,10 @@ prior. More follows a change of distance sooner, and averages over fewer answers
 # Margins and decision thresholds
 
 MARGIN = 0.6
-"""Where anything about the sensor is learnt, a credible interval leaves out only this share of 1 -
-confidence. Bayes' rule gives coverage on average over the prior, but a user has one test, and a
-search stops just when that looks its cleanest. All margins trade tests for coverage, and are tuned
-for it: `make test-long` fails if 800 random searches cover less than 94%."""
+"""Where anything about the sensor is learnt, a credible interval leaves out only this share of what
+the confidence allows. Bayes' rule gives coverage on average over the prior, but a user has one
+test, and a search stops just when that looks its cleanest. Margins trade tests for coverage, and
+are tuned for it: `make test-long` fails if 800 random searches cover less than 94%."""
 
 TOLERANCE_MARGIN, REAL_MARGIN = 0.35, 0.25
 """The same where a gradual change that seems narrow would end the search at its tolerance: among
@@ -104,18 +101,17 @@ margin. It rests on hundreds of answers, and gains enough by being rounded outwa
 
 PROOF = {"step": 10, "learnt": 5.5}
 """By the response. A threshold is shown at posterior odds of PROOF / (1 - confidence). Chance gets
-a new try with every answer, so these are tuned for a fair coin to converge in under 1% of searches.
-"""
+a new try with every answer, so these are set for a fair coin to converge in under 1% of runs."""
 
 DOUBTFUL_ODDS = 65
 """Posterior odds below which the belief is averaged with the prior. Above them, the prior's weight
 of 1.5% or less would lie within the interval's tails."""
 
-RIVALS, RIVALS_IF_STATED = 0.3, 0.01
+NULL_ODDS, NULL_ODDS_IF_STATED = 0.3, 0.01
 """Prior odds of no threshold, and of a reversed one, in choosing questions only. More spends more
 tests on checking. Someone who knows the error rate has seen the test work."""
 
-LEAST_RIVAL = 6e-6
+LEAST_MODEL_WEIGHT = 6e-6
 """Floor of any model's weight in that choice, so that a sure one still leaves a preference."""
 
 REFUTATION = 200
@@ -124,36 +120,35 @@ in at most 1 search of 200, so 1% in all. Other evidence to give up on is held t
 
 RARE_FAILURE, PLAIN_FAILURE = 0.03, 0.5
 """Least effect that such a verdict rules out, as a rate of failure; and the same for a stated error
-of 0. Half of the first would take twice the tests."""
+of 0. Half of the first would take about twice the tests."""
 
 STEP_UNLIKELY, STEP_RULED_OUT = 0.15, 0.015
 """Posterior probabilities of a step below which a zone is reported, and is relied on."""
 
-MISSTATED_LEVEL, DRIFT_SCORE = 0.04, 2.25
+MISSTATED_P_VALUE, DRIFT_Z_SCORE = 0.04, 2.25
 """A p-value and a z-score for warnings, each for a false one in a few searches of 100."""
 
 # Measured numbers
 
-NOISES = ((0.96, 0.03, 0.01), (0.45, 0.47, 0.08), (0.0, 0.88, 0.12))
+MIXTURES = ((0.96, 0.03, 0.01), (0.45, 0.47, 0.08), (0.0, 0.88, 0.12))
 """Mixture weights in quiet, uneasy and restless noise: that a number lies near the mean of the
-latest, near one of them, or anywhere. These and the next two entries are tuned on the first half of
-the recorded timings that docs/measurements.md describes."""
+latest, near one of them, or anywhere. Tuned, like the next two, on recorded timings."""
 
-NEW_NOISE = 0.02
+NOISE_SWITCH = 0.02
 """Transition probability, at each test, that the noise draws a new state, as when a job starts."""
 
-MEMORY, RECENCY = 0.98, 0.5
+DISCOUNT, LAG_OFFSET = 0.98, 0.5
 """Discount factor, for each test, in the mean of earlier numbers: less follows drift better, and
-averages less. As the centre of a kernel, a number has the weight 1 / (its lag + RECENCY)."""
+averages less. As the centre of a kernel, a number has the weight 1 / (its lag + LAG_OFFSET)."""
 
 FAINT, SLIGHT = 0.5, 0.02
 """Least effect: a search gives up once it has ruled out a change of this share of the usual gap
 between two runs, or of the number. Half of either would take four times the tests."""
 
-ENDS_DIFFER = 1.6
+ENDS_Z_SCORE = 1.6
 """Z-score of a sign test between the ends, above which it does not give up all the same."""
 
-BEFORE_NO_SHIFT, BEFORE_A_CREEP, CREEP_SHOWN = 10, 40, 10_000
+BEFORE_NO_SHIFT, BEFORE_A_CREEP, CREEP_BAYES_FACTOR = 10, 40, 10_000
 """Least tests before either verdict, and the Bayes factor for a creep. Several steps look like one
 creep until the search has closed in on one of them."""
 
@@ -168,7 +163,7 @@ SECOND_SIZES = 0.5, 0.15
 """As shares of a change: a second one that must be ruled out, and one that is looked for only if it
 shows by itself. Nearly every commit changes a program's size or speed a little."""
 
-POWERS, MISFIT = {0.0: 0.3, 0.5: 0.3, 1.0: 0.4}, 0.3
+POWERS, MODEL_ERROR = {0.0: 0.3, 0.5: 0.3, 1.0: 0.4}, 0.3
 """Prior weights of the exponent with which a number leaves a limit: in a step, levelling off, or in
 a line. And the scale of model error, as a share of the mean: more is safer, and slower."""
 
@@ -182,14 +177,12 @@ NUMBER_MARGIN, NUMBER_PROOF = 0.7, 15
 # Control runs
 
 RIVAL_SHOWN, RIVAL_RULED_OUT = 1000, 0.028
-"""Likelihood ratios at which a rival is acted on, and below which a search may end without it. The
-first is a Bonferroni bound: a search has seven rivals, and 7 / 1000 is under 1%. The second trades
-tests for missed rivals."""
+"""Likelihood ratios at which a rival is acted on, a Bonferroni bound of 1% for a search's seven;
+and below which a search may end without it, which trades tests for missed rivals."""
 
 END_SHOWN = 30_000
-"""The first of those for a wrong end, whose ratio is no e-value: its rate beside the result is
-fitted, to answers that begin with a failure. At 1,000 it stopped 1 sound search in 50 whose test
-fails 30% of the time."""
+"""The first of those for a wrong end, whose ratio is no e-value, as its near rate is fitted. At
+1,000 it stopped 1 sound search in 50 whose test fails 30% of the time."""
 
 ALL_BUT_RULED_OUT = 0.09
 """Likelihood ratio that about three more tests beside the result take below RIVAL_RULED_OUT. Those
@@ -234,8 +227,7 @@ SURPRISING, NO_PASS = 40, 4
 or at this count if none has passed. A false alarm costs only the control runs."""
 
 FAILED_CONTROLS = 9
-"""That stop a search. A test that fails half of its good runs gives so many once in 2 ** 9 tries.
-"""
+"""That stop a search. A test that fails half of its good runs gives so many once in 512 tries."""
 
 FLAKIEST = 0.7
 """Upper bound of a good value's rate of failure, in that verdict. After only a pass or two, the
@@ -249,10 +241,10 @@ MOST_CHANGES = 5
 
 # Tests that cannot tell
 
-STRETCH = 0.1
+STRETCH_ODDS = 0.1
 """Prior odds that a skip comes from its place, and not from chance. More retries less."""
 
-GIVE_UP = 0.002
+SKIPS_P_VALUE = 0.002
 """P-value of a place's skips, at the rate seen elsewhere, below which it is given up. The same bar
 shows that skips keep to one side."""
 

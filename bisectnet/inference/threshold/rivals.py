@@ -1,4 +1,4 @@
-"""Rival accounts of one side of a result, in which the test is not the same all along that side.
+"""Rivals: alternative hypotheses in which the test is not the same all along one side of a result.
 
 An answer is wrong if it belongs to the other side. The result says that wrong answers come at one
 rate. A rival says that they come at one rate near the result, and at another beyond some cut:
@@ -6,8 +6,8 @@ rate. A rival says that they come at one rate near the result, and at another be
 - with a second change, they come near the result and never far from it;
 - with a wrong end, they are the rule far from it.
 
-Each is weighed against the single rate that fits best, so its odds reach K in at most about one
-search of K.
+A rival's odds are its marginal likelihood over the maximum likelihood of one rate. That is only
+roughly an e-value (Wasserman et al. 2020): the side and the prior of the cut depend on the answers.
 """
 
 import math
@@ -37,14 +37,13 @@ class Rival(NamedTuple):
     kind: Literal["change", "end"]
     log_odds: float
     ask: float  # the control run that bears on it most
-    cut: Belief  # where the test changes again
+    cut: Belief  # the posterior of where the test changes again
     unlikely: bool = False  # it is looked for only if the answers hint at it
 
     @property
     def is_shown(self) -> bool:
-        return self.log_odds > math.log(
-            priors.END_SHOWN if self.kind == "end" else priors.RIVAL_SHOWN
-        )
+        bar = priors.END_SHOWN if self.kind == "end" else priors.RIVAL_SHOWN
+        return self.log_odds > math.log(bar)
 
 
 def of_verdicts(line: Line, prior: Belief, side: Side, failing: bool, other: float) -> list[Rival]:
@@ -62,11 +61,11 @@ def of_verdicts(line: Line, prior: Belief, side: Side, failing: bool, other: flo
     points = np.unique(side.rows["query"])[:: -1 if side.upper else 1]  # from far to near
     is_near = line.reaches(cells.edges[1:], points) != side.upper
     # A search has halved its way to the result, so equal shares favour the cuts beside it.
-    shares = normalized(cells.mass * possible) / 2 + possible / possible.sum() / 2
-    steady = _best(tally.totals)[0]
+    cut_prior = normalized(cells.mass * possible) / 2 + possible / possible.sum() / 2
+    null = _log_maximum(tally.totals)[0]
 
     def rival(kind: Literal["change", "end"], logs: Floats) -> Rival:
-        logs = np.where(possible, np.log(shares) + logs - steady, -np.inf)
+        logs = np.where(possible, np.log(cut_prior) + logs - null, -np.inf)
         weights = normalized(np.exp(logs - logs.max()))
         (right, errs), beyond = weights @ near, weights @ far.sum(axis=1)
         is_thin = right + errs < beyond or (kind == "change" and errs < priors.THIN * right)
@@ -77,19 +76,19 @@ def of_verdicts(line: Line, prior: Belief, side: Side, failing: bool, other: flo
     rates = priors.STAGE_OF_FAILING if failing else priors.STAGE_OF_PASSING
     ends = {1.0: 1 - priors.NOISY_END, 1 - other: priors.NOISY_END} if failing else {1.0: 1.0}
     return [
-        rival("change", _mixed(far, {0.0: 1.0}) + _mixed(near, rates)),
-        rival("end", _mixed(far, ends) + _best(near)),
+        rival("change", _log_marginal(far, {0.0: 1.0}) + _log_marginal(near, rates)),
+        rival("end", _log_marginal(far, ends) + _log_maximum(near)),
     ]
 
 
-def _mixed(counts: Floats, rates: dict[float, float]) -> Floats:
-    """The log likelihood of each row of (right, wrong), where each rate has its weight."""
+def _log_marginal(counts: Floats, rates: dict[float, float]) -> Floats:
+    """The log marginal likelihood under the prior {rate: weight}. `counts`: (cuts, 2)."""
     levels = np.clip(list(rates), NEVER, 1 - NEVER)
     logs = counts @ np.log([1 - levels, levels]) + np.log(list(rates.values()))
     return np.asarray(np.logaddexp.reduce(logs, axis=1))
 
 
-def _best(counts: Floats) -> Floats:
-    """The same at each row's own rate."""
+def _log_maximum(counts: Floats) -> Floats:
+    """The maximum log likelihood of each row of (right, wrong)."""
     rates = counts / counts.sum(axis=1, keepdims=True).clip(1)
     return np.asarray((counts * np.log(rates.clip(NEVER))).sum(axis=1))

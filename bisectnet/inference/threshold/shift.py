@@ -1,7 +1,8 @@
-"""The posterior of a place where a measured number shifts, up or down, by a size that is learnt.
+"""The posterior of a change point in a measured number, which shifts by an unknown size.
 
-Two accounts compete: one step, and one level everywhere. A third, that the number creeps, is
-weighed only while neither has won. Numbers above 0 are compared by their ratios.
+One step is compared with no change by a Bayes factor (Kass and Raftery 1995), summed over places
+and sizes on a grid that is scaled to the data. `sensors/numbers.py` gives the likelihood. A creep
+is weighed only while no place stands out. Numbers above 0 are taken as logarithms.
 """
 
 import copy
@@ -15,7 +16,7 @@ from bisectnet.belief import Belief, Floats, normalized
 from bisectnet.inference.evidence import NO_EVIDENCE, Evidence, in_run, told
 from bisectnet.inference.findings import Change, Creeps, Findings, NoShift
 from bisectnet.inference.threshold import priors
-from bisectnet.inference.threshold.joint import doubting
+from bisectnet.inference.threshold.joint import model_average
 from bisectnet.inference.threshold.places.line import Indices, Line, between, union
 from bisectnet.inference.threshold.posterior import Asker, Posterior
 from bisectnet.inference.threshold.rivals import Rival, Side
@@ -23,7 +24,7 @@ from bisectnet.inference.threshold.sensors.curves import Curves, joined, rise, s
 from bisectnet.inference.threshold.sensors.numbers import (
     LAGS,
     SIZES,
-    Forecasts,
+    NoiseFilter,
     grain_of,
     lag_weights,
     reruns_agree,
@@ -31,7 +32,7 @@ from bisectnet.inference.threshold.sensors.numbers import (
 from bisectnet.inference.threshold.sensors.ranks import median_gap, pairs, sign_score
 from bisectnet.plan.space import Estimate
 
-_LEVEL = -1  # the row of the table that no question reaches
+_LEVEL = -1  # the candidate place that no question reaches, which stands for no change
 _SWING = 0.3  # of a chance of yes, for a change of the usual size
 _SIDES_KEPT = 4
 _CHECK_EVERY = 1.3  # times the answers, for a creep
@@ -43,7 +44,7 @@ class Shift(Posterior):
         self.prior = line.prior(given, lowest=False)
         self._rows, self._numbers, self._scale = NO_EVIDENCE, np.empty(0), (True, 1.0)
         self._grain, self._grains = 0.0, np.empty(0)  # as printed; and each number's, as it is held
-        self._targets, self._table = np.array([math.inf]), Forecasts.new(1)
+        self._targets, self._filter = np.array([math.inf]), NoiseFilter.new(1)
         self._creep: tuple[int, Creeps | None] = priors.BEFORE_A_CREEP, None
         self._sides: dict[tuple[float, ...], Shift] = {}
         self._fit()
@@ -81,7 +82,7 @@ class Shift(Posterior):
         return Findings() if shown else Findings(unsure=True).cautioning(case)
 
     def curves(self, points: Floats) -> Curves:
-        """As a sensor that says whether the next number is above the own latest ones."""
+        """A stand-in for the chooser: a sensor that says yes if a number is above the latest."""
         own = self._rows["query"][self._machines == self._origin][-LAGS:]
         usual = self.line.reaches(self._targets, own) @ lag_weights(len(own))
         sizes = abs(SIZES) / math.exp(self._joint.sum(axis=0) @ np.log(abs(SIZES)))
@@ -95,22 +96,22 @@ class Shift(Posterior):
             parts.append(steps(self.line, points, edges, mass, rates[:, self._row_of]))
         return joined(*parts)
 
-    def forecast(self, points: Floats) -> Curves:
+    def predictive(self, points: Floats) -> Curves:
         curves, half = self.curves(points), np.array([0.5])
-        rival = priors.RIVALS * math.exp(-min(max(self._log_odds, -30), 12))
+        rival = priors.NULL_ODDS * math.exp(-min(max(self._log_odds, -30), 12))
         return joined(curves, Curves(np.array([rival]), points[:1], np.zeros(1), half, half))
 
     def case_against(self, confidence: float) -> Creeps | NoShift:
-        """A size is ruled out once it fits that much worse than none, on average over places."""
+        """A size is ruled out once its Bayes factor against no change is below 1 - confidence."""
         if self._creep[1]:
             return self._creep[1]
-        odds = np.maximum(self._by_size, self._by_size[::-1])[len(SIZES) // 2 :]
+        logs = np.maximum(self._log_factors, self._log_factors[::-1])[len(SIZES) // 2 :]
         asked = self._rows["query"] if len(self._rows) else np.array([self.line.low])
         ends = map(self.line.space.value, (asked.min().item(), asked.max().item()))
         sizes = SIZES[len(SIZES) // 2 :] * self._scale[1]
 
-        def ruled_out(doubt: float) -> float:
-            if len(left := (odds > math.log(doubt)).nonzero()[0]):
+        def ruled_out(bayes_factor: float) -> float:
+            if len(left := (logs > math.log(bayes_factor)).nonzero()[0]):
                 return float(np.append(sizes, math.inf)[left[-1] + 1])
             return float(sizes[0]) * (len(set(self._numbers)) > 1)
 
@@ -142,26 +143,24 @@ class Shift(Posterior):
         """
         upper, machines, count = self._upper, self._machines, len(self._rows)
         is_turn = side.upper == (2 * upper.sum() + (0.5 - upper[-1]) < count)
-        if not is_turn or count > priors.TWO_SPEEDS_TESTS or self._is_exact:
+        if not is_turn or count > priors.TWO_SPEEDS_TESTS:
             return []
+        if not self._grain and reruns_agree(self._rows["value"], self._tests):
+            return []  # the number is exact
         size, high = SIZES[self._joint.sum(axis=0).argmax()], np.zeros(count, np.int8)
         for own in (machines == machine for machine in set(machines)):
             level = np.median(self._numbers[own] - size * upper[own])
             high[own] = (self._numbers[own] - level) / size > 0.5
-        table, shares = self._forecasts(high[None], SIZES), np.bincount(high) / count
-        log = np.logaddexp.reduce(table.log[0]) - math.log(len(SIZES)) + np.log(shares[high]).sum()
-        log += math.log(priors.TWO_SPEEDS) - self._table.log[_LEVEL, 0] - self._log_odds
+        logs, shares = self._filtered(high[None], SIZES).log_likelihood, np.bincount(high) / count
+        log = np.logaddexp.reduce(logs[0]) - math.log(len(SIZES)) + np.log(shares[high]).sum()
+        log += math.log(priors.TWO_SPEEDS) - self._log_no_change - self._log_odds
         return [Rival("change", min(float(log), 0), side.near, self._if_threshold)]
 
     @property
     def _upper(self) -> NDArray[np.bool_]:
-        """Which numbers are from the change on."""
+        """Shape (numbers,): which are from the change on."""
         place = np.array([self._if_threshold.median()])
         return np.asarray(self.line.reaches(place, self._rows["query"])[0])
-
-    @property
-    def _is_exact(self) -> bool:
-        return not self._grain and reruns_agree(self._rows["value"], self._tests)
 
     def _second_change(self, side: Side) -> list[Rival]:
         """One that is not far smaller than this one."""
@@ -170,20 +169,20 @@ class Shift(Posterior):
             return []
         other = self._within(side)
         size = self._joint.sum(axis=0) @ abs(SIZES) * self._scale[1] / other._scale[1]
-        log, fainter = (other._log_odds_from(share * size) for share in priors.SECOND_SIZES)
+        log, fainter = (other._log_bayes_factor(share * size) for share in priors.SECOND_SIZES)
         log = fainter if fainter > math.log(priors.DOUBTED) else log
         ask = side.near if asked[-1] == side.far else side.far
         return [Rival("change", log, ask, other.if_threshold, unlikely=True)]
 
     def _ends_differ(self) -> bool:
-        """By ranks alone. Counts that go from none to erratic fit no step, but have changed."""
+        """By a sign test. Counts that go from none to erratic fit no step, but have changed."""
         asked = self._rows["query"]
         paired = pairs(self._machines, asked == asked.min(), asked == asked.max())
-        return sign_score(self._numbers[paired]) > priors.ENDS_DIFFER
+        return sign_score(self._numbers[paired]) > priors.ENDS_Z_SCORE
 
-    def _log_odds_from(self, least: float) -> float:
-        """For a change of at least this size, against none."""
-        logs = self._by_size[abs(SIZES) >= least]
+    def _log_bayes_factor(self, least: float) -> float:
+        """The log Bayes factor of a change of at least this size, against none."""
+        logs = self._log_factors[abs(SIZES) >= least]
         return float(np.logaddexp.reduce(logs) - math.log(len(logs))) if len(logs) else -math.inf
 
     def _within(self, side: Side) -> "Shift":
@@ -210,15 +209,15 @@ class Shift(Posterior):
         fits = by_ratio == self._scale[0] and 0.5 < spread / self._scale[1] <= room
         if not (fits and math.isclose(grain, self._grain, rel_tol=0.1)):
             known, self._scale, self._grain = 0, (by_ratio, 1.3 * spread or 1.0), grain
-            self._targets, self._table = np.array([math.inf]), Forecasts.new(1)
+            self._targets, self._filter = np.array([math.inf]), NoiseFilter.new(1)
         self._numbers, self._grains = numbers / self._scale[1], grains / self._scale[1]
         for lags in self._lags(known):
             asked = self._rows["query"][lags]
             targets = union(self._targets, self.line.marks(asked)[1])
             if len(targets) > len(self._targets):
-                self._table = self._table.take(self._targets.searchsorted(targets))
+                self._filter = self._filter.take(self._targets.searchsorted(targets))
             self._targets, shapes = targets, self.line.reaches(targets, asked).astype(np.int8)
-            self._table = self._step(self._table, lags, shapes)
+            self._filter = self._update(self._filter, lags, shapes)
         self._fit()
         if len(self._rows) >= self._creep[0]:
             self._creep = math.ceil(_CHECK_EVERY * len(self._rows)), self._creeping()
@@ -231,7 +230,7 @@ class Shift(Posterior):
 
     @property
     def _tests(self) -> Floats:
-        """Each number's machine and question. Reruns have equal rows."""
+        """Shape (numbers, 2): each one's machine and question. Reruns have equal rows."""
         return np.column_stack((self._machines, self._rows["query"]))
 
     def _lags(self, first: int) -> Iterator[Indices]:
@@ -241,38 +240,40 @@ class Shift(Posterior):
             if len(lags := (machines[: row + 1] == machines[row]).nonzero()[0][-LAGS - 1 :]) > 1:
                 yield lags
 
-    def _forecasts(self, shapes: np.ndarray, sizes: Floats) -> Forecasts:
-        """How these fare on all the numbers. Each shape has a height for each number."""
-        table = Forecasts.new(len(shapes), sizes)
+    def _filtered(self, shapes: np.ndarray, sizes: Floats) -> NoiseFilter:
+        """Filter all the numbers for each candidate and size. `shapes`: (candidates, numbers)."""
+        filtered = NoiseFilter.new(len(shapes), sizes)
         for lags in self._lags(0):
-            table = self._step(table, lags, shapes[:, lags])
-        return table
+            filtered = self._update(filtered, lags, shapes[:, lags])
+        return filtered
 
-    def _step(self, table: Forecasts, lags: Indices, shapes: np.ndarray) -> Forecasts:
+    def _update(self, filtered: NoiseFilter, lags: Indices, shapes: np.ndarray) -> NoiseFilter:
         numbers, rises = self._numbers[lags], shapes[:, -1:] - shapes[:, :-1]
-        return table.after(numbers[-1] - numbers[:-1], rises, self._grains[lags[-1]])
+        return filtered.after(numbers[-1] - numbers[:-1], rises, self._grains[lags[-1]])
 
     def _fit(self) -> None:
+        """Bayes' rule. `_joint` is the posterior, with shape (candidate places, sizes)."""
         self._cells = cells = self.prior.refined(self._targets[:-1])
         self._row_of = self._targets.searchsorted(cells.edges[1:])
-        shares = np.bincount(self._row_of, cells.mass, len(self._targets)) + 1e-300
-        self._within_row = cells.mass / shares[self._row_of]
+        prior = np.bincount(self._row_of, cells.mass, len(self._targets)) + 1e-300
+        self._within_row = cells.mass / prior[self._row_of]
         order = self._machines.argsort(kind="stable")
         gaps = abs(np.diff(self._numbers[order]))[np.diff(self._machines[order]) == 0]
         self._noise = float(max(np.median(gaps), np.median(self._grains))) if len(gaps) else 0.0
-        logs = self._table.log - self._table.log[_LEVEL, 0] + np.log(shares)[:, None]
-        # The log odds against one level, of each size at a place that has answers on both sides.
+        self._log_no_change = float(self._filter.log_likelihood[_LEVEL, 0])
+        logs = self._filter.log_likelihood - self._log_no_change + np.log(prior)[:, None]
+        # The log Bayes factor of each size, at a place that has answers on both sides.
         seen = slice(1, -1) if len(self._targets) > 2 else slice(None)
-        self._by_size = np.logaddexp.reduce(logs[seen]) - math.log(shares[seen].sum())
+        self._log_factors = np.logaddexp.reduce(logs[seen]) - math.log(prior[seen].sum())
         sought = abs(SIZES) >= min(priors.FAINT * self._noise, 0.2)
         self._log_odds = float(np.logaddexp.reduce(logs[:, sought], None) - math.log(sought.sum()))
         self._joint = np.exp(np.where(sought, logs, -np.inf) - self._log_odds) / sought.sum()
         mass = self._within_row * self._joint.sum(axis=1)[self._row_of]
         self._if_threshold = Belief(cells.edges, normalized(mass))
-        self.belief = doubting(self._if_threshold, self._given, self._log_odds)
+        self.belief = model_average(self._if_threshold, self._given, self._log_odds)
 
     def _creeping(self) -> Creeps | None:
-        """Whether a gradual curve fits far better than any step, and than one level."""
+        """Whether the best of some gradual curves fits far better than a step, and than none."""
         if self._log_odds > 0 and self._joint.sum(axis=1).max() > priors.STANDS_OUT:
             return None
         line, asked = self.line, self._rows["query"]
@@ -283,11 +284,11 @@ class Shift(Posterior):
         shapes = rise(line, midpoints, widths, asked)
         slope = np.cov(shapes[0], self._numbers)[0, 1]
         sizes = np.geomspace(1.5, 0.13, 12) * math.copysign(1, slope)
-        table = self._forecasts(shapes, sizes)
-        log = table.log.max() - math.log(table.log.size) - self._table.log[_LEVEL, 0]
-        if log - max(self._log_odds, 0) < math.log(priors.CREEP_SHOWN):
+        logs = self._filtered(shapes, sizes).log_likelihood
+        log = logs.max() - math.log(logs.size) - self._log_no_change
+        if log - max(self._log_odds, 0) < math.log(priors.CREEP_BAYES_FACTOR):
             return None
-        best = table.log.max(axis=1).argmax()
+        best = logs.max(axis=1).argmax()
         numbers = self._rows["value"]
         first, last = (float(np.median(numbers[asked == x])) for x in (asked.min(), asked.max()))
         zone = line.shift(midpoints[best], np.array([-0.75, 0.75]) * widths[best])

@@ -31,22 +31,22 @@ class Skips:
             ([line.low - line.discrete], tried, [line.high + line.discrete])
         )
         self._in_stretch = np.pad(np.bincount(which, ~skipped) == 0, 1)
-        self._stretch = stretch = (~self._in_stretch).cumsum()
+        stretch = (~self._in_stretch).cumsum()
         within = self._in_stretch[which + 1]
         own = asked_by(asker, rows)
         skips, own_skips = (
             np.bincount(stretch[which + 1], counted, stretch[-1] + 1)[stretch]
             for counted in (within, within & own)
         )
-        # How often chance would bring a stretch's skips, at the rate that is seen elsewhere.
-        luck = ((skipped.sum() - skips + 0.5) / (len(rows) - skips + 1)) ** skips
-        luck = np.where(own_skips, luck, luck.clip(priors.STRETCH))
-        self._retry = np.where(luck > priors.GIVE_UP, luck / (luck + priors.STRETCH), 0)
+        # The p-value of a stretch's skips, at the rate seen elsewhere (under Jeffreys' prior).
+        p = ((skipped.sum() - skips + 0.5) / (len(rows) - skips + 1)) ** skips
+        p = np.where(own_skips, p, p.clip(priors.STRETCH_ODDS))
+        self._retry = np.where(p > priors.SKIPS_P_VALUE, p / (p + priors.STRETCH_ODDS), 0)
         inner = np.diff(self._points) * (self._in_stretch[:-1] & self._in_stretch[1:])
         self._width = np.bincount(stretch[1:], inner)[stretch]
 
     def chances(self, points: Floats) -> Floats:
-        """That a test at each point can tell; 0 where that has been given up.
+        """Shape (points,): a heuristic chance that a test can tell; 0 where it is given up.
 
         Between a stretch and an answer it is generous, since a skip there shows where that ends.
         """
@@ -141,7 +141,7 @@ def one_sided(
         return Suspicion(ask=sign * end)
     if (sign * testable > last).any():
         return Suspicion()
-    if not always and (1 - rate) ** (~among).sum() > priors.GIVE_UP:
+    if not always and (1 - rate) ** (~among).sum() > priors.SKIPS_P_VALUE:
         return Suspicion(ask=sign * start)
     needed = np.interp((end - edge) / (end - start), (0, 1 / 3), priors.PASSES_BESIDE[::-1])
     if answers < needed + wrong / priors.ONE_SIDED_CONTRARY:

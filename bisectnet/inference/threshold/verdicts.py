@@ -1,10 +1,11 @@
-"""When a threshold counts as refuted.
+"""A sequential test of the null hypothesis that there is a step, by an e-value.
 
-That is once the answers are REFUTATION times as likely under another account as under the best of
-all steps, wherever it lies and whatever its rates, so long as they are as easy to tell apart as 0
-and RARE_FAILURE. That best step is at least as likely as the true one, and the ratio of any
-likelihood to the true one ever reaches K with a chance of at most 1 / K (Ville's inequality). So a
-verdict is seldom false, even for a step next to an end, and none comes without tests of both ends.
+    e = marginal likelihood of another model / maximum likelihood over all steps
+
+The steps lie anywhere, and have any rates that are as easy to tell apart as 0 and RARE_FAILURE. The
+best is at least as likely as the true one (Wasserman et al. 2020), so by Ville's inequality e ever
+reaches K with a chance of at most 1 / K (Ramdas et al. 2023). The null is rejected at REFUTATION.
+That holds even for a step next to an end, so no verdict comes without tests of both ends.
 """
 
 import math
@@ -19,7 +20,7 @@ from bisectnet.inference.threshold.sensors.likelihood import Sensors
 from bisectnet.inference.threshold.sensors.rates import NEVER
 from bisectnet.inference.threshold.tally import Tally
 
-# Rates that are evenly spaced in arcsin(sqrt(rate)), so equal gaps are equally easy to tell.
+# Evenly spaced in arcsin(sqrt(rate)), which stabilises the variance: equal gaps are equally plain.
 _RATES = np.clip(np.sin(np.linspace(0, np.pi / 2, 73)) ** 2, NEVER, 1 - NEVER)
 _LOGS = np.log([1 - _RATES, _RATES])
 
@@ -32,11 +33,11 @@ def refutation(
     if not (inside := (low < cells.edges[1:]) & (cells.edges[1:] <= high)).any():
         return Unshown()
     below, above = (side.sum(axis=0) for side in tally.sides(cells.edges[1:][inside]))
-    logs_below, logs_above = below @ _LOGS, above @ _LOGS
+    logs_below, logs_above = below @ _LOGS, above @ _LOGS  # (cells, rates)
     best_above = np.maximum.accumulate(logs_above[:, ::-1], axis=1)[:, ::-1]
 
     def bar(gap: int) -> float:
-        """What an account must beat to refute all steps whose rates are `gap` levels apart."""
+        """The log marginal likelihood that rejects all steps with rates `gap` levels apart."""
         best = (logs_below[:, : len(_RATES) - gap] + best_above[:, gap:]).max()
         return float(best) + math.log(REFUTATION)
 

@@ -84,11 +84,11 @@ class Controls:
 
     def weigh(self, answers: Evidence, before: Posterior, after: Posterior) -> None:
         """Count what was admitted for the rivals that speak of time."""
-        answers, surprise = answers.compress(in_run(answers)), before.log_fit - after.log_fit
-        self._confirming.note(answers, before, surprise, self._beside)
-        self._streak.note(
-            before.verdicts(told(answers)), surprise * bool(len(answers)), self._tests
-        )
+        answers = answers.compress(in_run(answers))
+        surprisal = before.log_marginal - after.log_marginal
+        self._confirming.note(answers, before, surprisal, self._beside)
+        verdicts = before.verdicts(told(answers))
+        self._streak.note(verdicts, surprisal * bool(len(answers)), self._tests)
 
     # What follows
 

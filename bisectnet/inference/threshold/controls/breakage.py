@@ -14,11 +14,11 @@ class Streak:
     def __init__(self, failure: bool) -> None:
         self._failure = failure
         self._tests = self._since = self._round = 0
-        self._log_odds = 0.0  # against so many failures, if the result is right
+        self._log_odds = 0.0  # minus their log predictive probability; the rival gives them 1
 
-    def note(self, verdicts: Evidence, surprise: float, tests: int) -> None:
-        """`surprise` is the log odds against these, and `tests` counts all so far."""
-        self._log_odds += surprise
+    def note(self, verdicts: Evidence, surprisal: float, tests: int) -> None:
+        """`surprisal` is minus their log predictive probability, and `tests` counts all so far."""
+        self._log_odds += surprisal
         if len(passes := (verdicts["outcome"] != self._failure).nonzero()[0]):
             verdicts, self._tests, self._log_odds = verdicts[passes[-1] + 1 :], 0, 0.0
         if len(verdicts) and not self._tests:

@@ -12,7 +12,7 @@ from bisectnet.inference.threshold.rivals import Side
 
 
 class Confirming:
-    """How the two sides of a result have fared in the tests that were run to confirm them."""
+    """A sequential probability ratio test of each side, on the tests run to confirm it."""
 
     def __init__(self) -> None:
         self.rows = NO_EVIDENCE  # those tests
@@ -30,9 +30,9 @@ class Confirming:
         self._begun |= dict.fromkeys(origins, round)
 
     def note(
-        self, answers: Evidence, before: Posterior, surprise: float, also: list[float]
+        self, answers: Evidence, before: Posterior, surprisal: float, also: list[float]
     ) -> None:
-        """`surprise` is the log odds against these. A test of one of `also` counts in any case."""
+        """`surprisal` is minus their log predictive probability. Tests of `also` always count."""
         for k, (origin, round, query) in enumerate(
             answers[["origin", "sequence", "query"]].tolist()
         ):
@@ -40,7 +40,7 @@ class Confirming:
                 self._begun.pop(origin, None)
                 self.rows = np.concatenate((self.rows, row := answers[k : k + 1]))
                 if len(told(row)):
-                    self._weigh(row, before, math.exp(-surprise / len(answers)))
+                    self._weigh(row, before, math.exp(-surprisal / len(answers)))
 
     def due(self, sides: list[Side], serves: Callable[[float, Side], bool]) -> list[float]:
         """The questions that would confirm these sides, the most doubted first.
@@ -55,7 +55,7 @@ class Confirming:
         return [near for _, near in sorted(waiting)]
 
     def _weigh(self, row: Evidence, before: Posterior, chance: float) -> None:
-        """`chance` is that of its answer, if the result is right."""
+        """`chance` is the predictive probability of its answer, if the result is right."""
         upper = before.line.reaches(np.array([before.if_threshold.median()]), row["query"]).item()
         depth, log = row["query"].item() * (1 if upper else -1), self.log_odds[upper]
         if (before.verdicts(row)["outcome"] != upper).any():

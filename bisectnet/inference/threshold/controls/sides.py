@@ -1,4 +1,4 @@
-"""The two sides of a result, and which rival accounts of them are still open."""
+"""The two sides of a result, and which of their rivals are still open."""
 
 import math
 

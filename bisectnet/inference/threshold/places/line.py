@@ -1,4 +1,4 @@
-"""A target on a line of real numbers, whole numbers or labels. It is the base of every place."""
+"""A target among real numbers, whole numbers or labels: its prior, and the questions about it."""
 
 import math
 from collections.abc import Callable
@@ -22,7 +22,7 @@ MOST_AT_ONCE = 64  # questions; further ones repeat these
 
 _FINEST_SHARE = 2.0**-48  # of a real range
 _FLANKS = np.array([0.12, 0.25, 0.4, 0.6, 1, 2])  # in widths from the midpoint
-_COARSE_POINTS = 1200
+_COARSE_POINTS = 1200  # quantiles of the prior, to which questions keep until a threshold is shown
 _LEAST_NAMED = 0.02  # the probability of a value that is listed as likely
 
 
@@ -58,7 +58,7 @@ class Line:
         return targets[:, None] <= queries
 
     def marks(self, queries: Floats) -> tuple[Indices, Floats, Floats]:
-        """`reaches` in a form that can be counted: rows of `queries`, places and signs.
+        """`reaches` in a form that can be counted: rows of `queries`, places and signs, (marks,).
 
         A row's signs at or above a target sum to 1 if its query reaches that target, or else to 0.
         """
@@ -84,7 +84,7 @@ class Line:
     # Where the target may be
 
     def prior(self, given: Belief, lowest: bool, near_end: float = NEAR_END) -> Belief:
-        """The user's prior, with `near_end` more at each end, flat in the log of the distance.
+        """The user's prior, mixed with `near_end` at each end, log-uniform in the distance.
 
         A whole number `low` is possible only with `lowest`: nothing can be asked below it, so it
         looks like no threshold unless the rates are known.
@@ -171,7 +171,7 @@ def quantiles(belief: Belief, levels: Floats) -> Floats:
 
 
 def below(belief: Belief, points: Floats | Indices) -> Floats:
-    """The belief's mass at or below each point."""
+    """The distribution function: the belief's mass at or below each point."""
     return np.asarray(np.interp(points, belief.edges, np.concatenate(((0,), belief.cumulative))))
 
 

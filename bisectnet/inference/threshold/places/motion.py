@@ -1,4 +1,4 @@
-"""What becomes of a belief when the target takes a random step.
+"""The prediction step of a Bayes filter (Särkkä 2013), for a target on a Gaussian random walk.
 
 The step is normal, and reflected at the range's ends. With F the old CDF, mirrored beyond each
 end, the new one is F'(z) = sum_m w_m F(z + m h), where w is the normal density on a lattice of

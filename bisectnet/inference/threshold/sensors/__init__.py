@@ -1,1 +1,1 @@
-"""How likely an outcome is at each place, with the sensor's own unknowns summed out."""
+"""Likelihoods of the answers at each place, marginal over the sensors' nuisance parameters."""

@@ -1,4 +1,4 @@
-"""What a sensor is believed to do, as weighted curves that give the chance of yes at any point:
+"""Weighted psychometric functions (Wichmann and Hill 2001), which give the chance of yes at x:
 
     p(x) = below + (above - below) * rise(x)
 
@@ -13,10 +13,12 @@ import numpy as np
 from bisectnet.belief import Floats
 from bisectnet.inference.threshold.places.line import Indices, Line, union
 
-ZONE = 2.563  # in standard deviations
+ZONE = 2.563  # standard deviations from the 10% quantile of a normal distribution to the 90%
 
 
 class Curves(NamedTuple):
+    """A discrete posterior over curves. Each field has shape (curves,)."""
+
     weights: Floats
     midpoints: Floats
     widths: Floats  # 0 for a step
@@ -28,12 +30,10 @@ class Curves(NamedTuple):
         rises = rise(line, self.midpoints, self.widths, points)
         return self.below[:, None] + (self.above - self.below)[:, None] * rises
 
-    def take(self, rows: Indices) -> "Curves":
-        return Curves(*(column[rows] for column in self))
-
     def draws(self, count: int) -> "Curves":
         """So many equally likely curves."""
-        return self.take(evenly(self.weights, count))._replace(weights=np.full(count, 1 / count))
+        rows = resampled(self.weights, count)
+        return Curves(np.full(count, 1 / count), *(column[rows] for column in self[1:]))
 
 
 def rise(line: Line, midpoints: Floats, widths: Floats, points: Floats) -> Floats:
@@ -43,11 +43,11 @@ def rise(line: Line, midpoints: Floats, widths: Floats, points: Floats) -> Float
     rises = np.empty((len(widths), len(points)))
     rises[~gradual] = line.reaches(midpoints[~gradual], points)
     distances = line.distance(points, midpoints[gradual, None])
-    rises[gradual] = normal(distances * (ZONE / widths[gradual, None]))
+    rises[gradual] = normal_cdf(distances * (ZONE / widths[gradual, None]))
     return rises
 
 
-def normal(scores: Floats) -> Floats:
+def normal_cdf(scores: Floats) -> Floats:
     """The normal distribution function, to 0.0002.
 
     A curve with heavier tails passes for a wider one, which errs on the safe side. A logistic model
@@ -61,14 +61,14 @@ def joined(*parts: Curves) -> Curves:
     return Curves(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def evenly(weights: Floats, count: int) -> Indices:
-    """Rows at evenly spaced levels of the weights' running sum."""
+def resampled(weights: Floats, count: int) -> Indices:
+    """Systematic resampling with no random offset: `count` rows, in proportion to the weights."""
     running = weights.cumsum()
     return np.asarray(running.searchsorted((np.arange(count) + 0.5) / count * running[-1]))
 
 
 def steps(line: Line, points: Floats, edges: Floats, mass: Floats, rates: Floats) -> Curves:
-    """A step in each cell, with its two `rates`. Those that no point tells apart become one."""
+    """A step in each cell, merged where no point parts them. `rates` has shape (2, cells)."""
     cuts = union(line.marks(points)[1], edges[-1:])
     fine = union(edges, cuts)
     cells = np.maximum(edges.searchsorted(fine[1:]) - 1, 0)

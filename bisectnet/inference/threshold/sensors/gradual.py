@@ -1,4 +1,4 @@
-"""Gradual changes, weighed on a table of widths and midpoints.
+"""The likelihood of gradual changes, by adaptive quadrature on a table of widths and midpoints.
 
 The midpoints are the centres of a grid that follows the posterior: fine where its mass lies, and
 ever coarser toward the ends. A change that is narrower than its cell counts as a step within it.
@@ -22,16 +22,16 @@ WIDTH_RATIO = 1.5  # from one row of the table to the next
 class Slopes(NamedTuple):
     """The table. Its rows are widths, ascending, and its columns the cells of the grid."""
 
-    grid: Floats
+    grid: Floats  # (midpoints + 1,)
     widths: Floats
     midpoints: Floats
-    sharp: Floats  # by column: the prior that the change counts as a step
-    log: Floats  # the log of the width's prior times the likelihood
-    traits: Floats  # shape (4, rows, columns)
+    sharp: Floats  # (midpoints,): the prior probability that the change counts as a step
+    log: Floats  # (widths, midpoints): the log of the width's prior times the likelihood
+    traits: Floats  # (4, widths, midpoints)
 
 
 def width_prior(bounds: Floats, least: Floats, widest: Floats) -> Floats:
-    """Shape (widths, midpoints), for the widths between `bounds`. A step has the rest of 1."""
+    """Log-uniform between `bounds`, with shape (widths, midpoints). A step has the rest of 1."""
     octaves = np.diff(np.log2(bounds[:, None].clip(least, np.maximum(widest, least))), axis=0)
     return np.asarray(octaves / (1 / priors.OCTAVE_ODDS + octaves.sum(axis=0)))
 

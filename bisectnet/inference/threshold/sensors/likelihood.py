@@ -1,10 +1,10 @@
-"""The likelihood of counted answers under each hypothesis, with the sensors' rates summed out.
+"""The likelihood of counted answers under each hypothesis, marginal over the sensors' rates.
 
-    L = mean over crowds of product over sensors of sum over (below, above) of
-            prior(below, above | crowd) * product over answers of p(answer)
+    L = mean over populations of product over sensors of sum over (below, above) of
+            prior(below, above | population) * product over answers of p(answer)
 
-A hypothesis sorts a sensor's answers into stairs, on each of which the curve has one height. A step
-has two stairs and a gradual change has forty, so the cost does not grow with the answers.
+A hypothesis bins a sensor's answers into stairs, on each of which the curve has one height. A step
+has two and a gradual change forty. The counts are sufficient, so more answers cost no more.
 """
 
 import math
@@ -17,21 +17,19 @@ from numpy.typing import NDArray
 from bisectnet.belief import Floats
 from bisectnet.inference.evidence import Evidence
 from bisectnet.inference.threshold.places.line import Indices
-from bisectnet.inference.threshold.sensors.curves import normal
+from bisectnet.inference.threshold.sensors.curves import normal_cdf
 from bisectnet.inference.threshold.sensors.rates import Shape, rate_prior
 
 Numbers = NDArray[np.floating]
 
 STAIRS = 0.4 * np.sinh(np.linspace(-2.8, 2.8, 39))  # their edges, in standard deviations
-_HEIGHTS = np.concatenate(([0], normal((STAIRS[1:] + STAIRS[:-1]) / 2), [1]))
+_HEIGHTS = np.concatenate(([0], normal_cdf((STAIRS[1:] + STAIRS[:-1]) / 2), [1]))
 _BLOCK = 16  # rows of a matrix product; larger ones would wake a pool of threads
 
 
 class Fit(NamedTuple):
-    """By hypothesis."""
-
-    log: Floats
-    traits: Floats  # shape (4, hypotheses): the own sensor's posterior means of `RatePrior.traits`
+    log: Floats  # (hypotheses,): the log marginal likelihood
+    traits: Floats  # (4, hypotheses): the own sensor's posterior means of `RatePrior.traits`
 
 
 class Sensors(NamedTuple):
@@ -52,7 +50,7 @@ class Sensors(NamedTuple):
         return self._replace(groups=tuple(numbers)), np.array(found, np.intp)
 
     def weigh(self, counts: Numbers, shape: Shape) -> Fit:
-        """`counts` is by sensor and hypothesis, and then has the noes and yeses of each stair."""
+        """`counts`: (sensors, hypotheses, 2 * stairs), the noes and yeses of each stair."""
         log, summed = 0.0, _on_stairs if shape == "gradual" else _on_sides
         for error, kin in self._by_error(counts):
             table = _table(error, self.apart, self._levels(shape), shape)
@@ -62,13 +60,13 @@ class Sensors(NamedTuple):
                 packed = kin.view(np.dtype((np.void, kin.shape[2] * kin.itemsize)))[..., 0]
                 first, rows = distinct(packed[:, 1:] != packed[:, :-1])
                 top, sums = summed(kin[first], *table)
-            by_crowd = (np.log(sums[..., 0]) + top[:, None])[rows].sum(axis=0)
-            total = np.logaddexp.reduce(by_crowd, axis=1)
-            log += total - math.log(by_crowd.shape[1])
+            by_population = (np.log(sums[..., 0]) + top[:, None])[rows].sum(axis=0)
+            total = np.logaddexp.reduce(by_population, axis=1)
+            log += total - math.log(by_population.shape[1])
         own = sums[rows[0]]  # the loop ended with the own sensor's kin
-        crowds = np.exp(by_crowd - total[:, None]) / own[..., 0]
+        populations = np.exp(by_population - total[:, None]) / own[..., 0]
         traits = np.zeros((4, len(own)))
-        traits[: own.shape[2] - 1] = np.einsum("hc,hct->th", crowds, own[..., 1:])
+        traits[: own.shape[2] - 1] = np.einsum("hc,hct->th", populations, own[..., 1:])
         return Fit(np.asarray(log), traits)
 
     def either_way(self, below: Floats, above: Floats, shape: Shape) -> tuple[Fit, Fit]:
@@ -78,20 +76,20 @@ class Sensors(NamedTuple):
         return Fit(log[:size], traits[:, :size]), Fit(log[size:], traits[:, size:])
 
     def level(self, totals: Floats, lowest: bool = False) -> tuple[float, float]:
-        """The log likelihood of one rate everywhere, and the own sensor's mean rate then.
+        """The log marginal likelihood of one rate everywhere, and the own sensor's mean rate.
 
-        With `lowest`, mostly yes everywhere is left out, being a step at the lowest value.
+        `totals`: (sensors, 2). `lowest` leaves out mostly yes, which is a step at the lowest value.
         """
         log = 0.0
         for error, kin in self._by_error(totals):
             prior = rate_prior(error, self.apart, self._levels("step"), "step")
             weights = prior.unvarying * (prior.levels < 0.6) if lowest else prior.unvarying
-            likely = np.where(weights > 0, (kin @ prior.logs)[:, None], -np.inf)
-            top = likely.max(axis=2, keepdims=True)
-            shares = weights * np.exp(likely - top)  # by sensor, crowd and level
-            by_crowd = (np.log(shares.sum(axis=2)) + top[..., 0]).sum(axis=0)
-            log += np.logaddexp.reduce(by_crowd) - math.log(len(by_crowd))
-        own = shares[0, by_crowd.argmax()]
+            likelihood = np.where(weights > 0, (kin @ prior.logs)[:, None], -np.inf)
+            top = likelihood.max(axis=2, keepdims=True)
+            shares = weights * np.exp(likelihood - top)  # (sensors, populations, levels)
+            by_population = (np.log(shares.sum(axis=2)) + top[..., 0]).sum(axis=0)
+            log += np.logaddexp.reduce(by_population) - math.log(len(by_population))
+        own = shares[0, by_population.argmax()]
         return log, own @ prior.levels / own.sum()
 
     def _by_error(self, counts: Numbers) -> list[tuple[float | None, Numbers]]:
@@ -118,7 +116,7 @@ def distinct(changes: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Indices]:
 
 @cache
 def _table(error: float | None, apart: bool, count: int, shape: Shape) -> tuple[Numbers, Numbers]:
-    """The log chances of no and yes, and each crowd's prior times 1 and times each trait."""
+    """The log chances of no and yes, and each population's prior times 1 and each trait."""
     _, logs, pairs, traits, _ = rate_prior(error, apart, count, shape)
     factors = np.concatenate(([np.ones_like(pairs[0])], traits[: 4 if apart else 2]))
     weights = pairs[:, None] * factors
@@ -134,22 +132,22 @@ def _table(error: float | None, apart: bool, count: int, shape: Shape) -> tuple[
 def _on_sides(counts: Numbers, logs: Numbers, weights: Numbers) -> tuple[Numbers, Numbers]:
     """Each side of a step has one rate, so the sum over pairs is a product of matrices.
 
-    Returns the log of a factor by row, and what is left of the sums, by row, crowd and trait.
+    Returns the log of a factor, (rows,), and the sums over it, (rows, populations, 1 + traits).
     """
-    likely = counts.reshape(-1, 2) @ logs
-    top = likely.max(axis=1, keepdims=True)
-    likely = np.exp(np.maximum(likely - top, -300))
-    sums = np.einsum("rctl,rl->rct", _product(likely[::2], weights), likely[1::2])
+    likelihood = counts.reshape(-1, 2) @ logs
+    top = likelihood.max(axis=1, keepdims=True)
+    likelihood = np.exp(np.maximum(likelihood - top, -300))
+    sums = np.einsum("rctl,rl->rct", _product(likelihood[::2], weights), likelihood[1::2])
     return top[::2, 0] + top[1::2, 0], sums
 
 
 def _on_stairs(counts: Numbers, logs: Numbers, weights: Numbers) -> tuple[Numbers, Numbers]:
     """The same for a gradual change, where each pair of rates has its own chance on each stair."""
-    likely = _product(counts, logs)
-    top = likely.max(axis=1, keepdims=True)
-    likely -= top
-    np.exp(np.maximum(likely, -60, out=likely), out=likely)
-    return top[:, 0].astype(float), _product(likely, weights).astype(float)
+    likelihood = _product(counts, logs)
+    top = likelihood.max(axis=1, keepdims=True)
+    likelihood -= top
+    np.exp(np.maximum(likelihood, -60, out=likelihood), out=likelihood)
+    return top[:, 0].astype(float), _product(likelihood, weights).astype(float)
 
 
 def _product(rows: Numbers, table: Numbers) -> Numbers:

@@ -1,16 +1,16 @@
 """The likelihood of measured numbers, whose noise is skewed, comes in bursts and drifts.
 
 A hypothesis gives a shape s(x) from 0 to 1 and a size d, and leaves the residuals r = y - d s(x).
-No level is ever assumed. Each residual is forecast from the same machine's latest ones:
+No level is assumed. The likelihood is the product of one-step predictive densities (Dawid 1984),
+each a mixture of Student's t densities built from the same machine's latest residuals:
 
-    p(r) = a * bell(r - their mean) + b * sum of w[lag] * bell(r - r[lag]) + c * a wide bell
+    p(r) = a * t7(r - their mean) + b * sum of w[lag] * t3(r - r[lag]) + c * a wide Cauchy density
 
-The first term suits a quiet machine. The second lets the noise be whatever it has lately been, so a
-burst that has been seen once is no surprise. The third bounds what any one number can prove. The
-bells' width and the shares (a, b, c) make up the state of the noise, which is learnt, and may
-change at any test.
+The first term suits a quiet machine. The second is a kernel density estimate, so a burst that has
+been seen once is no surprise. The third bounds what any one number can prove. The scale and the
+weights (a, b, c) are a hidden Markov state, which the forward algorithm sums out (Rabiner 1989).
 
-A rounded number stands for all that round to it, so no bell is narrower than that. Otherwise two
+A rounded number stands for all that round to it, which sets a floor to the scale. Otherwise two
 runs that happen to print the same would prove that the number is exact, and has not changed.
 """
 
@@ -26,15 +26,16 @@ from bisectnet.inference.threshold.places.line import Indices
 
 Singles = NDArray[np.float32]
 
-LAGS = 32
+LAGS = 32  # earlier numbers that a predictive density is built from
 SIZE_RATIO = 1.12  # from one size of change to the next
-# Both in units of the numbers' whole spread.
+# Sizes and scales are in units of the numbers' whole spread. Both priors are uniform on the grid.
 _SIZES = 1.25 / SIZE_RATIO ** np.arange(48)
 SIZES = np.concatenate((-_SIZES, _SIZES[::-1]))
-_WIDTHS = np.append(0.35 / 1.7 ** np.arange(11), 1e-5).astype(np.float32)
+_SCALES = np.append(0.35 / 1.7 ** np.arange(11), 1e-5).astype(np.float32)
+_STATES = len(priors.MIXTURES), len(_SCALES)
+_STATE_PRIOR = np.float32(1 / math.prod(_STATES))
 _BETWEEN_SIZES = (SIZE_RATIO - 1) / 3  # how far a true size may lie from the nearest, as a share
-
-_ROUNDING = 0.4  # in grains: the bell of this width has about the height of one grain's even share
+_ROUNDING = 0.4  # in grains: at this scale the density's peak is about 1 / grain
 
 
 def reruns_agree(numbers: Floats, tests: Floats) -> bool:
@@ -59,72 +60,67 @@ def grain_of(numbers: Floats, tests: Floats) -> float:
 
 def lag_weights(count: int) -> Floats:
     """Of the latest numbers, oldest first."""
-    weights = 1 / (np.arange(count, 0, -1) + priors.RECENCY)
+    weights = 1 / (np.arange(count, 0, -1) + priors.LAG_OFFSET)
     return np.asarray(weights / weights.sum())
 
 
-class Forecasts(NamedTuple):
-    """For each shape and size, how well it has done so far, and the state of the noise."""
+class NoiseFilter(NamedTuple):
+    """A hidden Markov filter of the noise, for each candidate shape and each size."""
 
     sizes: Singles
-    log: Floats  # shape (shapes, sizes)
-    states: Singles  # shape (kinds, widths, shapes, sizes); it sums to 1 over the first two
+    log_likelihood: Floats  # (shapes, sizes)
+    states: Singles  # (mixtures, scales, shapes, sizes); it sums to 1 over the first two
 
     @classmethod
     def new(cls, shapes: int, sizes: Floats = SIZES) -> Self:
-        states = np.broadcast_to(_usual_states(), (*_usual_states().shape[:2], shapes, len(sizes)))
+        states = np.full((*_STATES, shapes, len(sizes)), _STATE_PRIOR)
         return cls(sizes.astype(np.float32), np.zeros((shapes, len(sizes))), states)
 
     def take(self, shapes: Indices) -> Self:
-        return self._replace(log=self.log[shapes], states=self.states.take(shapes, axis=2))
+        return type(self)(self.sizes, self.log_likelihood[shapes], self.states.take(shapes, axis=2))
 
     def after(self, gaps: Floats, rises: Floats, grain: float = 0.0) -> Self:
-        """One number more. `gaps` is it less each of the latest, and `rises` that of each shape."""
-        widths = np.hypot(_WIDTHS, np.float32(_ROUNDING * grain))
+        """Update and predict. `gaps`, (lags,), and `rises`, (shapes, lags), are new less old."""
+        scales = np.hypot(_SCALES, np.float32(_ROUNDING * grain))
         wide = lag_weights(len(gaps)) @ (1 / (1 + (2 * gaps) ** 2)) * 2 / np.pi
-        steady, alike = self._steady(gaps, rises, widths), self._alike(gaps, rises, widths)
+        t7, t3 = self._about_mean(gaps, rises, scales), self._kernel_density(gaps, rises, scales)
         states = np.empty(self.states.shape, np.float32)
-        for k, (a, b, c) in enumerate(priors.NOISES):
-            np.multiply(self.states[k], a * steady + b * alike + np.float32(c * wide), states[k])
-        chance = states.sum(axis=(0, 1))
-        states *= (1 - priors.NEW_NOISE) / chance
-        states += priors.NEW_NOISE * _usual_states()
-        return self._replace(log=self.log + np.log(chance), states=states)
+        for k, (a, b, c) in enumerate(priors.MIXTURES):
+            np.multiply(self.states[k], a * t7 + b * t3 + np.float32(c * wide), states[k])
+        predictive = states.sum(axis=(0, 1))
+        states *= (1 - priors.NOISE_SWITCH) / predictive
+        states += np.float32(priors.NOISE_SWITCH) * _STATE_PRIOR
+        return self._replace(log_likelihood=self.log_likelihood + np.log(predictive), states=states)
 
-    def _steady(self, gaps: Floats, rises: Floats, widths: Singles) -> Singles:
-        """Student's bell with 7 degrees of freedom. Shape (widths, shapes, sizes)."""
-        weights = priors.MEMORY ** np.arange(len(gaps), 0, -1)
+    def _about_mean(self, gaps: Floats, rises: Floats, scales: Singles) -> Singles:
+        """The first term, about the discounted mean. Shape (scales, shapes, sizes)."""
+        weights = priors.DISCOUNT ** np.arange(len(gaps), 0, -1)
         weights /= weights.sum()
         expected = (rises @ weights).astype(np.float32)[:, None] * self.sizes
-        variance = np.float32(1 + weights @ weights) * widths[:, None, None] ** 2
+        variance = np.float32(1 + weights @ weights) * scales[:, None, None] ** 2
         variance = variance + (_BETWEEN_SIZES * expected) ** 2
         base = variance / (variance + (np.float32(gaps @ weights) - expected) ** 2 / 7)
         base *= np.maximum(base, 1e-6, out=base)  # or its power would be too small to be quick
-        return np.asarray(0.385 * base * base / np.sqrt(variance))
+        return np.asarray(0.385 * base * base / np.sqrt(variance))  # t7's constant
 
-    def _alike(self, gaps: Floats, rises: Floats, widths: Singles) -> Singles:
-        """Student's bell with 3, about each of the latest. The more precise of them count more."""
+    def _kernel_density(self, gaps: Floats, rises: Floats, scales: Singles) -> Singles:
+        """The second term, in the same shape. Kernels are also weighted by their precision."""
         values, which = np.unique(rises, return_inverse=True)
-        if len(values) > 3:  # not steps, so each shape needs bells of its own
-            bells, trust = self._bells(gaps, rises, widths)
+        if len(values) > 3:  # not steps, so each shape needs kernels of its own
+            peaks, weight = self._kernels(gaps, rises, scales)
             weights = lag_weights(len(gaps)).astype(np.float32)
-            return np.asarray((bells @ weights) / (trust @ weights)).transpose(0, 2, 1)
-        bells, trust = self._bells(gaps, values[:, None], widths)
+            return np.asarray((peaks @ weights) / (weight @ weights)).transpose(0, 2, 1)
+        peaks, weight = self._kernels(gaps, values[:, None], scales)
         chosen = which.reshape(rises.shape)[:, None] == np.arange(len(values))[:, None]
         weights = (chosen * lag_weights(len(gaps))).astype(np.float32)
-        total = weights.reshape(len(rises), -1) @ bells.reshape(*bells.shape[:2], -1).swapaxes(1, 2)
-        return np.asarray(total / (weights.sum(axis=2) @ trust[..., 0].swapaxes(1, 2)))
+        total = weights.reshape(len(rises), -1) @ peaks.reshape(*peaks.shape[:2], -1).swapaxes(1, 2)
+        return np.asarray(total / (weights.sum(axis=2) @ weight[..., 0].swapaxes(1, 2)))
 
-    def _bells(self, gaps: Floats, rises: Floats, widths: Singles) -> tuple[Singles, Singles]:
-        """Each bell's height times its trust, and the trust. Shape (widths, sizes, rises, lags)."""
+    def _kernels(self, gaps: Floats, rises: Floats, scales: Singles) -> tuple[Singles, Singles]:
+        """Each kernel's density times its weight, and the weight: (scales, sizes, rises, lags)."""
         expected = self.sizes[:, None, None] * rises.astype(np.float32)
-        own = widths[:, None, None, None] ** 2
+        own = scales[:, None, None, None] ** 2
         variance = own + (_BETWEEN_SIZES * expected) ** 2
         base = variance / (variance + (gaps.astype(np.float32) - expected) ** 2 / 3)
-        trust = own / variance
-        return np.asarray(base * base * (0.3676 * trust / np.sqrt(variance))), np.asarray(trust)
-
-
-def _usual_states() -> Singles:
-    count = len(priors.NOISES), len(_WIDTHS)
-    return np.full((*count, 1, 1), 1 / (count[0] * count[1]), np.float32)
+        weight = own / variance
+        return np.asarray(base * base * (0.3676 * weight / np.sqrt(variance))), np.asarray(weight)

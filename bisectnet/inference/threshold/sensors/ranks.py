@@ -1,4 +1,4 @@
-"""What ranks say of two groups of numbers, in pairs that ran too close in time for any drift."""
+"""The sign test (Dixon and Mood 1946), on pairs that ran too close in time for any drift."""
 
 import math
 from statistics import NormalDist
@@ -11,7 +11,7 @@ from bisectnet.inference.threshold.places.line import Indices
 
 
 def pairs(machines: Indices, lower: NDArray[np.bool_], upper: NDArray[np.bool_]) -> Indices:
-    """Rows of a lower and an upper number that one machine gave one after the other."""
+    """Shape (pairs, 2): the rows of a lower and an upper number that one machine gave in turn."""
     found, waiting = [], dict[int, int]()
     for k in (lower | upper).nonzero()[0].tolist():
         if (j := waiting.pop(machines[k], None)) is None or upper[j] == upper[k]:
@@ -22,13 +22,13 @@ def pairs(machines: Indices, lower: NDArray[np.bool_], upper: NDArray[np.bool_])
 
 
 def median_gap(paired: Floats, confidence: float) -> tuple[float, float, float]:
-    """With the ends of its interval, by the sign test."""
+    """With its confidence interval, by the normal approximation. `paired`: (pairs, 2)."""
     gaps, score = np.sort(np.diff(paired)[:, 0]), NormalDist().inv_cdf((1 + confidence) / 2)
     outside = max(math.floor((len(gaps) - score * math.sqrt(len(gaps)) - 1) / 2), 0)
     return float(np.median(gaps)), float(gaps[outside]), float(gaps[-1 - outside])
 
 
 def sign_score(paired: Floats) -> float:
-    """The normal score with which one side is the higher. Ties count for neither."""
+    """The z-score with which one side is the higher. Ties count for neither."""
     signs = np.sign(np.diff(paired))
     return float(abs(signs.sum()) / math.sqrt(max(abs(signs).sum(), 1)))

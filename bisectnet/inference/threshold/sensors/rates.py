@@ -1,8 +1,8 @@
-"""What is believed of a sensor's two rates of yes before it has answered. priors.py says why.
+"""The discrete prior of a sensor's two rates of yes. priors.py has its weights, and their reasons.
 
 `below` is the rate far below the threshold and `above` the rate far above it. Both lie on levels
-that are evenly spaced in arcsin(sqrt(rate)), which is Jeffreys' prior. To those come 0 and 1, and
-then the stated error and its complement, or else a fair coin's two halves.
+that are evenly spaced in arcsin(sqrt(rate)), as in the prior of Jeffreys (1946). To those come 0,
+1, and then the stated error and its complement, or else a fair coin's two halves.
 """
 
 from functools import cache
@@ -21,38 +21,36 @@ NEVER = 1e-12  # stands for a rate of 0, so that logarithms stay finite
 class RatePrior(NamedTuple):
     levels: Floats
     logs: Floats  # shape (2, levels): the log chances of no and of yes
-    pairs: Floats  # shape (crowds, levels of below, levels of above); each crowd sums to 1 at most
+    pairs: Floats  # shape (populations, below, above); each population sums to 1 at most
     traits: Floats  # shape (4, levels, levels): below, above, whether lying, whether unrelated
-    unvarying: Floats  # shape (crowds, levels): the one rate, if there is no threshold
+    unvarying: Floats  # shape (populations, levels): the one rate, if there is no threshold
 
 
 @cache
 def rate_prior(error: float | None, apart: bool, count: int, shape: Shape) -> RatePrior:
-    """On `count` inner levels. With `apart`, a sensor whose rates are unknown is one of a crowd."""
+    """On `count` inner levels. With `apart`, unknown rates have a hierarchical prior."""
     inner = np.sin((np.arange(count) + 0.5) * np.pi / 2 / count) ** 2
     given = 0.5 if error is None else max(error, NEVER)
     levels = np.concatenate(([NEVER], inner, [1 - NEVER, given, 1 - given]))
     below, above = np.meshgrid(levels, levels, indexing="ij")
-    spacing = np.pad(np.sqrt(inner * (1 - inner)), (1, 3))
-    spacing /= spacing.sum()
+    uniform = np.pad(np.sqrt(inner * (1 - inner)), (1, 3))
+    uniform /= uniform.sum()
     misstated = priors.MISSTATED_ZERO if error == 0 else priors.MISSTATED
-    flat = (1 - 2 * priors.UNVARYING) * misstated / priors.MISSTATED * spacing
+    flat = (1 - 2 * priors.UNVARYING) * misstated / priors.MISSTATED * uniform
     flat[[0, -3]] = priors.UNVARYING
     honest, unvarying = _honest(inner, shape), [flat]
     if error is not None:
-        crowds = [misstated * honest * (below < 0.5)]
-        crowds[0][-2, -1] = 1 - misstated
+        pairs = [misstated * honest * (below < 0.5)]
+        pairs[0][-2, -1] = 1 - misstated
     elif apart:
         usual = priors.HONEST * honest + priors.LYING * honest.T + priors.UNRELATED * np.diag(flat)
-        crowds = [s * usual + (1 - s) * _weak(levels, spacing, gap) for s, gap in priors.CROWDS]
+        pairs = [s * usual + (1 - s) * _weak(levels, uniform, gap) for s, gap in priors.POPULATIONS]
         unvarying.append(np.eye(len(levels))[-1])  # all are coins
     else:
-        crowds = [honest]
-    traits, logs = (
-        np.array([below, above, below > above, below == above]),
-        np.log([1 - levels, levels]),
-    )
-    return RatePrior(levels, logs, np.array(crowds), traits, np.array(unvarying))
+        pairs = [honest]
+    traits = np.array([below, above, below > above, below == above])
+    logs = np.log([1 - levels, levels])
+    return RatePrior(levels, logs, np.array(pairs), traits, np.array(unvarying))
 
 
 def _honest(inner: Floats, shape: Shape) -> Floats:
@@ -68,9 +66,9 @@ def _honest(inner: Floats, shape: Shape) -> Floats:
     return np.pad(pairs, (0, 2))
 
 
-def _weak(levels: Floats, spacing: Floats, typical_gap: float) -> Floats:
+def _weak(levels: Floats, uniform: Floats, typical_gap: float) -> Floats:
     """A sensor that errs both ways at one rate. Gaps below the smallest level count as coins."""
     pairs, lower = np.zeros((len(levels),) * 2), np.arange(1, len(levels) // 2 - 2)
-    pairs[lower, -3 - lower] = spacing[lower] * np.exp((2 * levels[lower] - 1) / typical_gap)
-    pairs[-2, -1] = spacing.max()
+    pairs[lower, -3 - lower] = uniform[lower] * np.exp((2 * levels[lower] - 1) / typical_gap)
+    pairs[-2, -1] = uniform.max()
     return np.asarray(pairs / pairs.sum())
