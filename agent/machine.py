@@ -276,20 +276,17 @@ class Agent(Member):
         if self._standing:
             learner.note_cost(own.query, self._standing.cost)
         learner.update(own, self._heard)
-        estimate, found = learner.report()
-        if self._outstanding:
-            found = found | learner.at_worst(own, self._outstanding)
         report = Report(
             learner.space.value(own.query),
             own.answer,
             own.untestable,
-            *estimate,
             heard=tuple(sorted(self._heard)),
             rejoined=self._rejoined,
             sent_bytes=0,  # these two are the endpoint's to fill in
             counts={},
-            findings=found,
             number=own.number,
+            **learner.report(),
+            at_worst=learner.at_worst(own, self._outstanding) if self._outstanding else None,
         )
         self._heard = {}
         self._reported = [self.tell(Step(report, self._standing) if self._standing else report)]

@@ -112,5 +112,6 @@ def _replayed(record: Record) -> Iterator[tuple[int, int, Report]]:
     for round in replay:
         for agent, report in record.reports(round).items():
             learner = replay.learners[agent]
-            findings = learner.report()[1] if round == last or record.plan.search.further else {}
-            yield round, agent, report._replace(**learner.estimate()._asdict(), findings=findings)
+            whole = round == last or record.plan.search.further
+            now = learner.report() if whole else learner.estimate()._asdict()
+            yield round, agent, report._replace(**now)

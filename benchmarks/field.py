@@ -168,7 +168,7 @@ def trust(trials=40, positions=None):
             holds.append(held(run.converge()).mean())
             rounds.append(run.round)
             for agent, learner in zip(plan.agents, run.learners, strict=True):
-                if "false_yes" in (found := learner.report()[1]):
+                if "false_yes" in (found := learner.report()["findings"]):
                     true = run.scene.rates(agent.source, agent.position, 1)[0]
                     rates.append((true, (found["false_yes"] + found["false_no"]) / 2))
         print(f"error {error}: median {np.median(rounds):g} rounds, held {np.mean(holds):.1%}")

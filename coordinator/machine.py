@@ -42,7 +42,7 @@ from bisectnet.protocol.messages import (
     Stop,
     Unreached,
 )
-from bisectnet.record.progress import RunStatus, has_sound_box
+from bisectnet.record.progress import RunStatus
 from bisectnet.wording.absences import duration
 
 from .attendance import Attendance
@@ -355,7 +355,7 @@ class Coordinator:
         else:
             report = body.report if isinstance(body, Step) else body
             neighbours = set(report.heard).issubset(self._plan.agents[agent].hears)
-            if not (neighbours and has_sound_box(report, self._plan.search.dimensions)):
+            if not (neighbours and len(report.sides) == self._plan.search.dimensions):
                 return self._reject("invalid")
             barrier.report(agent, report, now)
             if isinstance(body, Step):

@@ -47,7 +47,10 @@ class Lockstep:
             offsets = self.offsets()
             narrow = (offsets[..., 3] - offsets[..., 2]).max() <= self.plan.stop.tolerance
             if self.round == self.plan.stop.rounds or (
-                narrow and not any(stance(learner.report()[1]).unsure for learner in self.learners)
+                narrow
+                and not any(
+                    stance(learner.report()["findings"]).unsure for learner in self.learners
+                )
             ):
                 return offsets
 

@@ -9,7 +9,6 @@ from itertools import chain, repeat
 from bisectnet.plan.resolved import Prior, Search
 
 AXIS_NAMES = "xyz"
-BOX = "bisectnet.box"  # in a report's findings: the median, mean, low and high along each axis
 _GOLDEN, _SILVER = 0x9E3779B9, 0x6A09E667  # the fractions of those ratios, in 32 bits
 
 

@@ -61,6 +61,14 @@ class Report(NamedTuple):
     counts: dict[str, int]  # messages rejected and faults injected since its last report
     findings: dict[str, Any]
     number: float | None = None  # that came with the answer
+    # These two travel among the findings; see folding.py.
+    box: tuple[tuple[float, float, float, float], ...] = ()  # of several axes, each one's estimate
+    at_worst: dict[str, Any] | None = None  # a WorstCase, and the `agents` whose tests it is for
+
+    @property
+    def sides(self) -> tuple[tuple[float, float, float, float], ...]:
+        """The median, mean, low and high along each axis."""
+        return self.box or ((self.median, self.mean, self.low, self.high),)
 
 
 class Step(NamedTuple):

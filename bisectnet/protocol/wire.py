@@ -14,6 +14,7 @@ import numpy as np
 
 from bisectnet.belief import MIN_WIDTH, Belief, least, most
 from bisectnet.protocol.field_checks import field_check
+from bisectnet.protocol.folding import folded, unfolded
 from bisectnet.protocol.messages import Body, Message, Report, Standing, Step
 
 VERSION = 1
@@ -42,7 +43,10 @@ def encode(message: Message) -> bytes:
     body = message.body
     packer = msgpack.Packer(default=_pack_extension, buf_size=16384)
     head = _NAMES[type(body)], message.run, message.sender, message.incarnation, message.round
-    fields = (_trimmed(body.report), body.question) if type(body) is Step else _trimmed(body)
+    if type(body) is Step:
+        fields = _trimmed(folded(body.report)), body.question
+    else:
+        fields = _trimmed(folded(body) if type(body) is Report else body)
     packed: bytes = packer.pack(head + fields)
     if len(packed) + _HEADER.size > MAX_FRAME_BYTES:
         raise ValueError(f"a message of {len(packed)} bytes is over the limit, {MAX_FRAME_BYTES}")
@@ -91,9 +95,11 @@ def _trimmed(body: Any) -> Any:
 
 
 def _filled(body: Any, fields: Any) -> Any:
-    if (lacking := len(body._fields) - len(fields)) <= 0:
-        return fields
-    return (*fields, *list(body._field_defaults.values())[-lacking:])
+    if (lacking := len(body._fields) - len(fields)) > 0:
+        fields = (*fields, *list(body._field_defaults.values())[-lacking:])
+    if body is Report and (report := Report._make(fields)).findings:
+        return tuple(report._replace(**unfolded(report.findings)))
+    return fields
 
 
 def _pack_extension(value: object) -> object:

@@ -1,17 +1,20 @@
-"""Every agent's box, and the simulated target, round by round. One axis gives boxes of one side."""
+"""Every agent's box and the target, round by round, and how well the one followed the other."""
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bisectnet.belief import Floats
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
-from bisectnet.record.database import Record
+
+if TYPE_CHECKING:
+    from bisectnet.record.database import Record
 
 
-def boxes(record: Record, first: int = 1, last: int | None = None) -> Floats:
+def boxes(record: "Record", first: int = 1, last: int | None = None) -> Floats:
     """Shape (rounds, agents, axes, 4): median, mean, low and high. NaN where an agent was down."""
     plan, last = record.plan, record.rounds if last is None else last
     dimensions = plan.search.dimensions
@@ -34,27 +37,45 @@ def targets(plan: Plan, last: int, first: int = 1) -> Floats:
     return np.fromiter(points, np.dtype((float, (plan.search.dimensions,))))
 
 
-def tracking_score(record: Record) -> dict[str, Any]:
-    """How far the live agents' medians were from the target, and how often their boxes held it.
+@dataclass
+class Score:
+    """How far the live agents' medians were from the target, and how often their boxes held it."""
+
+    from_round: int = 0  # the first that was scored
+    scored: int = 0  # agents' reports
+    squares: float = 0.0
+    held: int = 0
+
+    def count(self, first: int, offsets: Floats) -> None:
+        """`offsets` are `boxes` less the target, from the round `first` on."""
+        medians, _, lows, highs = np.moveaxis(offsets, 3, 0)
+        self.from_round = self.from_round or first
+        self.scored += int(np.isfinite(medians[..., 0]).sum())
+        self.squares += float(np.nansum(medians**2))
+        self.held += int(((lows <= 0) & (highs >= 0)).all(axis=2).sum())
+
+    def tracking(self, unit: float = 1.0) -> dict[str, Any] | None:
+        if not self.scored:
+            return None
+        rmse, coverage = unit * math.sqrt(self.squares / self.scored), self.held / self.scored
+        return {"rmse": rmse, "coverage": coverage, "from_round": self.from_round}
+
+
+def tracking_score(record: "Record") -> dict[str, Any] | None:
+    """The score of a run that keeps no running one, since it has no period to settle by.
 
     The first rounds go to finding the target, and would swamp the error of following it. So the
     score begins once the boxes are as small as in the run's median round, whatever they hold.
     """
-    plan, rounds = record.plan, record.rounds
-    stride, parts = max(50_000 // len(plan.agents), 1), []
+    plan, rounds, score = record.plan, record.rounds, Score()
+    stride = max(50_000 // len(plan.agents), 1)
     unit = plan.search.high - plan.search.low  # keeps the squares within the floats' range
-    for first in range(1, rounds + 1, stride):
+    widths = "SELECT avg(high - low) FROM {} GROUP BY round ORDER BY round"
+    rows = record.connection.execute(widths.format("sides" if plan.search.further else "steps"))
+    if not len(sizes := np.array([size for (size,) in rows])):
+        return None
+    for first in range(int((sizes <= np.median(sizes)).argmax()) + 1, rounds + 1, stride):
         last = min(first + stride - 1, rounds)
-        offsets = (boxes(record, first, last) - targets(plan, last, first)[:, None, :, None]) / unit
-        medians, _, lows, highs = np.moveaxis(offsets, 3, 0)
-        held = ((lows <= 0) & (highs >= 0)).all(axis=2)
-        each = np.isfinite(medians[..., 0]), (medians**2).sum(2), held, (highs - lows).sum(2)
-        parts.append(np.nansum(each, axis=2))
-    alive, squares, held, sizes = np.concatenate(parts, axis=1)
-    start = int((sizes / alive <= np.median(sizes / alive)).argmax())
-    count = alive[start:].sum()
-    return {
-        "rmse": math.sqrt(squares[start:].sum() / count) * unit,
-        "coverage": float(held[start:].sum() / count),
-        "from_round": start + 1,
-    }
+        offsets = boxes(record, first, last) - targets(plan, last, first)[:, None, :, None]
+        score.count(first, offsets / unit)
+    return score.tracking(unit)

@@ -6,6 +6,7 @@ Each round is one transaction, so a record cut off at any instant holds whole ro
 import json
 import secrets
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +15,9 @@ from typing import Any, NamedTuple, Self
 from bisectnet.errors import InputError
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import NEWEST_FORMAT, format_of
-from bisectnet.plan.axes import BOX
 from bisectnet.plan.clock import LAPSE, Clock
 from bisectnet.plan.resolved import Plan
+from bisectnet.protocol.folding import folded
 from bisectnet.protocol.messages import Past, Report, Standing
 
 from .sqlite_file import SqliteFile, explained, remove_logs, unreadable
@@ -135,7 +136,7 @@ class Record:
             )
             for agent, r in sorted(reports.items())
         ]
-        findings = [(agent, json.dumps(r.findings)) for agent, r in reports.items() if r.findings]
+        findings = [(i, json.dumps(f)) for i, r in reports.items() if (f := folded(r).findings)]
         numbers = [(r.number, round, agent) for agent, r in reports.items() if r.number is not None]
         with self._file.transaction() as connection:
             connection.execute("INSERT INTO rounds VALUES (?, ?)", (round, seconds))
@@ -175,9 +176,10 @@ class Record:
                     store_boxes(connection, round, {agent: r})
                 if round == last:
                     connection.execute("DELETE FROM findings WHERE agent = ?", (agent,))
-                if round == last and r.findings:
-                    found = agent, json.dumps(r.findings)
-                    connection.execute("INSERT INTO findings VALUES (?, ?)", found)
+                if round == last and (found := folded(r).findings):
+                    connection.execute(
+                        "INSERT INTO findings VALUES (?, ?)", (agent, json.dumps(found))
+                    )
             connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
             connection.execute(f"PRAGMA user_version = {format_of(self.plan)}")
 
@@ -261,14 +263,13 @@ class Record:
             raise InputError(gap)
 
     def reports(self, round: int) -> dict[int, Report]:
-        """One round's reports by agent. Only the last round's carry findings other than the box."""
-        findings = self.findings() if round == self.rounds else {}
-        if self.plan.search.further and not findings:
-            sides = self.connection.execute("SELECT * FROM sides WHERE round = ?", (round,))
-            for _, agent, _, *side in sides:
-                findings.setdefault(agent, {BOX: []})[BOX].append(side)
+        """One round's reports by agent. Only the last round's carry findings."""
+        findings, boxes = self.findings() if round == self.rounds else {}, defaultdict(list)
+        if self.plan.search.further:
+            for side in self.connection.execute("SELECT * FROM sides WHERE round = ?", (round,)):
+                boxes[side[1]].append(side[3:])
         rows = self.connection.execute("SELECT * FROM steps WHERE round = ?", (round,))
-        return {row[1]: report_of(row, findings.get(row[1], {})) for row in rows}
+        return {r[1]: report_of(r, findings.get(r[1], {}), tuple(boxes[r[1]])) for r in rows}
 
     def questions(self, round: int) -> dict[int, Standing]:
         """Where each question stood in one round; empty in lockstep, unless answers had costs."""
@@ -314,11 +315,11 @@ class Record:
 
     def last_report(self, agent: int) -> Report | None:
         row = self.connection.execute(
-            "SELECT * FROM steps WHERE round IN (SELECT round FROM rounds WHERE round > ?)"
+            "SELECT round FROM steps WHERE round IN (SELECT round FROM rounds WHERE round > ?)"
             " AND agent = ? ORDER BY round DESC LIMIT 1",
             (self._forgotten, agent),
         ).fetchone()
-        return report_of(row, {}) if row else None
+        return self.reports(row[0])[agent] if row else None
 
     def past(self, agent: int, limit: int = 100_000) -> Past:
         """The agent's own latest answers, oldest first. Sensors have no use for old ones."""
@@ -346,6 +347,7 @@ class Record:
         return last_no, first_yes
 
     def findings(self) -> dict[int, dict[str, Any]]:
+        """Each agent's latest, folded."""
         rows = self.connection.execute("SELECT * FROM findings")
         return {agent: json.loads(text) for agent, text in rows}
 

@@ -20,7 +20,7 @@ from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import Estimate
 from bisectnet.record.database import Record
 from bisectnet.record.output_folder import spreadsheet_safe
-from bisectnet.record.progress import Progress, box_of, progress
+from bisectnet.record.progress import Progress, progress
 
 _TAIL_BYTES = 1 << 18  # more than a round's rows
 _ROW = re.compile(rb'\n(?:\{"round": )?(\d+),')
@@ -77,7 +77,7 @@ class Feeds:
             known = plan.motion.is_known(t)
             target = Scene.of(plan).target_at(t) if known else [None] * plan.search.dimensions
         for i, report in self._record.reports(t).items():
-            first, *further = box_of(report)
+            first, *further = report.sides
             answer = None if report.answer is None else int(report.answer)
             row = [t, spreadsheet_safe(plan.agents[i].id), report.query, answer, *first]
             row += [len(report.heard), round(self._record.clock.time(t), 6), report.number]

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bisectnet.plan.axes import BOX, axis_asked
+from bisectnet.plan.axes import axis_asked
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import space_of
+from bisectnet.protocol.folding import unfolded
 from bisectnet.protocol.messages import Report
 from bisectnet.record.absences import absences
 from bisectnet.record.boxes import tracking_score
@@ -20,8 +21,7 @@ from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
 from bisectnet.record.feeds import Feeds
 from bisectnet.record.output_folder import replacing, spreadsheet_safe
-from bisectnet.record.progress import Value, along_axes, as_value, at_worst, box_of, progress
-from bisectnet.rules.findings import AT_WORST
+from bisectnet.record.progress import Value, along_axes, as_value, at_worst, progress
 from bisectnet.wording.price import price
 
 _ESTIMATES = ("median", "mean", "low", "high")
@@ -125,16 +125,14 @@ def summarize(record: Record) -> dict[str, Any]:
     if plan.target is not None:
         summary["target"] = as_value([number(x) for x in Scene.of(plan).target_at(rounds)])
     sums = record.sums()
-    if sums and plan.target is not None:
-        summary["tracking"] = sums.tracking()
-    elif is_tracking(plan):
-        summary["tracking"] = tracking_score(record) if rounds else None
+    if is_tracking(plan) or (sums and plan.target is not None):
+        summary["tracking"] = sums.tracking() if sums else tracking_score(record)
     agents = {}
     for index, agent in enumerate(plan.agents):
         entry: dict[str, Any] = dict.fromkeys(_ESTIMATES)
-        found = {key: value for key, value in findings.get(index, {}).items() if key != AT_WORST}
+        found = unfolded(findings.get(index, {}))["findings"]
         if report := last.get(index) or record.last_report(index):
-            columns = zip(*found.pop(BOX, None) or box_of(report), strict=True)
+            columns = zip(*report.sides, strict=True)
             entry = dict(zip(_ESTIMATES, map(as_value, columns), strict=True))
         agents[agent.id] = entry | {"alive": index in last} | ({"findings": found} if found else {})
     queries, answers, seconds = _totals(record)

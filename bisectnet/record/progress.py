@@ -5,10 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import chain, repeat
 from typing import Any, Literal, NamedTuple
 
-from bisectnet.plan.axes import BOX
 from bisectnet.plan.resolved import StopRule
 from bisectnet.protocol.messages import Report
-from bisectnet.rules.findings import AT_WORST, stance
+from bisectnet.rules.findings import stance
 
 RunStatus = Literal["converged", "round_limit", "untestable", "interrupted", "failed"]
 Value = float | Any  # a list of floats with several axes; code for one axis need not check
@@ -32,24 +31,9 @@ def as_value(numbers: Sequence[float]) -> Value:
     return list(numbers) if len(numbers) > 1 else numbers[0]
 
 
-def box_of(report: Report) -> Sequence[Sequence[float]]:
-    """The agent's median, mean, low and high along each axis."""
-    return report.findings.get(BOX) or ((report.median, report.mean, report.low, report.high),)
-
-
-def has_sound_box(report: Report, dimensions: int) -> bool:
-    """Whether a peer's report holds a box exactly if the search has several axes."""
-    box = report.findings.get(BOX)
-    if dimensions == 1 or type(box) is not tuple:
-        return dimensions == 1 and box is None
-    return len(box) == dimensions and all(
-        type(side) is tuple and list(map(type, side)) == [float] * 4 for side in box
-    )
-
-
 def at_worst(report: Report, testing: Collection[int]) -> Report | None:
     """The report as it would be if these agents' open tests did their worst, if it says so."""
-    match report.findings.get(AT_WORST):
+    match report.at_worst:
         case {"low": float(low), "high": float(high), "agents": [*agents], **rest}:
             if all(agent in agents for agent in testing):
                 found = report.findings | {"within_zone": rest.get("within_zone")}
@@ -59,7 +43,7 @@ def at_worst(report: Report, testing: Collection[int]) -> Report | None:
 
 def progress(round: int, reports: Mapping[int, Report], discrete: bool) -> Progress:
     by_axis = []
-    for sides in zip(*map(box_of, reports.values()), strict=True):
+    for sides in zip(*(report.sides for report in reports.values()), strict=True):
         medians, _, lows, highs = zip(*sides, strict=True)
         below, above = statistics.median_low(medians), statistics.median_high(medians)
         middle = below if discrete or below == above else below / 2 + above / 2
@@ -72,7 +56,7 @@ def _narrow(report: Report, within_zone: Sequence[bool], stop: StopRule) -> bool
     return all(
         stop.is_met(low, high, zoned)
         for (_, _, low, high), zoned in zip(
-            box_of(report), chain(within_zone, repeat(False)), strict=False
+            report.sides, chain(within_zone, repeat(False)), strict=False
         )
     )
 

@@ -1,22 +1,23 @@
 """The running sums of a run with sensors. It may go on for days, so no one reads it whole."""
 
 import json
-import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
-from bisectnet.plan.axes import BOX
+import numpy as np
+
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
 from bisectnet.protocol.messages import Report
+from bisectnet.record.boxes import Score
 
 SETTLING_SECONDS = 5.0  # go to finding the target, and are not scored
 
 
 @dataclass
-class Sums:
+class Sums(Score):
     queries: int = 0
     answers: int = 0
     heard: int = 0
@@ -24,10 +25,6 @@ class Sums:
     bytes: int = 0
     seconds: float = 0.0
     counts: dict[str, int] = field(default_factory=dict)
-    from_round: int = 0  # the first that was scored
-    scored: int = 0  # agents' reports
-    squares: float = 0.0
-    held: int = 0
 
     @classmethod
     def read(cls, text: str | None) -> Self:
@@ -46,19 +43,10 @@ class Sums:
             self.published += report.sent_bytes > 0
             self.bytes += report.sent_bytes
             counts.update(report.counts)
-            if target:
-                sides = list(zip(target, report.findings[BOX], strict=True))
-                self.from_round = self.from_round or round
-                self.scored += 1
-                self.squares += sum((side[0] - x) ** 2 for x, side in sides)
-                self.held += all(side[2] <= x <= side[3] for x, side in sides)
         self.counts = dict(counts)
-
-    def tracking(self) -> dict[str, Any] | None:
-        if not self.scored:
-            return None
-        rmse, coverage = math.sqrt(self.squares / self.scored), self.held / self.scored
-        return {"rmse": rmse, "coverage": coverage, "from_round": self.from_round}
+        if target and reports:
+            boxes = np.array([[report.sides for _, report in sorted(reports.items())]])
+            self.count(round, boxes - np.array(target)[:, None])
 
 
 def _scored_target(plan: Plan, round: int) -> tuple[float, ...] | None:

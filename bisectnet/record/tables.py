@@ -9,7 +9,8 @@ import sqlite3
 from collections.abc import Mapping
 from typing import Any
 
-from bisectnet.plan.axes import BOX
+from bisectnet.plan.space import Estimate
+from bisectnet.protocol.folding import unfolded
 from bisectnet.protocol.messages import Report
 
 TABLES = """
@@ -44,7 +45,7 @@ def store_boxes(connection: sqlite3.Connection, round: int, reports: Mapping[int
     sides = [
         (round, agent, axis, *side)
         for agent, report in reports.items()
-        for axis, side in enumerate(report.findings[BOX])
+        for axis, side in enumerate(report.box)
     ]
     connection.executemany("REPLACE INTO sides VALUES (?, ?, ?, ?, ?, ?, ?)", sides)
 
@@ -53,22 +54,17 @@ def answer_of(stored: int | None) -> bool | None:
     return None if stored is None else bool(stored)
 
 
-def report_of(row: tuple[Any, ...], findings: dict[str, Any]) -> Report:
-    query, answer, untestable, median, mean, low, high, heard, rejoined, sent, counts = row[2:13]
+def report_of(row: tuple[Any, ...], findings: dict[str, Any], box: Any) -> Report:
+    (query, answer, untestable), (heard, rejoined, sent, counts) = row[2:5], row[9:13]
     return Report(
-        *(
-            math.nan if query is None else query,
-            answer_of(answer),
-            bool(untestable),
-            median,
-            mean,
-            low,
-            high,
-        ),
+        math.nan if query is None else query,
+        answer_of(answer),
+        bool(untestable),
+        **dict(zip(Estimate._fields, row[5:9], strict=True)),
         heard=tuple(map(int, heard.split())),
         rejoined=bool(rejoined),
         sent_bytes=sent,
         counts=json.loads(counts) if counts else {},
-        findings=findings,
+        **unfolded(findings) | {"box": box},
         number=row[13] if row[13:] else None,
     )

@@ -12,8 +12,6 @@ from bisectnet.plan.axes import AXIS_NAMES
 from bisectnet.rules.base import RuleContext
 from bisectnet.wording.findings import sentence
 
-AT_WORST = "at_worst"  # a WorstCase as a table, with the `agents` whose tests it allows for
-
 
 class Stance(NamedTuple):
     """What an agent's findings say about ending the run."""

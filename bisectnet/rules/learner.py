@@ -11,12 +11,12 @@ from typing import Any
 from bisectnet.errors import BisectnetError
 from bisectnet.inference.estimator import Estimator, Turn, estimators_for
 from bisectnet.inference.evidence import table
-from bisectnet.plan.axes import BOX, axis_asked, staggered
+from bisectnet.plan.axes import axis_asked, staggered
 from bisectnet.plan.clock import Clock
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import Estimate, Space
 from bisectnet.rules.base import Observation, Rule, as_rows
-from bisectnet.rules.findings import AT_WORST, combined
+from bisectnet.rules.findings import combined
 from bisectnet.rules.runner import RuleRunner
 
 _KEPT_LAPSES = 512  # as many as the rounds for which relay keeps answers
@@ -141,8 +141,8 @@ class Learner:
         """Along the first axis of the subject."""
         return self.estimator.box()[0]
 
-    def report(self) -> tuple[Estimate, dict[str, Any]]:
-        """`estimate`, and the findings. With several axes, those also carry the agent's box."""
+    def report(self) -> dict[str, Any]:
+        """The fields of a Report that say what the agent believes."""
         if not self._several:
             box, found = self._asked.report()
             own = box[0]
@@ -150,26 +150,25 @@ class Learner:
             each = [s.report() if s.has_stepped else (s.estimator.box(), {}) for s in self.subjects]
             box, found = [sides[0] for sides, _ in each], combined([found for _, found in each])
             own = box[self.subjects.index(self._asked)]
-        if len(box) > 1:
-            found = found | {BOX: tuple(tuple(map(float, side)) for side in box)}
-        return own, found
+        sides = tuple(tuple(map(float, side)) for side in box) if len(box) > 1 else ()
+        return own._asdict() | {"findings": found, "box": sides}
 
     def at_worst(
         self, own: Observation, in_flight: Sequence[tuple[int, int, float]]
-    ) -> dict[str, Any]:
-        """To add to the findings, after a round that began with these questions and asked no other.
+    ) -> dict[str, Any] | None:
+        """The worst case, after a round that began with these questions and asked no other.
 
         Each is an agent, a round and a value. The others are taken to have this agent's error rate.
         """
         if self._several or (done := self.rule._origins_learnt(own.round)) is None:
-            return {}
+            return None
         if not (waiting := {i: x for i, _, x in in_flight if i not in done}):
-            return {}
+            return None
         asked = (Observation(own.round, self.space.coordinate(x), False) for x in waiting.values())
         rows = table(list(as_rows(asked, self.rule.context)))
         rows["origin"] = list(waiting)
         worst = self.estimator.worst_case(rows)
-        return {AT_WORST: worst._asdict() | {"agents": list(waiting)}} if worst else {}
+        return worst._asdict() | {"agents": list(waiting)} if worst else None
 
     def failure(self, problem: str) -> BisectnetError:
         return self._asked.failure(problem)

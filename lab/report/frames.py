@@ -13,7 +13,7 @@ from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import space_of
 from bisectnet.protocol.messages import Report
 from bisectnet.record.database import Record
-from bisectnet.record.progress import along_axes, as_value, box_of, progress
+from bisectnet.record.progress import along_axes, as_value, progress
 
 MAX_FRAMES = 300
 MAX_LINKS = 40_000  # drawn one by one; beyond this, each agent's first few stand for the rest
@@ -111,7 +111,7 @@ def states(frames: Frames, links: list[tuple[int, ...]]) -> list[list[Any]]:
 def _state(report: Report, hears: tuple[int, ...]) -> list[Any]:
     heard = set(report.heard)
     missed = sum(1 << k for k, speaker in enumerate(hears) if speaker not in heard)
-    median, _, low, high = map(as_value, zip(*box_of(report), strict=True))
+    median, _, low, high = map(as_value, zip(*report.sides, strict=True))
     return [median, low, high, len(heard), f"{missed:x}"]
 
 
@@ -119,7 +119,7 @@ def curves(frames: Frames) -> dict[str, Any]:
     """Over the live agents of each frame: distance from the reference, and the longest side."""
     errors, widths = [], []
     for reports, reference in zip(frames.reports, frames.references, strict=True):
-        boxes = list(map(box_of, reports.values()))
+        boxes = [report.sides for report in reports.values()]
         errors.append([math.dist([side[0] for side in box], reference) for box in boxes])
         widths.append([max(high - low for _, _, low, high in box) for box in boxes])
     return {"error": _spread(errors), "width": _spread(widths)}

@@ -10,7 +10,6 @@ import numpy as np
 
 from bisectnet.belief import Belief, Floats
 from bisectnet.plan.space import Space
-from bisectnet.record.progress import box_of
 
 from .frames import Frames
 
@@ -42,7 +41,7 @@ class Ruler:
         ]
         span = max(high - min(self._centres), max(self._centres) - low)
         finest = min(
-            _detail(space, centre, [box_of(report)[axis] for report in reports.values()])
+            _detail(space, centre, [report.sides[axis] for report in reports.values()])
             for centre, reports in zip(self._centres, frames.reports, strict=True)
         )
         floor = 0.5 if space.discrete else max(finest, *map(math.ulp, self._centres), span * 1e-100)

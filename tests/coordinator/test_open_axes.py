@@ -11,7 +11,7 @@ from timed import Timed
 import bisectnet
 from bisectnet.lab.replay import Replay, restore
 from bisectnet.lab.report.results import results
-from bisectnet.plan.axes import BOX, axis_asked
+from bisectnet.plan.axes import axis_asked
 from bisectnet.plan.roles import agent_configs
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import summarize, write_outputs
@@ -75,7 +75,7 @@ def test_a_restarted_agent_has_all_its_own_answers_back_on_their_axes():
         Timed(record, never_wrong()).run()
         restarted = Learner(agent_configs(record.plan)[1])
         restarted.rejoin(record.past(1))
-        assert restarted.report()[1][BOX] == restore(record, lambda text: None)[1].report()[1][BOX]
+        assert restarted.report()["box"] == restore(record, lambda text: None)[1].report()["box"]
 
 
 @pytest.mark.parametrize("replayed", [True, False])

@@ -10,12 +10,11 @@ from support import CHECKOUT, cli, rows, save, scenario, summary
 
 import bisectnet
 from bisectnet.lab.replay import Replay
-from bisectnet.plan.axes import BOX
 from bisectnet.plan.scene import Scene
-from bisectnet.protocol.messages import Report
+from bisectnet.protocol import wire
+from bisectnet.protocol.messages import Message, Report
 from bisectnet.record.boxes import boxes, targets
 from bisectnet.record.database import Record
-from bisectnet.record.progress import has_sound_box
 from bisectnet.scenario import load_plan
 
 FLOOR = {"low": [0, -8], "high": [41, 32]}
@@ -141,11 +140,14 @@ def test_a_new_confidence_restates_every_box(tmp_path):
 
 @pytest.mark.parametrize("box", [None, 7, ((0.5,) * 4,), ((0.5,) * 4, ("x",) * 4), ((), ())])
 def test_a_report_with_a_damaged_box_is_told_from_a_sound_one(box):
-    def report(box):
-        return Report(0.5, True, False, *(0.5,) * 4, (), False, 0, {}, {BOX: box})
+    def is_sound(box):
+        report = Report(0.5, True, False, *(0.5,) * 4, (), False, 0, {}, {"bisectnet.box": box})
+        try:
+            return len(wire.decode(wire.encode(Message(1, 0, 1, 1, report))).body.sides) == 2
+        except wire.Rejected:
+            return False
 
-    assert has_sound_box(report(((0.5,) * 4,) * 2), 2)
-    assert not has_sound_box(report(box), 2)
+    assert is_sound(((0.5,) * 4,) * 2) and not is_sound(box)
 
 
 @pytest.mark.long

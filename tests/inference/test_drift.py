@@ -115,5 +115,5 @@ def test_rates_are_learnt_while_the_target_moves_and_a_third_of_the_sensors_are_
     run = Lockstep(load_plan(written | {"search": {"drift": 0.005, "rates": "per-agent"}}))
     holds = [run.step() and held(run.offsets()) for _ in range(800)]
     assert 0.9 < np.mean(holds[30:]) < 0.99
-    learnt = [learner.report()[1]["false_yes"] for learner in run.learners]
+    learnt = [learner.report()["findings"]["false_yes"] for learner in run.learners]
     assert [rate > 0.3 for rate in learnt] == [True, False, False] * 2
