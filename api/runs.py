@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bisectnet.coordinator.recorder import Watcher
+from bisectnet.deploy.local.interrupts import patiently
 from bisectnet.deploy.local.launcher import check_capacity, run_processes
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.lab.replay import rehearse, restore
@@ -153,7 +154,9 @@ def carry_on(
             watch = watch_for(plan := setting_aside(with_goal(record, goal), record))
             finished = record.get("status") not in (None, "", "interrupted", "failed")
             if finished and plan == record.plan and not undo:
-                _tidy(record.plan)
+                with patiently(plan):
+                    _tidy(record.plan)
+                    add_caveats(record)
                 record.seal()
                 with suppress(InputError):  # a finished run needs its project no more
                     warnings = noting_edits(relocated(record, folder, cwd), record).warnings
@@ -213,8 +216,9 @@ def _execute(plan: Plan, folder: Path, watch: Watcher, virtual: bool, started_at
         pass  # a record with no status is an interrupted run's
     except BisectnetError as error:
         failure = error
-    _tidy(plan)
-    return conclude(plan, folder, failure)
+    with patiently(plan):
+        _tidy(plan)
+        return conclude(plan, folder, failure)
 
 
 def _tidy(plan: Plan) -> None:

@@ -4,12 +4,14 @@ import logging
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
+from bisectnet.plan.repository import in_place_folder
 
 from .commands import calibration, reports, roles, runs, schema, searches, status, studies
 from .help import GroupedCommands, GroupedOptions
@@ -84,6 +86,16 @@ def _hang_up(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def _remind() -> None:
+    """Of the files that a search in place has set aside in this repository."""
+    with suppress(BisectnetError, KeyboardInterrupt):
+        if in_place_folder(".").exists():
+            from bisectnet.oracle.git.caveats import reminders
+
+            for warning in reminders():
+                print(f"warning: {warning}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     protect_streams()
     logging.basicConfig(format="%(message)s")
@@ -98,3 +110,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(error.exit_code)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        _remind()

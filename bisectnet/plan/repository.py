@@ -33,6 +33,10 @@ def environment() -> dict[str, str]:
 
 def git(folder: str | Path, *arguments: str, input: str = "", **variables: str) -> str:
     """What a short git command prints, less the last line end."""
+    return os.fsdecode(git_bytes(folder, *arguments, input=input, **variables).removesuffix(b"\n"))
+
+
+def git_bytes(folder: str | Path, *arguments: str, input: str = "", **variables: str) -> bytes:
     try:
         done = subprocess.run(
             ["git", "-C", str(folder), *arguments],
@@ -48,7 +52,7 @@ def git(folder: str | Path, *arguments: str, input: str = "", **variables: str) 
     if done.returncode:
         lines = done.stderr.decode(errors="replace").splitlines()
         raise GitError(" ".join(lines).removeprefix("fatal: "))
-    return os.fsdecode(done.stdout.removesuffix(b"\n"))
+    return done.stdout
 
 
 def top_folder(folder: str | Path) -> Path:

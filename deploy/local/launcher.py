@@ -13,6 +13,8 @@ from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan.resolved import Plan
 from bisectnet.transport import open_files
 
+from .interrupts import patiently
+
 MAX_PROCESSES = 5000
 _ONE_THREAD = (
     "OPENBLAS_NUM_THREADS",
@@ -70,19 +72,21 @@ def run_processes(plan: Plan, folder: Path, watch: Watcher, started_at: float) -
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     sockets = None
-    try:
-        with suppress(EOFError, ConnectionError):
-            ours.send((plan, folder.resolve(), started_at))
-            sockets = ours.recv()
-            while True:
-                news = ours.recv()
-                if isinstance(news, BisectnetError):
-                    raise news
-                watch(news)
-    finally:
-        ours.close()
-        code = supervisor.wait()
-        if sockets:
-            shutil.rmtree(sockets, ignore_errors=True)
+    with patiently(plan, heeded=1):
+        try:
+            with suppress(EOFError, ConnectionError):
+                ours.send((plan, folder.resolve(), started_at))
+                sockets = ours.recv()
+                while True:
+                    news = ours.recv()
+                    if isinstance(news, BisectnetError):
+                        raise news
+                    watch(news)
+        finally:
+            with patiently(plan):
+                ours.close()
+                code = supervisor.wait()
+            if sockets:
+                shutil.rmtree(sockets, ignore_errors=True)
     if code:
         raise BisectnetError(f"the supervisor died ({code}); use `bisectnet resume` to go on")

@@ -9,8 +9,9 @@ Whatever the user has done since is never undone: the search says what it found,
 import json
 import os
 import subprocess
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from bisectnet.errors import BisectnetError, InputError
@@ -20,11 +21,18 @@ from bisectnet.record.output_folder import replacing
 from bisectnet.scenario.git_range import commit_named
 
 from .dates import DiskClock
+from .kept import Kept
+from .moves import files
 from .submodules import is_active, listed
-from .users_tree import KEPT, Head, UsersTree
+from .users_tree import Head, UsersTree
+from .worktree import remove_folder
 
 FORMAT = 1
 NOT_BACK = "your checkout has not been put back"
+STOPPED = (
+    f"{NOT_BACK} since a search in place was stopped; `bisectnet resume` with that search's folder"
+    " returns it to your branch, with your files"
+)
 _KILLED = "killed"  # a file, dated at that moment
 _WATCHER = "trap '' HUP INT TERM; read _; : >\"$0\""
 
@@ -38,6 +46,8 @@ class Borrowed:
             stack.enter_context(_claimed(self._store))
             _go_home(self._folder, self._store)
             self.trees = _clean_trees(self._folder, self._store)
+            for tree in self.trees:  # in case the note of an earlier search has been removed
+                tree.bring_back(tree.at.commit, for_good=True)
             watcher = subprocess.Popen(
                 ["/bin/sh", "-c", _WATCHER, self._store / _KILLED],
                 stdin=subprocess.PIPE,
@@ -51,6 +61,7 @@ class Borrowed:
 
     def go(self, commit: str) -> str | None:
         """To a commit, with the submodules that it has. Returns why it cannot be tested, if so."""
+        (announce := partial(_write, self._store, [(tree, True) for tree in self.trees]))()
         for tree in self.trees:
             tree.require_unmoved()
             tree.put_back(tree.at.commit, tree.changed(tree.at.commit))
@@ -58,8 +69,7 @@ class Borrowed:
             goal = _pinned(tree, self.trees[:k]) if k else commit
             if k and not commit_named(tree.path, goal):
                 return f"could not run, since your submodule {tree.name} lacks the commit {goal}"
-            self._write({tree.name: goal})
-            if obstacle := tree.switch(Head(goal), None if k else _nearest(self._folder)):
+            if obstacle := tree.switch(Head(goal), announce):
                 return obstacle
         return None
 
@@ -71,19 +81,6 @@ class Borrowed:
     def _end_watch(self, watcher: subprocess.Popen[bytes]) -> None:
         if not (self._store / HOME_FILE).exists():
             watcher.kill()
-
-    def _write(self, goals: Mapping[str, str]) -> None:
-        trees = {
-            tree.name: {
-                **tree.home._asdict(),
-                "left_at": [tree.at.commit, goals.get(tree.name, tree.at.commit)],
-            }
-            for tree in self.trees
-        }
-        with replacing(self._store / HOME_FILE) as file:
-            json.dump({"format": FORMAT, "trees": trees}, file)
-            file.flush()
-            os.fsync(file.fileno())
 
 
 def check_borrowable(folder: str) -> None:
@@ -109,20 +106,49 @@ def give_back(folder: str) -> None:
 
 
 def left_behind(folder: str) -> list[str]:
-    """Warnings of what is not as it was, after a search has ended."""
-    warnings = []
+    """After a search has ended: a warning, if the checkout cannot be put back."""
     with suppress(BisectnetError, OSError), _claimed(store := in_place_folder(folder)):
         try:
             _go_home(Path(folder).resolve(), store)
         except (BisectnetError, OSError) as error:
-            warnings.append(f"{NOT_BACK}: {error}")
-        if any((store / KEPT).glob("*")):
-            warnings.append(
-                "files in your checkout were changed during a search in place, by the build, the"
-                f" test or you, and have been put back. The changes are kept in {store / KEPT};"
-                " `git apply` takes a patch from there. Remove that folder if you need none of it"
-            )
-    return warnings
+            return [f"{NOT_BACK}: {error}"]
+    return []
+
+
+def still_aside(folder: str) -> list[str]:
+    """Warnings of what searches in place have left in this folder's checkout. Nothing is moved."""
+    with suppress(BisectnetError, OSError):
+        if not (store := in_place_folder(folder)).exists():
+            return []
+        kept = Kept(top_folder(folder), store)
+        if not (store / HOME_FILE).exists():
+            return kept.warnings()
+        with _claimed(store):
+            trees = [tree for tree, _ in _read(Path(folder).resolve(), store)]
+            aside = [(t.aside / n, str(Path(t.name, n))) for t in trees for n in files(t.aside)]
+            away = trees[0].at != trees[0].home and not trees[0].at.branch
+            return [STOPPED] * away + kept.warnings(aside, away)
+    return []
+
+
+def _write(store: Path, trees: list[tuple[UsersTree, bool]]) -> None:
+    rows = {
+        tree.name: {
+            **tree.home._asdict(),
+            "left_at": [tree.at.commit, tree.bound_for or tree.at.commit] if ours else ["", ""],
+            "theirs": tree.theirs,
+        }
+        for tree, ours in trees
+    }
+    with replacing(store / HOME_FILE) as file:
+        json.dump({"format": FORMAT, "trees": rows}, file)
+        file.flush()
+        os.fsync(file.fileno())
+    for folder in (store, store.parent):  # or a power cut could lose the file's name
+        descriptor = os.open(folder, os.O_RDONLY)
+        with suppress(OSError):  # not every disk can
+            os.fsync(descriptor)
+        os.close(descriptor)
 
 
 @contextmanager
@@ -151,7 +177,7 @@ def _clean_trees(folder: Path, store: Path) -> list[UsersTree]:
     top = top_folder(folder)
     if not commit_named(top, "HEAD"):
         raise InputError("the present branch has no commit yet; switch to one that has")
-    trees = [UsersTree(top, ".", store)]
+    trees = [UsersTree(top, ".", folder, store, None)]
     for tree in trees:
         _require_idle(tree)
         if changed := tree.changed(tree.home.commit):
@@ -167,7 +193,8 @@ def _clean_trees(folder: Path, store: Path) -> list[UsersTree]:
         moved = tree.names("diff", *staged)
         for path, name in listed(tree.path, "HEAD").items():
             if (tree.path / path / ".git").exists() and is_active(name, path, tree.path, tree.path):
-                trees.append(inner := UsersTree(top, str(Path(tree.name, path)), store))
+                inner = UsersTree(top, str(Path(tree.name, path)), folder, store, None)
+                trees.append(inner)
                 moved |= {path} if inner.home.commit != _pinned(inner, [tree]) else set()
         if moved:
             raise InputError(
@@ -182,35 +209,37 @@ def _require_idle(tree: UsersTree) -> None:
         raise InputError(f"{operation} is under way in {tree.path}; finish it or abort it first")
 
 
-def _left(folder: Path, store: Path, in_progress: bool = False) -> list[tuple[UsersTree, bool]]:
-    """Each tree that a search has left, and whether it is still the search's to put back.
-
-    InputError if putting it back would undo something of the user's.
-    """
+def _read(folder: Path, store: Path) -> list[tuple[UsersTree, bool]]:
+    """Each tree that a search has left, and whether it is still the search's to put back."""
+    trees = []
     try:
         written = json.loads((store / HOME_FILE).read_bytes())
         if written["format"] != FORMAT:
             raise ValueError
-        rows = [
-            (name, Head(row["commit"], row["branch"]), row["left_at"])
-            for name, row in written["trees"].items()
-        ]
+        for name, row in written["trees"].items():
+            home, (start, goal) = Head(row["commit"], row["branch"]), row["left_at"]
+            tree = UsersTree(top_folder(folder), name, folder, store, home)
+            if (tree.path / ".git").exists():
+                tree.at = tree.head()
+                if tree.at == Head(start) and start != goal:
+                    tree.bound_for, tree.theirs = goal, dict(row.get("theirs", {}))
+                trees.append((tree, tree.at in map(Head, (start, goal, home.commit))))
     except FileNotFoundError:
         return []
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{store / HOME_FILE} is damaged, or from a later version; switch to your branch, take"
-            f" back any files in {store / 'aside'}, and remove it"
+            f"{store / HOME_FILE} is damaged, or from a later version; switch to your branch and"
+            f" remove that one file. The next search in place brings back what is in"
+            f" {store / 'aside'}"
         ) from None
-    found: list[tuple[UsersTree, bool]] = []
-    for name, home, left_at in rows:
-        tree = UsersTree(top_folder(folder), name, store, home)
-        if not (tree.path / ".git").exists():
-            continue
-        tree.at = tree.head()
-        ours = not tree.at.branch and tree.at.commit in (*left_at, home.commit)
-        taken_over = tree.at.branch or (found and not found[0][1])
-        back = f"`git switch {home.branch or f'--detach {home}'}`"
+    return trees
+
+
+def _left(folder: Path, store: Path, in_progress: bool = False) -> list[tuple[UsersTree, bool]]:
+    """As `_read`, but InputError if putting a tree back would undo something of the user's."""
+    for k, (tree, ours) in enumerate(found := _read(folder, store)):
+        taken_over = tree.at.branch or (k and not found[0][1])
+        back = f"`git switch {tree.home.branch or f'--detach {tree.home}'}`"
         if not ours and not taken_over:
             raise InputError(
                 f"{tree.path} is at {tree.at}, where the search did not leave it. Keep any commits"
@@ -218,36 +247,43 @@ def _left(folder: Path, store: Path, in_progress: bool = False) -> list[tuple[Us
             )
         if ours:
             _require_idle(tree)
-        if ours and not in_progress and (edits := _edited_since(tree, store / _KILLED)):
+        at_rest = ours and not in_progress and not tree.bound_for
+        if at_rest and (edits := _edited_since(tree, store / _KILLED)):
             raise InputError(
                 f"{_some(tree, edits)} may have been changed by you since a search in place was"
-                f" killed. Save that with `git stash`, or discard it with `git reset --hard`, in"
-                f" {tree.path}. Then resume, or go back to your work with {back}"
+                f" killed. Save that with `git stash` in {tree.path}, and resume. On your branch,"
+                " `git stash pop` brings it back"
             )
-        found.append((tree, ours))
     return found
 
 
 def _go_home(folder: Path, store: Path, in_progress: bool = False) -> None:
-    for k, (tree, ours) in enumerate(_left(folder, store, in_progress)):
+    found = _left(folder, store, in_progress)
+    announce = partial(_write, store, found)
+    for k, (tree, ours) in enumerate(found):
         if ours:
             if not k:
                 (clock := DiskClock(tree.path)).note_work()
                 clock.wait()
+            tree.turn_back()
+            announce()
             tree.put_back(tree.at.commit, tree.changed(tree.at.commit))
             tip = tree.home.branch and commit_named(tree.path, f"refs/heads/{tree.home.branch}")
             goal = Head(tip, tree.home.branch) if tip else Head(tree.home.commit)
-            if obstacle := tree.switch(goal, None if k else _nearest(folder)):
+            if obstacle := tree.switch(goal, announce):
                 raise BisectnetError(f"{goal} {obstacle}")
-        tree.bring_back(for_good=True)
+        tree.bring_back(tree.at.commit, for_good=True)
     for name in (HOME_FILE, _KILLED):
         (store / name).unlink(missing_ok=True)
+    for scratch in store.glob("new-*"):
+        remove_folder(scratch)
+    Kept(top_folder(folder), store).sweep(at_end=True)
 
 
 def _edited_since(tree: UsersTree, mark: Path) -> set[str]:
     """A file that has gone is dated by its folder. With no mark, any change may be the user's."""
     since = mark.stat().st_mtime_ns if mark.exists() else 0
-    edited = tree.edited(tree.at.commit)
+    edited = tree.changed(tree.at.commit) - tree.lent()
     return {name for name in edited if _nearest(tree.path / name).lstat().st_ctime_ns >= since}
 
 

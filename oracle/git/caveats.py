@@ -17,11 +17,18 @@ from bisectnet.plan.resolved import Plan, Source
 from bisectnet.record.database import Record
 from bisectnet.record.progress import progress
 
-from .borrowing import NOT_BACK, left_behind
+from .borrowing import NOT_BACK, STOPPED, left_behind, still_aside
+from .kept import KEPT
 from .scripts import scripts
 
 _REMEDY = "To run one version at every commit, name it by its absolute path"
 _REMEDY_IN_PLACE = "To run one version at every commit, copy it out of the checkout"
+_told: set[str] = set()  # the warnings that have gone into a result
+
+
+def reminders() -> list[str]:
+    """For the end of any command: what is still aside here, unless its result has said so."""
+    return [warning for warning in still_aside(".") if warning not in _told]
 
 
 def unsaved_edits(plan: Plan) -> list[str]:
@@ -39,13 +46,14 @@ def add_caveats(record: Record) -> None:
     if not _sources(plan := record.plan):
         return
     caveats = unsaved_edits(plan) if record.rounds else []
-    if _in_place(plan):
-        caveats += left_behind(plan.folder)
+    stuck = left_behind(plan.folder) if _in_place(plan) else []
+    caveats += stuck + [w for w in still_aside(plan.folder) if not (stuck and w == STOPPED)]
+    _told.update(caveats, [STOPPED] * bool(stuck))
     if record.rounds and record.get("status") == "converged":
         last = progress(record.rounds, record.reports(record.rounds), discrete=True)
         caveats += _changed_by(plan, int(last.estimate))
     earlier = json.loads(record.get("warnings") or "[]")
-    lasting = [warning for warning in earlier if not warning.startswith(NOT_BACK)]
+    lasting = [warning for warning in earlier if not warning.startswith((NOT_BACK, KEPT))]
     if caveats or lasting != earlier:
         record.set(warnings=json.dumps(list(dict.fromkeys(lasting + caveats))))
 

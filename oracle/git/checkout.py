@@ -14,7 +14,7 @@ from bisectnet.plan.repository import UNATTENDED, common_folder, environment, gi
 from .dates import DiskClock
 from .loans import Loans
 from .submodules import Submodules
-from .tree import FILTER_FAILED, HERE, PLAIN, Tree, filter_obstacle
+from .tree import FILTER_FAILED, HERE, Tree, filter_obstacle
 from .worktree import Worktree, remove_leftovers
 
 _GIT_SECONDS = 3600.0
@@ -135,5 +135,5 @@ class OwnCheckout(Checkout):
         return f"could not run, since git cannot get the submodule {missing}" if missing else None
 
     def _git(self, question: Question, folder: Path, arguments: Sequence[str]) -> bool:
-        command, variables = ["git", *PLAIN, *arguments], environment() | UNATTENDED
+        command, variables = ["git", *self._tree.options, *arguments], environment() | UNATTENDED
         return self._runner.run(command, question, str(folder), _GIT_SECONDS, variables) == 0

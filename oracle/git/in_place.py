@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from bisectnet.errors import BisectnetError
 from bisectnet.oracle.source import Question
 
 from .borrowing import Borrowed
@@ -23,12 +22,10 @@ class UsersCheckout(Checkout):
         self._scripts = {p for p in paths if p.is_relative_to(self._top.path)}
 
     def provide(self, command: Sequence[str], built: bool) -> list[str]:
-        """A tracked script that the commit lacks is lent as a change, and undone like any other."""
+        """A tracked script that the commit lacks is lent to it."""
         for path in self._scripts:
             if not os.path.lexists(path):
-                with suppress(BisectnetError):  # it was untracked, and the test has removed it
-                    source = f"--source={self._top.home.commit}"
-                    self._top.git("restore", source, "-SW", "--", str(path))
+                self._top.lend(str(path.relative_to(self._top.path)))
         return list(command)
 
     def undo_test(self) -> None:

@@ -20,7 +20,7 @@ from bisectnet.errors import BisectnetError
 from bisectnet.plan.repository import GitError, common_folder, git
 from bisectnet.record import claims
 
-from .tree import PLAIN
+from .tree import WHOLE, quiet
 
 _NAME = re.compile(r"bisectnet-worktree-[0-9a-f]{16}")
 _TURN_SECONDS = 60  # far more than a turn takes
@@ -39,7 +39,7 @@ class Worktree:
             try:
                 # Without --lock, git on another machine would prune it, as its folder is not there.
                 options = ("--detach", "--lock", "--no-checkout", str(self.path), commit)
-                git(folder, *PLAIN, "worktree", "add", *options)
+                git(folder, *quiet(folder, WHOLE), "worktree", "add", *options)
                 self._claim = claims.Claim(self._entry)
             except (GitError, OSError) as error:
                 remove_folder(self.path)

@@ -11,7 +11,7 @@ from support import cli, started, summary
 
 import bisectnet
 from bisectnet import BisectnetError, InputError
-from bisectnet.oracle.git.borrowing import left_behind
+from bisectnet.oracle.git.borrowing import left_behind, still_aside
 
 SEARCH = ("find", "--git", "c1..", "--in-place", "--error", 0)
 long = pytest.mark.long
@@ -96,11 +96,8 @@ def test_changes_made_during_the_search_are_kept_and_a_tracked_script_is_lent(tm
         (home / "name").write_text("my second thought")
         assert answers(source, repository, "c3") == [False]
     assert state(home) == before
-    assert "+my staged thought" in kept(home) and "+my second thought" in kept(home)
-    assert ".git/bisectnet/kept" in left_behind(str(home))[0]
-    git(home, "checkout", "-q", "c9")
-    for patch in (home / ".git/bisectnet/kept").iterdir():
-        git(home, "apply", "--check", "--include=name", patch)
+    assert "my staged thought" in kept(home) and "my second thought" in kept(home)
+    assert len(still_aside(str(home))) == 2
 
 
 @long
