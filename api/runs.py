@@ -156,7 +156,7 @@ def carry_on(
             if finished and plan == record.plan and not undo:
                 with patiently(plan):
                     _tidy(record.plan)
-                    add_caveats(record)
+                    add_caveats(record, ran=False)
                 record.seal()
                 with suppress(InputError):  # a finished run needs its project no more
                     warnings = noting_edits(relocated(record, folder, cwd), record).warnings

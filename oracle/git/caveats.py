@@ -41,15 +41,16 @@ def unsaved_edits(plan: Plan) -> list[str]:
     ]
 
 
-def add_caveats(record: Record) -> None:
-    """To the warnings of a run that has stopped."""
+def add_caveats(record: Record, ran: bool = True) -> None:
+    """To the warnings of a run that has stopped. Unless it `ran` just now, only of the checkout."""
     if not _sources(plan := record.plan):
         return
-    caveats = unsaved_edits(plan) if record.rounds else []
+    tested = ran and record.rounds
+    caveats = unsaved_edits(plan) if tested else []
     stuck = left_behind(plan.folder) if _in_place(plan) else []
     caveats += stuck + [w for w in still_aside(plan.folder) if not (stuck and w == STOPPED)]
     _told.update(caveats, [STOPPED] * bool(stuck))
-    if record.rounds and record.get("status") == "converged":
+    if tested and record.get("status") == "converged":
         last = progress(record.rounds, record.reports(record.rounds), discrete=True)
         caveats += _changed_by(plan, int(last.estimate))
     earlier = json.loads(record.get("warnings") or "[]")

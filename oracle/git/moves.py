@@ -13,6 +13,7 @@ import shutil
 import signal
 import sys
 from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
 
 
@@ -72,20 +73,25 @@ def is_being_written(path: Path) -> bool | None:
 
 def blocker(top: Path, name: str) -> str:
     """What is in the way of a file: something of its name, or a file in place of its folder."""
-    for folder in reversed(Path(name).parents[:-1]):
-        if not is_folder(top / folder):
-            return str(folder) if os.path.lexists(top / folder) else ""
-    return name if os.path.lexists(top / name) else ""
+    for there in accumulate(name.split("/"), os.path.join):
+        if not is_folder(path := f"{top}/{there}"):
+            return there if os.path.lexists(path) else ""
+    return name
 
 
-def is_folder(path: Path) -> bool:
-    return path.is_dir() and not path.is_symlink()
+def is_folder(path: Path | str) -> bool:
+    return os.path.isdir(path) and not os.path.islink(path)
 
 
 def files(top: Path, name: str = "") -> list[str]:
     """The file of this name, or those in the folder of this name, by their paths from `top`."""
-    paths = (top / name).rglob("*") if is_folder(top / name) else [top / name] * bool(name)
-    return [str(path.relative_to(top)) for path in paths if not is_folder(path)]
+    if not is_folder(path := f"{top}/{name}"):
+        return [name] if name else []
+    with suppress(FileNotFoundError):
+        return [
+            found for part in os.listdir(path) for found in files(top, os.path.join(name, part))
+        ]
+    return []
 
 
 def prune(folder: Path) -> None:

@@ -12,6 +12,7 @@ from support import cli, started, summary
 import bisectnet
 from bisectnet import BisectnetError, InputError
 from bisectnet.oracle.git.borrowing import left_behind, still_aside
+from bisectnet.oracle.git.kept import Kept
 
 SEARCH = ("find", "--git", "c1..", "--in-place", "--error", 0)
 long = pytest.mark.long
@@ -90,7 +91,7 @@ def test_changes_made_during_the_search_are_kept_and_a_tracked_script_is_lent(tm
     before = state(home := repository.folder)
     with in_place(repository, "./check.sh") as source:
         assert answers(source, repository, "c2 c2 c9") == [False, False, True]
-        assert not kept(home)
+        assert Kept(home, home / ".git/bisectnet").warnings() == []
         (home / "name").write_text("my staged thought")
         git(home, "add", "--all")  # with test.sh, which is untracked
         (home / "name").write_text("my second thought")
