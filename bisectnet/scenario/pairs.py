@@ -1,4 +1,7 @@
-"""The pairs of settings that have no meaning together. Any place goes with any sensor otherwise."""
+"""The pairs of a search's settings that have no meaning together.
+
+What does not go with real sensors is refused in readings/sensing.py.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

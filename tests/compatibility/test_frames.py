@@ -13,8 +13,8 @@ FRAMES = load("frames.json") | load("format-2/frames.json") | load("73475a9/fram
 def plain(value):
     if isinstance(value, bisectnet.Belief):
         return {"edges": value.edges.tolist(), "mass": value.mass.tolist()}
-    if type(value).__name__ == "Report" and value.number is None:
-        value = value[:-1]
+    if type(value).__name__ == "Report":  # within a step, less the last fields that are left off
+        value = value[: value._fields.index("number") + (value.number is not None)]
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     return value.hex() if isinstance(value, bytes) else value
@@ -28,5 +28,6 @@ def test_a_frame_is_read_and_written_as_the_release_did(name):
     assert type(message.body).__name__.lower() == then["kind"]
     assert {key: getattr(message, key) for key in then["head"]} == then["head"]
     now = {key: plain(value) for key, value in message.body._asdict().items()}
-    assert now == message.body._field_defaults | then["fields"]
+    defaults = {key: plain(value) for key, value in message.body._field_defaults.items()}
+    assert now == defaults | then["fields"]
     assert encode(message) == frame
