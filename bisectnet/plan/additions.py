@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-NEWEST_FORMAT = 3
+NEWEST_FORMAT = 4
 
 
 def added(default: T, *, shared: bool = True, format: int = NEWEST_FORMAT) -> T:
@@ -23,6 +23,10 @@ def added(default: T, *, shared: bool = True, format: int = NEWEST_FORMAT) -> T:
 
 def added_in_2(default: T, *, shared: bool = True) -> T:
     return added(default, shared=shared, format=2)
+
+
+def added_in_3(default: T, *, shared: bool = True) -> T:
+    return added(default, shared=shared, format=3)
 
 
 def fields_in_use(value: Any) -> Iterator[tuple["dataclasses.Field[Any]", Any]]:

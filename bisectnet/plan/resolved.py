@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from bisectnet.plan.additions import added, added_in_2
+from bisectnet.plan.additions import added_in_2, added_in_3
 from bisectnet.plan.history import Commit, History
 from bisectnet.plan.sensing import SensorPlan
 
@@ -70,14 +70,16 @@ class Search:
     )  # relay tests the range's ends and its assumptions, as in `find`
     log: bool = added_in_2(False)  # whole numbers are searched by ratio
     further_known: tuple[tuple[Known, ...], ...] = added_in_2(())  # along the axes after the first
-    measured: bool = added(False)  # a test gives a number, and no verdict
-    limit: float | None = added(None)  # the number above which such a test is bad
-    known_numbers: tuple[KnownNumber, ...] = added(())
-    sensors: tuple[SensorPlan, ...] = added(())  # each agent's, if questions are about readings
-    speed: float = added(0.0)  # that is typical of their target, in units a second
-    controls: bool = added(True)  # a checked search with a real test checks its result too
+    measured: bool = added_in_3(False)  # a test gives a number, and no verdict
+    limit: float | None = added_in_3(None)  # the number above which such a test is bad
+    known_numbers: tuple[KnownNumber, ...] = added_in_3(())
+    sensors: tuple[SensorPlan, ...] = added_in_3(
+        ()
+    )  # each agent's, if questions are about readings
+    speed: float = added_in_3(0.0)  # that is typical of their target, in units a second
+    controls: bool = added_in_3(True)  # a checked search with a real test checks its result too
     # The first and last rounds of spells in which the test was broken.
-    set_aside: tuple[tuple[int, int], ...] = added((), shared=False)
+    set_aside: tuple[tuple[int, int], ...] = added_in_3((), shared=False)
 
     @property
     def dimensions(self) -> int:
@@ -99,8 +101,8 @@ class Motion:
 
     drift: float = 0.0  # the standard deviation of its step in a round, along each axis
     track: tuple[Point, ...] = ()  # where it is in each round; it stays at the last
-    speed: float = added(0.0)  # that is typical of it, in units a second, if it moves smoothly
-    known: tuple[int, int] | None = added(None)  # the first and last round of a recorded track
+    speed: float = added_in_3(0.0)  # that is typical of it, in units a second, if it moves smoothly
+    known: tuple[int, int] | None = added_in_3(None)  # the first and last round of a recorded track
 
     @property
     def moves(self) -> bool:
@@ -127,12 +129,14 @@ class Source:
     on_timeout: OnTimeout = added_in_2("skip")
     on_crash: OnCrash = added_in_2("stop")
     build: str = added_in_2("", shared=False)  # a line of shell, run at each new commit
-    in_place: bool = added(False, shared=False)  # commits are tested in the user's own checkout
-    bad_if: str = added("", shared=False)  # a pattern that a failure's output must match
+    in_place: bool = added_in_3(
+        False, shared=False
+    )  # commits are tested in the user's own checkout
+    bad_if: str = added_in_3("", shared=False)  # a pattern that a failure's output must match
     # "time", "cpu", "memory", "output" or a pattern; "value" is what a function returns
-    measure: str = added("", shared=False)
-    readings: str = added("", shared=False)  # a recording's file
-    digest: int = added(0, shared=False)  # of that file, as it was when the plan was made
+    measure: str = added_in_3("", shared=False)
+    readings: str = added_in_3("", shared=False)  # a recording's file
+    digest: int = added_in_3(0, shared=False)  # of that file, as it was when the plan was made
 
 
 @dataclass(frozen=True)
@@ -189,8 +193,8 @@ class Timing:
     # These two are set only in a coordinator that was started by itself, and are never stored.
     outage: float = field(default=0.0, compare=False)  # for lost agents and oracles to return
     most_grace: float = field(default=0.0, compare=False)  # that the round trips may call for
-    period: float = added(0.0)  # of a round, where sensors are read
-    real_time: bool = added(False, shared=False)  # and rounds follow the clock
+    period: float = added_in_3(0.0)  # of a round, where sensors are read
+    real_time: bool = added_in_3(False, shared=False)  # and rounds follow the clock
 
     @classmethod
     def for_size(cls, agents: int) -> "Timing":

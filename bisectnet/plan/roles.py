@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from bisectnet.plan.additions import added, added_in_2
+from bisectnet.plan.additions import added_in_2, added_in_3
 from bisectnet.plan.axes import axis_asked
 from bisectnet.plan.draws import derive
 from bisectnet.plan.fingerprint import fingerprint
@@ -63,7 +63,7 @@ class Common:
     folder: str
     has_tolerance: bool = added_in_2(False)  # set only where the change may be gradual
 
-    checks: Checks | None = added(None)
+    checks: Checks | None = added_in_3(None)
 
     @property
     def learns(self) -> bool:
@@ -103,7 +103,7 @@ class OracleConfig:
     parallel: int | None
     motion: Motion = added_in_2(AT_REST)
     sensing_range: float | None = added_in_2(None)
-    sensor_ids: tuple[str, ...] = added(())  # of all that a recording may name
+    sensor_ids: tuple[str, ...] = added_in_3(())  # of all that a recording may name
 
 
 def common_config(plan: Plan) -> Common:
