@@ -26,13 +26,13 @@ def test_an_unused_addition_changes_neither_the_json_nor_the_fingerprint():
     assert format_of(later) == 1
 
 
-def test_a_used_addition_is_stored_as_format_2_and_tells_roles_apart():
+def test_a_used_addition_is_stored_in_the_newest_format_and_tells_roles_apart():
     plan = load_plan(scenario())
     one, two, local = (
         replace(plan, search=search) for search in (Later(knob=1), Later(knob=2), Later(path="x"))
     )
     assert json.loads(as_json.dumps(one))["search"]["knob"] == 1
     assert as_json.loads(Later, as_json.dumps(one.search)) == one.search
-    assert format_of(one) == format_of(local) == 3
+    assert format_of(one) == format_of(local) == 4
     assert len({fingerprint(p, 1) for p in (plan, one, two)}) == 3
     assert fingerprint(local, 1) == fingerprint(plan, 1)
