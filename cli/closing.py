@@ -1,18 +1,15 @@
-"""A run's results in words: the closing message, and numbers and names fit to print."""
+"""A run's results in words: the closing message, and names fit to print."""
 
-import math
 import statistics
 from shlex import quote
 
 from bisectnet.api.taking_back import is_undoable
-from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import common_config
-from bisectnet.plan.space import space_of
 from bisectnet.record.database import Record
 from bisectnet.record.outputs import Result
-from bisectnet.record.progress import Value, along_axes
 from bisectnet.wording.absences import away_words, duration
+from bisectnet.wording.values import estimate_words, numbers
 
 from .change_words import changes_lines
 from .commit_words import commit_lines
@@ -27,31 +24,30 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
     warnings = result.summary["warnings"]
     lines = [f"warning: {text}" for text in warnings if text not in plan.warnings]
     lines.append(_ending(plan, result, alone))
-    if "commits" in result.summary and result.status != "failed":
+    title = "Box" if plan.search.further else "Interval"
+    answered = result.status not in ("failed", "split")
+    if "commits" in result.summary and answered:
         lines += commit_lines(plan, result)
-    elif result.estimate is not None and result.status != "failed":
+    elif result.estimate is not None and answered:
         assert result.low is not None and result.high is not None
         estimate, interval = estimate_words(plan, result.estimate, result.low, result.high)
         sure = f"{plan.stop.confidence * 100:g}% confidence"
-        title = "Box" if plan.search.further else "Interval"
         if result.status != "untestable":  # no value of the stretch is likelier than another
             lines.append(f"Estimate  {estimate}{estimate_remark(plan)}")
         lines.append(f"{title:<9} {interval}  (the value is in here, with {sure})")
         lines += change_lines(plan, result) + _zone(plan, result)
-        if result.target is not None:
-            target = estimate_words(plan, result.target, result.low, result.high)[0]
-            known = (
-                "by the truth's file" if plan.agents[0].source.readings else "in this simulation"
-            )
-            lines.append(f"Target    {target}  (the true value {known})")
-        if score := result.summary.get("tracking"):
-            lines.append(
-                f"Tracking  from round {score['from_round']} on, the RMS error was"
-                f" {score['rmse']:.3g}, and each agent's {title.lower()} held the target"
-                f" {score['coverage']:.1%} of the time"
-            )
+    if result.target is not None and result.low is not None and result.status != "failed":
+        target = estimate_words(plan, result.target, result.low, result.high)[0]
+        known = "by the truth's file" if plan.agents[0].source.readings else "in this simulation"
+        lines.append(f"Target    {target}  (the true value {known})")
+    if (score := result.summary.get("tracking")) and result.status != "failed":
+        lines.append(
+            f"Tracking  from round {score['from_round']} on, the RMS error was"
+            f" {score['rmse']:.3g}, and each agent's {title.lower()} held the target"
+            f" {score['coverage']:.1%} of the time"
+        )
     if plan.is_search:
-        lines += changes_lines(plan, result) if result.status != "failed" else []
+        lines += changes_lines(plan, result) if answered else []
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
     lines += [f"Away      {text}" for text in away_words(result.summary["away"])]
     files = "summary.json, rounds.csv, " + "estimates.jsonl, " * bool(plan.search.sensors)
@@ -72,6 +68,8 @@ def _ending(plan: Plan, result: Result, alone: bool) -> str:
         return f"Converged after {rounds}{f' and {asked}' * plan.timing.lockstep}."
     if result.status == "untestable":
         return f"Narrowed down as far as it can be, after {rounds}: {result.summary['reason']}."
+    if result.status == "split":
+        return f"No agreement after {rounds}: {result.summary['reason']}."
     if result.status == "failed":
         return f"Failed after {rounds}: {result.summary.get('reason')}"
     if result.status == "interrupted" and alone:
@@ -124,7 +122,7 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
         lines[0] += f"; and {known} known result{'s' * (known > 1)} from before"
     found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}
     rates = [(f["false_yes"], f["false_no"]) for f in found.values() if "false_yes" in f]
-    one_change = result.status != "failed" and len(summary.get("changes", ())) < 2
+    one_change = result.status not in ("failed", "split") and len(summary.get("changes", ())) < 2
     if rates and one_change and not plan.search.measured:
         below, above = (statistics.median(column) for column in zip(*rates, strict=True))
         wrong = ("passes", "fails") if reverse else ("fails", "passes")
@@ -167,25 +165,3 @@ def _extremes(plan: Plan, result: Result, reverse: bool) -> str:
 def printable(text: str) -> str:
     """Users' names and peers' words, without the characters that would steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
-def estimate_words(plan: Plan, value: Value, low: Value, high: Value) -> tuple[str, str]:
-    """A value and its interval, or a point and its box."""
-    sides = [
-        numbers(plan, *side) for side in zip(*map(along_axes, (value, low, high)), strict=True)
-    ]
-    point = ", ".join(x for x, _, _ in sides)
-    return f"({point})" if sides[1:] else point, " by ".join(f"[{a}, {b}]" for _, a, b in sides)
-
-
-def numbers(plan: Plan, value: float, low: float, high: float) -> list[str]:
-    """The three values, with two digits more than it takes to tell low from high."""
-    space = space_of(plan.search)
-    if space.discrete:
-        length = SHORT_HASH if plan.search.git else None
-        return [space.text(x)[:length] for x in (value, low, high)]
-    digits, half_width = 17, abs(high / 2 - low / 2)
-    if half_width > 0:
-        size = math.log10(max(abs(low), abs(high))) - math.log10(half_width)
-        digits = min(max(math.ceil(size) + 2, 4), 17)
-    return [f"{x:.{digits}g}" for x in (value, low, high)]

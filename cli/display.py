@@ -18,9 +18,10 @@ from bisectnet.protocol.messages import Lapse
 from bisectnet.record.feeds import estimate_line
 from bisectnet.record.news import Began, Ended, Likeliest, News
 from bisectnet.record.progress import Progress, along_axes
+from bisectnet.wording.values import estimate_words, numbers
 
 from .activity import Activity
-from .closing import estimate_words, numbers, printable
+from .closing import printable
 from .commit_words import commit_names
 from .sameness import Sameness
 

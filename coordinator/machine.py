@@ -341,8 +341,10 @@ class Coordinator:
             first = node in self._awaited
             self._awaited.discard(node)
             return self._note_counts(node, body.counts) if first else []
+        if type(body) is Failure and self.phase == "stopping":
+            return [Note(self.recorded, "complaint", node, body.reason)]
         if type(body) is Failure:
-            return [] if self.phase == "stopping" else self._stop("failed", body.reason, now)
+            return self._stop("failed", body.reason, now)
         return self._reject("unexpected")
 
     def _on_progress(

@@ -18,6 +18,7 @@ from bisectnet.record.progress import progress
 from bisectnet.wording.findings import DISTURBED
 from bisectnet.wording.price import price
 
+from .herald import Herald
 from .jobs import (
     Conclude,
     Keep,
@@ -60,6 +61,7 @@ class Recorder(Worker):
         self._discrete = space_of(record.plan.search).discrete
         folder = record.folder
         self._feeds = Feeds(record, folder) if folder and record.plan.search.sensors else None
+        self._herald = Herald(record) if folder else None  # a study's trial has no one to tell
         self._priced = self._disturbed = False
 
     def perform(self, job: Job) -> list[Outcome]:
@@ -78,6 +80,8 @@ class Recorder(Worker):
                 self._watch(f"note: {DISTURBED}")
             if record.clock.lapses:
                 self._watch(Lapse(record.clock.lost(job.round)))
+            for text in self._herald.after_round(job.round, job.seconds) if self._herald else ():
+                self._watch(text)
             self._watch(progress(job.round, job.reports, self._discrete))
         elif isinstance(job, Prepare):
             return [self._prepare(job)]

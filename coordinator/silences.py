@@ -13,13 +13,14 @@ from bisectnet.plan.roles import node_name, oracle_node
 from bisectnet.protocol.machine import Instruction
 from bisectnet.protocol.member import WHAT_TO_CHECK
 from bisectnet.protocol.messages import Report
+from bisectnet.record.progress import NO_READING
+from bisectnet.wording.values import listed
 
 from .jobs import Remark, Warn
 from .pace import Ending
 from .roster import Seat
 
 MAX_WARNINGS = 20
-_MAX_NAMES = 8
 _REPEAT_SECONDS = 30.0  # between reminders of the same missing roles
 
 
@@ -107,6 +108,8 @@ class Silences:
             )
         if any(map(_withholds_answers, self._plan.faults)):
             return ending
+        if self._plan.search.sensors:  # the oracle has replied, or a question would be lost
+            return "failed", NO_READING
         where = " or ".join(sorted({self._at(self._oracle_of(i)) for i in self._seats if i >= 0}))
         return "failed", f"no question was answered by {where or 'the oracle'}; {WHAT_TO_CHECK}"
 
@@ -170,13 +173,8 @@ class Silences:
 
 def _names(plan: Plan, nodes: Collection[int]) -> str:
     """The roles as part of a sentence; of many, the first few."""
-    words = [
-        f"the {name}" if (name := node_name(plan, node)) == "oracle" else name
-        for node in sorted(nodes)[:_MAX_NAMES]
-    ]
-    if len(nodes) > _MAX_NAMES:
-        words.append(f"{len(nodes) - _MAX_NAMES} more")
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+    names = [node_name(plan, node) for node in sorted(nodes)]
+    return listed([f"the {name}" if name == "oracle" else name for name in names])
 
 
 def _withholds_answers(fault: Fault) -> bool:

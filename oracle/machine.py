@@ -12,7 +12,7 @@ from bisectnet.plan.roles import OracleConfig, oracle_node
 from bisectnet.plan.scene import Scene
 from bisectnet.protocol.machine import Event, Instruction, Job, Outcome, Received, Route, Send
 from bisectnet.protocol.member import Member
-from bisectnet.protocol.messages import Answer, Ask, CostedAnswer, Pending, Welcome
+from bisectnet.protocol.messages import Answer, Ask, CostedAnswer, Failure, Pending, Stop, Welcome
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Measured(Outcome):
     answer: Answer
     cost: tuple[float, ...] = ()  # seconds to build and to test; only a newer source may give it
     number: float | None = None
+    complaint: str = ""  # why there is no answer, if its source has never given any
 
 
 @dataclass
@@ -47,10 +48,19 @@ class Oracle(Member):
         self._axes = axes_of(config.common.search)
         self._scene = None if config.target is None else Scene.of(config)
         self._cases: dict[int, _Case] = {}
+        self._complaints: dict[int, str] = {}  # by agent
 
     @property
     def measuring(self) -> bool:
         return any(case.answer is None for case in self._cases.values())
+
+    def handle(self, event: Event, now: float) -> list[Instruction]:
+        """Before it leaves, it tells the coordinator why a source gave nothing."""
+        out = super().handle(event, now)
+        if type(event) is Received and type(event.message.body) is Stop:
+            texts = filter(None, dict.fromkeys(self._complaints.values()))
+            return [*(self.tell(Failure(text)) for text in texts), *out]
+        return out
 
     def on_message(self, event: Received, now: float) -> list[Instruction]:
         message = event.message
@@ -68,6 +78,7 @@ class Oracle(Member):
     def on(self, event: Event, now: float) -> list[Instruction]:
         if isinstance(event, Measured) and self._cases[event.job.agent].job == event.job:
             case = self._cases[event.job.agent]
+            self._complaints[event.job.agent] = event.complaint
             return self._settle(case, event.answer, event.cost, event.number)
         return []
 

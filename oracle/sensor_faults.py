@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from bisectnet.plan.draws import uniform
+from bisectnet.faults.answers import strikes_answer
 from bisectnet.plan.resolved import Fault
 from bisectnet.protocol.messages import Answer
 
@@ -12,12 +12,7 @@ def distort(
     answer: Answer, faults: Sequence[Fault], seed: int, agent: int, round: int, counts: Counter[str]
 ) -> Answer:
     for k, fault in enumerate(faults):
-        if (
-            fault.kind in ("silent", "stuck", "lie")
-            and fault.active(round)
-            and fault.covers(agent)
-            and uniform(seed, "sensor", k, agent, round) < fault.probability
-        ):
+        if strikes_answer(k, fault, seed, agent, round):
             counts[f"injected.{fault.kind}"] += 1
             if fault.kind == "silent":
                 answer = Answer(None, untestable=False)

@@ -6,9 +6,10 @@ other links the protocol repeats itself until it is heard, and each attempt gets
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from bisectnet.plan.draws import uniform
-from bisectnet.plan.resolved import Fault, LinkKind
+from bisectnet.plan.resolved import Fault, LinkKind, Plan
 
 LINK_FAULTS = ("drop", "delay", "duplicate", "corrupt", "partition")
 
@@ -36,6 +37,7 @@ class LinkFaults:
         self._link = link
         self._seed = seed
         self._counts = counts
+        self.struck: set[int] = set()  # the indices of the faults that have
         self._attempts: Counter[tuple[int, int]] = Counter()
         self._chains: dict[tuple[int, int, int], tuple[int, bool]] = {}
 
@@ -64,6 +66,7 @@ class LinkFaults:
             if uniform(self._seed, self._link, k, source, sink, step) >= chance:
                 continue
             self._counts[f"injected.{fault.kind}"] += 1
+            self.struck.add(k)
             amount = uniform(self._seed, "amount", k, source, sink, step)
             if fault.kind == "delay":
                 delay += (fault.seconds or 0.0) + amount * fault.jitter
@@ -86,6 +89,31 @@ class LinkFaults:
             bad = uniform(self._seed, "burst", k, source, sink, at) < chance
         self._chains[k, source, sink] = step, bad
         return bad
+
+
+class Odds(NamedTuple):
+    """What the declared faults hold in store for one belief."""
+
+    arrives: float  # the chance that it does so whole, however late
+    late: float  # the chance that it then misses its round, at the least
+    seconds: float  # its longest delay
+
+
+def odds_of(plan: Plan, source: int, sink: int, round: int) -> Odds:
+    """A round closes two grace periods after the last agent has published."""
+    faults = [f for f in plan.faults if f.kind in LINK_FAULTS and "belief" in f.links]
+    faults = [f for f in faults if f.active(round) and on_link(f, source, sink)]
+    delays = [(f, f.seconds or 0.0) for f in faults if f.kind == "delay"]
+    spare = 2 * plan.timing.grace - sum(seconds for f, seconds in delays if f.probability == 1)
+    arrives = in_time = 1.0
+    for f, seconds in delays:
+        excess = f.jitter + seconds * (f.probability < 1) - spare
+        late = min(max(excess / f.jitter, 0), 1) if f.jitter else excess >= 0
+        in_time *= 1 - f.probability * late
+    for f in faults:
+        if f.kind in ("drop", "corrupt", "partition"):
+            arrives *= 1 - f.probability * f.loss_bad - (1 - f.probability) * f.loss_good
+    return Odds(arrives, 1 - in_time, sum(seconds + f.jitter for f, seconds in delays))
 
 
 def delivered(seed: int, chance: float, source: int, sink: int, round: int) -> bool:

@@ -26,7 +26,7 @@ class ProcessFaults:
         self._due: dict[int, list[Action]] = defaultdict(list)
         for fault in plan.faults:
             if fault.kind in ("crash", "freeze"):
-                for node in _victims(plan, fault):
+                for node in victims(plan, fault):
                     self._schedule(fault, node, recorded)
 
     def __bool__(self) -> bool:
@@ -56,7 +56,7 @@ class ProcessFaults:
             self._due[fault.to_round + 1].append(up)
 
 
-def _victims(plan: Plan, fault: Fault) -> list[int]:
+def victims(plan: Plan, fault: Fault) -> list[int]:
     if fault.process == "coordinator":
         return [COORDINATOR]
     agents = range(len(plan.agents)) if fault.agents is None else fault.agents

@@ -98,7 +98,7 @@ class Here(NamedTuple):
 
 
 class Failure(NamedTuple):
-    """The sender cannot go on, for a reason that ends the run."""
+    """The sender cannot go on, for a reason that ends the run. After a Stop it is only noted."""
 
     reason: str
 

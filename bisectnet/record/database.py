@@ -6,7 +6,7 @@ Each round is one transaction, so a record cut off at any instant holds whole ro
 import json
 import secrets
 import sqlite3
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -26,7 +26,7 @@ from .tables import NUMBERS, QUESTIONS, SIDES, TABLES, answer_of, report_of, sto
 
 FILE_NAME = "run.sqlite"
 _TO_GO_ON = "use `bisectnet resume`"
-_RECENT_ROUNDS = 2000
+RECENT_ROUNDS = 2000
 _APPLICATION_ID = int.from_bytes(b"BSCT")
 _STEP = (
     "round, agent, query, answer, untestable, median, mean, low, high, heard, rejoined, sent_bytes,"
@@ -242,7 +242,7 @@ class Record:
     @property
     def _forgotten(self) -> int:
         """The rounds that no search of the record goes back to."""
-        return max(self.rounds - _RECENT_ROUNDS, 0) if self.plan.search.sensors else 0
+        return max(self.rounds - RECENT_ROUNDS, 0) if self.plan.search.sensors else 0
 
     def gap(self) -> str | None:
         """What to say if rounds before the last are missing."""
@@ -353,6 +353,20 @@ class Record:
 
     def events(self) -> list[TimelineEvent]:
         return list(map(TimelineEvent._make, self.connection.execute("SELECT * FROM events")))
+
+    def complaints(self) -> list[str]:
+        """What the roles had to say when the run ended with its last round."""
+        query = "SELECT DISTINCT detail FROM events WHERE kind = 'complaint' AND round = ?"
+        return [text for (text,) in self.connection.execute(query, [self.rounds])]
+
+    def counts(self) -> dict[str, int]:
+        """The faults injected and the messages rejected, by name."""
+        sums, query = self.sums(), "SELECT detail FROM events WHERE kind = 'counts'"
+        steps = "" if sums else " UNION ALL SELECT counts FROM steps WHERE counts IS NOT NULL"
+        total = Counter(sums.counts if sums else {})
+        for (text,) in self.connection.execute(query + steps):
+            total.update(json.loads(text))
+        return dict(sorted(total.items()))
 
     @cached_property
     def _has_findings(self) -> bool:

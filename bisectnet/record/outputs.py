@@ -14,9 +14,9 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import space_of
 from bisectnet.protocol.folding import unfolded
-from bisectnet.protocol.messages import Report
 from bisectnet.record.absences import absences
 from bisectnet.record.boxes import tracking_score
+from bisectnet.record.checks import ending_of, run_checks
 from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
 from bisectnet.record.feeds import Feeds
@@ -34,7 +34,7 @@ class Result:
     With several axes they are lists, and so is the target.
     """
 
-    status: str  # converged, round_limit, untestable, interrupted or failed
+    status: str  # converged, round_limit, untestable, split, interrupted or failed
     rounds: int
     estimate: Value | None
     low: Value | None
@@ -47,7 +47,7 @@ class Result:
     def exit_code(self) -> int:
         if self.status == "round_limit":
             return 0 if self.summary["tolerance"] is None else 3
-        return {"converged": 0, "untestable": 3, "interrupted": 130}.get(self.status, 1)
+        return {"converged": 0, "untestable": 3, "split": 3, "interrupted": 130}.get(self.status, 1)
 
 
 def result_of(record: Record, folder: Path) -> Result:
@@ -107,8 +107,10 @@ def summarize(record: Record) -> dict[str, Any]:
     testing = [i for i, question in record.questions(rounds).items() if question.stage == "open"]
     last = {i: at_worst(report, testing) or report for i, report in record.reports(rounds).items()}
     number = int if space.discrete else float
-    summary: dict[str, Any] = {"status": record.get("status") or "interrupted", "rounds": rounds}
-    if reason := record.get("reason"):
+    checks = run_checks(record)
+    status, reason = ending_of(record, checks)
+    summary: dict[str, Any] = {"status": status or "interrupted", "rounds": rounds}
+    if reason:
         summary["reason"] = reason
     values = progress(rounds, last, space.discrete)[1:4] if last else ()
     summary |= dict.fromkeys(("estimate", "low", "high"))
@@ -142,8 +144,7 @@ def summarize(record: Record) -> dict[str, Any]:
     if not plan.timing.lockstep:
         at_once = plan.parallel * len(plan.oracles) if plan.parallel else len(testing)
         summary["unfinished"] = min(len(testing), at_once)
-    if sums:
-        known += _misfits(plan, last)
+    known += [finding.text for finding in checks]
     return summary | {
         "confidence": plan.stop.confidence,
         "tolerance": plan.stop.tolerance,
@@ -152,8 +153,9 @@ def summarize(record: Record) -> dict[str, Any]:
         "queries": queries,
         "answers": answers,
         "warnings": _warnings(known, [r.findings for r in last.values()]),
+        "checks": [finding.as_data() for finding in checks],
         "away": absences(record),
-        "counts": _counts(record),
+        "counts": record.counts(),
         "seconds": {"startup": float(record.get("startup_seconds") or 0), "rounds": seconds},
         "agents": agents,
     }
@@ -166,18 +168,6 @@ def _totals(record: Record) -> tuple[int, int, float]:
     steps = record.connection.execute("SELECT count(query), count(answer) FROM steps").fetchone()
     (seconds,) = record.connection.execute("SELECT total(seconds) FROM rounds").fetchone()
     return steps[0], steps[1], seconds
-
-
-def _misfits(plan: Plan, reports: dict[int, Report]) -> list[str]:
-    names = [plan.agents[i].id for i, report in reports.items() if report.findings.get("suspect")]
-    if not names:
-        return []
-    few = 2 * len(names) < len(reports)
-    effect = "and then counted for little" if few else "so do not rely on the result"
-    return [
-        f"the readings of {', '.join(names)} often disagreed with the belief, {effect}; check each"
-        " one's position and settings, or use `bisectnet calibrate`"
-    ]
 
 
 def _zone(findings: list[dict[str, Any]]) -> list[float] | None:
@@ -200,12 +190,3 @@ def _warnings(known: list[str], findings: list[dict[str, Any]]) -> list[str]:
     lists = [found["warnings"] for found in findings if isinstance(found.get("warnings"), list)]
     votes = Counter(str(warning) for warnings in lists for warning in warnings)
     return [*known, *(text for text, count in votes.items() if 2 * count >= len(findings))]
-
-
-def _counts(record: Record) -> dict[str, int]:
-    sums, query = record.sums(), "SELECT detail FROM events WHERE kind = 'counts'"
-    steps = "" if sums else " UNION ALL SELECT counts FROM steps WHERE counts IS NOT NULL"
-    rows, total = record.connection.execute(query + steps), Counter(sums.counts if sums else {})
-    for (text,) in rows:
-        total.update(json.loads(text))
-    return dict(sorted(total.items()))

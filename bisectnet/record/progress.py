@@ -10,6 +10,7 @@ from bisectnet.protocol.messages import Report
 from bisectnet.rules.findings import stance
 
 RunStatus = Literal["converged", "round_limit", "untestable", "interrupted", "failed"]
+NO_READING = "no sensor gave a reading"  # a reason for "failed"
 Value = float | Any  # a list of floats with several axes; code for one axis need not check
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from bisectnet.faults.links import odds_of
 from bisectnet.plan.axes import side_confidence
 from bisectnet.plan.resolved import Plan
 from bisectnet.scenario import theory, tuning
@@ -10,6 +11,7 @@ from bisectnet.scenario.agents import bits_to_tune_for, given_self_reliances, we
 from bisectnet.scenario.forecast import forecast
 from bisectnet.scenario.graph.parts import parts
 from bisectnet.scenario.model import MAX_ROUNDS, Scenario
+from bisectnet.wording.links import LEAST_USEFUL, late_words
 
 _DIAMETER_WORK = 5_000_000  # agents times links
 _FORECAST_LINKS = 250_000
@@ -39,8 +41,20 @@ def describe(plan: Plan) -> dict[str, Any]:
         "theory": _theory(plan, connected),
         **_weights(plan),
         **_sensors(plan),
-        "warnings": list(plan.warnings),
+        "warnings": [*plan.warnings, *_late_links(plan)],
     }
+
+
+def _late_links(plan: Plan) -> list[str]:
+    """A warning if, once some declared delay has begun, links will carry next to nothing."""
+    starts = {f.from_round for f in plan.faults if f.kind == "delay" and plan.rule != "alone"}
+    for round in sorted(start for start in starts if start <= plan.most_rounds):
+        odds = ((j, i, odds_of(plan, j, i, round)) for j, i in plan.links())
+        if late := [(j, i, o.seconds) for j, i, o in odds if 1 - o.late <= LEAST_USEFUL]:
+            links = [(plan.agents[j].id, plan.agents[i].id) for j, i, _ in late]
+            what = f"will carry next to nothing during the delay that starts in round {round}"
+            return [late_words(plan, links, what, max(seconds for _, _, seconds in late))]
+    return []
 
 
 def _sensors(plan: Plan) -> dict[str, Any]:

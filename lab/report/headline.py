@@ -13,6 +13,7 @@ _STATUS = {
     "converged": "Converged",
     "round_limit": "Reached the round limit",
     "untestable": "Narrowed to values that cannot be tested",
+    "split": "No agreement",
     "interrupted": "Interrupted",
     "failed": "Failed",
 }
@@ -28,13 +29,15 @@ def headline(plan: Plan, summary: dict[str, Any], status: str) -> dict[str, Any]
             "The interval is not yet narrow and sure enough."
             " `bisectnet resume DIR --rounds N` goes on from these answers."
         )
+    elif status == "split":
+        words["reason"] = "The groups ended far apart, so the network has no one estimate."
     elif status == "interrupted":
         words["reason"] = "The run has not finished. If it has stopped, `bisectnet resume` goes on."
     for key in ("estimate", "low", "high", "target"):
         words[key] = _text(plan, summary.get(key), summary["low"], summary["high"])
     if zone := summary.get("zone"):
         words["zone"] = [_text(plan, end, *zone) for end in zone]
-    if plan.is_search and status == "failed":
+    if status == "split" or (plan.is_search and status == "failed"):
         words |= dict.fromkeys(("estimate", "low", "high", "zone"))
     title = "no estimate" if words["estimate"] is None else f"estimate {words['estimate']}"
     if status == "untestable":  # no value of the stretch is likelier than another

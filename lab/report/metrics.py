@@ -3,19 +3,21 @@
 from collections.abc import Mapping
 
 from bisectnet.plan.space import space_of
+from bisectnet.record.checks import ending_of
+from bisectnet.record.checks.agreement import split
 from bisectnet.record.database import Record
 from bisectnet.record.progress import along_axes, progress
 
 from .tally import RunningTotals
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_STATUSES = ("running", "converged", "round_limit", "untestable", "failed")
+_STATUSES = ("running", "converged", "round_limit", "untestable", "split", "failed")
 
 
 def exposition(record: Record, tally: RunningTotals) -> str:
     """`tally` must be up to date with the record."""
     plan, round, total = record.plan, tally.after + len(tally.rounds), tally.total
-    status, reports = record.get("status") or "running", record.reports(round)
+    status, reports = ending_of(record, split(record))[0] or "running", record.reports(round)
     families = [
         _family("round", "The last recorded round.", round),
         _family("round_limit", "The round at which the run stops at the latest.", plan.most_rounds),

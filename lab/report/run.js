@@ -81,7 +81,7 @@ function runHeader(data) {
   const { headline, total, tracking } = data, alive = data.agents.filter((agent) => agent.alive).length;
   const kind = data.ranges.length > 1 ? "box" : "interval", bold = (text) => html("b", {}, text);
   const answer = headline.estimate === null
-    ? html("h1", { id: "estimate", class: "empty" }, "No round has finished")
+    ? html("h1", { id: "estimate", class: "empty" }, data.status === "split" ? "The agents disagree" : "No round has finished")
     : [
       html("h1", { id: "estimate", class: headline.estimate.length > 24 ? "long" : "" }, headline.estimate),
       html("p", { id: "interval" }, bold(headline.low), " to ", bold(headline.high),

@@ -69,7 +69,8 @@ class Sampler(Worker):
         assert isinstance(job, Measure)
         sensor, reading = self._sensors[job.agent], self._supply.reading(job.agent, job.round)
         if reading is None:
-            return [Measured(job, Answer(None, untestable=False))]
+            complaint = self._supply.complaint(job.agent)
+            return [Measured(job, Answer(None, untestable=False), complaint=complaint)]
         self._misfits.note(job.agent, reading)
         answer = Answer(bool(sensor.wrapped(reading - job.query) <= 0), untestable=False)
         return [Measured(job, answer, number=reading if sensor.plan.answer == "reading" else None)]

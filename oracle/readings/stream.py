@@ -22,6 +22,7 @@ _FRESH_PERIODS = 2.0  # a round may be a little late, and still take its period'
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0  # seconds before a stream is started again
 _QUIET_SECONDS = 10.0  # without any reading, before the user is told
 _REPEAT_SECONDS = 60.0  # before a remark is made again; the wait doubles each time
+_CHECK_THE_STREAM = "run it by hand, and check that it flushes each line"
 
 
 class LiveStreams(Supply):
@@ -41,6 +42,9 @@ class LiveStreams(Supply):
 
     def reading(self, agent: int, round: int) -> float | None:
         return self._of[agent].take(agent, _FRESH_PERIODS * self._period)
+
+    def complaint(self, agent: int) -> str:
+        return self._of[agent].complaint()
 
     def close(self) -> None:
         for stream in self._streams:
@@ -68,10 +72,21 @@ class Stream(threading.Thread):
         self._latest: dict[int, tuple[float, float]] = {}  # by agent: when it came, and its value
         self._group, self._over = Group(), threading.Event()
         self._said: dict[str, tuple[float, float]] = {}  # by kind: when, and the wait since
-        self._heard_at = time.monotonic()
         only = agents[0] if len(agents) == 1 else None
         kinds = [sensor.kind for sensor in config.common.search.sensors]
         self._lines = LineReader(config.sensor_ids, only, kinds, lambda t: self._remark(t, t))
+        self._heard_at = self._began_at = time.monotonic()
+        self._name = f"the stream `{shlex.join(command[:1])}`"
+        self._refused = self._ended = ""  # of the latest line that was left out, and the last end
+
+    def complaint(self) -> str:
+        if self._heard_at > self._began_at:
+            return ""
+        if self._refused:
+            forms = 'make it print lines such as "SENSOR,READING"'
+            return f"{self._name} had no usable line: it {self._refused}; {forms}"
+        what = f"printed no reading and {self._ended}" if self._ended else "printed no reading"
+        return f"{self._name} {what}; {_CHECK_THE_STREAM}"
 
     def take(self, agent: int, seconds: float) -> float | None:
         """A reading is given out once, and only if it is no older than this."""
@@ -80,8 +95,8 @@ class Stream(threading.Thread):
         if now - self._heard_at > max(_QUIET_SECONDS, seconds):
             self._remark(
                 "quiet",
-                f"has given no reading for {now - self._heard_at:.0f} s; check that it prints"
-                " them, and flushes each line",
+                f"has given no reading for {now - self._heard_at:.0f} s; "
+                + (f"it {self._refused}" if self._refused else _CHECK_THE_STREAM),
             )
         came, value = self._latest.pop(agent, (-math.inf, 0.0))
         return value if now - came <= seconds else None
@@ -90,10 +105,10 @@ class Stream(threading.Thread):
         pause = _FIRST_PAUSE
         while not self._over.is_set():
             began = time.monotonic()
-            how = self._run_once()
+            self._ended = self._run_once()
             if self._over.is_set():
                 return
-            self._remark("ended", f"{how}; it is started again whenever it ends")
+            self._remark("ended", f"{self._ended}; it is started again whenever it ends")
             pause = _FIRST_PAUSE if self._heard_at > began else min(2 * pause, _LONGEST_PAUSE)
             self._over.wait(pause)
 
@@ -127,14 +142,15 @@ class Stream(threading.Thread):
                         raise ValueError("it has no end")
                     found = lines.read(line) if line and not line.startswith("#") else None
                 except ValueError as error:
-                    self._remark(str(error), f"gave the line {line[:80]!r}, left out as {error}")
+                    self._refused = f"gave the line {line[:80]!r}, left out as {error}"
+                    self._remark(str(error), self._refused)
                     continue
                 if found:
-                    self._heard_at = time.monotonic()
+                    self._heard_at, self._refused = time.monotonic(), ""
                     self._latest[found[0]] = self._heard_at, found[1]
 
     def _remark(self, kind: str, text: str) -> None:
         said_at, wait = self._said.get(kind, (-math.inf, _REPEAT_SECONDS / 2))
         if time.monotonic() >= said_at + wait:
             self._said[kind] = time.monotonic(), 2 * wait
-            self._say(f"the stream `{shlex.join(self._command[:1])}` {text}")
+            self._say(f"{self._name} {text}")

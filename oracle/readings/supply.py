@@ -9,5 +9,9 @@ class Supply:
         """The sensor's latest in this round's period, at once."""
         raise NotImplementedError
 
+    def complaint(self, agent: int) -> str:
+        """What is wrong, if the sensor's source has never given a reading."""
+        return ""
+
     def close(self) -> None:
         """End whatever was started."""
