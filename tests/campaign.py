@@ -277,10 +277,14 @@ def check(seed):
     status = "converged" if run.stop.tolerance else "round_limit"
     assert (result["status"], result["rounds"]) == (status, recorded), result.get("reason")
     assert all(agent["alive"] for agent in result["agents"].values()), "an agent was lost"
+    foreseen = [
+        c["text"] for c in result["checks"] if c["check"] in ("unstruck_fault", "late_links")
+    ]
+    warnings = [text for text in result["warnings"] if text not in foreseen]
     if run.outages:
-        assert all("for a while" in text for text in result["warnings"]), "a link stayed down"
+        assert all("for a while" in text for text in warnings), "a link stayed down"
     else:
-        assert not result["warnings"] + said, "a declared fault was taken for an undeclared one"
+        assert not warnings + said, "a declared fault was taken for an undeclared one"
     return run.spent
 
 

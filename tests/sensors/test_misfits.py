@@ -14,7 +14,7 @@ def test_centimetres_taken_for_metres_are_pointed_out_at_once_and_at_the_end(roo
     written["sensor"]["answer"] = answer
     done = cli("simulate", save(room.folder, written), "--out", room.folder / "out")
     assert (done.stdout + done.stderr).count("but a target in the range would give 0") == 1
-    (warning,) = summary(room.folder / "out")["warnings"]
+    warning = summary(room.folder / "out")["warnings"][-1]
     assert "of a, b, c, d often disagreed with the belief, so do not rely on" in warning
 
 

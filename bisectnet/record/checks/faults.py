@@ -14,7 +14,7 @@ from bisectnet.faults.answers import ANSWER_FAULTS, strikes_answer
 from bisectnet.faults.links import LINK_FAULTS, LinkFaults, on_link
 from bisectnet.faults.processes import victims
 from bisectnet.plan.resolved import Fault
-from bisectnet.plan.roles import COORDINATOR
+from bisectnet.plan.roles import COORDINATOR, common_config
 from bisectnet.record.database import Record
 
 from .finding import Finding
@@ -58,6 +58,7 @@ def _why_no_message(record: Record, k: int, fault: Fault) -> str:
     """The protocol's other links draw for each attempt, and attempts are not recorded."""
     plan, beliefs, others = record.plan, 0, 0
     rows = _steps(record, fault, "round, agent, sent_bytes")
+    seed = common_config(plan).seed
     listeners: dict[int, LinkFaults] = {}
     for round, steps in groupby(rows, lambda row: row[0]):
         sent = {agent: size for _, agent, size in steps}
@@ -69,7 +70,7 @@ def _why_no_message(record: Record, k: int, fault: Fault) -> str:
                     continue
                 if i not in listeners:
                     chances = plan.agents[i].chances
-                    listeners[i] = LinkFaults(plan.faults, "belief", plan.seed, Counter(), chances)
+                    listeners[i] = LinkFaults(plan.faults, "belief", seed, Counter(), chances)
                 beliefs += bool(listeners[i].fate(b"\0", j, i, round))
                 if k in listeners[i].struck:
                     return ""

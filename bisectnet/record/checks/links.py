@@ -11,7 +11,7 @@ from bisectnet.wording.links import LEAST_USEFUL, late_words
 
 from .finding import Finding
 
-_ROUNDS = 20  # the latest, which are judged
+_ROUNDS = 20  # that are judged together
 _LEAST_MESSAGES = 2
 
 
@@ -25,6 +25,16 @@ class LateLinks(Finding):
 
 
 def late_links(record: Record, least_share: float = LEAST_USEFUL) -> Iterator[LateLinks]:
+    """In the latest rounds, or else in the latest of a declared delay."""
+    delays = [fault for fault in record.plan.faults if fault.kind == "delay"]
+    spans = [(1, record.rounds), *((f.from_round, f.to_round or record.rounds) for f in delays)]
+    for first, last in dict.fromkeys((a, min(b, record.rounds)) for a, b in spans):
+        if found := _late_in(record, max(first, last - _ROUNDS + 1), last, least_share):
+            yield found
+            return
+
+
+def _late_in(record: Record, first: int, last: int, least_share: float) -> LateLinks | None:
     """A message that the scenario means to be lost is not missed.
 
     That the rest were late, and not lost, is known from a declared delay, or since the listener
@@ -32,8 +42,8 @@ def late_links(record: Record, least_share: float = LEAST_USEFUL) -> Iterator[La
     """
     plan, ids = record.plan, [agent.id for agent in record.plan.agents]
     rows = record.connection.execute(
-        "SELECT round, agent, heard, sent_bytes, counts FROM steps WHERE round > ?",
-        [record.rounds - _ROUNDS],
+        "SELECT round, agent, heard, sent_bytes, counts FROM steps WHERE round BETWEEN ? AND ?",
+        (first, last),
     ).fetchall()
     spoke = {(round, agent) for round, agent, _, sent_bytes, _ in rows if sent_bytes}
     steps = defaultdict(list)
@@ -57,8 +67,8 @@ def late_links(record: Record, least_share: float = LEAST_USEFUL) -> Iterator[La
                 links.append([ids[speaker], ids[listener]])
                 used, sent = used + arrived[speaker], sent + len(rounds)
                 delay = max(delay, *(each.seconds for each in odds))
-    if links:
-        what = f"carried {'next to nothing' if used else 'nothing'}"
-        what += f" in the last {_ROUNDS} rounds" * (record.rounds > _ROUNDS)
-        listeners = list(dict.fromkeys(listener for _, listener in links))
-        yield LateLinks(late_words(plan, links, what, delay), listeners, links, used / sent)
+    if not links:
+        return None
+    what = f"carried {'next to nothing' if used else 'nothing'} in rounds {first} to {last}"
+    listeners = list(dict.fromkeys(listener for _, listener in links))
+    return LateLinks(late_words(plan, links, what, delay), listeners, links, used / sent)

@@ -114,16 +114,17 @@ def outside_range(record: Record) -> Iterator[OutsideRange]:
     if one_sided < max(2, len(shares) / 3):
         return
     medians, _, lows, highs = np.moveaxis(boxes(record, first), 3, 0)  # (rounds, agents, axes)
-    for axis, search in enumerate(axes_of(plan.search)):
-        for key, edge in (("low", search.low), ("high", search.high)):
-            near = (abs(medians - edge) <= _EDGE_WIDTHS * (highs - lows))[..., axis]
-            if 2 * near.sum() > np.isfinite(medians[..., axis]).sum():
-                text = (
-                    "the target seems to be outside the range, at or beyond"
-                    f" {AXIS_NAMES[axis]} = {edge:g}, so the box may not hold it; move"
-                    f" search.{key} further out"
-                )
-                yield OutsideRange(text, [], axis, edge)
+    edges = np.array([(search.low, search.high) for search in axes_of(plan.search)])
+    widths = np.maximum(highs - lows, np.finfo(float).eps * np.ptp(edges))
+    distances = np.nanmedian(abs(medians[..., None] - edges) / widths[..., None], axis=(0, 1))
+    axis, end = divmod(int(distances.argmin()), 2)
+    if distances[axis, end] <= _EDGE_WIDTHS:
+        text = (
+            f"the target seems to be outside the range, at or beyond {AXIS_NAMES[axis]} ="
+            f" {edges[axis, end]:g}, so the box may not hold it; move"
+            f" search.{('low', 'high')[end]} further out, or check the readings' unit"
+        )
+        yield OutsideRange(text, [], axis, float(edges[axis, end]))
 
 
 def suspect_sensors(record: Record) -> Iterator[SuspectSensors]:
@@ -135,5 +136,5 @@ def suspect_sensors(record: Record) -> Iterator[SuspectSensors]:
         text = (
             f"the readings of {', '.join(ids)} often disagreed with the belief, {effect}; check"
             " each one's position and settings, or use `bisectnet calibrate`"
-        )
+        ) + ". A target outside the range has this effect too" * (not few)
         yield SuspectSensors(text, ids)
