@@ -60,14 +60,16 @@ def halves(agents):
 def main():
     row("A threshold", thresholds([], 20))
     row("A threshold, 30% loss", thresholds(LOSS, 10))
+    row("A drifting threshold", thresholds([], 3, search={"drift": 0.01}))
     row("Whole numbers", thresholds([], 5, search={"space": "integer", "low": 0, "high": 100}))
     row("Sound halves, cut apart", thresholds([{"kind": "partition", "agents": [0, 1, 2]}], 10))
     row("Halves, one stuck", thresholds(halves([0, 1, 2]), 3, oracle={"target": 0.4}))
-    row("Sensors", sensors([], 15))
+    row("Sensors", sensors([], 10))
     row(
         "Sensors, 30% loss, half silent",
         sensors([*LOSS, {"kind": "silent", "probability": 0.5}], 5),
     )
+    row("Sound sensors, cut apart", sensors([{"kind": "partition", "agents": ["a", "b"]}], 5))
     row("At rest 0.3 from an edge", sensors([], 5, (0,), oracle={"target": [9.7, 4]}))
     row("Sensors in halves, one stuck", sensors(halves(["a", "b"]), 3, oracle={"target": [6, 5]}))
 

@@ -261,6 +261,13 @@ class Checked(Outages, Timed):
                 assert abs(belief.mass.sum() - 1) < 1e-9
 
 
+def unforeseen(result):
+    """The warnings, but for those that only say what became of the declared faults."""
+    kinds = "unstruck_fault", "late_links"
+    foreseen = [each["text"] for each in result["checks"] if each["check"] in kinds]
+    return [text for text in result["warnings"] if text not in foreseen]
+
+
 def check(seed):
     """Raise if the schedule fails. Returns the share of its allowance that it needed."""
     plan = load_plan(random_scenario(seed))
@@ -277,10 +284,7 @@ def check(seed):
     status = "converged" if run.stop.tolerance else "round_limit"
     assert (result["status"], result["rounds"]) == (status, recorded), result.get("reason")
     assert all(agent["alive"] for agent in result["agents"].values()), "an agent was lost"
-    foreseen = [
-        c["text"] for c in result["checks"] if c["check"] in ("unstruck_fault", "late_links")
-    ]
-    warnings = [text for text in result["warnings"] if text not in foreseen]
+    warnings = unforeseen(result)
     if run.outages:
         assert all("for a while" in text for text in warnings), "a link stayed down"
     else:

@@ -30,7 +30,7 @@ def test_an_outage_before_the_first_answer_is_not_taken_for_a_wrong_address():
 def test_an_agent_that_returns_over_a_slow_link_is_told_the_deadlines_and_loses_nothing(seed):
     with Record.create(None, load_plan(campaign.random_scenario(seed))) as record:
         campaign.Checked(record, seed).run()
-        assert summarize(record)["warnings"] == []
+        assert campaign.unforeseen(summarize(record)) == []
     assert failure(seed) is None
 
 

@@ -134,6 +134,7 @@ KINDS = [
     {"kind": "delay", "seconds": 0.01, "links": ["oracle"]},
     {"kind": "duplicate", "links": ["coordinator"]},
     {"kind": "partition", "agents": [0]},
+    {"kind": "partition", "agents": [0], "links": ["coordinator"]},
     {"kind": "crash", "agents": [0]},
     {"kind": "freeze", "agents": [0]},
     {"kind": "crash", "process": "oracle"},

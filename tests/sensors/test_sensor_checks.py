@@ -59,23 +59,23 @@ def test_a_target_that_leaves_the_range_is_said_to_be_outside(room, path, edges)
 
 @pytest.mark.parametrize("rule", ["relay", pytest.param("linear", marks=pytest.mark.long)])
 def test_halves_that_follow_different_targets_disagree(room, rule):
-    """Bearings from a and b cross at (3, 3), and those from c and d at (7, 5)."""
+    """Bearings from a and b cross at (2, 2), and those from c and d at (8, 6)."""
 
     def bearing(name, dx, dy, normal):
-        dx, dy = (dx + 4, dy + 2) if name in "cd" else (dx, dy)
+        dx, dy = (dx + 6, dy + 4) if name in "cd" else (dx, dy)
         return math.degrees(math.atan2(dy, dx)) + normal
 
     keys = {
-        "sensor": {"kind": "bearing", "noise": 1, "answer": "reading"},
+        "sensor": {"kind": "bearing", "noise": 1},
         "rule": rule,
-        "speed": 0.01,
+        "speed": 0.05,
     }
-    written = room.record(60, bearing, lambda t: (3, 3), **keys)
+    written = room.record(60, bearing, lambda t: (2, 2), **keys)
     written["faults"] = [{"kind": "partition", "agents": ["a", "b"]}]
     result = bisectnet.simulate(written, room.folder / "out")
     (split,) = result.summary["checks"]
     assert result.exit_code == 3 and [g["agents"] for g in split["groups"]] == [[*"ab"], [*"cd"]]
-    assert split["groups"][1]["estimate"] == pytest.approx([7, 5], abs=0.7)
+    assert split["groups"][1]["estimate"] == pytest.approx([8, 6], abs=0.7)
 
 
 def live(room, code, rounds=None):

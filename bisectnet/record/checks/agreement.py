@@ -21,6 +21,9 @@ from .finding import Finding
 # has heavy tails, so a sound agent's interval now and then misses by several times its width.
 _FAR_WIDTHS = 10.0  # so many times the wider one
 _CLEAR_WIDTHS, _CLEAR_SHARE = 0.5, 0.05  # or so many times, and this share of the range too
+# Pooled beliefs about a moving target stay so wide that they overlap. There it is enough that each
+# leaves out the other's median, and that those differ by this share of the range.
+_MOVING_SHARE = 0.25
 _FINEST_SHARE = 1e-4  # of the range, which stands for the tolerance where there is none
 
 
@@ -69,6 +72,11 @@ def _group_labels(plan: Plan, reports: list[Report], far_widths: float) -> list[
         gaps = np.maximum(lows[left] - highs[leader], lows[leader] - highs[left])
         wider = np.maximum(widths[left], widths[leader])
         clear = (gaps > _CLEAR_WIDTHS * wider) & (gaps > _CLEAR_SHARE)
+        if plan.search.speed or plan.search.drift:
+            ours, theirs = medians[leader], medians[left]
+            above = (theirs > highs[leader]) & (lows[left] > ours)
+            below = (theirs < lows[leader]) & (highs[left] < ours)
+            clear |= (above | below) & (abs(theirs - ours) > _MOVING_SHARE)
         left = left[(clear | (gaps > far_widths * wider)).any(axis=1)]
         distances = np.square(medians - medians[leader]).sum(axis=1)
         labels[distances < nearest], nearest = leader, np.minimum(nearest, distances)

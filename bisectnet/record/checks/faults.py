@@ -49,14 +49,30 @@ def unstruck_faults(record: Record) -> Iterator[UnstruckFault]:
             why = _why_no_answer(record, k, fault)
         else:
             why = _why_no_process(record, fault)
-        if why:
+        if why and not _may_be_counted(record, fault):
             text = f"faults[{k}] ({fault.kind}) never struck, so it tested nothing: {why}"
             yield UnstruckFault(text, [plan.agents[i].id for i in fault.agents or ()], k)
+
+
+def _may_be_counted(record: Record, fault: Fault) -> bool:
+    """Whether a count of its kind can be of a strike that the record does not show.
+
+    An agent that is cut off from the coordinator, for one, leaves no step behind.
+    """
+    plan, last = record.plan, min(fault.to_round or record.rounds, record.rounds)
+    kin = sum(other.kind == fault.kind for other in plan.faults)
+    only = kin == 1 and not (plan.lossy and fault.kind == "drop")
+    unread = (last - fault.from_round + 1) * len(plan.agents) > _MOST_STEPS
+    hidden = fault.from_round <= last and (only or unread or fault.links != ("belief",))
+    return hidden and f"injected.{fault.kind}" in record.counts()
 
 
 def _why_no_message(record: Record, k: int, fault: Fault) -> str:
     """The protocol's other links draw for each attempt, and attempts are not recorded."""
     plan, beliefs, others = record.plan, 0, 0
+    if "coordinator" in fault.links:
+        dropped = (each for each in record.events() if each.kind == "dropped")
+        others = sum(fault.active(each.round) and fault.covers(each.node) for each in dropped)
     rows = _steps(record, fault, "round, agent, sent_bytes")
     seed = common_config(plan).seed
     listeners: dict[int, LinkFaults] = {}
@@ -76,8 +92,6 @@ def _why_no_message(record: Record, k: int, fault: Fault) -> str:
                     return ""
     if (1 - fault.probability) ** others < _UNHEARD_OF:
         return ""
-    if (others or _is_too_long(record, fault)) and record.counts().get(f"injected.{fault.kind}"):
-        return ""
     return _spared(beliefs + others, "message", "no message came over its links in its rounds")
 
 
@@ -91,8 +105,6 @@ def _why_no_answer(record: Record, k: int, fault: Fault) -> str:
             if strikes_answer(k, fault, seed, agent, asked):
                 return ""
             chances += 1
-    if _is_too_long(record, fault) and record.counts().get(f"injected.{fault.kind}"):
-        return ""
     return _spared(chances, "answer", "its agents had no answer in its rounds")
 
 
@@ -117,11 +129,6 @@ def _steps(record: Record, fault: Fault, columns: str) -> Iterator[Any]:
     last = record.rounds if late or fault.to_round is None else fault.to_round
     query = f"SELECT {columns} FROM steps WHERE round BETWEEN ? AND ? ORDER BY round"
     return islice(record.connection.execute(query, (fault.from_round, last)), _MOST_STEPS)
-
-
-def _is_too_long(record: Record, fault: Fault) -> bool:
-    last = min(fault.to_round or record.rounds, record.rounds)
-    return (last - fault.from_round + 1) * len(record.plan.agents) > _MOST_STEPS
 
 
 def _spared(chances: int, thing: str, otherwise: str) -> str:
