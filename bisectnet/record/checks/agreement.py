@@ -12,7 +12,7 @@ from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.protocol.messages import Report
 from bisectnet.record.database import Record
-from bisectnet.record.progress import box_of, progress
+from bisectnet.record.progress import progress
 from bisectnet.wording.values import estimate_words, listed
 
 from .finding import Finding
@@ -88,7 +88,7 @@ def _sides(plan: Plan, reports: list[Report]) -> Floats:
 
     No width counts as less than the tolerance. A whole number k stands for (k - 1, k].
     """
-    stop, boxes, by_axis = plan.stop, np.array([box_of(report) for report in reports]), []
+    stop, boxes, by_axis = plan.stop, np.array([report.sides for report in reports]), []
     for axis, search in enumerate(axes_of(plan.search)):
         space, (medians, _, lows, highs) = space_of(search), boxes[:, axis].T
         allowed = (stop.tolerance or 0) * (lows if stop.relative else 1)

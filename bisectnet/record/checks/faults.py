@@ -61,7 +61,8 @@ def _may_be_counted(record: Record, fault: Fault) -> bool:
     """
     plan, last = record.plan, min(fault.to_round or record.rounds, record.rounds)
     kin = sum(other.kind == fault.kind for other in plan.faults)
-    only = kin == 1 and not (plan.lossy and fault.kind == "drop")
+    # A lossy link's own losses count as drops, and a lie is counted even if there was no answer.
+    only = kin == 1 and fault.kind != "lie" and not (plan.lossy and fault.kind == "drop")
     unread = (last - fault.from_round + 1) * len(plan.agents) > _MOST_STEPS
     hidden = fault.from_round <= last and (only or unread or fault.links != ("belief",))
     return hidden and f"injected.{fault.kind}" in record.counts()
