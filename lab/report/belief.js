@@ -13,18 +13,11 @@ function agentPicker(view) {
 
 function beliefCard(view) {
   const { data } = view, { pictures, notes } = data.replay;
-  const [history, density, facts] = [html("div"), html("div"), html("p", { class: "facts" })];
-  let shown, moveTo;
+  const history = pictures ? view.agentPlot(historyPlot) : html("div");
+  const [density, facts] = [html("div"), html("p", { class: "facts" })];
   view.onChange(() => {
     facts.textContent = agentFacts(view);
-    if (!pictures) return;
-    if (shown !== view.agent) {
-      const plot = historyPlot(view);
-      [shown, moveTo] = [view.agent, plot.cursor()];
-      history.replaceChildren(plot.root);
-    }
-    moveTo(view.round);
-    density.replaceChildren(densityPlot(view).root);
+    if (pictures) density.replaceChildren(densityPlot(view).root);
   });
   const measure = data.space === "log" ? "log ratio to" : "distance from";
   const caption = pictures && `Mass by ${measure} the ${view.referenceName}, and the density in this round.`;
@@ -62,7 +55,6 @@ function historyPlot(view) {
     const picture = pictures[frame][agent];
     return picture ? shape(picture[0]).reverse().map(massColour) : [DOWN];
   });
-  view.follow(plot);
   return plot;
 }
 

@@ -6,7 +6,7 @@ the mass by distance from the reference.
 
 import math
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,92 +31,93 @@ MAX_LIVE_LINKS = 2000
 MORE_ROUNDS = "`bisectnet report DIR --replay-rounds N` replays N rounds, however long that takes."
 
 
-def replayed(
-    record: Record, frames: Frames, rounds: int | None, trust_rule: bool
-) -> dict[str, Any]:
-    """The page's data on beliefs, for the first frames; `notes` say why it is not for all."""
-    plan = record.plan
-    if refusal := _refusal(plan, rounds, trust_rule):
-        return {"notes": [refusal]}
-    rulers = [Ruler(space_of(axis), k, frames) for k, axis in enumerate(axes_of(plan.search))]
-    wanted = {round: frame for frame, round in enumerate(frames.rounds)}
-    seconds = MAP_SECONDS if plan.search.further else SECONDS
-    deadline = time.thread_time() + (seconds if rounds is None else math.inf)
-    pictures, figures, notes, reached = [], [], [], 0
-    try:
-        replay = Replay(record)
-        for reached in replay:
-            if (frame := wanted.get(reached)) is not None:
-                alive, row = frames.reports[frame], _densities(replay, frames.reports[frame])
-                for i in () if plan.search.further else alive:
-                    row[i] = [rulers[0].by_distance(frame, replay.learners[i].belief), *row[i][0]]
-                pictures.append(row)
-                figures.append(_figures(rulers, frame, [replay.learners[i] for i in alive]))
-            if reached == rounds or time.thread_time() > deadline:
-                break
-        if reached < record.rounds:
-            notes.append(
-                f"The replay covers {reached:,} of {record.rounds:,} rounds. {MORE_ROUNDS}"
-            )
-        if not replay.exact:
-            notes.append("The replayed beliefs differ from the recorded medians in some rounds.")
-    except BisectnetError as error:
-        notes.append(f"The replay stopped after {reached:,} rounds: {error}")
-    if not pictures:
-        return {"notes": notes}
-    largest, average, least, middle, most = map(rounded, np.array(figures).T)
-    return {
-        "notes": notes,
-        "floor": rulers[0].floor,
-        "span": rulers[0].span,
-        "sideBins": SIDE_BINS,
-        "pictures": pictures,
-        "disagreement": {"largest": largest, "average": average},
-        "entropy": {"min": least, "mid": middle, "max": most},
-    }
+class Pictures:
+    """Replays the rounds that the page shows. In the live view it plays a little more each time."""
 
-
-class LiveReplay:
-    """The pictures for a live map. It plays a little more each time, and may fall behind."""
-
-    def __init__(self) -> None:
+    def __init__(self, live: bool, rounds: int | None, trust_code: bool) -> None:
+        self._live, self._rounds, self._trust_code = live, rounds, trust_code
         self._replay: Replay | None = None
         self._pictures: dict[int, list[Any]] = {}  # by round
         self._failed = False
         self.behind = False  # it has recorded rounds still to play
 
     def replayed(self, record: Record, frames: Frames) -> dict[str, Any]:
+        """The page's data on beliefs, for the first frames; `notes` say why it is not for all."""
+        plan = record.plan
+        if self._live:
+            return self._live_map(record, frames)
+        if refusal := _refusal(plan, self._rounds, self._trust_code):
+            return {"notes": [refusal]}
+        rulers = [Ruler(space_of(axis), k, frames) for k, axis in enumerate(axes_of(plan.search))]
+        pictures, figures, notes = [], [], []
+        try:
+            for frame, alive in self._play(record, frames):
+                row = _densities(alive, plan)
+                for i in () if plan.search.further else alive:
+                    row[i] = [rulers[0].by_distance(frame, alive[i].belief), *row[i][0]]
+                pictures.append(row)
+                figures.append(_figures(rulers, frame, list(alive.values())))
+            if self.behind:
+                notes.append(
+                    f"The replay covers {self._played:,} of {record.rounds:,} rounds. {MORE_ROUNDS}"
+                )
+            if self._replay and not self._replay.exact:
+                notes.append(
+                    "The replayed beliefs differ from the recorded medians in some rounds."
+                )
+        except BisectnetError as error:
+            notes.append(f"The replay stopped after {self._played:,} rounds: {error}")
+        if not pictures:
+            return {"notes": notes}
+        largest, average, least, middle, most = map(rounded, np.array(figures).T)
+        return {
+            "notes": notes,
+            "floor": rulers[0].floor,
+            "span": rulers[0].span,
+            "sideBins": SIDE_BINS,
+            "pictures": pictures,
+            "disagreement": {"largest": largest, "average": average},
+            "entropy": {"min": least, "mid": middle, "max": most},
+        }
+
+    def _live_map(self, record: Record, frames: Frames) -> dict[str, Any]:
         """The frames must be `strided`."""
         plan = record.plan
         if not plan.search.further:
             return {"notes": ["Beliefs need a replay: use `bisectnet report DIR`."]}
         if plan.rule in BUILT_IN and _size(plan) <= MAX_LIVE_LINKS and not self._failed:
             try:
-                self._play(record, frames)
+                for frame, alive in self._play(record, frames):
+                    self._pictures[frames.rounds[frame]] = _densities(alive, plan)
             except BisectnetError:
                 self._failed, self.behind = True, False
         self._pictures = {t: self._pictures[t] for t in frames.rounds if t in self._pictures}
         return {"notes": [], "pictures": list(self._pictures.values())}
 
-    def _play(self, record: Record, frames: Frames) -> None:
-        self._replay = self._replay or Replay(record)
-        wanted = dict(zip(frames.rounds, frames.reports, strict=True))
-        deadline = time.thread_time() + LIVE_SECONDS
-        for round in self._replay.follow(record):
-            if round in wanted:
-                self._pictures[round] = _densities(self._replay, wanted[round])
-            if time.thread_time() > deadline:
+    @property
+    def _played(self) -> int:
+        return self._replay.played if self._replay else 0
+
+    def _play(self, record: Record, frames: Frames) -> Iterator[tuple[int, dict[int, Learner]]]:
+        """Each frame that there is time to reach, with the agents that were up in it."""
+        replay = self._replay = self._replay or Replay(record)
+        wanted = {round: frame for frame, round in enumerate(frames.rounds)}
+        usual = MAP_SECONDS if record.plan.search.further else SECONDS
+        seconds = LIVE_SECONDS if self._live else math.inf if self._rounds else usual
+        deadline = time.thread_time() + seconds
+        for round in replay.follow(record):
+            if (frame := wanted.get(round)) is not None:
+                yield frame, {i: replay.learners[i] for i in frames.reports[frame]}
+            if round - frames.after == self._rounds or time.thread_time() > deadline:
                 break
-        self.behind = self._replay.played < record.rounds
+        self.behind = replay.played < record.rounds
 
 
-def _densities(replay: Replay, alive: Collection[int]) -> list[Any]:
-    return [
-        [density(s.estimator.space, s.rule.belief) for s in learner.subjects]
-        if i in alive
-        else None
-        for i, learner in enumerate(replay.learners)
-    ]
+def _densities(alive: Mapping[int, Learner], plan: Plan) -> list[Any]:
+    pictures: list[Any] = [None] * len(plan.agents)
+    for i, learner in alive.items():
+        pictures[i] = [density(s.estimator.space, s.rule.belief) for s in learner.subjects]
+    return pictures
 
 
 def _figures(rulers: Sequence[Ruler], frame: int, learners: Sequence[Learner]) -> list[float]:

@@ -27,8 +27,7 @@ function svg(tag, attributes = {}, ...children) {
 }
 
 function card(id, title, caption, ...content) {
-  const heading = html("h2", {}, title);
-  return html("section", { id, class: "card" }, heading, caption && note(caption), content);
+  return html("section", { id, class: "card" }, html("h2", {}, title), caption && note(caption), content);
 }
 
 function wide(section) {
@@ -38,6 +37,8 @@ function wide(section) {
 
 // Words between backticks are set as code.
 const coded = (text) => text.split("`").map((part, k) => (k % 2 ? html("code", {}, part) : part));
+const bold = (text) => html("b", {}, text);
+const heading = (text) => html("h1", { id: "estimate", class: text.length > 24 ? "long" : "" }, text);
 const note = (text, kind = "note") => html("p", { class: kind }, coded(text));
 
 // Of a colour, or of a mark that page.css names.

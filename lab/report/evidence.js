@@ -9,17 +9,15 @@ const VERDICTS = {
 };
 const DOT = 9, TALLEST_PILE = 72, CURVE_HEIGHT = 190, LEAST_FOR_A_SHARE = 5;
 
-function evidenceCard(view, redraw) {
+const zoomTo = (zoom) => redraw({ zoom });
+
+function evidenceCard(view) {
   const { data, choices } = view, { search } = data, shown = shownValues(view);
-  const zoomTo = (zoom) => {
-    choices.zoom = zoom;
-    redraw();
-  };
   const near = search.zone ? "Zone" : search.commits ? "Near the commit" : "Near the change";
   const buttons = search.estimate != null
     ? switches("zoom", [[null, "Whole range"], ["change", near]], choices.zoom, zoomTo)
     : choices.zoom && switches("zoom", [[null, "Whole range"]], choices.zoom, zoomTo);
-  const plot = evidencePlot(view, shown, zoomTo);
+  const plot = evidencePlot(view, shown);
   const outside = view.tests.filter((test) => test.value < shown[0] || test.value > shown[1]).length;
   const caption = [
     "Each dot is one test; click it for its row below. Drag across the chart to zoom.",
@@ -45,7 +43,7 @@ function shownValues({ data, choices, discrete }) {
   return [Math.max(Math.min(ends[0], low - least), whole[0]), Math.min(Math.max(ends[1], high + least), whole[1])];
 }
 
-function evidencePlot(view, [low, high], zoomTo) {
+function evidencePlot(view, [low, high]) {
   const { search } = view.data, width = chartWidth(true), left = 58, x = valueScale(view, low, high);
   const tests = view.tests.filter((test) => test.value >= low && test.value <= high);
   const columns = (pixels, ...verdicts) => grouped(

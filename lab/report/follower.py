@@ -49,7 +49,7 @@ class Follower:
             return self._data
         with self._snapshot() as record:
             state = record.rounds, record.get("status")
-            stale = state != self._shown or self._view.behind
+            stale = state != self._shown or (self._view.pictures and self._view.pictures.behind)
             due = stale and time.monotonic() >= self._rested_at
             if due or self._shown is None or state[1] != self._shown[1]:
                 started = time.thread_time()

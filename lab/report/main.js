@@ -12,12 +12,14 @@ function waitingPage() {
   return html("header", {}, html("div", {}, banner("live view", "running", "Waiting"), words));
 }
 
-function draw() {
+// `changes` are to the reader's choices.
+function redraw(changes) {
+  Object.assign(choices, changes);
   const focused = document.activeElement?.id;
   const scrolled = [...document.querySelectorAll(".scroll")].map((box) => [box.scrollLeft, box.scrollTop]);
   const page = { run: runPage, study: studyPage, waiting: waitingPage }[data.kind];
   drawnWidth = chartWidth(true);
-  document.querySelector("main").replaceWith(html("main", {}, page(data, choices, draw)));
+  document.querySelector("main").replaceWith(html("main", {}, page(data, choices)));
   document.querySelectorAll(".scroll").forEach((box, k) => box.scrollTo(...(scrolled[k] ?? [0, 0])));
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
 }
@@ -38,12 +40,12 @@ async function fetched() {
   }
   if (text !== source) {
     [source, data] = [text, JSON.parse(text)];
-    draw();
+    redraw();
   }
   return 1;
 }
 
-draw();
-addEventListener("resize", () => chartWidth(true) === drawnWidth || draw());
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
+redraw();
+addEventListener("resize", () => chartWidth(true) === drawnWidth || redraw());
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => redraw());
 if (data.live) setTimeout(refresh, REFRESH_MS);

@@ -2,13 +2,10 @@
 
 const HEAT = [47, 111, 222], SKETCH_BINS = 40;
 
-function mapCard(view, redraw) {
+function mapCard(view) {
   const { data, choices } = view, plane = data.ranges.length > 2 ? choices.plane : "xy";
   const axes = [...plane].map((name) => AXES.indexOf(name));
-  const choose = (chosen) => {
-    choices.plane = chosen;
-    redraw();
-  };
+  const choose = (chosen) => redraw({ plane: chosen });
   const planes = data.ranges.length > 2
     && switches("plane", ["xy", "xz", "yz"].map((each) => [each, [...each].join(" and ")]), plane, choose);
   const placed = plane === "xy" && onTheMap(view);

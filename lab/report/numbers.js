@@ -2,14 +2,10 @@
 
 const STAGE_COLOURS = [TEAL, RED, VIOLET, ORANGE, BLUE, GOLD];
 
-function numberCards(view, redraw) {
+function numberCards(view) {
   const { data, choices } = view, { search } = data, { numbers } = search;
   const tests = view.tests.filter((test) => test.measured !== null);
   if (!tests.length) return [];
-  const zoomTo = (zoom) => {
-    choices.zoom = zoom;
-    redraw();
-  };
   const buttons = search.estimate != null && switches("zoom", [[null, "Whole range"], ["change", "Near the change"]], choices.zoom, zoomTo);
   const [low, high] = shownValues(view), shown = tests.filter((test) => test.value >= low && test.value <= high);
   const byValue = numberPlot(view, "Every number by value", valueScale(view, low, high), shown, "");

@@ -3,7 +3,7 @@
 import base64
 import itertools
 import math
-import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
 
-from .beliefs import LIVE_SECONDS, MAP_SECONDS, MORE_ROUNDS
+from .beliefs import MORE_ROUNDS, Pictures
 from .frames import Frames, rounded
 
 _BINS = 32  # along each side of a belief's picture
@@ -27,15 +27,8 @@ _MOST_QUESTIONS = 40  # sensors whose questions are drawn
 _LIVE_LAG = 50  # rounds by which a live replay may fall behind, before it skips ahead
 
 
-class PlanePictures:
-    """Replays the rounds that the page shows. In the live view it plays a little more each time."""
-
-    def __init__(self, live: bool, rounds: int | None, trust_code: bool) -> None:
-        self._live, self._rounds, self._trust_code = live, rounds, trust_code
-        self._replay: Replay | None = None
-        self._pictures: dict[int, list[Any]] = {}  # by round
-        self._fields: list[Any] = []
-        self.behind = False
+class PlanePictures(Pictures):
+    _fields: Sequence[Any] = ()
 
     def replayed(self, record: Record, frames: Frames) -> dict[str, Any]:
         plan, first, notes = record.plan, frames.rounds[0], []
@@ -47,9 +40,10 @@ class PlanePictures:
             return {"notes": [*notes, f"Beliefs and questions are not drawn, {why}. {remedy}"]}
         try:
             self._fields = self._fields or _fields(plan, frames)
-            played = self._play(record, frames) if self._rounds != 0 else 0
-            if played < record.rounds and not self._live:
-                notes.append(f"The replay ends with round {played:,}. {MORE_ROUNDS}")
+            if self._rounds != 0:
+                self._draw(record, frames)
+            if self._played < record.rounds and not self._live:
+                notes.append(f"The replay ends with round {self._played:,}. {MORE_ROUNDS}")
         except BisectnetError as error:
             self.behind = False
             notes.append(f"The replay stopped: {error}")
@@ -67,27 +61,15 @@ class PlanePictures:
             "questions": [_questions(reports, len(self._fields)) for reports in frames.reports],
         }
 
-    def _play(self, record: Record, frames: Frames) -> int:
-        """Returns the last round played."""
-        after = max(frames.after - SETTLING_ROUNDS, 0)
-        if self._live and (not self._replay or record.rounds - self._replay.played > _LIVE_LAG):
+    def _draw(self, record: Record, frames: Frames) -> None:
+        if self._live and (not self._replay or record.rounds - self._played > _LIVE_LAG):
             self._replay = Replay(record, max(record.rounds - _LIVE_LAG // 3, 0))
-        replay = self._replay = self._replay or Replay(record, after)
-        wanted = dict(zip(frames.rounds, frames.reports, strict=True))
-        seconds = LIVE_SECONDS if self._live else math.inf if self._rounds else MAP_SECONDS
-        deadline = time.thread_time() + seconds
-        for round in replay.follow(record):
-            if round in wanted:
-                clouds = [
-                    learner.belief.filter if i in wanted[round] else None
-                    for i, learner in enumerate(replay.learners)
-                ]
-                drawn = {c: _picture(c, record.plan.stop.confidence) for c in set(clouds) if c}
-                self._pictures[round] = [cloud and drawn[cloud] for cloud in clouds]
-            if round - frames.after == self._rounds or time.thread_time() > deadline:
-                break
-        self.behind = replay.played < record.rounds
-        return replay.played
+        self._replay = self._replay or Replay(record, max(frames.after - SETTLING_ROUNDS, 0))
+        agents = range(len(record.plan.agents))
+        for frame, alive in self._play(record, frames):
+            clouds = [alive[i].belief.filter if i in alive else None for i in agents]
+            drawn = {c: _picture(c, record.plan.stop.confidence) for c in set(clouds) if c}
+            self._pictures[frames.rounds[frame]] = [cloud and drawn[cloud] for cloud in clouds]
 
 
 def _picture(cloud: ParticleFilter, confidence: float) -> dict[str, Any]:

@@ -60,30 +60,46 @@ class RunView {
   follow(plot) {
     plot.onPoint(this.data.frames, (frame) => this.goTo(frame));
   }
+
+  // An element with the chosen agent's plot by round, which `make` draws anew for each agent.
+  agentPlot(make) {
+    const holder = html("div");
+    let shown, moveTo;
+    this.onChange(() => {
+      if (shown !== this.agent) {
+        const plot = make(this);
+        this.follow(plot);
+        [shown, moveTo] = [this.agent, plot.cursor()];
+        holder.replaceChildren(plot.root);
+      }
+      moveTo(this.round);
+    });
+    return holder;
+  }
 }
 
-function runPage(data, choices, redraw) {
+function runPage(data, choices) {
   const view = new RunView(data, choices), several = data.ranges.length > 1;
   const warnings = [...data.warnings, ...data.away.map((text) => `Away: ${text}.`)].map((text) => html("p", { class: "warning" }, text));
-  const top = data.search ? [searchHeader(view), warnings, searchPage(view, redraw)] : [runHeader(data), warnings];
+  const top = data.search ? [searchHeader(view), warnings, searchPage(view)] : [runHeader(data), warnings];
   if (data.search?.plain) return top;
   const tables = [!data.search && testsCard(view), agentsCard(view), eventsCard(data), scenarioCard(data.scenario)];
   if (!data.rounds) return [top, html("div", { class: "cards" }, tables)];
   const panels = [
-    several ? mapCard(view, redraw) : data.track && trackCard(view),
+    several ? mapCard(view) : data.track && trackCard(view),
     accuracyCards(view), !(several && onTheMap(view)) && networkCard(view), !several && beliefCard(view),
     timelineCard(view), data.replay.entropy && theoryCards(view), trafficCards(view), tables,
   ];
-  return [top, html("div", {}, controls(view, redraw), html("div", { class: "cards" }, panels))];
+  return [top, html("div", {}, controls(view), html("div", { class: "cards" }, panels))];
 }
 
 function runHeader(data) {
   const { headline, total, tracking } = data, alive = data.agents.filter((agent) => agent.alive).length;
-  const kind = data.ranges.length > 1 ? "box" : "interval", bold = (text) => html("b", {}, text);
+  const kind = data.ranges.length > 1 ? "box" : "interval";
   const answer = headline.estimate === null
     ? html("h1", { id: "estimate", class: "empty" }, data.status === "split" ? "The agents disagree" : "No round has finished")
     : [
-      html("h1", { id: "estimate", class: headline.estimate.length > 24 ? "long" : "" }, headline.estimate),
+      heading(headline.estimate),
       html("p", { id: "interval" }, bold(headline.low), " to ", bold(headline.high),
         ` is the ${kind} that holds the value, with ${percent(data.confidence)} confidence`),
     ];
@@ -105,7 +121,7 @@ function runHeader(data) {
   return html("header", {}, html("div", {}, banner(name, state, headline.status), answer, target, score, reason), figures);
 }
 
-function controls(view, redraw) {
+function controls(view) {
   const { frames, rounds } = view.data, output = html("output", { for: "round" });
   const input = () => view.goTo(slider.valueAsNumber);
   const slider = html("input", { id: "round", type: "range", min: 0, max: frames.length - 1, "aria-label": "Round", input });
@@ -115,7 +131,7 @@ function controls(view, redraw) {
   });
   const sampling = frames.length < rounds
     && html("span", { id: "sampling" }, `${count(frames.length)} of ${count(rounds)} rounds are shown`);
-  return html("nav", {}, playButton(view), output, slider, sampling, logSwitch(view.choices, redraw));
+  return html("nav", {}, playButton(view), output, slider, sampling, logSwitch(view.choices));
 }
 
 // Play starts again from the first round if it is at the last, and goes on when the page is redrawn.
@@ -141,11 +157,8 @@ function playButton(view) {
   return button;
 }
 
-function logSwitch(choices, redraw) {
-  const change = (event) => {
-    choices.logRounds = event.target.checked;
-    redraw();
-  };
+function logSwitch(choices) {
+  const change = (event) => redraw({ logRounds: event.target.checked });
   const box = html("input", { id: "log", type: "checkbox", checked: choices.logRounds, change });
   return html("label", {}, box, "rounds on a log scale");
 }

@@ -45,15 +45,9 @@ class RunView:
     ) -> None:
         self.tally = RunningTotals()
         self._folder, self._live = folder, live
-        self._replay = replay_rounds, trust_rule
-        self.live_replay = beliefs.LiveReplay()
-        self._plane = PlanePictures(live, replay_rounds, trust_rule)
+        self._replay = live, replay_rounds, trust_rule
+        self.pictures: beliefs.Pictures | None = None
         self._positions: list[list[float]] = []
-
-    @property
-    def behind(self) -> bool:
-        """Whether the live view has recorded rounds still to replay."""
-        return self.live_replay.behind or self._plane.behind
 
     def data(self, record: Record) -> dict[str, Any]:
         record.require_whole()
@@ -98,12 +92,8 @@ class RunView:
         if search.is_plain(plan):
             return history
         self._positions = self._positions or layout(plan, links)
-        if plan.search.sensors:
-            replay = self._plane.replayed(record, sample)
-        elif self._live:
-            replay = self.live_replay.replayed(record, sample)
-        else:
-            replay = beliefs.replayed(record, sample, *self._replay)
+        kind = PlanePictures if plan.search.sensors else beliefs.Pictures
+        self.pictures = self.pictures or kind(*self._replay)
         sensors = [agent.position for agent in plan.agents]
         return history | {
             "after": sample.after,
@@ -114,7 +104,7 @@ class RunView:
             "sensors": sensors if plan.search.further and all(sensors) else None,
             "sensingRange": plan.sensing_range,
             "traffic": timeline.traffic(self.tally),
-            "replay": replay,
+            "replay": self.pictures.replayed(record, sample),
             **frames.curves(sample),
         }
 

@@ -1,10 +1,10 @@
 // The page of a search with a real test: its answer, and the evidence for it.
 
-function searchPage(view, redraw) {
+function searchPage(view) {
   const { data } = view, any = view.tests.length > 0;
   const cards = data.search.numbers
-    ? [numberCards(view, redraw), testsCard(view)]
-    : [any && evidenceCard(view, redraw), testsCard(view), any && data.rounds > 0 && !data.subjects && courseCard(view)];
+    ? [numberCards(view), testsCard(view)]
+    : [any && evidenceCard(view), testsCard(view), any && data.rounds > 0 && !data.subjects && courseCard(view)];
   if (!data.search.plain) return html("div", { class: "cards" }, cards);
   const differ = data.agents.some((agent) => agent.findings?.suspect || (data.rounds && !agent.alive));
   const eventful = data.events.total > 0 || Object.keys(data.counts).length > 0;
@@ -30,8 +30,7 @@ function searchHeader(view) {
 }
 
 function searchAnswer({ data }) {
-  const { headline, search, status } = data, bold = (text) => html("b", {}, text);
-  const heading = (text) => html("h1", { id: "estimate", class: text.length > 24 ? "long" : "" }, text);
+  const { headline, search, status } = data;
   const line = (id, ...words) => html("p", { id }, words);
   if (headline.estimate === null) {
     const words = ["failed", "split"].includes(status) ? "The search gave no answer" : "No test has been counted yet";
@@ -40,7 +39,7 @@ function searchAnswer({ data }) {
   const kind = search.numbers?.limit === null ? "changed" : search.reverse ? "good" : "bad";
   const first = `the first ${kind} ${search.commits ? "commit" : "value"}`;
   const sure = `${percent(data.confidence)} confidence`, done = status === "converged";
-  if (search.commits) return commitAnswer(data, heading, line, first, sure);
+  if (search.commits) return commitAnswer(data, line, first, sure);
   if (status === "untestable") {
     return [heading(`${headline.low} to ${headline.high}`), line("interval", `holds ${first}, with ${sure}`)];
   }
@@ -54,7 +53,7 @@ function searchAnswer({ data }) {
   return [heading(headline.estimate), line("interval", claim), zone];
 }
 
-function commitAnswer({ search, status, confidence }, heading, line, first, sure) {
+function commitAnswer({ search, status, confidence }, line, first, sure) {
   const [commit] = search.commits, short = (hash) => hash.slice(0, SHORT_HASH);
   if (status === "converged" && search.low === search.high) {
     const merges = commit.merged_by.length > 0 && `, merged by ${commit.merged_by.map(short).join(" and then ")}`;

@@ -7,7 +7,7 @@ const MEASURES = [
   ["min", "Best-case RMSE", "Of the agent that is closest in each trial."],
 ];
 
-function studyPage(data, choices, redraw) {
+function studyPage(data, choices) {
   const results = data.results.map((result, k) => ({
     ...result,
     name: result.case ? `${result.rule}, ${result.case}` : result.rule,
@@ -25,7 +25,7 @@ function studyPage(data, choices, redraw) {
     const names = legend(shown.map((result) => [result.colour, result.name]));
     return card(`rmse-${key}`, title, caption, plot.root, names);
   });
-  const cards = [sweepCard(data), resultsCard(results, choices, redraw), charts, scenarioCard(data.scenario)];
+  const cards = [sweepCard(data), resultsCard(results, choices), charts, scenarioCard(data.scenario)];
   return [studyHeader(data, results), html("div", { class: "cards" }, cards)];
 }
 
@@ -67,7 +67,7 @@ function roundsRange(ends) {
   return aside(ends[1] === null ? ` (${count(ends[0])} or more)` : ` (${ends.map(count).join(" to ")})`);
 }
 
-function resultsCard(results, choices, redraw) {
+function resultsCard(results, choices) {
   const rows = results.map((result, k) => {
     const change = () => {
       if (!choices.hidden.delete(k)) choices.hidden.add(k);
@@ -86,5 +86,5 @@ function resultsCard(results, choices, redraw) {
   const titles = ["Rule", "Trials", "Best RMSE", "Average RMSE", "Worst RMSE", "Median rounds", "Reached", "Coverage"];
   const caption = "RMSE is at the last round. Median rounds and Reached refer to the tolerance."
     + " Coverage is how often an interval held the target. Ranges are 95% intervals. Untick a row to hide its curves.";
-  return wide(card("results", "Results", caption, table(titles, rows), logSwitch(choices, redraw)));
+  return wide(card("results", "Results", caption, table(titles, rows), logSwitch(choices)));
 }

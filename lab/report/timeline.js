@@ -6,16 +6,7 @@ const EVENT_COLOURS = { restart: TEAL, thaw: TEAL, joined: TEAL, returned: TEAL,
 const LANE = 20, MAX_ROWS = 50;
 
 function timelineCard(view) {
-  const { data } = view, holder = html("div");
-  let shown, moveTo;
-  view.onChange(() => {
-    if (shown !== view.agent) {
-      const plot = timelinePlot(view);
-      [shown, moveTo] = [view.agent, plot.cursor()];
-      holder.replaceChildren(plot.root);
-    }
-    moveTo(view.round);
-  });
+  const { data } = view, holder = view.agentPlot(timelinePlot);
   const caption = [
     data.faultCount ? "Declared faults," : "No faults were declared. Below are",
     "the events on record and who heard whom.",
@@ -44,7 +35,6 @@ function timelinePlot(view) {
     lane.draw(plot, top, top + lane.height - (lane.gap ?? 4));
     top += lane.height;
   }
-  view.follow(plot);
   return plot;
 }
 

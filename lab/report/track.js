@@ -1,27 +1,21 @@
 // A target that moves along one axis, and the agents that follow it.
 
 function trackCard(view) {
-  const { data } = view, holder = html("div"), [[first, last]] = data.ranges;
+  const { data } = view, [[first, last]] = data.ranges;
   // The first rounds' intervals span the range, and would leave the track a flat line.
   const settled = data.states.slice(data.states.length >> 2).flat().filter(Boolean).flatMap((state) => state.slice(1, 3));
   const [low, high] = widened(data, ...extent([...data.track.points.flat(), ...settled]), 0.1).map((end) => clamp(end, first, last));
   const cut = (value) => (value == null ? null : clamp(value, low, high));
   const y = valueScale(view, low, high), size = { width: chartWidth(true), height: 320, left: labelRoom(y) };
-  let shown, moveTo;
-  view.onChange(() => {
-    if (shown !== view.agent) {
-      const plot = new Plot("Track", view.roundScale, y, size);
-      const own = (k) => data.states.map((states) => cut(states[view.agent]?.[k]));
-      const medians = data.states.map((states) => extent(states.filter(Boolean).map((state) => cut(state[0]))));
-      plot.band(data.frames, own(1), own(2), BLUE);
-      plot.band(data.frames, medians.map(([least]) => least), medians.map(([, most]) => most), ORANGE).classList.add("strong");
-      plot.line(data.frames, own(0), BLUE, "thin");
-      plot.line(data.track.rounds, data.track.points.flat(), INK);
-      view.follow(plot);
-      [shown, moveTo] = [view.agent, plot.cursor()];
-      holder.replaceChildren(plot.root);
-    }
-    moveTo(view.round);
+  const holder = view.agentPlot(() => {
+    const plot = new Plot("Track", view.roundScale, y, size);
+    const own = (k) => data.states.map((states) => cut(states[view.agent]?.[k]));
+    const medians = data.states.map((states) => extent(states.filter(Boolean).map((state) => cut(state[0]))));
+    plot.band(data.frames, own(1), own(2), BLUE);
+    plot.band(data.frames, medians.map(([least]) => least), medians.map(([, most]) => most), ORANGE).classList.add("strong");
+    plot.line(data.frames, own(0), BLUE, "thin");
+    plot.line(data.track.rounds, data.track.points.flat(), INK);
+    return plot;
   });
   const key = legend([
     ["trail", view.referenceName], [`${ORANGE}77`, "all agents' medians"],
