@@ -1,7 +1,6 @@
 """How a role tells a service manager that it has ended for good, and is not to be started again."""
 
 import logging
-import os
 import signal
 import time
 from collections.abc import Callable
@@ -68,6 +67,5 @@ def _read(path: Path) -> int | None:
 
 def _write(path: Path | None, code: int) -> None:
     if path:
-        with replacing(path) as file:
-            print(code, file=file, flush=True)
-            os.fsync(file.fileno())
+        with replacing(path, synced=True) as file:
+            print(code, file=file)

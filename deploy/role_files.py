@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import zmq
 
-from bisectnet.errors import InputError
+from bisectnet.errors import InputError, os_errors
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import NEWEST_FORMAT, format_of
 from bisectnet.plan.resolved import Plan
@@ -46,12 +46,10 @@ def make_keys(plan: Plan) -> dict[int, Keys]:
 
 def write_private(path: Path, text: str) -> None:
     """A new file that only its owner can read."""
-    try:
+    with os_errors(InputError, f"cannot write {path}", "choose another --out"):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
             file.write(text)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another --out") from None
 
 
 def as_text(node: int, value: Any) -> str:
@@ -90,12 +88,10 @@ def any_keys(path: Path | None) -> tuple[int, Keys] | None:
     if path is None:
         found = from_environment(Keys, KEY_VARIABLE)
     else:
-        try:
+        with os_errors(InputError, f"--key {path}", "check the path"):
             if path.stat().st_mode & 0o077:
                 raise InputError(f"--key {path}: others can read it; run `chmod 600 {path}`")
             found = _parse(Keys, path.read_bytes(), str(path))
-        except OSError as error:
-            raise InputError(f"--key {path}: {error.strerror}; check the path") from None
     if found:
         owner, keys = found
         valid = all(re.fullmatch(_Z85_KEY, key) for key in (keys.secret, *keys.public.values()))

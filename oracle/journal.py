@@ -56,10 +56,8 @@ def read_journal(path: Path) -> list[dict[str, Any]]:
 def remove_entry(path: Path, unwanted: dict[str, Any]) -> None:
     """For a journal that no oracle has open."""
     lines = [{"format": FORMAT}, *(entry for entry in read_journal(path) if entry != unwanted)]
-    with replacing(path) as file:
+    with replacing(path, synced=True) as file:
         file.writelines(f"{json.dumps(line)}\n" for line in lines)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _key(entry: dict[str, Any]) -> Key:

@@ -14,7 +14,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from bisectnet.errors import BisectnetError
+from bisectnet.errors import BisectnetError, os_errors
 from bisectnet.plan.axes import AXIS_NAMES
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import Estimate
@@ -55,15 +55,12 @@ class Feeds:
 
     def _extend(self, name: str, header: str, text_of: Callable[[int], str]) -> None:
         path, last = self._folder / name, self._record.rounds
-        try:
-            with path.open("a+b") as file:
-                if name not in self._written or not file.tell():
-                    self._written[name] = _cut_to_whole_rounds(file, last)
-                    file.write(b"" if self._written[name] else header.encode())
-                for round in range(self._written[name] + 1, last + 1):
-                    file.write(text_of(round).encode(errors="replace"))
-        except OSError as error:
-            raise BisectnetError(f"cannot write {path}: {error.strerror}") from error
+        with os_errors(BisectnetError, f"cannot write {path}"), path.open("a+b") as file:
+            if name not in self._written or not file.tell():
+                self._written[name] = _cut_to_whole_rounds(file, last)
+                file.write(b"" if self._written[name] else header.encode())
+            for round in range(self._written[name] + 1, last + 1):
+                file.write(text_of(round).encode(errors="replace"))
         self._written[name] = last
 
     def _estimate(self, round: int) -> str:

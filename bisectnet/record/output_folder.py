@@ -1,7 +1,6 @@
 """Output folders: choosing one, keeping a second writer out, and replacing files whole."""
 
 import errno
-import itertools
 import os
 import re
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
-from bisectnet.errors import BisectnetError, InputError
+from bisectnet.errors import BisectnetError, InputError, os_errors
 
 from . import claims
 from .sqlite_file import read_only
@@ -21,14 +20,10 @@ _RESULT_FILES = ("run.sqlite", "rounds.csv", "summary.json", "rmse.csv", "study.
 def new_folder(out: str | os.PathLike[str] | None, stem: str = "run") -> Path:
     """`out`, which must hold no earlier results; or else a fresh folder under ./runs."""
     folder = Path("runs" if out is None else out)
-    try:
+    with os_errors(InputError, f"cannot create {folder}", "choose another --out"):
         folder.mkdir(parents=True, exist_ok=True)
         if out is None:
             return _fresh(folder / f"{stem}-{datetime.now():%Y%m%d-%H%M%S}")
-    except OSError as error:
-        raise InputError(
-            f"cannot create {folder}: {error.strerror}; choose another --out"
-        ) from error
     if any((folder / name).exists() for name in _RESULT_FILES):
         raise InputError(
             f"{folder} already holds results; choose another --out,"
@@ -40,14 +35,12 @@ def new_folder(out: str | os.PathLike[str] | None, stem: str = "run") -> Path:
 
 
 def _fresh(base: Path) -> Path:
-    for attempt in itertools.count(1):
-        folder = base if attempt == 1 else base.with_name(f"{base.name}-{attempt}")
-        try:
+    folder, attempt = base, 1
+    while True:
+        with suppress(FileExistsError):
             folder.mkdir()
-        except FileExistsError:
-            continue
-        break
-    return folder
+            return folder
+        folder = base.with_name(f"{base.name}-{(attempt := attempt + 1)}")
 
 
 def hide_from_git(folder: Path) -> None:
@@ -60,10 +53,8 @@ def hide_from_git(folder: Path) -> None:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the folder for one run, against those of this machine and of any other."""
-    try:
+    with os_errors(InputError, f"cannot open {folder}", "name a run's folder"):
         os.close(os.open(folder, os.O_RDONLY | os.O_DIRECTORY))
-    except OSError as error:
-        raise InputError(f"cannot open {folder}: {error.strerror}; name a run's folder") from error
     lock = folder / claims.FILE_NAME
     try:
         claim = claims.Claim(folder)
@@ -92,12 +83,15 @@ def _in_progress(lock: Path, holder: claims.Holder | None) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """A text file that takes the place of `path` only once it is complete."""
+def replacing(path: Path, synced: bool = False) -> Iterator[TextIO]:
+    """A text file that takes the place of `path` only once it is complete, and `synced`."""
     draft = path.with_name(f"{path.name}.new")
     try:
         with draft.open("w", encoding="utf-8", newline="") as file:
             yield file
+            if synced:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
         raise BisectnetError(f"cannot write {path}: {error.strerror}") from error

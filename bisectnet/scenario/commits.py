@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from bisectnet.errors import InputError
+from bisectnet.errors import InputError, concerning
 from bisectnet.plan.history import Commit
 from bisectnet.plan.resolved import AgentPlan, Search
 from bisectnet.scenario.git_range import read_range
@@ -22,10 +22,8 @@ def resolve_range(
     table = scenario.search
     if table.git is None:
         return resolve_search(table, folder, warnings), ()
-    try:
+    with concerning(f"search.git {table.git}"):
         found = read_range(folder, table.git, table.paths, table.first_parent, warnings)
-    except InputError as error:
-        raise InputError(f"search.git {table.git}: {error}") from None
     search = resolve_search(table, folder, warnings, found.hashes)
     return replace(search, git=found.history), found.commits
 

@@ -8,7 +8,7 @@ from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from bisectnet.errors import InputError
+from bisectnet.errors import InputError, concerning
 from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.repository import git
 from bisectnet.plan.resolved import AgentPlan, Known, KnownNumber, Search, Source
@@ -46,14 +46,12 @@ def with_known(
     """`given` holds files, [value, verdict] and [value, verdict, axis]. Warnings go to `notes`."""
     if not given:
         return search
-    try:
+    with concerning("search.known"):
         values = _Values(search, folder)
         results = _gathered(given, values, folder, notes)
         values.notice_commas([str(cell) for row in results for cell in (row.value, row.number)])
         (known, *further), numbers = _answers(results, values, agents, notes)
         return replace(search, known=known, further_known=tuple(further), known_numbers=numbers)
-    except InputError as error:
-        raise InputError(f"search.known: {error}") from None
 
 
 class _Values:

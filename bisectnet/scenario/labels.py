@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from bisectnet.errors import InputError
+from bisectnet.errors import InputError, concerning
 from bisectnet.scenario.model import SearchTable
 from bisectnet.scenario.textfile import read_text
 
@@ -31,10 +31,8 @@ def read_labels(table: SearchTable, folder: Path, warnings: list[str]) -> tuple[
     labels, where = table.labels, "search.labels"
     if isinstance(labels, str):
         where = f"search.labels: {labels}"
-        try:
+        with concerning("search.labels"):
             text = read_text(folder / labels, remedy="save it as UTF-8", warnings=warnings)
-        except InputError as error:
-            raise InputError(f"search.labels: {error}") from None
         # "#1234" is a build's number, so only a "#" that stands alone begins a comment.
         labels = [line.strip() for line in text.split("\n") if line.split()[:1] not in ([], ["#"])]
     if len(labels) < 2:

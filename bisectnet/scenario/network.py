@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bisectnet.errors import InputError
+from bisectnet.errors import InputError, concerning
 from bisectnet.scenario.graph import files, generators, positions
 from bisectnet.scenario.graph.build import Graph, canonical, from_matrix, from_pairs
 from bisectnet.scenario.graph.source import InputFile
@@ -31,7 +31,7 @@ def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str
         raise InputError(f"network.{key}: {owner} takes {', '.join(takes) or 'nothing'}; remove it")
     if table.min_delivery is not None and table.delivery is None:
         raise InputError("network.min_delivery: add `delivery`, the column of each link's chance")
-    try:
+    with concerning(f"network.{way}"):
         if table.file is not None:
             return files.read_graph(InputFile.open(folder / table.file, table, warnings))
         if table.positions is not None:
@@ -44,8 +44,6 @@ def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str
         if table.edges is not None:
             return _inline(table)
         return generators.generate(topology, seed, **given)
-    except InputError as error:
-        raise InputError(f"network.{way}: {error}") from None
 
 
 def _inline(table: NetworkTable) -> Graph:

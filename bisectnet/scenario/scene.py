@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from bisectnet.errors import InputError
+from bisectnet.errors import InputError, concerning
 from bisectnet.plan.resolved import AgentPlan, Motion, Point, Search
 from bisectnet.plan.scene import draw_target
 from bisectnet.scenario.model import OracleTable, Scenario
@@ -49,10 +49,8 @@ def _motion(table: OracleTable, search: Search, folder: Path, warnings: list[str
             return Motion(search.drift, speed=search.speed)
         check_drift(table.true_drift, search, "oracle.true_drift")
         return Motion(table.true_drift)
-    try:
+    with concerning("oracle.track"):
         return Motion(track=read_track(folder / table.track, search, warnings))
-    except InputError as error:
-        raise InputError(f"oracle.track: {error}") from None
 
 
 def _check_sensors(simulated: Sequence[AgentPlan], search: Search, warnings: list[str]) -> None:

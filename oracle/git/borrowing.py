@@ -140,10 +140,8 @@ def _write(store: Path, trees: list[tuple[UsersTree, bool]]) -> None:
         }
         for tree, ours in trees
     }
-    with replacing(store / HOME_FILE) as file:
+    with replacing(store / HOME_FILE, synced=True) as file:
         json.dump({"format": FORMAT, "trees": rows}, file)
-        file.flush()
-        os.fsync(file.fileno())
     for folder in (store, store.parent):  # or a power cut could lose the file's name
         descriptor = os.open(folder, os.O_RDONLY)
         with suppress(OSError):  # not every disk can

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bisectnet.errors import InputError
+from bisectnet.errors import InputError, concerning
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import AT_REST, AgentPlan, Motion, Search, Source
 from bisectnet.scenario.faults import agent_index
@@ -107,11 +107,9 @@ def resolve_sensing(
         return Sensing(search, agents, rounds, scenario.timing.period or 1.0)
     if any(streams) or oracle.simulated:
         raise InputError("oracle: give one source of readings: a recording, a stream or none")
-    try:
+    with concerning("oracle.readings"):
         kinds = [sensor.kind for sensor in sensors]
         recording = read_recording(folder / oracle.readings, ids, warnings, kinds)
-    except InputError as error:
-        raise InputError(f"oracle.readings: {error}") from None
     period = scenario.timing.period or recording.usual_gap()
     length = _length(recording, period, oracle.readings, warnings)
     source = Source("recording", readings=oracle.readings, digest=recording.digest)
@@ -119,10 +117,8 @@ def resolve_sensing(
     sensing = Sensing(search, agents, _rounds(scenario, length), period, columns=recording.columns)
     if oracle.truth is None:
         return sensing
-    try:
+    with concerning("oracle.truth"):
         truth = _truth(folder / oracle.truth, search, recording.start(period), period, warnings)
-    except InputError as error:
-        raise InputError(f"oracle.truth: {error}") from None
     return sensing._replace(truth=truth)
 
 
