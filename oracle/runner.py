@@ -22,11 +22,8 @@ REMEDIES = {
 }
 
 
-class Runner:
+class Runner(Group):
     """One program at a time. Any thread may close it."""
-
-    def __init__(self) -> None:
-        self._group = Group()
 
     def run(
         self,
@@ -54,20 +51,14 @@ class Runner:
                     break
             return process.poll()
         finally:
-            self._group.end()
+            self.end()
             pipe.close(question.output)
-
-    def interrupt(self) -> None:
-        self._group.interrupt()
-
-    def close(self) -> None:
-        self._group.close()
 
     def _start(
         self, arguments: Sequence[str], folder: str, environment: dict[str, str], pipe: OutputPipe
     ) -> Process:
         try:
-            return self._group.start(
+            return self.start(
                 arguments, cwd=folder, env=environment, stdout=pipe.writer, stderr=pipe.writer
             )
         except OSError as error:

@@ -17,7 +17,6 @@ from bisectnet.scenario.graph.rows import (
 )
 from bisectnet.scenario.graph.source import InputFile
 from bisectnet.scenario.known_results import VERDICTS, EarlierResult, meaning
-from bisectnet.scenario.model import NetworkTable
 
 _TRUTHS = meaning(True, "1 1.0 true yes y") | meaning(False, "0 0.0 false no n")
 # Under these headings, true or 1 has a plain meaning.
@@ -47,7 +46,7 @@ def read_table(
         return f"{match[1]}{_HASH}{match[2]}" if is_cell(f"#{match[2].strip()}") else match[0]
 
     text = re.sub(r'(?m)^( *"?)#([^\s,;"|]+)', protected, _unbroken(text))
-    table = Table(source := InputFile(path, text, NetworkTable(), warnings))
+    table = Table(source := InputFile(path, text, warnings))
     rows = [(at, [cell.replace(_HASH, "#") for cell in cells]) for at, cells in table.rows()]
     used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
     rows = [(at, [cells[k] for k in used if k < len(cells)]) for at, cells in rows]

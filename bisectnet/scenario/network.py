@@ -33,11 +33,11 @@ def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str
         raise InputError("network.min_delivery: add `delivery`, the column of each link's chance")
     with concerning(f"network.{way}"):
         if table.file is not None:
-            return files.read_graph(InputFile.open(folder / table.file, table, warnings))
+            return files.read_graph(InputFile.open(folder / table.file, warnings, table))
         if table.positions is not None:
             if table.radius is None:
                 raise InputError("add `radius`, the distance within which agents hear each other")
-            source = InputFile.open(folder / table.positions, table, warnings)
+            source = InputFile.open(folder / table.positions, warnings, table)
             return positions.read_positions(source, table.radius)
         if table.matrix is not None:
             return from_matrix(table.matrix)

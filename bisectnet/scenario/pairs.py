@@ -4,23 +4,13 @@ What does not go with real sensors is refused in readings/sensing.py.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import AgentPlan, Search
 from bisectnet.scenario.model import Scenario
 
-
-class Refused(NamedTuple):
-    """In the reason and the remedy, {one} and {other} are the two settings as they were written."""
-
-    one: str
-    other: str
-    reason: str
-    remedy: str
-
-
-REFUSED = tuple(Refused(*row) for row in (
+# Two settings, a reason and a remedy. In those, {one} and {other} are the settings as written.
+REFUSED = (
     ("commits", "range",
      "the commits are the range", "remove {other}"),
     ("commits", "no command",
@@ -82,14 +72,14 @@ REFUSED = tuple(Refused(*row) for row in (
      "oracle.track says where the target is", "keep one"),
     ("sensing range", "labels",
      "labels have no distance from a sensor", "remove it"),
-))  # fmt: skip
+)  # fmt: skip
 
 
 def refuse_pairs(scenario: Scenario, search: Search, agents: Sequence[AgentPlan]) -> None:
     settings = _settings(scenario, search, agents)
-    for pair in REFUSED:
-        if (one := settings[pair.one]) and (other := settings[pair.other]):
-            message = f"{{one}}: {pair.reason}; {pair.remedy}"
+    for first, second, reason, remedy in REFUSED:
+        if (one := settings[first]) and (other := settings[second]):
+            message = f"{{one}}: {reason}; {remedy}"
             raise InputError(message.format(one=one, other=other))
 
 

@@ -99,8 +99,7 @@ class _AsAccepted(GenerateJsonSchema):
         annotated = self.generate_inner(schema["schema"]) if "schema" in schema else {}
         return _ACCEPTS[schema["function"]["function"].__name__](annotated)
 
-    def function_plain_schema(self, schema: Any) -> Shape:
-        return self.function_before_schema(schema)
+    function_plain_schema = function_before_schema
 
     def nullable_schema(self, schema: Any) -> Shape:
         shape = self.generate_inner(schema["schema"])

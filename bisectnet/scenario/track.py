@@ -10,10 +10,8 @@ import numpy as np
 from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.resolved import Point, Search
 from bisectnet.scenario.graph.positions import IN_DEGREES, is_longitude
-from bisectnet.scenario.graph.rows import Row, Table, counts_up, number, words
+from bisectnet.scenario.graph.rows import UNIT, Row, Table, counts_up, number, words
 from bisectnet.scenario.graph.source import InputFile
-from bisectnet.scenario.model import NetworkTable
-from bisectnet.scenario.textfile import read_text
 
 MAX_TRACK_ROUNDS = 1_000_000
 
@@ -23,7 +21,6 @@ _NAMES = {
     "z": {"z", "height", "altitude", "elevation"},
     "round": {"round", "rounds"},
 }
-_UNIT = re.compile(r"[(\[].*[)\]]")  # between spaces, "x (m)" comes as two cells
 _MEANT_AS_NUMBER = re.compile(r"\d|^-?(nan?|n/a|inf)", re.IGNORECASE)
 _FAILED_CELL = re.compile(r"^#(N/A|[A-Z/0]+[!?])", re.MULTILINE)  # it would pass for a comment
 _TOP_ROWS = 10  # a header lies within these
@@ -31,10 +28,9 @@ _TOP_ROWS = 10  # a header lies within these
 
 def read_track(path: Path, search: Search, warnings: list[str]) -> tuple[Point, ...]:
     """The position in each round from the first."""
-    text = read_text(path, remedy="save it as UTF-8", warnings=warnings)
-    source = InputFile(path, text, NetworkTable(), warnings)
-    if failed := _FAILED_CELL.search(text):
-        line = text.count("\n", 0, failed.start()) + 1
+    source = InputFile.open(path, warnings)
+    if failed := _FAILED_CELL.search(source.text):
+        line = source.text.count("\n", 0, failed.start()) + 1
         raise source.error(f"{failed[0]} is a spreadsheet's error; put a number there", line)
     table = Table(source)
     if table.head:
@@ -62,10 +58,10 @@ def _below_header(
     source: InputFile, rows: list[Row], dimensions: int
 ) -> tuple[list[str], list[Row]]:
     """The columns' names, if the file gives them, and the rows below those and any title."""
-    numbers = [[_is_number(cell) for cell in cells] for _, cells in rows[:_TOP_ROWS]]
+    numbers = [[number(cell) is not None for cell in cells] for _, cells in rows[:_TOP_ROWS]]
     first = next((at for at, found in enumerate(numbers) if all(found)), len(numbers))
     for at in reversed(range(min(first, len(rows) - 1))):
-        names = [cell for cell in rows[at][1] if not _UNIT.fullmatch(cell)]
+        names = [cell for cell in rows[at][1] if not UNIT.fullmatch(cell)]
         if _named(names) and not any(numbers[at]):
             line, cells = rows[at + 1]
             units = at + 2 < len(rows) and not any(map(_MEANT_AS_NUMBER.search, cells))
@@ -79,10 +75,6 @@ def _below_header(
     if start and len(rows[start - 1][1]) == dimensions > 1:
         source.warn(f"these names are unknown, and were read as `{order}`", rows[start - 1][0])
     return [], rows[start:]
-
-
-def _is_number(cell: str) -> bool:
-    return number(cell) is not None
 
 
 def _named(header: list[str]) -> dict[str, list[int]]:

@@ -34,8 +34,12 @@ def numbers(plan: Plan, value: float, low: float, high: float) -> list[str]:
     if space.discrete:
         length = SHORT_HASH if plan.search.git else None
         return [space.text(x)[:length] for x in (value, low, high)]
-    digits, half_width = 17, abs(high / 2 - low / 2)
-    if half_width > 0:
-        size = math.log10(max(abs(low), abs(high))) - math.log10(half_width)
-        digits = min(max(math.ceil(size) + 2, 4), 17)
-    return [f"{x:.{digits}g}" for x in (value, low, high)]
+    return [f"{x:.{digits(low, high)}g}" for x in (value, low, high)]
+
+
+def digits(low: float, high: float) -> int:
+    """Significant digits: two beyond those that the interval's ends share."""
+    if not (half_width := abs(high / 2 - low / 2)):
+        return 17
+    shared = math.log10(max(abs(low), abs(high))) - math.log10(half_width)
+    return min(max(math.ceil(shared) + 2, 4), 17)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bisectnet.deploy.addresses import check_reachable
+from bisectnet.deploy.role_files import role_names
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import COORDINATOR, oracle_node
@@ -45,11 +46,7 @@ def read_hosts(path: Path, plan: Plan) -> dict[int, Berth]:
     turns = itertools.cycle([h for h in tables if "agents" not in tables[h]] or tables)
     ports = {host: itertools.count(table.get("port", FIRST_PORT)) for host, table in tables.items()}
     berths, taken = {}, set()
-    for node in (
-        COORDINATOR,
-        *map(oracle_node, range(len(plan.oracles))),
-        *range(len(plan.agents)),
-    ):
+    for node in role_names(plan):
         host = homes.get(node) or (next(turns) if node >= 0 else next(iter(tables)))
         berth = berths[node] = Berth(host, tables[host]["address"], next(ports[host]))
         if (berth.address, berth.port) in taken or not 0 < berth.port < 65536:

@@ -1,12 +1,12 @@
 """The top of a run's page, in words: how it ended, the answer and its interval."""
 
-import math
 from typing import Any
 
 from bisectnet.plan.history import SHORT_HASH
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.space import space_of
 from bisectnet.record.progress import along_axes
+from bisectnet.wording.values import digits
 
 _STATUS = {
     "running": "Running",
@@ -53,14 +53,6 @@ def _text(plan: Plan, value: Any, low: Any, high: Any) -> str | None:
         if space.discrete:
             parts.append(space.text(x)[: SHORT_HASH if plan.search.git else None])
         else:
-            digits = 6 if low is None else _digits(along_axes(low)[axis], along_axes(high)[axis])
-            parts.append(repr(float(f"{x:.{digits}g}")))
+            shown = 6 if low is None else digits(along_axes(low)[axis], along_axes(high)[axis])
+            parts.append(repr(float(f"{x:.{shown}g}")))
     return f"({', '.join(parts)})" if parts[1:] else parts[0]
-
-
-def _digits(low: float, high: float) -> int:
-    """Significant digits: two beyond those that the interval's ends share."""
-    if high / 2 <= low / 2:
-        return 17
-    shared = math.log10(max(abs(low), abs(high))) - math.log10(high / 2 - low / 2)
-    return min(max(math.ceil(shared) + 2, 4), 17)

@@ -4,7 +4,6 @@ import base64
 import hashlib
 import html
 import json
-import math
 from functools import cache
 from importlib.resources import files
 from string import Template
@@ -21,7 +20,8 @@ def encoded(data: dict[str, Any]) -> str:
     try:
         text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     except ValueError:
-        text = json.dumps(_finite(data), separators=(",", ":"))
+        finite = json.loads(json.dumps(data), parse_constant=lambda name: None)
+        text = json.dumps(finite, separators=(",", ":"))
     return text.replace("<", "\\u003c")
 
 
@@ -44,11 +44,3 @@ def _asset(name: str) -> str:
 
 def _hash(source: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value

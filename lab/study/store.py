@@ -14,7 +14,8 @@ from bisectnet.plan.additions import NEWEST_FORMAT, format_of
 from bisectnet.record.sqlite_file import SqliteFile, explained, unreadable
 
 from .design import Batch, Design
-from .trials import MEASURES, BatchSums
+from .scoring import MEASURES
+from .trials import BatchSums
 
 FILE_NAME = "study.sqlite"
 _TO_GO_ON = "run the same command again"

@@ -16,8 +16,6 @@ from .design import CENTRALIZED, Batch, Design
 from .engines import Engine, choose
 from .scoring import MEASURES, score
 
-__all__ = ["MEASURES", "BatchSums", "prepared", "run_batch", "trial_of"]
-
 
 class BatchSums(NamedTuple):
     sums: Floats  # shape (2, measures, rounds): of the squared errors, and of their squares

@@ -104,7 +104,8 @@ def check_agents(layout: Layout, graph: Graph) -> None:
                 " line, with no brackets around them, and put a name with commas in quotes"
             )
     plain = source.keys.header is None and not layout.start and layout.ends == (0, 1)
-    if plain and (role := _other_role(table, ids)):
+    if plain and ((counts := counted_agents(table, ids)) or table.numbers_columns()):
+        role = "count the nodes and edges" if counts else "number the columns"
         source.warn(
             f"the first line may {role}, but was read as an edge;"
             " set network.header = true to skip it, or false to keep it",
@@ -119,13 +120,6 @@ def check_agents(layout: Layout, graph: Graph) -> None:
         )
     if source.keys.format is None and not source.keys.ends:
         _odd_names(layout, ids)
-
-
-def _other_role(table: Table, ids: Collection[str]) -> str | None:
-    """What else the first row could do than join two agents."""
-    if counted_agents(table, ids):
-        return "count the nodes and edges"
-    return "number the columns" if table.numbers_columns() else None
 
 
 def counted_agents(table: Table, ids: Collection[str]) -> int | None:

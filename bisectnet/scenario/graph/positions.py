@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from bisectnet.scenario.graph.build import Graph, Position, check_size, within_radius
-from bisectnet.scenario.graph.rows import Row, Table, column, number, usual_width, words
+from bisectnet.scenario.graph.rows import UNIT, Row, Table, column, number, usual_width, words
 from bisectnet.scenario.graph.source import InputFile
 
 IN_DEGREES = (
@@ -26,7 +26,6 @@ _NOT_PLACE = {
 }  # fmt: skip
 _ID = re.compile(r"(.*[ _-]|node|mote|agent|sensor)?id$|(name|node|agent|sensor|mote|label)$")
 _HEIGHT = {"z", "alt", "altitude", "elev", "elevation", "height"}
-_UNIT = re.compile(r"[(\[].*[)\]]")  # between spaces, "x (m)" comes as two cells
 _TITLE_ROWS = 3  # a title with a year in it can look like data, so look below it too
 _TSPLIB = re.compile(r"^[ \t]*(?:NODE_COORD|DISPLAY_DATA)_SECTION.*", re.MULTILINE)
 _TSPLIB_END = re.compile(r"^[ \t]*(?:EOF[ \t]*$|[A-Z_]+_SECTION)", re.MULTILINE)
@@ -184,7 +183,7 @@ def _body(rows: list[Row], header: bool | None) -> tuple[int, list[str]]:
         return 0, []
     start = next((k for k, (_, cells) in enumerate(rows) if _has_numbers(cells)), len(rows))
     for at in reversed(range(min(start + _TITLE_ROWS, len(rows)))):
-        names = [cell for cell in rows[at][1] if not _UNIT.fullmatch(cell)]
+        names = [cell for cell in rows[at][1] if not UNIT.fullmatch(cell)]
         if named_axes(names) and not _has_numbers(names) and _only_titles(rows[:at]):
             return at + 1, names
     if header:

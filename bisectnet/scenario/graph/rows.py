@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from bisectnet.scenario.graph.source import InputFile
 
 ARROW = re.compile(r"<?[-=]+>|<[-=]+|--+|[\u2190\u2192\u2194\u21d2\u27f6\u2013\u2014-]")
+UNIT = re.compile(r"[(\[].*[)\]]")  # between spaces, "x (m)" comes as two cells
 MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "<na>", "null", "none"))
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # a tie goes to the one least likely to be in a cell

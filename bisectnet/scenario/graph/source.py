@@ -1,8 +1,9 @@
 """A graph file as every reader gets it: its text, the scenario's keys, and a way to object."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 from bisectnet.errors import InputError
 from bisectnet.scenario.graph.build import Builder, Graph, canonical
@@ -17,21 +18,22 @@ _LONGEST_LINE = 1 << 21
 class InputFile:
     path: Path
     text: str
-    keys: NetworkTable
     warnings: list[str]
+    keys: NetworkTable = field(default_factory=NetworkTable)
     _timed: bool = False
 
     @classmethod
-    def open(cls, path: Path, keys: NetworkTable, warnings: list[str]) -> "InputFile":
-        remedy = "name its code page in network.encoding"
-        text = read_text(path, keys.encoding, remedy=remedy, warnings=warnings)
-        return cls(path, canonical(text), keys, warnings)
+    def open(cls, path: Path, warnings: list[str], keys: NetworkTable | None = None) -> Self:
+        """Only the network's own file has `keys`."""
+        remedy = "name its code page in network.encoding" if keys else "save it as UTF-8"
+        text = read_text(path, keys.encoding if keys else None, remedy=remedy, warnings=warnings)
+        return cls(path, canonical(text), warnings, keys or NetworkTable())
 
-    def chunks(self, size: int = _CHUNK) -> Iterator[tuple[int, str]]:
+    def chunks(self) -> Iterator[tuple[int, str]]:
         """Runs of whole lines, each with its first line's number, so that no list holds all."""
         start, line = 0, 1
         while start < len(self.text):
-            stop = self.text.find("\n", start + size)
+            stop = self.text.find("\n", start + _CHUNK)
             stop = len(self.text) if stop < 0 else stop
             if stop - start > _LONGEST_LINE:
                 raise self.error("a line has millions of characters; write one row on each line")

@@ -14,19 +14,15 @@ from numpy.typing import NDArray
 from bisectnet.belief import Floats
 from bisectnet.plan.draws import derive
 from bisectnet.scenario.explain import suggestion
-from bisectnet.scenario.graph.build import canonical
 from bisectnet.scenario.graph.positions import IN_DEGREES, is_longitude, named_axes, named_height
-from bisectnet.scenario.graph.rows import MISSING, Row, Table, usual_width, words
+from bisectnet.scenario.graph.rows import MISSING, UNIT, Row, Table, usual_width, words
 from bisectnet.scenario.graph.source import InputFile, counted
-from bisectnet.scenario.model import NetworkTable
-from bisectnet.scenario.textfile import read_text
 
 from .cells import amount, seconds
 from .fields import Fields, Sureness, quoted, suits, wanted
 from .lines import Names, flattened
 from .tags import Tags
 
-_UNIT = re.compile(r"[(\[].*[)\]]")  # between spaces, "time (s)" comes as two cells
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _TOP_ROWS = 10  # a header lies within these
 _MOST_UNREAD = 0.05  # the share of rows that may be damaged, as a log's last one often is
@@ -138,9 +134,8 @@ def read_truth(path: Path, dimensions: int, warnings: list[str]) -> tuple[Floats
 
 def _table(path: Path, warnings: list[str]) -> tuple[InputFile, list[str], list[Row]]:
     """The file, its header if it has one, and the rows below that."""
-    text = canonical(read_text(path, remedy="save it as UTF-8", warnings=warnings))
-    source = InputFile(path, text, NetworkTable(), warnings)
-    if text.lstrip().startswith(("{", "[")):
+    source = InputFile.open(path, warnings)
+    if source.text.lstrip().startswith(("{", "[")):
         return source, *_json_rows(source)
     table = Table(source)
     table.require_columns()
@@ -150,7 +145,7 @@ def _table(path: Path, warnings: list[str]) -> tuple[InputFile, list[str], list[
     tops = [k for k, data in enumerate(is_data) if not data and Fields(rows[k][1]).time is not None]
     if tops and sum(is_data[: tops[0]]) < 2:
         top = max(tops, key=lambda k: len(rows[k][1]))
-        header = [c for c in rows[top][1] if not (table.spaced and _UNIT.fullmatch(c))]
+        header = [c for c in rows[top][1] if not (table.spaced and UNIT.fullmatch(c))]
     else:
         top = is_data.index(True) - 1 if any(is_data) else len(rows)
         header = rows[top][1] if 0 <= top < len(rows) else []
