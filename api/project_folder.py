@@ -16,20 +16,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from bisectnet.errors import InputError
+from bisectnet.plan import plugins
 from bisectnet.plan.resolved import Plan, Source
 from bisectnet.record.database import Record
-from bisectnet.rules.registry import BUILT_IN
 
 _LANDMARKS = 40
 
 
 def uses_project(plan: Plan) -> bool:
-    own_sensor = any(":" in sensor.kind for sensor in plan.search.sensors)
-    return (
-        own_sensor
-        or plan.rule not in BUILT_IN
-        or any(agent.source.kind not in ("simulated", "prompt") for agent in plan.agents)
-    )
+    runs_here = any(agent.source.kind not in ("simulated", "prompt") for agent in plan.agents)
+    return runs_here or bool(plugins.names(plan))
 
 
 def remember_place(record: Record, folder: Path) -> None:
@@ -121,11 +117,9 @@ def _words(plan: Plan) -> set[str]:
     }
     words |= {part for word in words for part in re.split(r"""[\s;&|<>()='"]+""", word)}
     words = {word.removeprefix(f"{plan.folder}/") for word in words}
-    kinds = {sensor.kind for sensor in plan.search.sensors}
-    for name in (plan.rule, *kinds, *(source.python for source in sources)):
-        if ":" in name:
-            module = name.partition(":")[0].replace(".", "/")
-            words |= {f"{module}.py", f"{module}/__init__.py"}
+    for name in plugins.names(plan):
+        module = name.partition(":")[0].replace(".", "/")
+        words |= {f"{module}.py", f"{module}/__init__.py"}
     return {word for word in words if not os.path.isabs(word)}
 
 

@@ -11,9 +11,8 @@ from bisectnet.record.outputs import Result
 from bisectnet.wording.absences import away_words, duration
 from bisectnet.wording.values import estimate_words, numbers
 
-from .change_words import changes_lines
+from .change_words import change_lines, changes_lines, estimate_remark
 from .commit_words import commit_lines
-from .label_words import change_lines, estimate_remark
 
 _RELIABLE = 0.1  # the most failures of a test that is called reliable
 _ROUNDS_TO_ADVISE = 500  # at the least; a run still stops as soon as it has converged

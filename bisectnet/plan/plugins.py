@@ -52,11 +52,16 @@ def forget_edited() -> None:
                         Path(cached).unlink()
 
 
+def names(plan: Plan) -> set[str]:
+    """Each rule, kind of sensor and source of answers that is the user's own, as "module:name"."""
+    named = {plan.rule, *(sensor.kind for sensor in plan.search.sensors)}
+    named |= {agent.source.python for agent in plan.agents}
+    return {name for name in named if ":" in name}
+
+
 def digests(plan: Plan) -> dict[str, str]:
-    """Of the code of each rule, kind of sensor and source of answers that is the user's own."""
-    names = {plan.rule, *(sensor.kind for sensor in plan.search.sensors)}
-    names |= {agent.source.python for agent in plan.agents if not agent.source.in_place}
-    found = {name: _sources(name.partition(":")[0], plan.folder) for name in names if ":" in name}
+    """Of the code of each of the plan's `names`."""
+    found = {name: _sources(name.partition(":")[0], plan.folder) for name in names(plan)}
     return {
         name: hashlib.sha256(b"\0".join(sources[key] for key in sorted(sources))).hexdigest()
         for name, sources in sorted(found.items())

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 from bisectnet.errors import InputError
+from bisectnet.plan import plugins
 from bisectnet.plan.resolved import Plan
 
 from .recording import copy_recording
@@ -75,11 +76,9 @@ def _named_files(plan: Plan) -> set[Path]:
     """The modules and scripts in the scenario's folder that it names. Nothing else is copied."""
     folder, found = Path(plan.folder), set()
     sources = {agent.source for agent in plan.agents}
-    kinds = {sensor.kind for sensor in plan.search.sensors}
-    for name in (plan.rule, *kinds, *(source.python for source in sources)):
+    for name in plugins.names(plan):
         top = name.partition(":")[0].partition(".")[0]
-        if ":" in name:
-            found |= {path for path in (folder / f"{top}.py", folder / top) if path.exists()}
+        found |= {path for path in (folder / f"{top}.py", folder / top) if path.exists()}
     for word in (word for source in sources for word in source.command):
         path = folder / word
         if len(word) < 255 and ".." not in path.parts and path.is_relative_to(folder):
