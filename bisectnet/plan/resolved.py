@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from bisectnet.plan.additions import added_in_2, added_in_3
+from bisectnet.plan.additions import added, added_in_2, added_in_3
 from bisectnet.plan.history import Commit, History
 from bisectnet.plan.sensing import SensorPlan
 
@@ -27,6 +27,7 @@ FaultKind = Literal[
 MAX_AGENTS = 100_000
 MAX_CELLS = 100_000
 MIN_CELLS = 8
+AWAY_SECONDS = 30.0
 
 
 class Known(NamedTuple):
@@ -44,6 +45,15 @@ class KnownNumber(NamedTuple):
     value: float
     number: float
     agent: int  # whose level it has
+
+
+class Room(NamedTuple):
+    """One polygon. Several may have the same name."""
+
+    name: str
+    rings: tuple[tuple[tuple[float, float], ...], ...]  # its outline, and then any holes
+    bottom: float
+    top: float
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,19 @@ class Search:
     controls: bool = added_in_3(True)  # a checked search with a real test checks its result too
     # The first and last rounds of spells in which the test was broken.
     set_aside: tuple[tuple[int, int], ...] = added_in_3((), shared=False)
+    tags: tuple[str, ...] = added(())  # those that are listed
+    most_tags: int = added(0)  # that are followed at once, where any may come
+    rooms: tuple[Room, ...] = added(())  # the smallest first
+    away: float = added(AWAY_SECONDS)  # unheard, after which a target is away
+
+    @property
+    def wanted_tags(self) -> tuple[str, ...] | None:
+        """None in a run without tags, and empty if any tag is wanted."""
+        return self.tags if self.has_tags else None
+
+    @property
+    def has_tags(self) -> bool:
+        return bool(self.tags or self.most_tags)
 
     @property
     def dimensions(self) -> int:

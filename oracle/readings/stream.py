@@ -18,6 +18,7 @@ from bisectnet.scenario.readings.lines import LineReader
 from .supply import Supply
 
 _LONGEST_LINE = 1 << 16
+_MOST_TAGS = 4096  # that are kept for a sensor between two rounds
 _FRESH_PERIODS = 2.0  # a round may be a little late, and still take its period's reading
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0  # seconds before a stream is started again
 _QUIET_SECONDS = 10.0  # without any reading, before the user is told
@@ -41,6 +42,9 @@ class LiveStreams(Supply):
             stream.start()
 
     def reading(self, agent: int, round: int) -> float | None:
+        return self.readings(agent, round).get("")
+
+    def readings(self, agent: int, round: int) -> dict[str, float]:
         return self._of[agent].take(agent, _FRESH_PERIODS * self._period)
 
     def complaint(self, agent: int) -> str:
@@ -52,7 +56,7 @@ class LiveStreams(Supply):
 
 
 class Stream(threading.Thread):
-    """Keeps each sensor's latest reading, and no more."""
+    """Keeps each sensor's latest reading of each tag, and no more."""
 
     def __init__(
         self,
@@ -69,12 +73,15 @@ class Stream(threading.Thread):
                 " an executable file, and each argument separately"
             )
         self.agents, self._command, self._folder, self._say = agents, command, folder, say
-        self._latest: dict[int, tuple[float, float]] = {}  # by agent: when it came, and its value
+        # By agent and tag: when it came, and its value.
+        self._latest: dict[int, dict[str, tuple[float, float]]] = {}
+        self._lock = threading.Lock()
         self._group, self._over = Group(), threading.Event()
         self._said: dict[str, tuple[float, float]] = {}  # by kind: when, and the wait since
         only = agents[0] if len(agents) == 1 else None
         kinds = [sensor.kind for sensor in config.common.search.sensors]
-        self._lines = LineReader(config.sensor_ids, only, kinds, lambda t: self._remark(t, t))
+        tags = config.common.search.wanted_tags
+        self._lines = LineReader(config.sensor_ids, only, kinds, lambda t: self._remark(t, t), tags)
         self._heard_at = self._began_at = time.monotonic()
         self._name = f"the stream `{shlex.join(command[:1])}`"
         self._refused = self._ended = ""  # of the latest line that was left out, and the last end
@@ -88,7 +95,7 @@ class Stream(threading.Thread):
         what = f"printed no reading and {self._ended}" if self._ended else "printed no reading"
         return f"{self._name} {what}; {_CHECK_THE_STREAM}"
 
-    def take(self, agent: int, seconds: float) -> float | None:
+    def take(self, agent: int, seconds: float) -> dict[str, float]:
         """A reading is given out once, and only if it is no older than this."""
         self._lines.require_one_tag()
         now = time.monotonic()
@@ -98,8 +105,9 @@ class Stream(threading.Thread):
                 f"has given no reading for {now - self._heard_at:.0f} s; "
                 + (f"it {self._refused}" if self._refused else _CHECK_THE_STREAM),
             )
-        came, value = self._latest.pop(agent, (-math.inf, 0.0))
-        return value if now - came <= seconds else None
+        with self._lock:
+            latest = self._latest.pop(agent, {})
+        return {tag: value for tag, (came, value) in latest.items() if now - came <= seconds}
 
     def run(self) -> None:
         pause = _FIRST_PAUSE
@@ -147,7 +155,15 @@ class Stream(threading.Thread):
                     continue
                 if found:
                     self._heard_at, self._refused = time.monotonic(), ""
-                    self._latest[found[0]] = self._heard_at, found[1]
+                    self._keep(*found)
+
+    def _keep(self, agent: int, value: float, tag: str) -> None:
+        with self._lock:
+            latest = self._latest.setdefault(agent, {})
+            latest.pop(tag, None)
+            latest[tag] = self._heard_at, value
+            if len(latest) > _MOST_TAGS:
+                del latest[next(iter(latest))]
 
     def _remark(self, kind: str, text: str) -> None:
         said_at, wait = self._said.get(kind, (-math.inf, _REPEAT_SECONDS / 2))

@@ -9,6 +9,10 @@ class Supply:
         """The sensor's latest in this round's period, at once."""
         raise NotImplementedError
 
+    def readings(self, agent: int, round: int) -> dict[str, float]:
+        """The same of each tag, in a run with tags."""
+        raise NotImplementedError
+
     def complaint(self, agent: int) -> str:
         """What is wrong, if the sensor's source has never given a reading."""
         return ""

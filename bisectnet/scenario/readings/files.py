@@ -20,8 +20,8 @@ from bisectnet.scenario.graph.source import InputFile, counted
 
 from .cells import amount, seconds
 from .fields import Fields, Sureness, quoted, suits, wanted
-from .lines import Names, flattened
-from .tags import Tags
+from .lines import Names, Owner, flattened
+from .tags import OR_LIST, Tags
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _TOP_ROWS = 10  # a header lies within these
@@ -39,11 +39,14 @@ class Recording(NamedTuple):
     values: Floats
     digest: int
     columns: str  # which were read, as a sentence
+    tags: NDArray[np.str_]  # whose each reading is; "" in a run without tags
 
     def usual_gap(self) -> float:
         """The seconds between one sensor's readings."""
-        each = [np.diff(self.times[self.sensors == i]) for i in set(self.sensors.tolist()) - {-1}]
-        gaps = np.concatenate(each)
+        order = np.lexsort((self.tags, self.sensors))
+        sensors, tags = self.sensors[order], self.tags[order]
+        alike = (sensors[1:] == sensors[:-1]) & (tags[1:] == tags[:-1]) & (sensors[1:] >= 0)
+        gaps = np.diff(self.times[order])[alike]
         return max(float(f"{np.median(gaps[gaps > 0]):.2g}"), 0.001) if gaps.any() else 1.0
 
     def start(self, period: float) -> float:
@@ -60,21 +63,30 @@ class Recording(NamedTuple):
         """The round of each row."""
         return ((self.times - self.start(period) + _ROUNDING) // period).astype(np.int64) + 1
 
-    def latest(self, sensor: int, period: float) -> dict[int, float]:
-        """The sensor's last reading in each round that has one."""
-        own = self.sensors == sensor
+    def latest(self, sensor: int, period: float, tag: str = "") -> dict[int, float]:
+        """The sensor's last reading of the tag in each round that has one."""
+        own = (self.sensors == sensor) & (self.tags == tag)
         return dict(zip(self.rounds(period)[own].tolist(), self.values[own].tolist(), strict=True))
 
 
 def read_recording(
-    path: Path, ids: Sequence[str], warnings: list[str], kinds: Sequence[str] = ()
+    path: Path,
+    ids: Sequence[str],
+    warnings: list[str],
+    kinds: Sequence[str] = (),
+    tags: Sequence[str] | None = None,
 ) -> Recording:
-    """`ids` and `kinds` are those of all the sensors."""
+    """`ids` and `kinds` are those of all the sensors. `tags` is `Search.wanted_tags`."""
     source, header, rows = _table(path, warnings)
     names, fields, sensor = Names(ids), Fields(header), None
     time = _time_column(fields, rows)
     if len(read := [k for k, name in enumerate(header) if names.find(name) is not None]) > 1:
-        found = [(line, _cell(c, time), header[k], _cell(c, k)) for line, c in rows for k in read]
+        owners = _owners(source, fields, rows, time, sensor, read, tags)
+        found = [
+            (line, _cell(c, time), header[k], _cell(c, k), tag)
+            for (line, c), tag in zip(rows, owners, strict=True)
+            for k in read
+        ]
         found, how = [row for row in found if row[3]], "a column for each sensor"
     else:
         sensor = _sensor_column(source, fields, rows, time, names)
@@ -87,11 +99,14 @@ def read_recording(
         }
         read = sorted(set(of_kind.values()))
         at = {name: of_kind[own[name]] if name in own else read[0] for name in heard}
+        owners = _owners(source, fields, rows, time, sensor, read, tags)
         found = [
-            (line, _cell(c, time), name := _cell(c, sensor), _cell(c, at[name])) for line, c in rows
+            (line, _cell(c, time), name := _cell(c, sensor), _cell(c, at[name]), tag)
+            for (line, c), tag in zip(rows, owners, strict=True)
         ]
         how = f"sensor from {_titles(header, sensor)}, reading from {_titles(header, *read)}"
-    _require_one_tag(source, fields, rows, time, sensor, read)
+    if not (found := [row for row in found if tags is None or row[4]]) and tags is not None:
+        raise source.error("no row is of a tag in search.tags; check the names, and the tag column")
     if remark := fields.passed_over():
         source.warn(f"the columns {remark}")
     if empty := [row for row in found if row[3].lower() in MISSING and row[2]]:
@@ -99,7 +114,7 @@ def read_recording(
         found = [row for row in found if row[3].lower() not in MISSING or not row[2]]
     if not found:
         raise source.error("it has no readings; write `time,sensor,reading` on each row")
-    lines, times, who, values = zip(*found, strict=True)
+    lines, times, who, values, whose = zip(*found, strict=True)
     columns = seconds(times, _cell(header, time)), list(map(amount, values))
     numbers, sound = _numbers(source, lines, (times, values), columns)
     indices = {name: names.find(name) for name in set(who)}
@@ -107,13 +122,14 @@ def read_recording(
     _note_strangers(source, Counter(name for name in who if indices[name] is None), sensors, ids)
     order = np.lexsort((numbers[1], numbers[0]))
     how = f"{path.name} was read as a recording (time from {_titles(header, time)}, {how})"
-    return Recording(
-        numbers[0, order], sensors[order], numbers[1, order], derive(0, source.text), how
-    )
+    digest, owned = derive(0, source.text), np.array(whose)[sound][order]
+    return Recording(numbers[0, order], sensors[order], numbers[1, order], digest, how, owned)
 
 
-def read_truth(path: Path, dimensions: int, warnings: list[str]) -> tuple[Floats, Floats]:
-    """The times in order, and for each axis the target's position at them."""
+def read_truth(
+    path: Path, dimensions: int, warnings: list[str], tags: Sequence[str] | None = None
+) -> dict[str, tuple[Floats, Floats]]:
+    """By tag, or under "": the times in order, and for each axis the position at them."""
     source, header, rows = _table(path, warnings)
     time = _time_column(fields := Fields(header), rows)
     axes: list[int | None] = [time + 1 + k for k in range(dimensions)]
@@ -121,15 +137,17 @@ def read_truth(path: Path, dimensions: int, warnings: list[str]) -> tuple[Floats
         axes = [*pair, named_height(header)][:dimensions]
         if is_longitude(header[pair[0]]):
             raise source.error(IN_DEGREES)
-    _require_one_tag(source, fields, rows, time, None, axes)
+    owners = _owners(source, fields, rows, time, None, axes, tags)
     if None in axes or (not pair and usual_width(rows) - time not in range(dimensions + 1, 5)):
         names = ",".join("xyz"[:dimensions])
         raise source.error(f"its columns are not clear; name them in a header, as `time,{names}`")
     cells = [[_cell(row, k) for _, row in rows] for k in (time, *axes) if k is not None]
     columns = seconds(cells[0], _cell(header, time)), *(list(map(amount, c)) for c in cells[1:])
-    numbers, _ = _numbers(source, [line for line, _ in rows], cells, columns)
-    numbers = numbers[:, numbers[0].argsort(kind="stable")]
-    return numbers[0], numbers[1:]
+    numbers, sound = _numbers(source, [line for line, _ in rows], cells, columns)
+    order = numbers[0].argsort(kind="stable")
+    whose = np.array(owners)[sound][order]
+    each = {tag: numbers[:, order[whose == tag]] for tag in dict.fromkeys(whose.tolist())}
+    return {tag: (own[0], own[1:]) for tag, own in each.items()}
 
 
 def _table(path: Path, warnings: list[str]) -> tuple[InputFile, list[str], list[Row]]:
@@ -234,20 +252,29 @@ def _reading_column(
     return reading
 
 
-def _require_one_tag(
+def _owners(
     source: InputFile,
     fields: Fields,
     rows: list[Row],
     time: int,
     sensor: int | None,
     read: Collection[int | None],
-) -> None:
-    """Besides the columns that are named for tags, any column of text could hold them."""
+    wanted: Sequence[str] | None,
+) -> list[str]:
+    """Each row's tag, or "" if it is of none that is wanted. Without tags, several are refused.
+
+    Besides the columns that are named for tags, any column of text could hold them.
+    """
     middle, used, tags = rows[len(rows) // 2][1], {time, sensor, *read}, Tags()
     texts = [k for k, cell in enumerate(middle) if amount(cell) is None and k not in fields.tags]
     columns: dict[int, Sureness] = dict.fromkeys(texts, "unnamed")
     columns |= fields.labels([_cell(middle, k) for k in range(len(fields.header))], sensor)
     titles = {k: _titles(fields.header, k) for k in columns if k not in used}
+    if wanted is not None:
+        owner, likeliest = Owner(wanted), sorted(titles, key=lambda k: columns[k] == "unnamed")
+        found = [owner.among([_cell(c, k) for k in likeliest]) for _, c in rows]
+        if any(found) or len(wanted) != 1 or any(columns[k] != "unnamed" for k in titles):
+            return found
     times = seconds([_cell(c, time) for _, c in rows], "") if titles else []
     for row in sorted(range(len(times)), key=lambda row: times[row] or 0.0):
         cells = rows[row][1]
@@ -255,9 +282,10 @@ def _require_one_tag(
         for k, title in titles.items():
             tags.note(title, columns[k], who, _cell(cells, k))
     if tags.refusal:
-        raise source.error(f"its rows are of {tags.refusal}; keep only that tag's rows")
+        raise source.error(f"its rows are of {tags.refusal}; keep only that tag's rows{OR_LIST}")
     for doubt in tags.doubts():
         source.warn(f"{doubt}; if they are tags, keep only one tag's rows")
+    return [wanted[0] if wanted else ""] * len(rows)
 
 
 def _titles(header: Sequence[str], *columns: int) -> str:

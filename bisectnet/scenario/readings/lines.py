@@ -8,13 +8,14 @@ from typing import Any
 
 from bisectnet.errors import InputError
 from bisectnet.scenario.graph.build import canonical
-from bisectnet.scenario.graph.rows import number
+from bisectnet.scenario.graph.rows import MISSING, number
 
 from .cells import amount
 from .fields import Fields, fields_of, suits, wanted
-from .tags import Tags
+from .tags import OR_LIST, Tags
 
 _LEADING_TIME = re.compile(r"^\[?\d[\dTZ:.,/+ -]{5,}\]?(?: |$)")  # as a logger puts before a topic
+_LONGEST_TAG = 200
 _FIRST_CELLS = 8  # of a line with no header, among which a tag is looked for
 
 
@@ -30,8 +31,27 @@ class Names:
         return self._exact.get(name, self._loose.get(_loosely(name)))
 
 
+class Owner:
+    """Says whose a reading is, from the texts that could name its tag, the likeliest first."""
+
+    def __init__(self, wanted: Sequence[str]) -> None:
+        """Where none is listed, any tag is wanted."""
+        self._wanted, self._find = wanted, lru_cache(maxsize=4096)(Names(wanted).find)
+
+    def among(self, texts: Sequence[str]) -> str:
+        """It is "" if they name no tag that is wanted."""
+        if not self._wanted:
+            return next((t[:_LONGEST_TAG] for t in texts[:1] if t.lower() not in MISSING), "")
+        return next((self._wanted[k] for k in map(self._find, texts) if k is not None), "")
+
+
 def _loosely(name: str) -> str | float:
     return canonical(name).casefold() if (value := number(name)) is None else value
+
+
+def _is_kind(level: str) -> bool:
+    """Whether a topic's level says what is read, as "rssi" does."""
+    return bool(fields_of(level).readings(""))
 
 
 def flattened(item: Any) -> dict[str, str]:
@@ -51,25 +71,30 @@ class LineReader:
         only: int | None = None,
         kinds: Sequence[str] = (),
         say: Callable[[str], None] = lambda text: None,
+        tags: Sequence[str] | None = None,
     ) -> None:
         """A line that names no sensor is from the `only` one that the stream serves, if any.
 
         `kinds` are the sensors'. `say` is told, once, of each choice among a line's fields.
+        `tags` is `Search.wanted_tags`.
         """
         self._names, self._only, self._kinds = Names(ids), only, kinds or [""] * len(ids)
         self._header: list[str] = []
         self._say = lru_cache(maxsize=64)(say)
-        self._tags = Tags()
+        self._tags, self._wanted, self._owner = Tags(), tags, Owner(tags or ())
 
     def require_one_tag(self) -> None:
         if self._tags.refusal:
             raise InputError(
                 f"oracle.stream: its lines are of {self._tags.refusal}; let the stream pass only"
-                " that tag's lines, by a narrower topic or through `grep --line-buffered`"
+                f" that tag's lines, by a narrower topic or through `grep --line-buffered`{OR_LIST}"
             )
 
-    def read(self, line: str) -> tuple[int, float] | None:
-        """The sensor and its reading; None for a header. ValueError says what else is wrong."""
+    def read(self, line: str) -> tuple[int, float, str] | None:
+        """The sensor, its reading and the tag, which is "" in a run without tags.
+
+        It is None for a header, or a tag that is not wanted. ValueError says what else is wrong.
+        """
         topic, brace, rest = line.partition("{")
         if brace:
             try:
@@ -86,7 +111,7 @@ class LineReader:
                     raise
         return self._from_text(line, "")
 
-    def _from_text(self, text: str, topic: str) -> tuple[int, float] | None:
+    def _from_text(self, text: str, topic: str) -> tuple[int, float, str] | None:
         delimiter = next((mark for mark in "\t;," if mark in text), None)
         parts = [text] if topic and amount(text) is not None else text.split(delimiter)
         cells = [cell.strip(' "') for cell in parts]
@@ -96,7 +121,9 @@ class LineReader:
             return None
         return self._from_cells(self._header * (len(self._header) == len(cells)), cells, topic)
 
-    def _from_cells(self, header: list[str], cells: list[str], topic: str) -> tuple[int, float]:
+    def _from_cells(
+        self, header: list[str], cells: list[str], topic: str
+    ) -> tuple[int, float, str] | None:
         fields, levels = fields_of(*header), _LEADING_TIME.sub("", topic).split("/")
         sensor, named_in = self._sensor(fields, cells, levels)
         kind = self._kinds[sensor]
@@ -113,8 +140,21 @@ class LineReader:
             self._say(f'gives its readings in the field "{header[at][:60]}"')
         if remark := fields.passed_over():
             self._say(f"gives coordinates, but {remark}")
-        self._note_tags(fields, cells, levels, sensor, named_in)
-        return sensor, value
+        if self._wanted is None:
+            self._note_tags(fields, cells, levels, sensor, named_in)
+            return sensor, value, ""
+        texts = [cells[k] for k in fields.labels(cells, named_in)]
+        texts += [] if header else cells[:-2][::-1]
+        texts += [
+            t for t in reversed(levels) if t and self._names.find(t) is None and not _is_kind(t)
+        ]
+        if tag := self._owner.among(texts):
+            return sensor, value, tag
+        if len(self._wanted) == 1 and not texts:
+            return sensor, value, self._wanted[0]
+        if not (texts and self._wanted):
+            raise ValueError('it names no tag, as "TAG,SENSOR,READING" does')
+        return None
 
     def _sensor(
         self, fields: Fields, cells: list[str], levels: list[str]

@@ -163,7 +163,7 @@ def _length(recording: Recording, period: float, name: str, warnings: list[str])
 
 def _truth(path: Path, search: Search, start: float, period: float, warnings: list[str]) -> Motion:
     """Where the target was at the end of each round, as far as the file knows to within one."""
-    times, axes = read_truth(path, search.dimensions, warnings)
+    times, axes = read_truth(path, search.dimensions, warnings)[""]
     first, last = (times[0] - start) / period, (times[-1] - start) / period + 1
     if len(times) == 1 and not search.speed:  # it stays there
         return Motion(track=(tuple(axes[:, 0].tolist()),))

@@ -13,6 +13,7 @@ from .fields import Sureness, quoted
 
 _REMEMBERED = 64  # values of one field, for each sensor
 _LISTED = 12
+OR_LIST = ". To follow several, name them in search.tags"
 
 
 class Tags:
