@@ -7,39 +7,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bisectnet.api.calibration import calibrate
-    from bisectnet.api.runs import check, resume, run, simulate
-    from bisectnet.api.searches import find
-    from bisectnet.belief import Belief, geometric_mixture, mixture
-    from bisectnet.errors import BisectnetError, InputError
-    from bisectnet.inference.tracking.sensors import Sensor
-    from bisectnet.lab.report.api import report
-    from bisectnet.lab.study.api import study
-    from bisectnet.record.outputs import Result
-    from bisectnet.record.progress import Progress
-    from bisectnet.rules.base import Observation, Rule, RuleContext
-
-__all__ = [
-    "Belief",
-    "BisectnetError",
-    "InputError",
-    "Observation",
-    "Progress",
-    "Result",
-    "Rule",
-    "RuleContext",
-    "Sensor",
-    "calibrate",
-    "check",
-    "find",
-    "geometric_mixture",
-    "mixture",
-    "report",
-    "resume",
-    "run",
-    "simulate",
-    "study",
-]
+    from bisectnet.api.calibration import calibrate as calibrate
+    from bisectnet.api.runs import check as check
+    from bisectnet.api.runs import resume as resume
+    from bisectnet.api.runs import run as run
+    from bisectnet.api.runs import simulate as simulate
+    from bisectnet.api.searches import find as find
+    from bisectnet.belief import Belief as Belief
+    from bisectnet.belief import geometric_mixture as geometric_mixture
+    from bisectnet.belief import mixture as mixture
+    from bisectnet.errors import BisectnetError as BisectnetError
+    from bisectnet.errors import InputError as InputError
+    from bisectnet.inference.tracking.sensors import Sensor as Sensor
+    from bisectnet.lab.report.api import report as report
+    from bisectnet.lab.study.api import study as study
+    from bisectnet.record.outputs import Result as Result
+    from bisectnet.record.progress import Progress as Progress
+    from bisectnet.rules.base import Observation as Observation
+    from bisectnet.rules.base import Rule as Rule
+    from bisectnet.rules.base import RuleContext as RuleContext
 
 # Loaded on first use, so that an agent or `--help` pays only for what it needs.
 _HOMES = {
@@ -55,6 +41,7 @@ _HOMES = {
     "record.progress": ("Progress",),
     "rules.base": ("Observation", "Rule", "RuleContext"),
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
