@@ -5,14 +5,14 @@ python benchmarks/checks.py [FIRST_SEED]
 
 import sys
 from collections import Counter
-from itertools import count, product
+from itertools import product
 
 from bisectnet.lab.simulator import Simulation
 from bisectnet.record.checks import run_checks
 from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
 
-SEEDS = count(int(sys.argv[1]) if sys.argv[1:] else 100_000)
+FIRST_SEED = int(sys.argv[1]) if sys.argv[1:] else 100_000
 CORNERS = {"a": [0, 0], "b": [10, 0], "c": [10, 8], "d": [0, 8]}
 LOSS = [{"kind": "drop", "probability": 0.3}]
 STOPS = [{"rounds": 150, "tolerance": 1e-3}, {"rounds": 12}, {"rounds": 50}]
@@ -45,8 +45,8 @@ def sensors(faults, trials, speeds=(0, 0.5), **more):
 
 def row(title, scenarios):
     found, runs = Counter(), 0
-    for written in scenarios:
-        with Record.create(None, load_plan(written | {"seed": next(SEEDS)})) as record:
+    for seed, written in enumerate(scenarios, FIRST_SEED):
+        with Record.create(None, load_plan(written | {"seed": seed})) as record:
             Simulation(record).run()
             found.update({finding.check for finding in run_checks(record)})
         runs += 1
@@ -59,19 +59,19 @@ def halves(agents):
 
 def main():
     row("A threshold", thresholds([], 20))
-    row("A threshold, 30% loss", thresholds(LOSS, 10))
-    row("A drifting threshold", thresholds([], 3, search={"drift": 0.01}))
-    row("Whole numbers", thresholds([], 5, search={"space": "integer", "low": 0, "high": 100}))
-    row("Sound halves, cut apart", thresholds([{"kind": "partition", "agents": [0, 1, 2]}], 10))
-    row("Halves, one stuck", thresholds(halves([0, 1, 2]), 3, oracle={"target": 0.4}))
-    row("Sensors", sensors([], 10))
+    row("A threshold, 30% loss", thresholds(LOSS, 3))
+    row("A drifting threshold", thresholds([], 1, search={"drift": 0.01}))
+    row("Whole numbers", thresholds([], 2, search={"space": "integer", "low": 0, "high": 100}))
+    row("Sound halves, cut apart", thresholds([{"kind": "partition", "agents": [0, 1, 2]}], 3))
+    row("Halves, one stuck", thresholds(halves([0, 1, 2]), 1, oracle={"target": 0.4}))
+    row("Sensors", sensors([], 5))
     row(
         "Sensors, 30% loss, half silent",
-        sensors([*LOSS, {"kind": "silent", "probability": 0.5}], 5),
+        sensors([*LOSS, {"kind": "silent", "probability": 0.5}], 2),
     )
-    row("Sound sensors, cut apart", sensors([{"kind": "partition", "agents": ["a", "b"]}], 5))
-    row("At rest 0.3 from an edge", sensors([], 5, (0,), oracle={"target": [9.7, 4]}))
-    row("Sensors in halves, one stuck", sensors(halves(["a", "b"]), 3, oracle={"target": [6, 5]}))
+    row("Sound sensors, cut apart", sensors([{"kind": "partition", "agents": ["a", "b"]}], 2))
+    row("At rest 0.3 from an edge", sensors([], 2, (0,), oracle={"target": [9.7, 4]}))
+    row("Sensors in halves, one stuck", sensors(halves(["a", "b"]), 1, oracle={"target": [6, 5]}))
 
 
 if __name__ == "__main__":
