@@ -54,6 +54,7 @@ class Agent(Member):
         self.round = self._began_after = self.learner.completed
         self._shares = self.learner.shares
         self._speakers = frozenset(config.agent.hears if self._shares else ())
+        self._out_of_reach = config.agent.out_of_reach
         self._listeners = frozenset(config.listeners)
         self._oracle = oracle_node(config.agent.oracle)
         self._links = PeerLinks(self._speakers, self._oracle, self.timing.timeout)
@@ -153,7 +154,7 @@ class Agent(Member):
         self.round, self._past = round, ()
         self._reported, self._polled, self._cut = [], False, False
         self._missing = set(self._speakers)
-        self._missing.difference_update(opening.absent)
+        self._missing.difference_update(opening.absent, self._out_of_reach(round))
         self._heard = {}
         early, self.early = self.early, {}
         for speaker, (their_round, payload) in early.items():

@@ -23,4 +23,4 @@ def serve_agent(config: AgentConfig, place: Place, learner: Learner | None = Non
     with Sockets(config.index, "belief", place.coordinator, place.keys, grace) as sockets:
         locate = place.locator(sockets.bind(place.bind, config.listeners))
         machine = Agent(config, new_incarnation(), locate(), learner)
-        drive(Endpoint(machine, config.common, delivery=config.agent.chances), sockets, locate)
+        drive(Endpoint(machine, config.common, listener=config.agent), sockets, locate)

@@ -140,7 +140,7 @@ class Simulation:
         else:
             agent = Agent(self._agents[node], incarnation, address, self._learners.pop(node, None))
             config = self._agents[node]
-            endpoint = Endpoint(agent, config.common, delivery=config.agent.chances)
+            endpoint = Endpoint(agent, config.common, listener=config.agent)
         self.nodes[node] = Node(endpoint, (b"%d" % incarnation,))
         self._post(node, Started())
 

@@ -107,13 +107,22 @@ def commands_page():
 def scenario_table(name):
     if name == "networks":
         ways = {f'topology = "{kind}"': keys for kind, keys in PARAMETERS.items()}
-        rows = [(code(way), code(*keys)) for way, keys in (ways | network._TAKES).items()]
+        rows = [
+            (code(way), code(*keys))
+            for way, keys in (ways | network._TAKES | {"trace": network.TRACE_TAKES}).items()
+        ]
         return table(("Way", "Goes with"), rows)
     if name == "faults":
         rows = []
         for kind, takes in faults.FAULT_TAKES.items():
-            needs = [faults.FAULT_NEEDS[kind]] if kind in faults.FAULT_NEEDS else []
-            rows.append((code(kind), code(*needs), code(*(k for k in takes if k not in needs))))
+            needs = faults.FAULT_NEEDS.get(kind, ())
+            rows.append(
+                (
+                    code(kind),
+                    " or ".join(map(code, needs)),
+                    code(*(k for k in takes if k not in needs)),
+                )
+            )
         return table(("Kind", "Requires", "Also takes"), rows)
     if name == "refused":
         rows = []

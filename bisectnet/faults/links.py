@@ -5,11 +5,14 @@ other links the protocol repeats itself until it is heard, and each attempt gets
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from bisectnet.belief import Floats
 from bisectnet.plan.draws import uniform
-from bisectnet.plan.resolved import Fault, LinkKind, Plan
+from bisectnet.plan.resolved import AgentPlan, Fault, LinkKind, Plan
 
 LINK_FAULTS = ("drop", "delay", "duplicate", "corrupt", "partition")
 
@@ -17,7 +20,7 @@ LINK_FAULTS = ("drop", "delay", "duplicate", "corrupt", "partition")
 class LinkFaults:
     """The faults of one kind of link, at the one end that injects them.
 
-    `delivery` gives the chance that a belief arrives from each speaker, before any fault acts.
+    A belief first has to be delivered to the `listener`, as its measured chance or trace has it.
     """
 
     def __init__(
@@ -26,14 +29,14 @@ class LinkFaults:
         link: LinkKind,
         seed: int,
         counts: Counter[str],
-        delivery: Mapping[int, float] | None = None,
+        listener: AgentPlan | None = None,
     ) -> None:
         self._faults = [
-            (k, fault)
+            (k, fault.stream(k), fault)
             for k, fault in enumerate(faults)
             if fault.kind in LINK_FAULTS and link in fault.links
         ]
-        self._delivery = delivery if delivery and link == "belief" else {}
+        self._listener = listener if listener and listener.delivery and link == "belief" else None
         self._link = link
         self._seed = seed
         self._counts = counts
@@ -42,21 +45,22 @@ class LinkFaults:
         self._chains: dict[tuple[int, int, int], tuple[int, bool]] = {}
 
     def __bool__(self) -> bool:
-        return bool(self._faults or self._delivery)
+        return bool(self._faults or self._listener)
 
     def fate(self, frame: bytes, source: int, sink: int, round: int) -> list[tuple[float, bytes]]:
         """The copies that arrive, each with its delay in seconds."""
-        if self._delivery and not delivered(
-            self._seed, self._delivery.get(source, 1.0), source, sink, round
-        ):
-            self._counts["injected.drop"] += 1
-            return []
+        if self._listener:
+            if not (chance := self._listener.chance(source, round)):
+                return []  # there is no link, and so no loss to count
+            if uniform(self._seed, "delivery", source, sink, round) >= chance:
+                self._counts["injected.drop"] += 1
+                return []
         step = round
         if self._link != "belief":
             self._attempts[source, sink] += 1
             step = self._attempts[source, sink]
         delay, copies = 0.0, 1
-        for k, fault in self._faults:
+        for index, k, fault in self._faults:
             if not (fault.active(round) and on_link(fault, source, sink)):
                 continue
             chance = fault.probability
@@ -66,7 +70,7 @@ class LinkFaults:
             if uniform(self._seed, self._link, k, source, sink, step) >= chance:
                 continue
             self._counts[f"injected.{fault.kind}"] += 1
-            self.struck.add(k)
+            self.struck.add(index)
             amount = uniform(self._seed, "amount", k, source, sink, step)
             if fault.kind == "delay":
                 delay += (fault.seconds or 0.0) + amount * fault.jitter
@@ -92,7 +96,7 @@ class LinkFaults:
 
 
 class Odds(NamedTuple):
-    """What the declared faults hold in store for one belief."""
+    """What the link and its faults hold in store for one belief."""
 
     arrives: float  # the chance that it does so whole, however late
     late: float  # the chance that it then misses its round, at the least
@@ -105,7 +109,7 @@ def odds_of(plan: Plan, source: int, sink: int, round: int) -> Odds:
     faults = [f for f in faults if f.active(round) and on_link(f, source, sink)]
     delays = [(f, f.seconds or 0.0) for f in faults if f.kind == "delay"]
     spare = 2 * plan.timing.grace - sum(seconds for f, seconds in delays if f.probability == 1)
-    arrives = in_time = 1.0
+    arrives, in_time = plan.agents[sink].chance(source, round), 1.0
     for f, seconds in delays:
         excess = f.jitter + seconds * (f.probability < 1) - spare
         late = min(max(excess / f.jitter, 0), 1) if f.jitter else excess >= 0
@@ -116,9 +120,18 @@ def odds_of(plan: Plan, source: int, sink: int, round: int) -> Odds:
     return Odds(arrives, 1 - in_time, sum(seconds + f.jitter for f, seconds in delays))
 
 
-def delivered(seed: int, chance: float, source: int, sink: int, round: int) -> bool:
-    """Whether the round's belief crosses a link that has this chance of delivery."""
-    return uniform(seed, "delivery", source, sink, round) < chance
+def deliveries(plan: Plan, rounds: range) -> Floats:
+    """`AgentPlan.chance` for many messages at once: shape (rounds, links in the plan's order)."""
+    columns = []
+    for agent in plan.agents:
+        for k, speaker in enumerate(agent.hears):
+            columns.append(column := np.full(len(rounds), agent.chance(speaker, rounds.start)))
+            for round, chance in agent.trace[k] if agent.trace else ():
+                if round >= rounds.stop:
+                    break
+                if round > rounds.start:
+                    column[round - rounds.start :] = chance
+    return np.array(columns).reshape(-1, len(rounds)).T
 
 
 def burst_chances(fault: Fault) -> tuple[float, float, float]:
@@ -131,6 +144,9 @@ def burst_chances(fault: Fault) -> tuple[float, float, float]:
 
 
 def on_link(fault: Fault, source: int, sink: int) -> bool:
+    if fault.between:
+        leaves, enters = (source, sink) in fault.between, (sink, source) in fault.between
+        return (leaves and fault.direction != "in") or (enters and fault.direction != "out")
     leaves, enters = (node >= 0 and fault.covers(node) for node in (source, sink))
     if fault.kind == "partition" and leaves == enters:
         return False

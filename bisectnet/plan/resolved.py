@@ -4,14 +4,17 @@ A plan is plain, checked data. The run record stores it as JSON, so a field is n
 a new field is declared with `added`; additions.py says why.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from bisectnet.plan.additions import added, added_in_2, added_in_3
+from bisectnet.plan.draws import derive
 from bisectnet.plan.history import Commit, History
 from bisectnet.plan.sensing import SensorPlan
+from bisectnet.plan.traces import Steps, chance_in
 
 OnTimeout = Literal["skip", "bad", "good"]
 OnCrash = Literal["stop", "bad", "skip"]
@@ -176,11 +179,19 @@ class AgentPlan:
     oracle: int = 0  # index in Plan.oracles
     position: tuple[float, float] | None = None
     delivery: tuple[float, ...] = added_in_2(())  # for each j in hears, its chance of delivery
+    trace: tuple[Steps, ...] = added(())  # and by round, if `delivery` is the mean of a trace
 
-    @property
-    def chances(self) -> dict[int, float]:
-        """The chance of delivery from each speaker; empty where none was measured."""
-        return dict(zip(self.hears, self.delivery, strict=False))
+    def chance(self, speaker: int, round: int) -> float:
+        """That the speaker's message of this round is delivered, before any fault acts."""
+        k = bisect_left(self.hears, speaker)
+        if not self.delivery or self.hears[k : k + 1] != (speaker,):
+            return 1.0
+        return chance_in(self.trace[k], round) if self.trace else self.delivery[k]
+
+    def out_of_reach(self, round: int) -> list[int]:
+        """The speakers whose links the trace has down."""
+        links = zip(self.hears, self.trace, strict=False)
+        return [speaker for speaker, steps in links if not chance_in(steps, round)]
 
 
 @dataclass(frozen=True)
@@ -244,6 +255,12 @@ class Fault:
     jitter: float = 0.0
     process: Literal["agent", "oracle", "coordinator"] = "agent"
     answer: bool = True  # what a stuck sensor says
+    between: tuple[tuple[int, int], ...] = added((), shared=False)  # single links, for `agents`
+    name: str = added("", shared=False)
+
+    def stream(self, index: int) -> int:
+        """The key of its random draws: from its name, or else its index among the faults."""
+        return derive(0, self.name) if self.name else index
 
     def active(self, round: int) -> bool:
         return self.from_round <= round and (self.to_round is None or round <= self.to_round)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from bisectnet.plan.additions import added_in_2, added_in_3
+from bisectnet.plan.additions import added, added_in_2, added_in_3
 from bisectnet.plan.axes import axis_asked
 from bisectnet.plan.draws import derive
 from bisectnet.plan.fingerprint import fingerprint
@@ -18,6 +18,7 @@ from bisectnet.plan.resolved import (
     StopRule,
     Timing,
 )
+from bisectnet.plan.traces import Steps, meetings
 
 # Every process has a node number: agents count up from 0, and the others down from -1.
 COORDINATOR = -1
@@ -80,6 +81,7 @@ class AgentConfig:
     index: int
     agent: AgentPlan
     listeners: tuple[int, ...]
+    meetings: tuple[tuple[int, int], ...] = added(())  # with its listeners, as in traces.py
 
 
 @dataclass(frozen=True)
@@ -135,11 +137,21 @@ def _checks(plan: Plan) -> Checks | None:
     return Checks(plan.stop, len(sources), crowded, any(source.build for source in sources))
 
 
+def meetings_of(plan: Plan) -> list[tuple[tuple[int, int], ...]]:
+    """By speaker."""
+    outgoing: list[list[Steps]] = [[] for _ in plan.agents]
+    for agent in plan.agents:
+        for speaker, steps in zip(agent.hears, agent.trace, strict=False):
+            outgoing[speaker].append(steps)
+    return list(map(meetings, outgoing))
+
+
 def agent_configs(plan: Plan) -> list[AgentConfig]:
     common = common_config(plan)
     told = (replace(a, source=Source(a.source.kind, reverse=a.source.reverse)) for a in plan.agents)
+    met = meetings_of(plan)
     return [
-        AgentConfig(common, index, agent, listeners)
+        AgentConfig(common, index, agent, listeners, meetings=met[index])
         for index, (agent, listeners) in enumerate(zip(told, plan.listeners, strict=True))
     ]
 

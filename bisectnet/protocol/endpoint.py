@@ -7,12 +7,12 @@ oracle link at its agent, and a coordinator link at the coordinator.
 
 import heapq
 import itertools
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.links import LinkFaults
-from bisectnet.plan.resolved import LinkKind
+from bisectnet.plan.resolved import AgentPlan, LinkKind
 from bisectnet.plan.roles import COORDINATOR, Common
 from bisectnet.protocol import messages, wire
 from bisectnet.protocol.machine import (
@@ -65,7 +65,7 @@ class Endpoint:
         machine: Machine,
         common: Common,
         worker: Worker | None = None,
-        delivery: Mapping[int, float] | None = None,
+        listener: AgentPlan | None = None,
     ) -> None:
         self.machine = machine
         self.worker = worker or Worker()
@@ -76,7 +76,7 @@ class Endpoint:
         self._faults = {
             link: faults
             for link in (("coordinator",) if machine.node == COORDINATOR else links)
-            if (faults := LinkFaults(common.faults, link, common.seed, machine.counts, delivery))
+            if (faults := LinkFaults(common.faults, link, common.seed, machine.counts, listener))
         }
         self._grace = common.timing.grace
         self._chances: list[float] = []  # when the oracle got its first few since its last reply

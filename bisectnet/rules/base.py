@@ -57,6 +57,8 @@ class RuleContext:
     reverse: bool = False  # "yes" is a test that passed; it matters only in words for the user
     estimator: Estimator[Any] = field(default=None, compare=False)  # type: ignore[arg-type]
     clock: Clock = field(default=Clock(0), compare=False)
+    # The rounds in which a trace's contact with a listener begins -> since when it has been down.
+    meetings: Mapping[int, int] = field(default_factory=dict, compare=False)
 
 
 def as_rows(observations: Iterable[Observation], context: RuleContext) -> Iterator[Row]:

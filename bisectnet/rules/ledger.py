@@ -7,6 +7,7 @@ answer is admitted twice, however it arrives, and memory is fixed.
 A message holds all that its sender learnt from some round `since` on, normally the current round.
 A listener that missed a round asks for an earlier `since`. A listener on a one-way link cannot
 ask, so its speaker repeats itself: every 4th round the last 8, every 16th the last 32, and so on.
+A contact in a trace may be too short for either, so its first message repeats all since the last.
 """
 
 from collections import deque
@@ -77,6 +78,7 @@ class Ledger:
         self._history.append((round, b"".join(self._unpublished)))
         self._unpublished.clear()
         since = min(self._asked_since or round, self._repeat_since(round))
+        since = min(since, self._context.meetings.get(round, round))
         self._asked_since, self._sent_since = None, since
         parts = []
         for published, answers in reversed(self._history):

@@ -45,6 +45,7 @@ class RuleRunner:
             reverse=agent.source.reverse,
             estimator=estimator,
             clock=clock,
+            meetings=dict(config.meetings),
         )
         self.rule: Rule = self._call(rule_class(common), context)
         estimator.hold(self.rule.belief)

@@ -1,28 +1,28 @@
 """The faults of a scenario: which keys each kind takes, and which it needs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from bisectnet.errors import InputError
-from bisectnet.plan.resolved import Fault
+from bisectnet.plan.resolved import AgentPlan, Fault
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.graph.build import canonical
 from bisectnet.scenario.model import FaultTable
 
-_ALWAYS = ("kind", "agents", "from_round", "to_round")
-_LINK = ("probability", "links", "direction")
+_ALWAYS = ("kind", "name", "agents", "from_round", "to_round")
+_LINK = ("between", "probability", "links", "direction")
 FAULT_TAKES = {
     "drop": (*_LINK, "burst", "loss_good", "loss_bad"),
     "delay": (*_LINK, "seconds", "jitter"),
     "duplicate": _LINK,
     "corrupt": _LINK,
-    "partition": ("links", "direction"),
+    "partition": ("between", "links", "direction"),
     "crash": ("process", "seconds"),
     "freeze": ("process", "seconds"),
     "silent": ("probability",),
     "stuck": ("probability", "answer"),
     "lie": ("probability",),
 }
-FAULT_NEEDS = {"drop": "probability", "delay": "seconds", "partition": "agents"}
+FAULT_NEEDS = {"drop": ("probability",), "delay": ("seconds",), "partition": ("agents", "between")}
 
 
 def agent_index(name: str, indices: Mapping[str, int], key: str) -> int:
@@ -32,14 +32,29 @@ def agent_index(name: str, indices: Mapping[str, int], key: str) -> int:
     return indices[name]
 
 
-def resolve_fault(table: FaultTable, indices: Mapping[str, int], key: str) -> Fault:
+def resolve_faults(tables: Sequence[FaultTable], agents: Sequence[AgentPlan]) -> tuple[Fault, ...]:
+    indices, names = {agent.id: i for i, agent in enumerate(agents)}, [t.name for t in tables]
+    faults = tuple(_resolve(table, indices, f"faults[{k}]") for k, table in enumerate(tables))
+    for k, fault in enumerate(faults):
+        if fault.name in names[:k]:
+            raise InputError(f'faults[{k}].name: another fault is called "{fault.name}"; rename it')
+        for a, b in fault.between:
+            if a not in agents[b].hears and b not in agents[a].hears:
+                pair = f'"{agents[a].id}" and "{agents[b].id}"'
+                raise InputError(f"faults[{k}].between: no link joins {pair}; name neighbours")
+    return faults
+
+
+def _resolve(table: FaultTable, indices: Mapping[str, int], key: str) -> Fault:
     kind, given = table.kind, table.model_dump(exclude_unset=True, exclude_none=True)
     for name in given:
         if name not in (*_ALWAYS, *FAULT_TAKES[kind]):
             takes = ", ".join((*_ALWAYS[1:], *FAULT_TAKES[kind]))
             raise InputError(f"{key}.{name}: a {kind} fault takes only {takes}; remove it")
-    if kind in FAULT_NEEDS and FAULT_NEEDS[kind] not in given:
-        raise InputError(f"{key}.{FAULT_NEEDS[kind]}: missing; a {kind} fault needs it")
+    if kind in FAULT_NEEDS and given.keys().isdisjoint(FAULT_NEEDS[kind]):
+        raise InputError(f"{key}.{FAULT_NEEDS[kind][0]}: missing; a {kind} fault needs it")
+    if table.between and (table.agents or table.links != ["belief"]):
+        raise InputError(f"{key}.between: it names the links itself; remove agents and links")
     if table.to_round is not None and table.to_round < table.from_round:
         raise InputError(f"{key}.to_round: it must not be before from_round = {table.from_round}")
     if kind in ("crash", "freeze") and table.seconds and table.to_round:
@@ -56,4 +71,9 @@ def resolve_fault(table: FaultTable, indices: Mapping[str, int], key: str) -> Fa
     if table.agents:
         agents = {agent_index(name, indices, f"{key}.agents") for name in table.agents}
         given["agents"] = tuple(sorted(agents))
+    if table.between:
+        given["between"] = tuple(
+            tuple(agent_index(name, indices, f"{key}.between") for name in pair)
+            for pair in table.between
+        )
     return Fault(**given | {"links": tuple(dict.fromkeys(table.links))})

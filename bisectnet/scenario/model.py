@@ -82,6 +82,7 @@ Count = Annotated[Whole, Field(ge=1, le=MAX_AGENTS)]
 Round = Annotated[Whole, Field(ge=1, le=MAX_ROUNDS)]
 Seed = Annotated[Whole, Field(ge=-(2**63), lt=2**64)]
 Name = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
+Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Drift = Annotated[float, Field(ge=0)]
@@ -133,10 +134,11 @@ class NetworkTable(StrictTable):
     rewire: Chance | None = None
     seed: Seed | None = None
     file: str | None = None
+    trace: str | None = None
     positions: str | None = None
     matrix: list[list[Chance]] | None = None
     nodes: list[Name] | None = None
-    edges: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] | None = None
+    edges: list[Pair] | None = None
     coordinates: dict[str, Annotated[list[float], Field(min_length=2, max_length=3)]] | None = None
     directed: bool | None = None
     format: GraphFormat | None = None
@@ -234,7 +236,9 @@ class TimingTable(StrictTable):
 
 class FaultTable(StrictTable):
     kind: FaultKind
+    name: Name | None = None
     agents: Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    between: Annotated[list[Pair], Field(min_length=1)] | None = None
     from_round: Round = 1
     to_round: Round | None = None
     probability: Chance = 1.0

@@ -6,15 +6,31 @@ from bisectnet.errors import InputError, concerning
 from bisectnet.scenario.graph import files, generators, positions
 from bisectnet.scenario.graph.build import Graph, canonical, from_matrix, from_pairs
 from bisectnet.scenario.graph.source import InputFile
+from bisectnet.scenario.graph.traces import Trace, read_trace
 from bisectnet.scenario.model import NetworkTable
 
 _ALWAYS = ("seed", "weights")
+TRACE_TAKES = ("directed", "encoding", "positions")
 _TAKES = {
     "file": ("directed", "format", "encoding", "header", "ends", "delivery", "min_delivery"),
     "positions": ("radius", "encoding", "header"),
     "matrix": (),
     "edges": ("nodes", "directed", "coordinates"),
 }
+
+
+def build_trace(table: NetworkTable, folder: Path, warnings: list[str]) -> Trace:
+    takes = TRACE_TAKES
+    for key in sorted(
+        {key for key, value in table if value is not None} - {"trace", *_ALWAYS, *takes}
+    ):
+        raise InputError(f"network.{key}: `trace` takes {', '.join(takes)}; remove it")
+    placed = None
+    if table.positions is not None:  # for the agents alone, so the radius is to link none
+        unlinked = NetworkTable(positions=table.positions, radius=1e-9, encoding=table.encoding)
+        placed = build_graph(unlinked, folder, 0, warnings)
+    with concerning("network.trace"):
+        return read_trace(InputFile.open(folder / (table.trace or ""), warnings, table), placed)
 
 
 def build_graph(table: NetworkTable, folder: Path, seed: int, warnings: list[str]) -> Graph:

@@ -13,7 +13,7 @@ from bisectnet.scenario.graph.build import check_size, position_of
 if TYPE_CHECKING:
     from networkx import Graph
 
-_DESCRIPTIONS = ("topology", "file", "positions", "matrix", "edges", "nodes")
+_DESCRIPTIONS = ("topology", "file", "trace", "positions", "matrix", "edges", "nodes")
 
 
 def plain(scenario: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,12 +13,12 @@ from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.agents import resolve_agents
 from bisectnet.scenario.commits import checkout_warning, in_worktrees, resolve_range
 from bisectnet.scenario.explain import suggestion
-from bisectnet.scenario.faults import resolve_fault
+from bisectnet.scenario.faults import resolve_faults
 from bisectnet.scenario.graph.parts import connectivity_warning
 from bisectnet.scenario.judging import check_judging
 from bisectnet.scenario.known import with_known
 from bisectnet.scenario.model import CODE, Scenario
-from bisectnet.scenario.network import build_graph
+from bisectnet.scenario.network import build_graph, build_trace
 from bisectnet.scenario.pairs import refuse_pairs
 from bisectnet.scenario.readings.sensing import Sensing, has_sensors, resolve_sensing
 from bisectnet.scenario.scene import resolve_scene
@@ -30,7 +30,13 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     senses = has_sensors(scenario)
     search, commits = resolve_range(scenario, folder, warnings)
     graph_seed = scenario.seed if scenario.network.seed is None else scenario.network.seed
-    graph = build_graph(scenario.network, folder, derive(graph_seed, "graph"), warnings)
+    network = scenario.network
+    trace = None if network.trace is None else build_trace(network, folder, warnings)
+    graph = (
+        trace.graph
+        if trace
+        else build_graph(network, folder, derive(graph_seed, "graph"), warnings)
+    )
     indices = {name: index for index, name in enumerate(graph)}
     agents, services = resolve_agents(scenario, graph, indices, search)
     search = replace(search, measured=bool(scenario.oracle.measure), limit=scenario.oracle.limit)
@@ -44,9 +50,10 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     check_judging(scenario.oracle, agents)
     agents = in_worktrees(agents, scenario, search)
     search = with_known(search, scenario.search.known, agents, folder, warnings)
-    faults = tuple(
-        resolve_fault(table, indices, f"faults[{k}]") for k, table in enumerate(scenario.faults)
-    )
+    if trace:
+        period = sensing.period or scenario.timing.period
+        agents = trace.follow(agents, period, scenario.stop.rounds, warnings)
+    faults = resolve_faults(scenario.faults, agents)
     warnings += connectivity_warning(graph)
     parallel = scenario.oracle.parallel or (1 if search.measured else None)
     warnings += checkout_warning(agents, search, parallel)

@@ -136,9 +136,9 @@ def scenario_schema() -> Shape:
     schema["$defs"]["FaultTable"]["allOf"] = [
         {
             "if": {"properties": {"kind": {"const": kind}}, "required": ["kind"]},
-            "then": {"required": [key]},
+            "then": {"anyOf": [{"required": [key]} for key in keys]},
         }
-        for kind, key in FAULT_NEEDS.items()
+        for kind, keys in FAULT_NEEDS.items()
     ]
     draft = {"$schema": "http://json-schema.org/draft-07/schema#"}  # the one that editors all know
     return draft | schema | {"title": "A bisectnet scenario"}

@@ -1,7 +1,9 @@
 """The one place where users' files become text."""
 
 import codecs
+import gzip
 import re
+import zlib
 from pathlib import Path
 
 from bisectnet.errors import InputError
@@ -37,7 +39,14 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")  # Western words never have four accents in a row
 
 
-def read_text(path: Path, encoding: str | None = None, *, remedy: str, warnings: list[str]) -> str:
+def read_text(
+    path: Path,
+    encoding: str | None = None,
+    *,
+    remedy: str,
+    warnings: list[str],
+    unzip: bool = False,
+) -> str:
     """The file's text, with "\\n" for every line end.
 
     A file that is not Unicode and does not name its code page is read as Windows-1252, if it
@@ -45,7 +54,10 @@ def read_text(path: Path, encoding: str | None = None, *, remedy: str, warnings:
     """
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            zipped = unzip and file.peek(2).startswith(b"\x1f\x8b")
+            data = (gzip.GzipFile(fileobj=file) if zipped else file).read(MAX_FILE_BYTES + 1)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path} is a damaged or incomplete gzip file; get it again") from None
     except (OSError, ValueError) as error:
         problem = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {problem}; check the path") from None

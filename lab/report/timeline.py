@@ -38,6 +38,9 @@ def _described(plan: Plan, fault: Fault) -> str:
     who = "all agents"
     if fault.agents is not None:
         who = _some([node_name(plan, agent) for agent in fault.agents])
+    if fault.between:
+        who = _some([" and ".join(plan.agents[i].id for i in pair) for pair in fault.between])
+        who = f"between {who}"
     if fault.process != "agent":
         who = "the coordinator" if fault.process == "coordinator" else f"the oracle of {who}"
     parts = [f"{100 * fault.probability:g}%"] if fault.probability < 1 else []
@@ -47,7 +50,7 @@ def _described(plan: Plan, fault: Fault) -> str:
         parts.append(f"{' and '.join(fault.links)} links")
     if fault.direction != "both":
         parts.append(f"{fault.direction}bound only")
-    return ", ".join([*parts, who])
+    return ", ".join([*parts, who]) + f" ({fault.name})" * bool(fault.name)
 
 
 def events(record: Record) -> dict[str, Any]:

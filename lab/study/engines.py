@@ -16,7 +16,7 @@ from bisectnet.errors import BisectnetError, InputError
 from bisectnet.lab.simulator import Simulation
 from bisectnet.plan.axes import axes_of, axis_asked, prior_along, side_confidence, staggered
 from bisectnet.plan.resolved import Plan, Prior, Search
-from bisectnet.plan.roles import common_config
+from bisectnet.plan.roles import common_config, meetings_of
 from bisectnet.plan.scene import Scene
 from bisectnet.record.boxes import boxes, targets
 from bisectnet.record.database import Record
@@ -81,6 +81,8 @@ def _model_obstacle(plan: Plan) -> str | None:
 def _rule_obstacle(plan: Plan) -> str | None:
     if plan.rule not in BUILT_IN:
         return "the rule is your own"
+    if plan.rule == "relay" and any(meetings_of(plan)):
+        return "relay catches up at the trace's contacts"
     if common_config(plan).learns:
         return "relay is asked to learn or check the shape of the response"
     if plan.rule == "relay" and len(plan.agents) > DENSE_AGENTS:

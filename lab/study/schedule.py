@@ -8,13 +8,14 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
-from bisectnet.faults.links import LINK_FAULTS, burst_chances, on_link
+from bisectnet.faults.links import LINK_FAULTS, burst_chances, deliveries, on_link
 from bisectnet.faults.processes import ProcessFaults
 from bisectnet.oracle.sensor_faults import distort
 from bisectnet.plan.draws import derive
@@ -26,9 +27,10 @@ from .grid import Flags
 
 NO, YES, SILENT = 0, 1, 2
 _ANSWERS = (False, True, None)
+_KEPT_PIECES = 16  # whose chances of delivery are kept for the next trial
 _LOSSES = ("drop", "corrupt", "partition")  # the checksum makes a damaged message a lost one
 
-# (purpose, fault's index, rounds, columns) -> uniforms of shape (rounds, columns). The columns are
+# (purpose, fault's stream, rounds, columns) -> uniforms of shape (rounds, columns). The columns are
 # the agents or the plan's links, and each purpose and fault is asked for its rounds in order.
 Draws = Callable[[str, int, range, int], Floats]
 
@@ -97,17 +99,20 @@ class Scheduler:
         self._oracles = np.array([oracle_node(agent.oracle) for agent in plan.agents])
         self._outages = _outages(plan)
         self._losses = [
-            (k, fault, np.array([on_link(fault, *link) for link in links], dtype=bool))
+            (
+                fault.stream(k),
+                fault,
+                np.array([on_link(fault, *link) for link in links], dtype=bool),
+            )
             for k, fault in enumerate(plan.faults)
             if fault.kind in _LOSSES and fault.probability + fault.loss_good > 0
         ]
         self._distortions = [
-            (k, fault, table)
+            (fault.stream(k), fault, table)
             for k, fault in enumerate(plan.faults)
             if ((table := _distortion(fault, len(plan.agents))) != np.arange(3)).any()
         ]
-        chances = [p for agent in plan.agents for p in agent.delivery or [1.0] * len(agent.hears)]
-        self._delivery = np.array(chances)
+        self._deliveries = lru_cache(_KEPT_PIECES)(partial(deliveries, plan))
         self._lossy = plan.lossy
         absences = any(outage.node >= 0 for outage in self._outages)
         self.steady = not (self._lossy or self._losses or absences)  # every message arrives
@@ -125,7 +130,9 @@ class Scheduler:
             rounds = range(first, min(first + min(longest, first + 31), end, *later))
             plays, reports, heard = self._presence(rounds)
             if self._lossy:
-                heard &= draws("delivery", 0, rounds, len(self._delivery)) < self._delivery
+                heard &= draws("delivery", 0, rounds, len(self._speakers)) < self._deliveries(
+                    rounds
+                )
             for k, fault, on in self._losses:
                 heard &= ~(on & self._lost(k, fault, rounds, draws, bursts))
             restarts = [node for back, node in returns if back == first]

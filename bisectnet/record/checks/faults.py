@@ -86,8 +86,9 @@ def _why_no_message(record: Record, k: int, fault: Fault) -> str:
                 if not (sent.get(j) and on_link(fault, j, i)):
                     continue
                 if i not in listeners:
-                    chances = plan.agents[i].chances
-                    listeners[i] = LinkFaults(plan.faults, "belief", seed, Counter(), chances)
+                    listeners[i] = LinkFaults(
+                        plan.faults, "belief", seed, Counter(), plan.agents[i]
+                    )
                 beliefs += bool(listeners[i].fate(b"\0", j, i, round))
                 if k in listeners[i].struck:
                     return ""

@@ -54,13 +54,12 @@ def _late_in(record: Record, first: int, last: int, least_share: float) -> LateL
     links, used, sent, delay = [], 0, 0, 0.0
     for listener, own in steps.items():
         arrived = Counter(speaker for _, heard in own for speaker in heard)
-        chances = plan.agents[listener].chances
         for speaker in plan.agents[listener].hears:
             if arrived[speaker] > least_share * len(own):
                 continue
             rounds = [round for round, _ in own if (round, speaker) in spoke]
             odds = [odds_of(plan, speaker, listener, round) for round in rounds]
-            due = chances.get(speaker, 1.0) * sum(each.arrives for each in odds)
+            due = sum(each.arrives for each in odds)
             if due < _LEAST_MESSAGES or arrived[speaker] > least_share * due:
                 continue
             if 2 * sum(each.late for each in odds) > len(odds) or 2 * stale[listener] >= due:

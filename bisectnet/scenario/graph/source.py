@@ -26,8 +26,11 @@ class InputFile:
     def open(cls, path: Path, warnings: list[str], keys: NetworkTable | None = None) -> Self:
         """Only the network's own file has `keys`."""
         remedy = "name its code page in network.encoding" if keys else "save it as UTF-8"
-        text = read_text(path, keys.encoding if keys else None, remedy=remedy, warnings=warnings)
-        return cls(path, canonical(text), warnings, keys or NetworkTable())
+        keys = keys or NetworkTable()
+        text = read_text(
+            path, keys.encoding, remedy=remedy, warnings=warnings, unzip=bool(keys.trace)
+        )
+        return cls(path, canonical(text), warnings, keys)
 
     def chunks(self) -> Iterator[tuple[int, str]]:
         """Runs of whole lines, each with its first line's number, so that no list holds all."""
@@ -58,7 +61,7 @@ class InputFile:
             self._timed = True
             self.warn(
                 f"the times in {where} are not read, so every agent and link is there for the whole"
-                " run; keep only those of one moment, or declare the outages under [[faults]]"
+                " run; keep only those of one moment, or name contacts or GEXF as network.trace"
             )
 
     def builder(self) -> Builder:

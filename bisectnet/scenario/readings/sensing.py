@@ -51,7 +51,8 @@ def has_sensors(scenario: Scenario) -> bool:
         needs |= {
             f"oracle.{k}": getattr(scenario.oracle, k) for k in ("readings", "truth", "stream")
         }
-        needs |= {"search.speed": scenario.search.speed, "timing.period": scenario.timing.period}
+        needs |= {"search.speed": scenario.search.speed}
+        needs |= {"timing.period": scenario.timing.period and not scenario.network.trace}
         for key in filter(needs.get, needs):
             raise InputError(f'{key}: it is for sensors; add a table such as sensor.kind = "range"')
         return False

@@ -7,10 +7,11 @@ from support import rows
 
 import bisectnet
 from bisectnet.errors import InputError
-from bisectnet.faults.links import LinkFaults, delivered
+from bisectnet.faults.links import LinkFaults
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import format_of
-from bisectnet.plan.resolved import Fault, Plan
+from bisectnet.plan.draws import uniform
+from bisectnet.plan.resolved import AgentPlan, Fault, Plan
 from bisectnet.plan.roles import common_config
 from bisectnet.scenario import load_plan
 
@@ -30,7 +31,11 @@ def network(tmp_path):
 
 def chances(scenario):
     agents = load_plan(scenario).agents
-    return {(agents[j].id, a.id): chance for a in agents for j, chance in a.chances.items()}
+    return {
+        (agents[j].id, a.id): chance
+        for a in agents
+        for j, chance in zip(a.hears, a.delivery, strict=False)
+    }
 
 
 def test_a_column_by_number_or_by_name(network):
@@ -88,11 +93,12 @@ def test_only_a_plan_with_chances_needs_the_newer_format(network):
 
 
 def test_each_link_loses_at_its_own_rate_on_top_of_the_faults():
-    link = LinkFaults([Fault("drop", probability=0.5)], "belief", 1, Counter(), {0: 0.9, 1: 0.2})
+    listener = AgentPlan("2", 0.2, 0.6, (0, 1), (0.2, 0.2), delivery=(0.9, 0.2))
+    link = LinkFaults([Fault("drop", probability=0.5)], "belief", 1, Counter(), listener)
     for speaker, share in ((0, 0.45), (1, 0.1)):
         arrived = sum(len(link.fate(b"x", speaker, 2, round)) for round in range(4000))
         assert arrived / 4000 == pytest.approx(share, abs=0.032)  # four standard errors
-    assert not LinkFaults([], "oracle", 1, Counter(), {0: 0.5})
+    assert not LinkFaults([], "oracle", 1, Counter(), listener)
 
 
 def test_real_processes_lose_the_messages_that_the_simulator_does(network, tmp_path):
@@ -100,7 +106,7 @@ def test_real_processes_lose_the_messages_that_the_simulator_does(network, tmp_p
     plan = load_plan(scenario)
     seed = common_config(plan).seed
     heard = [
-        sum(delivered(seed, chance, j, i, round) for j, chance in agent.chances.items())
+        sum(uniform(seed, "delivery", j, i, round) < agent.chance(j, round) for j in agent.hears)
         for round in range(1, 5)
         for i, agent in enumerate(plan.agents)
     ]
