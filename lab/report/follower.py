@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bisectnet.plan.resolved import Plan
+from bisectnet.record.checks import ending_of
+from bisectnet.record.checks.agreement import split
 from bisectnet.record.database import FILE_NAME, Record
 
 from . import metrics, page
@@ -36,7 +38,7 @@ class Follower:
 
     def status(self) -> str:
         with self._snapshot() as record:
-            return record.get("status") or "running"
+            return ending_of(record, split(record))[0] or "running"
 
     def metrics(self) -> str:
         with self._snapshot() as record:
