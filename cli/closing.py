@@ -49,6 +49,8 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
         lines += changes_lines(plan, result) if answered else []
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
     lines += [f"Away      {text}" for text in away_words(result.summary["away"])]
+    for each in result.summary.get("expect", ()):
+        lines.append(f"{'Met' if each['met'] else 'NOT MET':<9} {each['text']}")
     files = "summary.json, rounds.csv, " + "estimates.jsonl, " * bool(plan.search.sensors)
     lines.append(f"Files     {result.folder}: {files}run.sqlite")
     if is_undoable(plan) and result.summary["queries"] and result.status != "interrupted":

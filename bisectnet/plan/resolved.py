@@ -265,6 +265,12 @@ class Fault:
     def active(self, round: int) -> bool:
         return self.from_round <= round and (self.to_round is None or round <= self.to_round)
 
+    @property
+    def last_round(self) -> int | None:
+        """An outage that is measured in seconds is taken to end where it began."""
+        timed = self.seconds is not None or self.process == "coordinator"
+        return self.from_round if timed and self.kind in ("crash", "freeze") else self.to_round
+
     def covers(self, agent: int) -> bool:
         return self.agents is None or agent in self.agents
 
@@ -289,6 +295,7 @@ class Plan:
     motion: Motion = added_in_2(AT_REST, shared=False)
     sensing_range: float | None = added_in_2(None, shared=False)
     commits: tuple[Commit, ...] = added_in_2((), shared=False)  # one for each label of a git range
+    expect: tuple[tuple[str, bool | int | float], ...] = added((), shared=False)  # with limits
     reading: str = field(default="", compare=False)  # how the graph's file was read; never stored
     columns: str = field(default="", compare=False)  # and how the recording was
     # Whether `find` chose the tolerance. A record notes that beside its plan.
@@ -313,6 +320,12 @@ class Plan:
         sources = [agent.source for agent in self.agents]
         alike = all(s.kind != "simulated" and s.reverse == sources[0].reverse for s in sources)
         return alike and not (self.search.further or self.search.drift)
+
+    @property
+    def follows_target(self) -> bool:
+        """Whether the agents track a target whose true place is known."""
+        moves = self.motion.moves or self.search.drift or self.search.sensors
+        return self.target is not None and bool(moves)
 
     @property
     def is_live(self) -> bool:

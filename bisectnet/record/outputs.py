@@ -17,6 +17,7 @@ from bisectnet.protocol.folding import unfolded
 from bisectnet.record.absences import absences
 from bisectnet.record.boxes import tracking_score
 from bisectnet.record.checks import ending_of, run_checks
+from bisectnet.record.checks.expectations import expectations
 from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
 from bisectnet.record.feeds import Feeds
@@ -45,6 +46,8 @@ class Result:
 
     @property
     def exit_code(self) -> int:
+        if not all(each["met"] for each in self.summary.get("expect", ())):
+            return 4
         if self.status == "round_limit":
             return 0 if self.summary["tolerance"] is None else 3
         return {"converged": 0, "untestable": 3, "split": 3, "interrupted": 130}.get(self.status, 1)
@@ -127,7 +130,7 @@ def summarize(record: Record) -> dict[str, Any]:
     if plan.target is not None:
         summary["target"] = as_value([number(x) for x in Scene.of(plan).target_at(rounds)])
     sums = record.sums()
-    if is_tracking(plan) or (sums and plan.target is not None):
+    if plan.follows_target:
         summary["tracking"] = sums.tracking() if sums else tracking_score(record)
     agents = {}
     for index, agent in enumerate(plan.agents):
@@ -144,6 +147,8 @@ def summarize(record: Record) -> dict[str, Any]:
     if not plan.timing.lockstep:
         at_once = plan.parallel * len(plan.oracles) if plan.parallel else len(testing)
         summary["unfinished"] = min(len(testing), at_once)
+    if plan.expect:
+        summary["expect"] = [each.as_data() for each in expectations(record)]
     known += [finding.text for finding in checks]
     return summary | {
         "confidence": plan.stop.confidence,

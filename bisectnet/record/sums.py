@@ -34,7 +34,7 @@ class Sums(Score):
         return json.dumps(vars(self))
 
     def add(self, plan: Plan, round: int, reports: Mapping[int, Report], seconds: float) -> None:
-        counts, target = Counter(self.counts), _scored_target(plan, round)
+        counts, target = Counter(self.counts), scored_target(plan, round)
         self.seconds += seconds
         for _, report in sorted(reports.items()):
             self.queries += 1
@@ -49,7 +49,7 @@ class Sums(Score):
             self.count(round, boxes - np.array(target)[:, None])
 
 
-def _scored_target(plan: Plan, round: int) -> tuple[float, ...] | None:
+def scored_target(plan: Plan, round: int) -> tuple[float, ...] | None:
     period, rounds = plan.timing.period, plan.stop.rounds
     settling = int(SETTLING_SECONDS / period + 1e-9)
     if plan.target is None or round <= (settling if settling < rounds else rounds // 2):

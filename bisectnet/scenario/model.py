@@ -234,6 +234,15 @@ class TimingTable(StrictTable):
     period: Seconds | None = None
 
 
+class ExpectTable(StrictTable):
+    error_below: Positive | None = None
+    converged_by: Round | None = None
+    interval_holds: bool = False
+    agree: bool = False
+    coverage_above: Annotated[float, Field(ge=0, lt=1)] | None = None
+    recovers_within: Round | None = None
+
+
 class FaultTable(StrictTable):
     kind: FaultKind
     name: Name | None = None
@@ -265,4 +274,5 @@ class Scenario(StrictTable):
     oracle: OracleTable = OracleTable()
     stop: StopTable = StopTable()
     timing: TimingTable = TimingTable()
+    expect: ExpectTable = ExpectTable()
     faults: Annotated[list[FaultTable], Field(max_length=1000)] = []

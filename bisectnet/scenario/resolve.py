@@ -12,6 +12,7 @@ from bisectnet.plan.space import space_of
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.agents import resolve_agents
 from bisectnet.scenario.commits import checkout_warning, in_worktrees, resolve_range
+from bisectnet.scenario.expectations import with_expectations
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.faults import resolve_faults
 from bisectnet.scenario.graph.parts import connectivity_warning
@@ -76,7 +77,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     if sensing.truth.track:
         target, motion = sensing.truth.track[0], sensing.truth
     live = agents[0].source.kind == "stream"
-    return Plan(
+    plan = Plan(
         agents=agents,
         seed=scenario.seed,
         rule=scenario.rule,
@@ -96,6 +97,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         reading=graph.reading,
         columns=sensing.columns,
     )
+    return with_expectations(plan, scenario.expect)
 
 
 def _check_rule(rule: str) -> None:

@@ -144,6 +144,8 @@ def _conduct(
             f"{row['trials']:>7} {row['final_rmse']:>11.3g} {rounds:>7} {row['coverage']:>9.1%}"
         )
         lines.append(f"{row['rule']:<12} {numbers}  {row['case']}".rstrip())
+        if shares := [f"{name} {share:.1%}" for name, share in row.get("expect", {}).items()]:
+            lines.append(f"  trials that met each expectation: {', '.join(shares)}")
     if not finished:
         lines.append(f"Interrupted. To go on, repeat the command with --out {folder}")
     lines.append(f"Files in {folder}: rmse.csv, summary.json and the plots")

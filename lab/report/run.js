@@ -81,6 +81,8 @@ class RunView {
 function runPage(data, choices) {
   const view = new RunView(data, choices), several = data.ranges.length > 1;
   const warnings = [...data.warnings, ...data.away.map((text) => `Away: ${text}.`)].map((text) => html("p", { class: "warning" }, text));
+  warnings.unshift(...(data.expect ?? []).map(({ met, text }) =>
+    html("p", { class: met ? "met" : "warning unmet" }, bold(met ? "Met: " : "Not met: "), text)));
   const top = data.search ? [searchHeader(view), warnings, searchPage(view)] : [runHeader(data), warnings];
   if (data.search?.plain) return top;
   const tables = [!data.search && testsCard(view), agentsCard(view), eventsCard(data), scenarioCard(data.scenario)];

@@ -30,6 +30,7 @@ _SUMMARY_KEYS = (
     "counts",
     "seconds",
     "tracking",
+    "expect",
 )
 
 

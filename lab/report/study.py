@@ -29,6 +29,7 @@ class _Outcome(BaseModel):
     coverage: float | None = None
     median_rounds_interval: tuple[float | None, float | None] | None = None
     coverage_se: float | None = None
+    expect: dict[str, float] = {}
 
 
 class _Summary(BaseModel):

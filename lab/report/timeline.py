@@ -22,16 +22,9 @@ MAX_FAULTS = 40
 
 def faults(plan: Plan) -> list[dict[str, Any]]:
     return [
-        {"kind": f.kind, "from": f.from_round, "to": _last_round(f), "text": _described(plan, f)}
+        {"kind": f.kind, "from": f.from_round, "to": f.last_round, "text": _described(plan, f)}
         for f in plan.faults[:MAX_FAULTS]
     ]
-
-
-def _last_round(fault: Fault) -> int | None:
-    """An outage that is measured in seconds is marked where it began."""
-    outage = fault.kind in ("crash", "freeze")
-    timed = outage and (fault.seconds is not None or fault.process == "coordinator")
-    return fault.from_round if timed else fault.to_round
 
 
 def _described(plan: Plan, fault: Fault) -> str:

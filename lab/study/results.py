@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bisectnet.belief import Floats
+from bisectnet.record.checks.expectations import JUDGES
 from bisectnet.record.output_folder import replacing, spreadsheet_safe
 
 from .design import Cell, Design
@@ -71,7 +72,10 @@ def write_results(
 
 
 def _outcome(curve: Curve, obstacle: str | None) -> dict[str, Any]:
-    rounds, coverage = curve.stops.T
+    rounds, coverage, *met = curve.stops.T
+    shares = {
+        name: float(own.mean()) for name, own in zip(JUDGES, met, strict=False) if own[0] >= 0
+    }
     trials, ordered = len(rounds), np.sort(rounds)
     # The order statistics between which the true median lies, with a chance of 95%.
     rank = math.floor((trials + 1) / 2 - 0.98 * math.sqrt(trials))
@@ -88,7 +92,7 @@ def _outcome(curve: Curve, obstacle: str | None) -> dict[str, Any]:
         "coverage_se": float(coverage.std(ddof=trials > 1) / math.sqrt(trials)),
         "final_rmse_se": float(curve.standard_errors[1, -1]),
         "path": "simulator" if obstacle else "compiled",
-    }
+    } | ({"expect": shares} if shares else {})
 
 
 def _finite(number: float) -> float | None:

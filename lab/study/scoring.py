@@ -8,7 +8,9 @@ import numpy as np
 
 from bisectnet.belief import Floats
 from bisectnet.plan.resolved import Plan
-from bisectnet.record.boxes import targets
+from bisectnet.record.boxes import Score, targets
+from bisectnet.record.checks.expectations import JUDGES, Course, judge
+from bisectnet.record.sums import scored_target
 
 from .compiled import kernel
 
@@ -38,6 +40,26 @@ def score(offsets: Floats, trial: Plan) -> tuple[Floats, tuple[float, float]]:
     _, _, lows, highs = offsets[-1 if row is None else row].T
     covered = ((lows <= 0) & (highs >= 0)).all(axis=0).sum() / np.isfinite(lows[0]).sum()
     return _squares(offsets, trial.stop.rounds), (np.inf if row is None else row + 1, covered)
+
+
+def met(offsets: Floats, trial: Plan) -> list[float]:
+    """For each of JUDGES, whether a run that stopped at its tolerance would have met it."""
+    if not trial.expect:
+        return []
+    row, tracking = first_narrow(offsets, trial), Score()
+    offsets = offsets[: None if row is None else row + 1]
+    if trial.search.sensors:
+        tracking.count(1, offsets[[bool(scored_target(trial, t + 1)) for t in range(len(offsets))]])
+    elif trial.follows_target:
+        sizes = np.nanmean(offsets[..., 3] - offsets[..., 2], axis=(1, 2))
+        tracking.count(1, offsets[(sizes <= np.median(sizes)).argmax() :])
+
+    def boxes(first: int, last: int) -> Floats:
+        return offsets[first - 1 : last] + targets(trial, last, first)[:, None, :, None]
+
+    course = Course(trial, len(offsets), row is not None, boxes, tracking.tracking())
+    found = {each.name: float(each.met) for each in judge(course)}
+    return [found.get(name, np.nan) for name in JUDGES]
 
 
 @kernel()

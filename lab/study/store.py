@@ -70,14 +70,14 @@ class Store:
     def tally(self, case: int, graph: int, rule: str) -> BatchSums | None:
         """The batches' total, summed in one fixed order whichever finished first."""
         rows = self._file.connection.execute(
-            'SELECT sums, stops FROM batches WHERE "case" = ? AND graph = ? AND rule = ?'
+            'SELECT sums, stops, trials FROM batches WHERE "case" = ? AND graph = ? AND rule = ?'
             " ORDER BY first",
             (case, graph, rule),
         )
         sums, stops = np.zeros(1), []
         for row in rows:
             sums = sums + np.frombuffer(row[0], "<f8").reshape(2, len(MEASURES), -1)
-            stops.append(np.frombuffer(row[1], "<f8").reshape(-1, 2))
+            stops.append(np.frombuffer(row[1], "<f8").reshape(row[2], -1))
         return BatchSums(sums, np.concatenate(stops)) if stops else None
 
 

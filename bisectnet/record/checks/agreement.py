@@ -37,7 +37,7 @@ def split(record: Record, far_widths: float = _FAR_WIDTHS) -> Iterator[Split]:
     plan, reports = record.plan, record.reports(record.rounds)
     if not any(report.sent_bytes for report in reports.values()):  # the rule does not share
         return
-    labels = _group_labels(plan, list(reports.values()), far_widths)
+    labels = group_labels(plan, np.array([r.sides for r in reports.values()]), far_widths)
     members: dict[int, dict[int, Report]] = {}
     for label, (agent, report) in zip(labels, reports.items(), strict=True):
         members.setdefault(label, {})[agent] = report
@@ -58,15 +58,15 @@ def split(record: Record, far_widths: float = _FAR_WIDTHS) -> Iterator[Split]:
     )
 
 
-def _group_labels(plan: Plan, reports: list[Report], far_widths: float) -> list[int]:
-    """Each report's group.
+def group_labels(plan: Plan, boxes: Floats, far_widths: float = _FAR_WIDTHS) -> list[int]:
+    """Each agent's group. `boxes` has shape (agents, axes, 4), as a report's sides.
 
     The surest agent that is far from all leaders so far leads a new group, and each agent joins
     the nearest leader. So one that is unsure, as after a restart, cannot join two groups into one.
     """
-    medians, lows, highs, widths = _sides(plan, reports)
+    medians, lows, highs, widths = _sides(plan, boxes)
     left = np.argsort(widths.sum(axis=1), kind="stable")
-    labels, nearest = np.zeros(len(reports), int), np.full(len(reports), np.inf)
+    labels, nearest = np.zeros(len(boxes), int), np.full(len(boxes), np.inf)
     while len(left):
         leader, left = left[0], left[1:]
         gaps = np.maximum(lows[left] - highs[leader], lows[leader] - highs[left])
@@ -83,12 +83,12 @@ def _group_labels(plan: Plan, reports: list[Report], far_widths: float) -> list[
     return list(labels)
 
 
-def _sides(plan: Plan, reports: list[Report]) -> Floats:
+def _sides(plan: Plan, boxes: Floats) -> Floats:
     """Shape (4, agents, axes), as shares of the range: medians, lows, highs and widths.
 
     No width counts as less than the tolerance. A whole number k stands for (k - 1, k].
     """
-    stop, boxes, by_axis = plan.stop, np.array([report.sides for report in reports]), []
+    stop, by_axis = plan.stop, []
     for axis, search in enumerate(axes_of(plan.search)):
         space, (medians, _, lows, highs) = space_of(search), boxes[:, axis].T
         allowed = (stop.tolerance or 0) * (lows if stop.relative else 1)
