@@ -166,7 +166,7 @@ class Agent(Member):
             self._query = self.learner.space.coordinate(self._question.value)
         else:
             self._query = self.learner.query(round)
-            out = [self._ask(self._question.ask(round, self.learner.space.value(self._query), now))]
+            out = self._put(self.learner.space.value(self._query), now)
         if self.learner.shares_early:
             out.append(self._publish(Observation(round, self._query, None)))
         if opening.epoch != self._epoch:
@@ -185,11 +185,16 @@ class Agent(Member):
             return []
         if self.node in opening.askers:
             others = [test for test in opening.in_flight if test[0] != self.node]
-            value = learner.query_beside(self.round, opening.askers, others)
-            return [self._ask(question.ask(self.round, value, now))]
+            return self._put(learner.query_beside(self.round, opening.askers, others), now)
         learner.turn_to(question.round)
         question.value = learner.space.value(learner.belief.median())  # a stand-in
         return []
+
+    def _put(self, value: float, now: float) -> list[Instruction]:
+        if self.learner.asleep:
+            self._question.skip(self.round, value)
+            return []
+        return [self._ask(self._question.ask(self.round, value, now))]
 
     def _ask(self, ask: Ask) -> Send:
         return Send("oracle", self._oracle, self._question.round, ask)
@@ -218,7 +223,8 @@ class Agent(Member):
         stage, (answer, untestable, cost, number) = question.take()
         own, self._query = Observation(self.round, self._query, answer, untestable), None
         self._own = own.with_number(number)
-        self._gave_up = stage == "ended" and answer is None and self._oracle_unreached
+        unanswered = stage == "ended" and answer is None and not question.unasked
+        self._gave_up = unanswered and self._oracle_unreached
         self._standing = None
         if cost or not self._lockstep:
             self._standing = Standing(stage, question.round, question.value, cost)
@@ -278,7 +284,7 @@ class Agent(Member):
             learner.note_cost(own.query, self._standing.cost)
         learner.update(own, self._heard)
         report = Report(
-            learner.space.value(own.query),
+            None if self._question.unasked else learner.space.value(own.query),
             own.answer,
             own.untestable,
             heard=tuple(sorted(self._heard)),

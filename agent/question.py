@@ -27,7 +27,7 @@ class LatestQuestion:
         self.value = 0.0
         self.answer = NO_ANSWER  # once it has ended
         self.inherited = False  # from an earlier process, and the oracle has yet to reply
-        self.oracle_lost = False
+        self.oracle_lost = self.unasked = False
         self.deadline = math.inf
 
     @property
@@ -42,10 +42,15 @@ class LatestQuestion:
 
     def ask(self, round: int, value: float, now: float, inherited: bool = False) -> Ask:
         self.stage, self.round, self.value, self.inherited = "open", round, value, inherited
-        self._silence = 0.0
+        self._silence, self.unasked = 0.0, False
         self._interval = self._shortest
         self.deadline = now + self._interval
         return Ask(value, retry=self.oracle_lost or inherited)
+
+    def skip(self, round: int, stand_in: float) -> None:
+        """The rule asks nothing, so its turn ends at once."""
+        self.stage, self.round, self.value, self.answer = "ended", round, stand_in, NO_ANSWER
+        self.unasked, self.deadline = True, math.inf
 
     def retry(self, now: float) -> Ask | None:
         """The question again, or None if it ends here, since the oracle counts as dead."""

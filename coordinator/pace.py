@@ -54,7 +54,9 @@ class Pace:
         self._asking = self._asked = True  # in the next round; in the last one
         self._confirmations = 0  # answers since the reports began to call for an end
         self._soloists: dict[int, bool] = {}  # who call for a test alone; whether they just ran it
-        self._tested: dict[int, float] = {}  # each agent's latest value, if its test could tell
+        self._tested: dict[
+            int, float | None
+        ] = {}  # each agent's latest value, if its test could tell
         self._longest = 0.0  # seconds; infinite once no test may run beside another
 
     def note(
@@ -113,7 +115,7 @@ class Pace:
         self._soloists = {}
         for agent, report in reports.items():
             if agent not in questions or questions[agent].stage == "ended":
-                self._tested[agent] = math.nan if report.answer is None else report.query
+                self._tested[agent] = None if report.answer is None else report.query
                 self._longest = max(self._longest, now - self._asked_at.get(agent, now))
             if "alone" in report.findings and (said := stance(report.findings)).alone is not None:
                 self._soloists[agent] = self._tested.get(agent) in said.alone

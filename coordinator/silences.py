@@ -30,6 +30,7 @@ class Silences:
         self._plan, self._seats = plan, seats
         self.answered = answered
         self._untestable = False  # some question has come back as "cannot tell"
+        self._asked = False
         self._missing: set[int] = set()
         self._cut_off: dict[int, set[int]] = {}  # oracle or speaker -> who cannot reach it
         self._lost: Counter[int] = Counter()  # questions, by oracle
@@ -59,6 +60,7 @@ class Silences:
     def note_answers(self, reports: Mapping[int, Report]) -> None:
         if not self.answered:
             self.answered = any(report.answer is not None for report in reports.values())
+            self._asked |= any(report.query is not None for report in reports.values())
             self._untestable |= any(report.untestable for report in reports.values())
 
     def note_round(
@@ -101,6 +103,8 @@ class Silences:
             return "failed", f"no question was answered: {self._cannot_reach(min(self._lost))}"
         if not ending or ending[0] != "round_limit":
             return ending
+        if not self._asked:
+            return "failed", "no question was asked: the rule's query() always returned None"
         if self._untestable:
             return "failed", (
                 'no question was answered: every test timed out or said "cannot tell";'

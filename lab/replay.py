@@ -61,7 +61,7 @@ class Replay:
                 # A rule may keep something from its choice. If that is the recorded value, it is
                 # also the very coordinate, which a logarithm of the value need not be.
                 query = learner.query(round)
-                if learner.space.value(query) != report.query:
+                if report.query is not None and learner.space.value(query) != report.query:
                     query = learner.space.coordinate(report.query)
             else:
                 learner.begin(round, askers)

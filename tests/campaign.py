@@ -186,7 +186,7 @@ class Checked(Outages, Timed):
         if news.round <= self.healed:
             return
         reports, agents = self.record.reports(news.round), self.plan.agents
-        self.asked.update(i for i, report in reports.items() if not math.isnan(report.query))
+        self.asked.update(i for i, report in reports.items() if report.query is not None)
         # An agent's answer counts by its self-reliance, and then has the network to cross.
         weight = 1 if self.plan.rule in ("relay", "alone") else min(a.self_reliance for a in agents)
         allowance = DOUBLINGS / weight + len(agents) + SETBACK * len(self.wrong)

@@ -48,7 +48,7 @@ class Status(NamedTuple):
 class Report(NamedTuple):
     """One agent's finished round. Queries and estimates are values of the search space."""
 
-    query: float
+    query: float | None  # None if it asked nothing
     answer: bool | None
     untestable: bool
     median: float

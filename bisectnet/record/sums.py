@@ -37,7 +37,7 @@ class Sums(Score):
         counts, target = Counter(self.counts), scored_target(plan, round)
         self.seconds += seconds
         for _, report in sorted(reports.items()):
-            self.queries += 1
+            self.queries += report.query is not None
             self.answers += report.answer is not None
             self.heard += len(report.heard)
             self.published += report.sent_bytes > 0

@@ -4,7 +4,6 @@ A change to them needs a new format and a migration: every release opens every e
 """
 
 import json
-import math
 import sqlite3
 from collections.abc import Mapping
 from typing import Any
@@ -57,7 +56,7 @@ def answer_of(stored: int | None) -> bool | None:
 def report_of(row: tuple[Any, ...], findings: dict[str, Any], box: Any) -> Report:
     (query, answer, untestable), (heard, rejoined, sent, counts) = row[2:5], row[9:13]
     return Report(
-        math.nan if query is None else query,
+        query,
         answer_of(answer),
         bool(untestable),
         **dict(zip(Estimate._fields, row[5:9], strict=True)),

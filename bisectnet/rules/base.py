@@ -87,8 +87,8 @@ class Rule(ABC):
         self.context = context
         self.belief = context.prior  # replaced, after each round, by what `update` returned
 
-    def query(self, round: int) -> float:
-        """The point to ask about: the median."""
+    def query(self, round: int) -> float | None:
+        """The point to ask about: the median. None asks nothing in this round."""
         return self.belief.cut(round)
 
     def publish(self, own: Observation) -> Any:
@@ -134,8 +134,10 @@ class Rule(ABC):
 
     # The rest is internal. Only a rule that hands all evidence to the estimator changes it.
 
-    def _choose_in_turn(self, turn: Turn) -> float:
-        estimator, query = self.context.estimator, float(self.query(turn.round))
+    def _choose_in_turn(self, turn: Turn) -> float | None:
+        if (query := self.query(turn.round)) is None:
+            return None
+        estimator, query = self.context.estimator, float(query)
         if not estimator.queries[0] <= query <= estimator.queries[1]:
             raise Unsupported(f"query() returned {query}, outside the search range")
         return estimator.question(Turn(turn.round, proposal=query))

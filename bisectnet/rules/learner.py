@@ -48,6 +48,11 @@ class Learner:
         return self._asked.rule
 
     @property
+    def asleep(self) -> bool:
+        """Whether the latest query is only a stand-in, which is not to be asked."""
+        return self._asked.asleep
+
+    @property
     def belief(self) -> Any:
         return self._asked.rule.belief
 

@@ -28,7 +28,7 @@ class RuleRunner:
         self._config, self.estimator = config, estimator
         self._round = 1  # of the run, which the rule may count otherwise
         self._is_built_in = common.rule in BUILT_IN
-        self.has_stepped = self._catching_up = False
+        self.has_stepped = self.asleep = self._catching_up = False
         context = RuleContext(
             index=config.index,
             size=common.size,
@@ -60,7 +60,10 @@ class RuleRunner:
             self._adopt(self._call(self.rule.blur, periods))
 
     def query(self, turn: Turn) -> float:
-        return self._call(self.rule._choose_in_turn, turn)
+        """If the rule asks nothing, it is `asleep`, and its median stands in for a question."""
+        query = self._call(self.rule._choose_in_turn, turn)
+        self.asleep = query is None
+        return self.rule.belief.median() if query is None else query
 
     def publish(self, own: Observation) -> Any:
         """The rule's message, or None if there is nothing worth hearing."""

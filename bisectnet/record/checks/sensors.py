@@ -44,14 +44,15 @@ class SuspectSensors(Finding):
 
 
 def silent_sensors(record: Record, seconds: float = _SILENT_SECONDS) -> Iterator[SilentSensors]:
-    """Only rounds in which a sensor's agent took part count, since its absence is told apart."""
+    """Only rounds in which a sensor's agent asked count, since its absence is told apart."""
     plan, last = record.plan, record.rounds
     if not plan.search.sensors or record.get("reason") == NO_READING:  # that says it all
         return
     least = max(_SILENT_ROUNDS, seconds / plan.timing.period)
     steps = defaultdict(list)
     for agent, *step in record.connection.execute(
-        "SELECT agent, round, answer IS NOT NULL FROM steps WHERE round > ? ORDER BY round",
+        "SELECT agent, round, answer IS NOT NULL FROM steps"
+        " WHERE round > ? AND query IS NOT NULL ORDER BY round",
         [last - RECENT_ROUNDS],
     ):
         steps[agent].append(step)
