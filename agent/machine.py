@@ -197,6 +197,8 @@ class Agent(Member):
         return [self._ask(self._question.ask(self.round, value, now))]
 
     def _ask(self, ask: Ask) -> Send:
+        if tags := self.learner.tag_questions(self.round):
+            ask = ask._replace(tags=tags)
         return Send("oracle", self._oracle, self._question.round, ask)
 
     def _on_oracle(
@@ -220,9 +222,9 @@ class Agent(Member):
         due = question.stage == "ended" or (self._cut and not question.inherited)
         if self._query is None or not due:
             return []
-        stage, (answer, untestable, cost, number) = question.take()
+        stage, (answer, untestable, cost, number, tags) = question.take()
         own, self._query = Observation(self.round, self._query, answer, untestable), None
-        self._own = own.with_number(number)
+        self._own = own.with_number(number, tags)
         unanswered = stage == "ended" and answer is None and not question.unasked
         self._gave_up = unanswered and self._oracle_unreached
         self._standing = None

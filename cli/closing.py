@@ -7,6 +7,7 @@ from bisectnet.api.taking_back import is_undoable
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import common_config
 from bisectnet.record.database import Record
+from bisectnet.record.estimates import Line
 from bisectnet.record.outputs import Result
 from bisectnet.wording.absences import away_words, duration
 from bisectnet.wording.values import estimate_words, numbers
@@ -45,6 +46,8 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
             f" {score['rmse']:.3g}, and each agent's {title.lower()} held the target"
             f" {score['coverage']:.1%} of the time"
         )
+    if result.status != "failed":
+        lines += _whereabouts(plan, result)
     if plan.is_search:
         lines += changes_lines(plan, result) if answered else []
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
@@ -58,6 +61,39 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
             f"To take back your last answer: bisectnet resume {quote(str(result.folder))} --undo"
         )
     return "\n".join(map(printable, lines))
+
+
+def place_words(plan: Plan, line: Line) -> str:
+    """Of a line of estimates.jsonl: its tag, and its room or its place, or that it is away."""
+    words = ""
+    if line["last_heard"] is None:
+        words = "not heard yet"
+    elif line["away"]:
+        words = f"away, unheard for {duration(line['time'] - line['last_heard'])}"
+    elif line.get("room"):
+        words = f"in {line['room']} ({min(line['rooms'][line['room']], 0.99):.0%})"
+    elif "tag" in line and line["estimate"]:
+        words = f"at {estimate_words(plan, line['estimate'], line['low'], line['high'])[0]}"
+    return f"{line.get('tag', '')} {words}".strip()
+
+
+def _whereabouts(plan: Plan, result: Result) -> list[str]:
+    if (now := result.summary.get("presence")) and (words := place_words(plan, now)):
+        return [f"Now       {words}"]
+    lines = []
+    for tag in result.summary.get("tags", {}).values():
+        lines.append(f"Tag       {place_words(plan, tag)}")
+        if tag["estimate"]:
+            estimate, box = estimate_words(plan, tag["estimate"], tag["low"], tag["high"])
+            where = f"at {estimate}, " * bool(tag.get("room"))
+            where += f"within {box}, with {plan.stop.confidence * 100:g}% confidence"
+            lines.append(f"          {f'last heard at {estimate}' if tag['away'] else where}")
+        if score := tag["tracking"]:
+            lines.append(
+                f"          the RMS error was {score['rmse']:.3g}, and each agent's box held it"
+                f" {score['coverage']:.1%} of the time"
+            )
+    return lines
 
 
 def _ending(plan: Plan, result: Result, alone: bool) -> str:

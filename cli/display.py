@@ -14,18 +14,18 @@ from rich.text import Text
 
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
-from bisectnet.protocol.messages import Lapse
-from bisectnet.record.feeds import estimate_line
-from bisectnet.record.news import Began, Ended, Likeliest, News
+from bisectnet.record.estimates import Line, as_text
+from bisectnet.record.news import Began, Ended, Estimates, Likeliest, News
 from bisectnet.record.progress import Progress, along_axes
 from bisectnet.wording.values import estimate_words, numbers
 
 from .activity import Activity
-from .closing import printable
+from .closing import place_words, printable
 from .commit_words import commit_names
 from .sameness import Sameness
 
 _LINE_SECONDS = 1.0
+_NAMED_TAGS = 4  # in a round's line
 
 
 class _Board(Bar):
@@ -52,7 +52,8 @@ class Display:
         self._activity = Activity([agent.id for agent in real])
         self._sameness = Sameness(plan)
         self._round: Progress | None = None
-        self._likeliest, self._lost = "", 0
+        self._likeliest = ""
+        self._estimates: list[Line] = []
         self._commits = commit_names(plan)
         self._bar = _Board(
             TextColumn("{task.description}", markup=False),
@@ -88,8 +89,10 @@ class Display:
         elif isinstance(news, Likeliest):
             shares = [f"{self._text(value)} ({_percent(chance)})" for value, chance in news.values]
             self._likeliest = f"likeliest {', '.join(shares)}" if shares else ""
-        elif isinstance(news, Lapse):
-            self._lost = news.periods
+        elif isinstance(news, Estimates):
+            self._estimates = news.lines
+            if self._lines:
+                print(as_text(news.lines), end="", file=self._lines, flush=True)
         elif isinstance(news, Progress):
             self._on_round(news)
         elif not self._bar.disable:
@@ -107,9 +110,6 @@ class Display:
 
     def _on_round(self, news: Progress) -> None:
         self._round = news
-        if self._lines:
-            seconds = (news.round + self._lost) * self._plan.timing.period
-            print(estimate_line(seconds, news), end="", file=self._lines, flush=True)
         if not self._bar.disable:
             self._bar.update(
                 self._task, description=self._line(news), completed=self._done(news), total=1
@@ -127,7 +127,11 @@ class Display:
     def _line(self, news: Progress) -> str:
         estimate, interval = estimate_words(self._plan, news.estimate, news.low, news.high)
         alive = f"{news.alive}/{len(self._plan.agents)} agents alive"
-        return f"round {news.round}  estimate {estimate}  {interval}  {alive}"
+        where = [place_words(self._plan, line) for line in self._estimates[:_NAMED_TAGS]]
+        if not self._plan.search.has_tags:
+            where = [f"estimate {estimate}  {interval}", *filter(None, where)]
+        where += ["..."] * (len(self._estimates) > _NAMED_TAGS)
+        return "  ".join([f"round {news.round}", *where, alive])
 
     def _done(self, news: Progress) -> float:
         """The share of the way to whichever end is nearer: the round limit or the tolerance."""

@@ -357,7 +357,8 @@ class Coordinator:
         else:
             report = body.report if isinstance(body, Step) else body
             neighbours = set(report.heard).issubset(self._plan.agents[agent].hears)
-            if not (neighbours and len(report.sides) == self._plan.search.dimensions):
+            boxes = [report.sides, *(tag.box for tag in report.by_tag.values() if tag.tag)]
+            if not (neighbours and {*map(len, boxes)} == {self._plan.search.dimensions}):
                 return self._reject("invalid")
             barrier.report(agent, report, now)
             if isinstance(body, Step):

@@ -9,11 +9,10 @@ from bisectnet.plan.roles import common_config, node_name
 from bisectnet.plan.space import space_of
 from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.protocol.machine import Job, Outcome, Worker
-from bisectnet.protocol.messages import Lapse
 from bisectnet.record.absences import ATTENDANCE
 from bisectnet.record.database import Record, TimelineEvent
 from bisectnet.record.feeds import Feeds
-from bisectnet.record.news import News, likeliest
+from bisectnet.record.news import Estimates, News, likeliest
 from bisectnet.record.progress import progress
 from bisectnet.wording.findings import DISTURBED
 from bisectnet.wording.price import price
@@ -78,8 +77,8 @@ class Recorder(Worker):
             ):
                 self._disturbed = True
                 self._watch(f"note: {DISTURBED}")
-            if record.clock.lapses:
-                self._watch(Lapse(record.clock.lost(job.round)))
+            if self._feeds:
+                self._watch(Estimates(record.estimates(job.round)))
             for text in self._herald.after_round(job.round, job.seconds) if self._herald else ():
                 self._watch(text)
             self._watch(progress(job.round, job.reports, self._discrete))

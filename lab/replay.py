@@ -13,6 +13,7 @@ from typing import Any
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.plan.resolved import Plan
 from bisectnet.plan.roles import agent_configs
+from bisectnet.plan.scene import following
 from bisectnet.protocol import wire
 from bisectnet.protocol.messages import Message, Report, Share, Standing
 from bisectnet.record.database import Record
@@ -70,9 +71,18 @@ class Replay:
                 learner.turn_to(questions[agent].round)
                 query = learner.space.coordinate(questions[agent].query)
             seen = Observation(round, query, report.answer, report.untestable)
-            own[agent] = seen.with_number(report.number)
-            if learner.shares:
-                shared[agent] = _as_heard(learner.publish(own[agent]))
+            now = learner.clock.time(round)
+            tags = tuple(
+                (t.tag, t.query, t.answer, t.number, now - t.since)
+                for t in report.tags
+                if t.answer is not None
+            )
+            own[agent] = seen.with_number(report.number, tags)
+            learner.tag_questions(round)
+            if learner.shares:  # a message that goes early knows of no tag's answer
+                shared[agent] = _as_heard(
+                    learner.publish(seen if learner.shares_early else own[agent])
+                )
         for agent in {j for report in reports.values() for j in report.heard} - reports.keys():
             if self.learners[agent].shares_early:
                 shared[agent] = _as_heard(self.learners[agent].publish(Observation(round, 0, None)))
@@ -82,7 +92,7 @@ class Replay:
             if agent in questions:
                 learner.note_cost(own[agent].query, questions[agent].cost)
             learner.update(own[agent], {j: learner.parse(shared[j], round) for j in speakers})
-            self.exact = self.exact and learner.estimator.has_median(report.median)
+            self.exact = self.exact and learner.has_reported(report.median, report.tags)
 
 
 def _as_heard(payload: Any) -> Any:
@@ -95,7 +105,7 @@ def rehearse(plan: Plan) -> None:
     """Raise InputError if the rule needs what a belief about sensors' readings cannot give."""
     if not plan.search.sensors:
         return
-    config = max(agent_configs(plan), key=lambda each: len(each.agent.hears))
+    config = max(agent_configs(following(plan, "")), key=lambda each: len(each.agent.hears))
     try:
         learner = Learner(config)
         own = Observation(1, learner.query(1), True)

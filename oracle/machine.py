@@ -4,12 +4,14 @@ Simulated answers are a function of the seed, agent, round and query, and are gi
 ones are jobs for the oracle's worker, while the agent's newest request is held for the reply.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 
 from bisectnet.oracle.sensor_faults import distort
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.roles import OracleConfig, oracle_node
 from bisectnet.plan.scene import Scene
+from bisectnet.plan.tags import TagAnswers, TagQuestions
 from bisectnet.protocol.machine import Event, Instruction, Job, Outcome, Received, Route, Send
 from bisectnet.protocol.member import Member
 from bisectnet.protocol.messages import Answer, Ask, CostedAnswer, Failure, Pending, Stop, Welcome
@@ -20,6 +22,7 @@ class Measure(Job):
     agent: int
     round: int
     query: float
+    tags: TagQuestions = ()
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Measured(Outcome):
     cost: tuple[float, ...] = ()  # seconds to build and to test; only a newer source may give it
     number: float | None = None
     complaint: str = ""  # why there is no answer, if its source has never given any
+    tags: TagAnswers = ()
 
 
 @dataclass
@@ -66,7 +70,7 @@ class Oracle(Member):
         message = event.message
         body = message.body
         if type(body) is Ask and message.sender in self._clients:
-            job = Measure(message.sender, message.round, body.query)
+            job = Measure(message.sender, message.round, body.query, body.tags)
             return self._on_ask(job, body.retry, event.route)
         if type(body) is not Welcome:
             return self.reject("unexpected")
@@ -79,7 +83,7 @@ class Oracle(Member):
         if isinstance(event, Measured) and self._cases[event.job.agent].job == event.job:
             case = self._cases[event.job.agent]
             self._complaints[event.job.agent] = event.complaint
-            return self._settle(case, event.answer, event.cost, event.number)
+            return self._settle(case, event.answer, event.cost, event.number, event.tags)
         return []
 
     def _on_ask(self, job: Measure, retry: bool, route: Route) -> list[Instruction]:
@@ -103,16 +107,29 @@ class Oracle(Member):
         return out if reply is None else [Send("oracle", job.agent, job.round, reply, route), *out]
 
     def _settle(
-        self, case: _Case, answer: Answer, cost: tuple[float, ...] = (), number: float | None = None
+        self,
+        case: _Case,
+        answer: Answer,
+        cost: tuple[float, ...] = (),
+        number: float | None = None,
+        tags: TagAnswers = (),
     ) -> list[Instruction]:
-        job, config = case.job, self._config
-        honest = answer.answer
-        case.answer = answer = distort(
-            answer, config.common.faults, config.seed, job.agent, job.round, self.counts
-        )
-        number = None if number is None or answer.answer is None else float(number)
-        if number is not None and config.common.search.sensors and answer.answer != honest:
-            number = 2 * job.query - number  # as far off, on the side that the fault says
-        if cost or number is not None:
-            case.answer = CostedAnswer(*answer, tuple(map(float, cost)), number)
+        job = case.job
+        case.answer, number = self._distorted(job, job.query, answer, number, self.counts)
+        told = []
+        for tag, query, yes, reading, stay in tags:  # a fault counts once, for them all
+            said, reading = self._distorted(job, query, Answer(yes, False), reading, Counter())
+            told += [] if said.answer is None else [(tag, query, said.answer, reading, stay)]
+        if cost or number is not None or told:
+            case.answer = CostedAnswer(*case.answer, tuple(map(float, cost)), number, tuple(told))
         return [Send("oracle", job.agent, job.round, case.answer, case.route)]
+
+    def _distorted(
+        self, job: Measure, query: float, honest: Answer, number: float | None, counts: Counter[str]
+    ) -> tuple[Answer, float | None]:
+        config = self._config
+        answer = distort(honest, config.common.faults, config.seed, job.agent, job.round, counts)
+        number = None if number is None or answer.answer is None else float(number)
+        if number is not None and config.common.search.sensors and answer.answer != honest.answer:
+            number = 2 * query - number  # as far off, on the side that the fault says
+        return answer, number

@@ -1,7 +1,7 @@
 """What rules and agents need of the inference, whichever kind it is.
 
 An agent has one estimator for each subject. A search has one for each axis, in `threshold/`, and
-sensors have one for the whole plane or space, in `tracking/`.
+sensors have one for each tag, over the whole plane or space, in `tracking/`.
 """
 
 import math
@@ -69,6 +69,10 @@ class Estimator(ABC, Generic[B]):
 
     @abstractmethod
     def report(self) -> Assessment: ...
+
+    def rooms(self) -> dict[str, float]:
+        """The probability of each likely room."""
+        return {}
 
     def has_median(self, value: float) -> bool:
         """Whether a recorded median is that of the first axis, to rounding."""

@@ -129,6 +129,10 @@ class Motion:
     track: tuple[Point, ...] = ()  # where it is in each round; it stays at the last
     speed: float = added_in_3(0.0)  # that is typical of it, in units a second, if it moves smoothly
     known: tuple[int, int] | None = added_in_3(None)  # the first and last round of a recorded track
+    tag: str = added("")  # whose it is; each tag moves by draws of its own
+    tags: tuple[tuple[Point, "Motion"], ...] = added(
+        ()
+    )  # in a run with tags: each start and motion
 
     @property
     def moves(self) -> bool:

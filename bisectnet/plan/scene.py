@@ -1,17 +1,20 @@
 """What a simulation knows and no agent does: where the target is, and how well sensors see it."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from statistics import NormalDist
-from typing import Self
+from typing import Self, TypeVar
 
 from bisectnet.plan.axes import axes_of
-from bisectnet.plan.draws import uniform
-from bisectnet.plan.resolved import Plan, Point, Search, Source
+from bisectnet.plan.draws import derive, uniform
+from bisectnet.plan.resolved import AT_REST, Plan, Point, Search, Source
 from bisectnet.plan.roles import Client, OracleConfig
 from bisectnet.plan.sensing import STEADY_SECONDS
 from bisectnet.plan.space import space_of
 from bisectnet.plan.waves import travelled
+
+T = TypeVar("T", Plan, OracleConfig)
 
 
 def draw_target(search: Search, seed: int) -> float | Point:
@@ -22,20 +25,37 @@ def draw_target(search: Search, seed: int) -> float | Point:
     return (x, *rest) if further else x
 
 
+def following(plan: Plan, tag: str) -> Plan:
+    """The plan of a run with tags, as if it followed this one alone."""
+    if not plan.search.has_tags:
+        return plan
+    return replace(_with_truth_of(plan, tag), search=replace(plan.search, tags=(), most_tags=0))
+
+
+def _with_truth_of(given: T, tag: str) -> T:
+    own = (truth for truth in given.motion.tags if truth[1].tag == tag)
+    target, motion = next(own, (None, AT_REST))
+    return replace(given, target=target, motion=motion)
+
+
 class Scene:
     """The simulated target and sensors. Every method is a pure function of the plan."""
 
     def __init__(self, given: Plan | OracleConfig, search: Search) -> None:
         assert given.target is not None
         self._start = given.target if isinstance(given.target, tuple) else (given.target,)
-        self._seed, self._motion, self._reach = given.seed, given.motion, given.sensing_range
+        self._motion, self._reach = given.motion, given.sensing_range
+        self.seed = (
+            derive(given.seed, f"tag {self._motion.tag}") if self._motion.tag else given.seed
+        )
         self._axes = axes_of(search)
         self._period = (given if isinstance(given, Plan) else given.common).timing.period
         self.moves = self._motion.moves
 
     @classmethod
-    def of(cls, given: Plan | OracleConfig) -> Self:
+    def of(cls, given: Plan | OracleConfig, tag: str = "") -> Self:
         """The scene of a plan, or of an oracle's share of one, that has a target."""
+        given = _with_truth_of(given, tag) if tag else given
         return cls(given, given.search if isinstance(given, Plan) else given.common.search)
 
     def target_at(self, round: int) -> Point:
@@ -51,8 +71,8 @@ class Scene:
 
     def _gone(self, axis: int, rounds: int) -> float:
         if not (speed := self._motion.speed / math.sqrt(len(self._axes))):
-            return self._motion.drift * _walk(self._seed, axis, rounds)
-        return speed * travelled(rounds * self._period, STEADY_SECONDS, self._seed, "course", axis)
+            return self._motion.drift * _walk(self.seed, axis, rounds)
+        return speed * travelled(rounds * self._period, STEADY_SECONDS, self.seed, "course", axis)
 
     def rates(self, source: Source, position: Point | None, round: int) -> tuple[float, float]:
         """A sensor's true (false yes, false no): 0.5 - (0.5 - its own) exp(-(distance / range)^2).
@@ -70,7 +90,7 @@ class Scene:
         """What the agent's sensor says to "is the target <= query, along this axis?"."""
         truth = self.target_at(round)[axis] <= query
         flip_rate = self.rates(client.source, client.position, round)[truth]
-        return truth != (uniform(self._seed, "answer", client.index, round) < flip_rate)
+        return truth != (uniform(self.seed, "answer", client.index, round) < flip_rate)
 
 
 @lru_cache(maxsize=1024)

@@ -7,6 +7,8 @@ default is left off the wire while it has that value, so releases that lack it r
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from bisectnet.plan.tags import TagAnswers, TagQuestions, TagReport
+
 # Round, query, answer, untestable; then, where needed, the round of asking and the number.
 Past = tuple[
     tuple[int, float, bool | None, bool]
@@ -64,6 +66,18 @@ class Report(NamedTuple):
     # These two travel among the findings; see folding.py.
     box: tuple[tuple[float, float, float, float], ...] = ()  # of several axes, each one's estimate
     at_worst: dict[str, Any] | None = None  # a WorstCase, and the `agents` whose tests it is for
+    # With tags, `box` is the prior's, and `answer` is None only if the sensor heard none of them.
+    tags: tuple[TagReport, ...] = ()
+
+    @property
+    def by_tag(self) -> dict[str, TagReport]:
+        return {each[0]: TagReport._make(each) for each in self.tags}
+
+    def of_tag(self, tag: TagReport) -> "Report":
+        """As if the run followed that tag alone."""
+        return Report(
+            tag.query, tag.answer, False, *tag.box[0], *self[7:11], {}, tag.number, tag.box
+        )
 
     @property
     def sides(self) -> tuple[tuple[float, float, float, float], ...]:
@@ -200,6 +214,7 @@ class Ask(NamedTuple):
 
     query: float
     retry: bool  # reply at once, if only with Pending
+    tags: TagQuestions = ()  # `query` is for any tag that is not among them
 
 
 class Answer(NamedTuple):
@@ -214,6 +229,7 @@ class CostedAnswer(NamedTuple):
     untestable: bool
     cost: tuple[float, ...]  # seconds to build, and seconds to test
     number: float | None = None  # a reading or a measurement; `answer` is then not None
+    tags: TagAnswers = ()  # of those that the sensor heard
 
 
 class Pending(NamedTuple):

@@ -15,14 +15,26 @@ from typing import Any, NamedTuple, Self
 from bisectnet.errors import InputError
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import NEWEST_FORMAT, format_of
-from bisectnet.plan.clock import LAPSE, Clock
+from bisectnet.plan.clock import BEGAN, LAPSE, Clock
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.folding import folded
 from bisectnet.protocol.messages import Past, Report, Standing
 
+from .estimates import Line, estimate_lines
 from .sqlite_file import SqliteFile, explained, remove_logs, unreadable
-from .sums import Sums
-from .tables import NUMBERS, QUESTIONS, SIDES, TABLES, answer_of, report_of, store_boxes
+from .sums import Sums, scored_tags
+from .tables import (
+    NUMBERS,
+    QUESTIONS,
+    SIDES,
+    TABLES,
+    TAGS,
+    answer_of,
+    report_of,
+    store_boxes,
+    store_tags,
+    tag_report_of,
+)
 
 FILE_NAME = "run.sqlite"
 _TO_GO_ON = "use `bisectnet resume`"
@@ -46,6 +58,7 @@ class Record:
 
     def __init__(self, file: SqliteFile) -> None:
         self._file, self._path = file, file.path
+        self._last_heard = 0, 0  # up to a round, the last that had an answer
 
     @property
     def connection(self) -> sqlite3.Connection:
@@ -64,7 +77,8 @@ class Record:
                 f"PRAGMA application_id = {_APPLICATION_ID};"
                 f"PRAGMA user_version = {format_of(plan)};"
                 f"PRAGMA journal_mode = MEMORY; BEGIN; {TABLES};"
-                f"{SIDES if plan.search.further else ''}; COMMIT"
+                f"{SIDES if plan.search.further else ''};"
+                f"{TAGS if plan.search.has_tags or plan.search.rooms else ''}; COMMIT"
             )
         record.set(**_meta_of(plan), run=secrets.randbits(62) + 1)
         if draft:
@@ -157,10 +171,25 @@ class Record:
             if sums := self.sums():
                 sums.add(self.plan, round, reports, seconds)
                 connection.execute("REPLACE INTO meta VALUES ('sums', ?)", [sums.text()])
+            if self._keeps_lines:
+                self._add_tags(round, reports)
             if findings or self._has_findings:
                 connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
                 connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
                 self._has_findings = True
+
+    def _add_tags(self, round: int, reports: Mapping[int, Report]) -> None:
+        connection, time = self.connection, self.clock.time(round)
+        last = connection.execute("SELECT lines FROM estimates ORDER BY round DESC").fetchone()
+        before = json.loads(last[0]) if last else []
+        if reports:
+            lines = estimate_lines(self.plan.search, round, time, reports, before, self.began)
+            connection.execute("INSERT INTO estimates VALUES (?, ?)", (round, json.dumps(lines)))
+        store_tags(connection, round, reports)
+        for tag, plan, own in scored_tags(self.plan, time, reports):
+            sums = Sums.read(self.get(key := f"sums of {tag}"))
+            sums.add(plan, round, own, 0.0)
+            connection.execute("REPLACE INTO meta VALUES (?, ?)", (key, sums.text()))
 
     def restate(self, steps: Iterable[tuple[int, int, Report]]) -> None:
         """Reopen the run: store `plan`, and the estimates of these (round, agent, report)."""
@@ -240,6 +269,30 @@ class Record:
         return Sums.read(self.get("sums")) if self.plan.search.sensors else None
 
     @property
+    def began(self) -> float | None:
+        """The Unix time of a live run's time 0."""
+        return float(text) if (text := self.get(BEGAN)) and self.plan.is_live else None
+
+    @property
+    def _keeps_lines(self) -> bool:
+        return bool(self.plan.search.has_tags or self.plan.search.rooms)
+
+    def estimates(self, round: int) -> list[Line]:
+        """One round's lines of estimates.jsonl, in a run with sensors."""
+        run, search = self.connection.execute, self.plan.search
+        if self._keeps_lines:
+            row = run("SELECT lines FROM estimates WHERE round = ?", [round]).fetchone()
+            return list(json.loads(row[0])) if row else []
+        known, last = self._last_heard if self._last_heard[0] <= round else (0, 0)
+        query = "SELECT max(round) FROM steps WHERE round BETWEEN ? AND ? AND answer IS NOT NULL"
+        last = run(query, (known, round)).fetchone()[0] or last
+        self._last_heard, heard = (round, last), self.clock.time(last) if last else None
+        reports, time = self.reports(round), self.clock.time(round)
+        return (
+            estimate_lines(search, round, time, reports, (), self.began, heard) if reports else []
+        )
+
+    @property
     def _forgotten(self) -> int:
         """The rounds that no search of the record goes back to."""
         return max(self.rounds - RECENT_ROUNDS, 0) if self.plan.search.sensors else 0
@@ -269,7 +322,12 @@ class Record:
             for side in self.connection.execute("SELECT * FROM sides WHERE round = ?", (round,)):
                 boxes[side[1]].append(side[3:])
         rows = self.connection.execute("SELECT * FROM steps WHERE round = ?", (round,))
-        return {r[1]: report_of(r, findings.get(r[1], {}), tuple(boxes[r[1]])) for r in rows}
+        reports = {r[1]: report_of(r, findings.get(r[1], {}), tuple(boxes[r[1]])) for r in rows}
+        if self.plan.search.has_tags:
+            for row in self.connection.execute("SELECT * FROM tag_steps WHERE round = ?", (round,)):
+                tag = tag_report_of(row, self.plan.search.dimensions)
+                reports[row[2]] = reports[row[2]]._replace(tags=(*reports[row[2]].tags, tag))
+        return reports
 
     def questions(self, round: int) -> dict[int, Standing]:
         """Where each question stood in one round; empty in lockstep, unless answers had costs."""

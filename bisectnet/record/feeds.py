@@ -6,7 +6,6 @@ removed is made good, and no run's end has to write more than it has added.
 
 import csv
 import io
-import json
 import os
 import re
 from collections.abc import Callable
@@ -19,21 +18,19 @@ from bisectnet.plan.axes import AXIS_NAMES
 from bisectnet.plan.scene import Scene
 from bisectnet.plan.space import Estimate
 from bisectnet.record.database import Record
+from bisectnet.record.estimates import as_text
+from bisectnet.record.one_tag import of_tag
 from bisectnet.record.output_folder import spreadsheet_safe
-from bisectnet.record.progress import Progress, progress
 
 _TAIL_BYTES = 1 << 18  # more than a round's rows
 _ROW = re.compile(rb'\n(?:\{"round": )?(\d+),')
-
-
-def estimate_line(time: float, now: Progress) -> str:
-    return json.dumps({"round": now.round, "time": round(time, 6)} | now._asdict()) + "\n"
 
 
 class Feeds:
     def __init__(self, record: Record, folder: Path) -> None:
         self._record, self._plan, self._folder = record, record.plan, folder
         self._written: dict[str, int] = {}
+        self._has_truth = self._plan.target is not None or bool(self._plan.motion.tags)
 
     def catch_up(self) -> None:
         plan = self._plan
@@ -49,8 +46,9 @@ class Feeds:
             "reading",
         ]
         header += [name + axis for axis in further for name in Estimate._fields]
-        header += [f"target{axis}" for axis in ("", *further) if plan.target is not None]
-        self._extend("estimates.jsonl", "", self._estimate)
+        header += [f"target{axis}" for axis in ("", *further) if self._has_truth]
+        header += ["tag"] * plan.search.has_tags
+        self._extend("estimates.jsonl", "", lambda t: as_text(self._record.estimates(t)))
         self._extend("rounds.csv", ",".join(header) + "\n", self._rows)
 
     def _extend(self, name: str, header: str, text_of: Callable[[int], str]) -> None:
@@ -63,22 +61,23 @@ class Feeds:
                 file.write(text_of(round).encode(errors="replace"))
         self._written[name] = last
 
-    def _estimate(self, round: int) -> str:
-        reports, time = self._record.reports(round), self._record.clock.time(round)
-        return estimate_line(time, progress(round, reports, False)) if reports else ""
-
     def _rows(self, t: int) -> str:
-        plan, text = self._plan, io.StringIO()
-        target: Any = ()
-        if plan.target is not None:
-            known = plan.motion.is_known(t)
-            target = Scene.of(plan).target_at(t) if known else [None] * plan.search.dimensions
-        for i, report in self._record.reports(t).items():
+        tagged = self._plan.search.has_tags
+        tags = [line["tag"] for line in self._record.estimates(t)] if tagged else [""]
+        return "".join(self._rows_of(tag, t) for tag in tags)
+
+    def _rows_of(self, tag: str, t: int) -> str:
+        record, text = of_tag(self._record, tag), io.StringIO()
+        plan, name = record.plan, [spreadsheet_safe(tag)] if tag else []
+        target: Any = [None] * plan.search.dimensions * self._has_truth
+        if plan.target is not None and plan.motion.is_known(t):
+            target = Scene.of(plan).target_at(t)
+        for i, report in record.reports(t).items():
             first, *further = report.sides
             answer = None if report.answer is None else int(report.answer)
             row = [t, spreadsheet_safe(plan.agents[i].id), report.query, answer, *first]
             row += [len(report.heard), round(self._record.clock.time(t), 6), report.number]
-            csv.writer(text, lineterminator="\n").writerow(chain(row, *further, target))
+            csv.writer(text, lineterminator="\n").writerow(chain(row, *further, target, name))
         return text.getvalue()
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from bisectnet.protocol.messages import Lapse, Report
+from bisectnet.protocol.messages import Report
+from bisectnet.record.estimates import Line
 from bisectnet.record.progress import Progress
 
 
@@ -28,6 +29,12 @@ class Ended(NamedTuple):
         return f"{self.verdict:<4} at {self.value}  ({how})"
 
 
+class Estimates(NamedTuple):
+    """A round's lines of estimates.jsonl, in a run with sensors. It comes before its Progress."""
+
+    lines: list[Line]
+
+
 class Likeliest(NamedTuple):
     """In a search of integers or labels with real answers, as one agent sees it."""
 
@@ -42,4 +49,4 @@ def likeliest(reports: Mapping[int, Report]) -> Likeliest | None:
     return None
 
 
-News = Progress | Began | Ended | Likeliest | Lapse | str  # a text is a remark for the user
+News = Progress | Began | Ended | Likeliest | Estimates | str  # a text is a remark for the user

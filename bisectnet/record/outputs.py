@@ -21,6 +21,7 @@ from bisectnet.record.checks.expectations import expectations
 from bisectnet.record.culprits import culprits
 from bisectnet.record.database import Record
 from bisectnet.record.feeds import Feeds
+from bisectnet.record.one_tag import of_tag
 from bisectnet.record.output_folder import replacing, spreadsheet_safe
 from bisectnet.record.progress import Value, along_axes, as_value, at_worst, progress
 from bisectnet.wording.price import price
@@ -115,7 +116,9 @@ def summarize(record: Record) -> dict[str, Any]:
     summary: dict[str, Any] = {"status": status or "interrupted", "rounds": rounds}
     if reason:
         summary["reason"] = reason
-    values = progress(rounds, last, space.discrete)[1:4] if last else ()
+    values = (
+        progress(rounds, last, space.discrete)[1:4] if last and not plan.search.has_tags else ()
+    )
     summary |= dict.fromkeys(("estimate", "low", "high"))
     for key, value in zip(("estimate", "low", "high"), values, strict=False):
         summary[key] = as_value([number(x) for x in along_axes(value)])
@@ -132,11 +135,15 @@ def summarize(record: Record) -> dict[str, Any]:
     sums = record.sums()
     if plan.follows_target:
         summary["tracking"] = sums.tracking() if sums else tracking_score(record)
+    if plan.search.has_tags:
+        summary["tags"] = {line["tag"]: _tag(record, line) for line in record.estimates(rounds)}
+    elif plan.search.sensors:
+        summary["presence"] = next(iter(record.estimates(rounds)), None)
     agents = {}
     for index, agent in enumerate(plan.agents):
         entry: dict[str, Any] = dict.fromkeys(_ESTIMATES)
         found = unfolded(findings.get(index, {}))["findings"]
-        if report := last.get(index) or record.last_report(index):
+        if not plan.search.has_tags and (report := last.get(index) or record.last_report(index)):
             columns = zip(*report.sides, strict=True)
             entry = dict(zip(_ESTIMATES, map(as_value, columns), strict=True))
         agents[agent.id] = entry | {"alive": index in last} | ({"findings": found} if found else {})
@@ -164,6 +171,15 @@ def summarize(record: Record) -> dict[str, Any]:
         "seconds": {"startup": float(record.get("startup_seconds") or 0), "rounds": seconds},
         "agents": agents,
     }
+
+
+def _tag(record: Record, line: dict[str, Any]) -> dict[str, Any]:
+    """Its last line, with its score and its true place if those are known."""
+    own = of_tag(record, line["tag"])
+    entry = line | {"tracking": (sums := own.sums()) and sums.tracking()}
+    if own.plan.target is not None:
+        entry["target"] = list(Scene.of(own.plan).target_at(record.rounds))
+    return entry
 
 
 def _totals(record: Record) -> tuple[int, int, float]:

@@ -2,14 +2,14 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from bisectnet.plan.resolved import Plan
-from bisectnet.plan.scene import Scene
+from bisectnet.plan.scene import Scene, following
 from bisectnet.protocol.messages import Report
 from bisectnet.record.boxes import Score
 
@@ -47,6 +47,18 @@ class Sums(Score):
         if target and reports:
             boxes = np.array([[report.sides for _, report in sorted(reports.items())]])
             self.count(round, boxes - np.array(target)[:, None])
+
+
+def scored_tags(
+    plan: Plan, time: float, reports: Mapping[int, Report]
+) -> Iterator[tuple[str, Plan, dict[int, Report]]]:
+    """The plan and the reports of each tag with a truth. One that comes late has time to settle."""
+    each = {i: report.by_tag for i, report in reports.items()}
+    for name in (motion.tag for _, motion in plan.motion.tags):
+        own = {i: tags[name] for i, tags in each.items() if name in tags}
+        since = min((tag.since for tag in own.values()), default=time)
+        if own and not (since > SETTLING_SECONDS > time - since):
+            yield name, following(plan, name), {i: reports[i].of_tag(tag) for i, tag in own.items()}
 
 
 def scored_target(plan: Plan, round: int) -> tuple[float, ...] | None:

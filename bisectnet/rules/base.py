@@ -11,6 +11,7 @@ from bisectnet.inference.estimator import Estimator, Turn, Unsupported
 from bisectnet.inference.evidence import NUMBER, UNTESTABLE, Row
 from bisectnet.plan.clock import Clock
 from bisectnet.plan.space import Space
+from bisectnet.plan.tags import TagAnswers
 
 
 class Observation(NamedTuple):
@@ -26,16 +27,22 @@ class Observation(NamedTuple):
         """The reading or measurement, if one came. It is no field, so four values still unpack."""
         return getattr(self, "_number", None)
 
-    def with_number(self, number: float | None) -> "Observation":
-        if number is None:
+    @property
+    def tags(self) -> TagAnswers:
+        """Internal: a rule sees each tag's answer as an observation of its own."""
+        return getattr(self, "_tags", ())
+
+    def with_number(self, number: float | None, tags: TagAnswers = ()) -> "Observation":
+        if number is None and not tags:
             return self
         other = _Numbered(*self)
-        other._number = number
+        other._number, other._tags = number, tags
         return other
 
 
 class _Numbered(Observation):
-    _number: float
+    _number: float | None
+    _tags: TagAnswers
 
 
 @dataclass(frozen=True)

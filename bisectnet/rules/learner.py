@@ -2,7 +2,8 @@
 
 Live agents, the simulator and replays of a record all drive their rule through this class. It
 keeps one rule and one estimator for each subject, hands each round to the right ones, and lets the
-target move between rounds. plan/axes.py says whose turn it is.
+target move between rounds. plan/axes.py says whose turn it is. Tags are subjects that all step in
+each round; tags.py keeps them, and the one subject here then stays at the prior.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,9 +16,11 @@ from bisectnet.plan.axes import axis_asked, staggered
 from bisectnet.plan.clock import Clock
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import Estimate, Space
+from bisectnet.plan.tags import TagQuestions, TagReport
 from bisectnet.rules.base import Observation, Rule, as_rows
 from bisectnet.rules.findings import combined
 from bisectnet.rules.runner import RuleRunner
+from bisectnet.rules.tags import Tags
 
 _KEPT_LAPSES = 512  # as many as the rounds for which relay keeps answers
 _RECALLED_ANSWERS = 500  # of a moving target, after a restart; each costs a blur
@@ -32,6 +35,7 @@ class Learner:
         self.clock = Clock(common.timing.period, _KEPT_LAPSES)
         estimators = enumerate(estimators_for(config))
         self.subjects = [RuleRunner(config, each, k, self.clock) for k, each in estimators]
+        self.tags = Tags(config, self.clock, self.subjects[0]) if common.search.has_tags else None
         self._several = len(self.subjects) > 1
         self._all_step = self._several and staggered(common.rule, common.timing.lockstep)
         self._asked = self.subjects[self._subject_in(1)]
@@ -69,6 +73,9 @@ class Learner:
         self.begin(round, range(self._common.size))
         return self._asked.query(Turn(self._turn(round), self._index, self._common.size))
 
+    def tag_questions(self, round: int) -> TagQuestions:
+        return self.tags.questions(round) if self.tags else ()
+
     def query_beside(
         self, round: int, askers: Sequence[int], in_flight: Sequence[tuple[int, int, float]]
     ) -> float:
@@ -93,6 +100,8 @@ class Learner:
     def publish(self, own: Observation) -> Any:
         """The message for the neighbours, or None if there is nothing worth hearing."""
         self._reach(own.round)
+        if self.tags:
+            return self.tags.publish(own)
         if not self._several:
             return self._asked.publish(own)
         if self._all_step:
@@ -101,6 +110,8 @@ class Learner:
 
     def parse(self, payload: Any, round: int) -> Any:
         """A neighbour's message of any round, checked. It raises if the message is not sound."""
+        if self.tags:
+            return self.tags.parse(payload, round)
         if not self._several:
             return self._asked.rule.parse(payload, round)
         if not self._all_step:
@@ -114,7 +125,9 @@ class Learner:
 
     def update(self, own: Observation, heard: Mapping[int, Any]) -> None:
         self._reach(own.round)
-        if not self._several:
+        if self.tags:
+            self.tags.update(own, heard)
+        elif not self._several:
             self._asked.update(own, heard)
         elif self._all_step:
             for k, subject in enumerate(self.subjects):
@@ -156,7 +169,18 @@ class Learner:
             box, found = [sides[0] for sides, _ in each], combined([found for _, found in each])
             own = box[self.subjects.index(self._asked)]
         sides = tuple(tuple(map(float, side)) for side in box) if len(box) > 1 else ()
-        return own._asdict() | {"findings": found, "box": sides}
+        tags: tuple[TagReport, ...] = ()
+        if self.tags:
+            tags, found = self.tags.report()
+        elif self._common.search.rooms:
+            tags = (TagReport("", self.estimator.rooms()),)
+        return own._asdict() | {"findings": found, "box": sides, "tags": tags}
+
+    def has_reported(self, median: float, tags: Iterable[TagReport]) -> bool:
+        """Whether it now has these recorded medians, to rounding."""
+        if not self.tags:
+            return self.estimator.has_median(median)
+        return all(self.tags.runner(t.tag).estimator.has_median(t.box[0][0]) for t in tags)
 
     def at_worst(
         self, own: Observation, in_flight: Sequence[tuple[int, int, float]]
@@ -181,7 +205,7 @@ class Learner:
     def _reach(self, round: int) -> None:
         if round > self._round:
             period = round + self.clock.lost(round)
-            for subject in self.subjects:
+            for subject in () if self.tags else self.subjects:
                 subject.reach(round, period - self._period)
             self._round, self._period = round, period
             if self._several and self._common.timing.lockstep:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter
 
 from bisectnet.plan.resolved import (
+    AWAY_SECONDS,
     MAX_AGENTS,
     MAX_CELLS,
     MIN_CELLS,
@@ -19,6 +20,7 @@ from bisectnet.plan.resolved import (
 )
 
 MAX_ROUNDS = 10**9
+MOST_TAGS = 1000
 CODE = re.compile(r"\w+(\.\w+)*:\w+")  # how a scenario names the user's own code
 _STRICT = ConfigDict(strict=True, allow_inf_nan=False)
 _NUMBER, _NUMBERS = TypeAdapter(float, config=_STRICT), TypeAdapter(list[float], config=_STRICT)
@@ -109,6 +111,10 @@ class SearchTable(StrictTable):
     high: End | None = None
     drift: Drift = 0.0
     speed: Size = 0.0
+    tags: Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    most_tags: Annotated[Whole, Field(ge=1, le=MOST_TAGS)] = 32
+    rooms: Name | None = None
+    away: Seconds = AWAY_SECONDS
     labels: str | list[Name] | None = None
     git: str | None = None
     paths: Annotated[list[Name], BeforeValidator(_listed)] = []

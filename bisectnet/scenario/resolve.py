@@ -76,6 +76,8 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     target, motion = resolve_scene(scenario, search, agents, folder, warnings)
     if sensing.truth.track:
         target, motion = sensing.truth.track[0], sensing.truth
+    elif sensing.truth.tags:
+        motion = sensing.truth
     live = agents[0].source.kind == "stream"
     plan = Plan(
         agents=agents,

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from bisectnet.errors import InputError, concerning
+from bisectnet.plan.draws import derive
 from bisectnet.plan.resolved import AgentPlan, Motion, Point, Search
 from bisectnet.plan.scene import draw_target
 from bisectnet.scenario.model import OracleTable, Scenario
@@ -26,6 +28,8 @@ def resolve_scene(
         return None, Motion()
     if table.sensing_range is not None:
         _check_sensors(simulated, search, warnings)
+    if search.has_tags:
+        return None, _of_tags(table, search, scenario.seed)
     motion = _motion(table, search, folder, warnings)
     if motion.moves and not (search.drift or search.speed):
         warnings.append(
@@ -41,6 +45,23 @@ def resolve_scene(
     if table.target is None:
         return draw_target(search, scenario.seed), motion
     return resolve_target(table.target, search), motion
+
+
+def _of_tags(table: OracleTable, search: Search, seed: int) -> Motion:
+    starts = table.target or {}
+    if not search.tags:
+        raise InputError('search.tags = "all": simulated sensors need a list of the tags; give one')
+    if table.track or type(starts) is not dict or starts.keys() - {*search.tags}:
+        raise InputError(
+            f"oracle.{'track' if table.track else 'target'}: simulated tags wander, each from its"
+            f' own start; give any start by name, as in target = {{ "{search.tags[0]}" = [1, 2] }}'
+        )
+    tags: list[Any] = []
+    for tag in search.tags:
+        drawn = draw_target(search, derive(seed, f"tag {tag}"))
+        start = resolve_target(starts[tag], search) if tag in starts else drawn
+        tags.append((start, Motion(speed=search.speed, tag=tag)))
+    return Motion(tags=tuple(tags))
 
 
 def _motion(table: OracleTable, search: Search, folder: Path, warnings: list[str]) -> Motion:

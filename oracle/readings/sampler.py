@@ -1,5 +1,6 @@
 """The oracle's worker for sensors: it looks up a round's reading, and answers from that."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.protocol.messages import Answer
 
 from .misfits import Misfits, possible_readings
+from .newcomers import Newcomers
 from .simulated import SimulatedReadings
 from .supply import Supply
 
@@ -19,20 +21,25 @@ class Playback(Supply):
     def __init__(self, config: OracleConfig) -> None:
         from bisectnet.scenario.readings.files import read_recording  # agents are spared pydantic
 
-        source, clients = config.clients[0].source, config.clients
+        source = config.clients[0].source
         path = Path(config.common.folder, source.readings)
         kinds = [sensor.kind for sensor in config.common.search.sensors]
-        recording = read_recording(path, config.sensor_ids, [], kinds)
+        recording = read_recording(
+            path, config.sensor_ids, [], kinds, config.common.search.wanted_tags
+        )
         if recording.digest != source.digest:
             raise InputError(
                 f"oracle.readings: {path} has changed since this run began; put it back as it"
                 " was, or start a new run"
             )
-        period = config.common.timing.period
-        self._latest = {c.index: recording.latest(c.index, period) for c in clients}
+        rounds = recording.rounds(config.common.timing.period)
+        columns = recording.sensors, rounds, recording.tags, recording.values
+        self._latest: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
+        for sensor, round, tag, value in zip(*(column.tolist() for column in columns), strict=True):
+            self._latest[sensor, round][tag] = value
 
-    def reading(self, agent: int, round: int) -> float | None:
-        return self._latest[agent].get(round)
+    def readings(self, agent: int, round: int) -> dict[str, float]:
+        return self._latest.get((agent, round), {})
 
 
 def open_supply(config: OracleConfig, say: Callable[[str], None]) -> Supply:
@@ -62,18 +69,29 @@ class Sampler(Worker):
         plans, folder = config.common.search.sensors, config.common.folder
         self._sensors = {c.index: Instrument(plans[c.index], folder) for c in config.clients}
         self._misfits = Misfits(self._sensors, config, say)
-        self._supply = open_supply(config, say)
+        self._supply, self._newcomers = open_supply(config, say), Newcomers(config.common)
         self._supply.start()
 
     def perform(self, job: Job) -> list[Outcome]:
         assert isinstance(job, Measure)
-        sensor, reading = self._sensors[job.agent], self._supply.reading(job.agent, job.round)
-        if reading is None:
+        sensor, readings = self._sensors[job.agent], self._supply.readings(job.agent, job.round)
+        if not readings:
             complaint = self._supply.complaint(job.agent)
             return [Measured(job, Answer(None, untestable=False), complaint=complaint)]
-        self._misfits.note(job.agent, reading)
-        answer = Answer(bool(sensor.wrapped(reading - job.query) <= 0), untestable=False)
-        return [Measured(job, answer, number=reading if sensor.plan.answer == "reading" else None)]
+        asked = dict(job.tags)
+
+        def answer(tag: str) -> tuple[float, bool, float | None]:
+            query, reading = asked.get(tag, job.query), readings[tag]
+            yes = bool(sensor.wrapped(reading - query) <= 0)
+            return query, yes, reading if sensor.plan.answer == "reading" else None
+
+        self._misfits.note(job.agent, readings[first := min(readings)])
+        _, yes, number = answer(first)
+        if not first:
+            return [Measured(job, Answer(yes, untestable=False), number=number)]
+        stays = self._newcomers.stays(job.round, readings, asked)
+        tags = tuple((tag, *answer(tag), stay) for tag, stay in sorted(stays.items()))
+        return [Measured(job, Answer(yes, untestable=False), tags=tags)]
 
     def close(self) -> None:
         self._supply.close()

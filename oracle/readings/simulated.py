@@ -18,17 +18,20 @@ class SimulatedReadings(Supply):
     def __init__(self, config: OracleConfig) -> None:
         common = config.common
         self._sensors = [Instrument(plan, common.folder) for plan in common.search.sensors]
-        self._scene, self._seed = Scene.of(config), config.seed
-        self._period = common.timing.period * self._scene.moves  # at rest, errors stay as they are
+        self._scenes = {tag: Scene.of(config, tag) for tag in common.search.tags or [""]}
+        self._period = common.timing.period
 
-    def reading(self, agent: int, round: int) -> float:
-        sensor, seed = self._sensors[agent], self._seed
-        plan = sensor.plan
+    def readings(self, agent: int, round: int) -> dict[str, float]:
+        return {tag: self._reading(agent, round, scene) for tag, scene in self._scenes.items()}
+
+    def _reading(self, agent: int, round: int, scene: Scene) -> float:
+        sensor, seed = self._sensors[agent], scene.seed
+        plan, period = sensor.plan, self._period * scene.moves  # at rest, errors stay as they are
 
         def lasting(purpose: str, key: int) -> float:
-            return level(round * self._period, plan.persistence, seed, purpose, key)
+            return level(round * period, plan.persistence, seed, purpose, key)
 
-        target = self._scene.target_at(round)
+        target = scene.target_at(round)
         place = [x + plan.sway * lasting("sway", k) for k, x in enumerate(target)]
         value = sensor.expected(np.array([[*place, plan.height][:3]])).item()
         value += plan.bias * lasting("bias", agent)

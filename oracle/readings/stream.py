@@ -41,9 +41,6 @@ class LiveStreams(Supply):
         for stream in self._streams:
             stream.start()
 
-    def reading(self, agent: int, round: int) -> float | None:
-        return self.readings(agent, round).get("")
-
     def readings(self, agent: int, round: int) -> dict[str, float]:
         return self._of[agent].take(agent, _FRESH_PERIODS * self._period)
 

@@ -6,11 +6,10 @@ class Supply:
         """Begin to listen, if there is anything to listen to."""
 
     def reading(self, agent: int, round: int) -> float | None:
-        """The sensor's latest in this round's period, at once."""
-        raise NotImplementedError
+        return self.readings(agent, round).get("")
 
     def readings(self, agent: int, round: int) -> dict[str, float]:
-        """The same of each tag, in a run with tags."""
+        """The sensor's latest of each tag in this round's period, at once; without tags, of ""."""
         raise NotImplementedError
 
     def complaint(self, agent: int) -> str:

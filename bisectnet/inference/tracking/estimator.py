@@ -48,6 +48,9 @@ class TrackingEstimator(Estimator[ParticleBelief]):
     def box(self) -> Sequence[Estimate]:
         return self._filter.box
 
+    def rooms(self) -> dict[str, float]:
+        return self._filter.model.rooms.probabilities(self._filter.targets, self._filter.weights)
+
     def report(self) -> Assessment:
         return Assessment(self.box(), Findings(misfit=self._filter.health[self._sensor].is_suspect))
 

@@ -25,6 +25,7 @@ from .health import Health, target_is_lost
 from .measurement import MeasurementModel, likelihood, tempering
 from .motion import MotionModel
 from .resampling import effective_sample_size, quantile, resample, systematic
+from .rooms import Rooms
 from .sensors import Instrument
 
 _PARTICLES = 2048  # trades time against Monte Carlo error; set by hand, on the recordings
@@ -37,7 +38,7 @@ class StateSpaceModel:
 
     def __init__(self, common: Common) -> None:
         self.common, plans = common, common.search.sensors
-        self.motion = MotionModel(common.search)
+        self.motion, self.rooms = MotionModel(common.search), Rooms(common.search)
         self.measurement = MeasurementModel([Instrument(plan, common.folder) for plan in plans])
         self.count = _PARTICLES // 2 if len(plans) > _MANY_SENSORS else _PARTICLES
         d, sway = self.motion.dimensions, max(plan.sway for plan in plans)
@@ -59,7 +60,7 @@ class StateSpaceModel:
         sensors, biases = self.measurement.loadings.shape
         states = self.motion.prior(self.count, self.random(1, 0))
         particles = np.vstack((states, np.zeros((biases, self.count))))
-        weights = np.full(self.count, 1 / self.count)
+        weights = self.rooms.weighed(particles[self.positions], np.full(self.count, 1 / self.count))
         return ParticleFilter(self, 1, particles, weights, np.eye(biases), (Health(),) * sensors)
 
 
@@ -147,6 +148,7 @@ class ParticleFilter:
         if motion.speed:  # the biases of a target at rest stay as they are
             seconds = periods * model.common.timing.period
             motion.move(particles, weights, seconds, random)
+            weights = model.rooms.weighed(particles[model.positions], weights, seconds)
             covariance = model.measurement.predict(particles[model.biases], covariance, seconds)
         return type(self)(model, period, particles, weights, covariance, health, lost_in)
 

@@ -15,14 +15,16 @@ from .faults import unstruck_faults
 from .finding import Finding
 from .links import late_links
 from .sensors import outside_range, silent_sensors, suspect_sensors
+from .tags import for_each_tag, unheard_tags
 
 CHECKS: tuple[Callable[[Record], Iterable[Finding]], ...] = (
-    split,
+    for_each_tag(split),
     late_links,
     unstruck_faults,
     silent_sensors,
-    outside_range,
-    suspect_sensors,
+    for_each_tag(outside_range),
+    for_each_tag(suspect_sensors),
+    unheard_tags,
 )
 
 

@@ -1,7 +1,7 @@
 """What a check finds."""
 
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
 
@@ -12,10 +12,11 @@ class Finding:
     check: ClassVar[str]
     text: str  # for the user
     agents: list[str]  # the ids of those that it concerns
+    tag: str = field(default="", kw_only=True)  # if it concerns only one
 
     def subjects(self) -> set[Hashable]:
         """What a live run says once, for as long as it holds."""
-        return {(self.check, agent) for agent in self.agents} or {self.check}
+        return {(self.check, self.tag, agent) for agent in self.agents or [""]}
 
     def as_data(self) -> dict[str, Any]:
-        return {"check": self.check} | asdict(self)
+        return {"check": self.check} | {k: v for k, v in asdict(self).items() if v or k != "tag"}

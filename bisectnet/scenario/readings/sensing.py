@@ -7,21 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bisectnet.belief import Floats
 from bisectnet.errors import InputError, concerning
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import AT_REST, AgentPlan, Motion, Search, Source
 from bisectnet.scenario.faults import agent_index
 from bisectnet.scenario.graph.build import Graph
 from bisectnet.scenario.graph.positions import IN_DEGREES
-from bisectnet.scenario.model import MAX_ROUNDS, AgentTable, Scenario, SourceTable, StrictTable
+from bisectnet.scenario.model import (
+    MAX_ROUNDS,
+    MOST_TAGS,
+    AgentTable,
+    Scenario,
+    SourceTable,
+    StrictTable,
+)
 from bisectnet.scenario.track import MAX_TRACK_ROUNDS
 
 from .files import Recording, read_recording, read_truth
+from .rooms import read_rooms
 from .sensors import resolve_sensors
 
 # With sensors, these are the only keys of their tables that mean anything.
 _TAKES = {
-    "search": {"space", "low", "high", "speed"},
+    "search": {"space", "low", "high", "speed", "tags", "most_tags", "rooms", "away"},
     "oracle": {"simulated", "readings", "truth", "stream", "target", "track"},
     "agent": {"self_reliance", "service", "oracle", "sensor"},
     "source": {"simulated", "stream"},
@@ -53,6 +62,8 @@ def has_sensors(scenario: Scenario) -> bool:
         }
         needs |= {"search.speed": scenario.search.speed}
         needs |= {"timing.period": scenario.timing.period and not scenario.network.trace}
+        given = scenario.search.model_fields_set & {"tags", "most_tags", "rooms", "away"}
+        needs |= {f"search.{key}": True for key in sorted(given)}
         for key in filter(needs.get, needs):
             raise InputError(f'{key}: it is for sensors; add a table such as sensor.kind = "range"')
         return False
@@ -95,6 +106,12 @@ def resolve_sensing(
     sensors = resolve_sensors(scenario, tables, graph, search.dimensions, str(folder), warnings)
     _refuse_degrees(search, graph)
     search = replace(search, sensors=sensors, speed=scenario.search.speed)
+    search = _with_tags(scenario, replace(search, away=scenario.search.away))
+    if scenario.search.rooms:
+        with concerning("search.rooms"):
+            search = replace(
+                search, rooms=read_rooms(folder / scenario.search.rooms, search, warnings)
+            )
     streams = [_stream(scenario, tables, name) for name in ids]
     if oracle.readings is None:
         if oracle.truth is not None:
@@ -110,7 +127,9 @@ def resolve_sensing(
         raise InputError("oracle: give one source of readings: a recording, a stream or none")
     with concerning("oracle.readings"):
         kinds = [sensor.kind for sensor in sensors]
-        recording = read_recording(folder / oracle.readings, ids, warnings, kinds)
+        recording = read_recording(
+            folder / oracle.readings, ids, warnings, kinds, search.wanted_tags
+        )
     period = scenario.timing.period or recording.usual_gap()
     length = _length(recording, period, oracle.readings, warnings)
     source = Source("recording", readings=oracle.readings, digest=recording.digest)
@@ -121,6 +140,19 @@ def resolve_sensing(
     with concerning("oracle.truth"):
         truth = _truth(folder / oracle.truth, search, recording.start(period), period, warnings)
     return sensing._replace(truth=truth)
+
+
+def _with_tags(scenario: Scenario, search: Search) -> Search:
+    tags = scenario.search.tags or []
+    if tags != ["all"] and "most_tags" in scenario.search.model_fields_set:
+        raise InputError('search.most_tags: it is for search.tags = "all"; remove it')
+    if tags and scenario.stop.tolerance is not None:
+        raise InputError("stop.tolerance: a run with tags ends by stop.rounds alone; remove it")
+    if tags == ["all"]:
+        return replace(search, most_tags=scenario.search.most_tags)
+    if len({*tags}) < len(tags) or len(tags) > MOST_TAGS or not "".join(tags).isprintable():
+        raise InputError(f"search.tags: name each tag once, in plain text, and {MOST_TAGS} at most")
+    return replace(search, tags=tuple(tags))
 
 
 def _refuse_degrees(search: Search, graph: Graph) -> None:
@@ -163,8 +195,28 @@ def _length(recording: Recording, period: float, name: str, warnings: list[str])
 
 
 def _truth(path: Path, search: Search, start: float, period: float, warnings: list[str]) -> Motion:
+    each = read_truth(path, search.dimensions, warnings, search.wanted_tags)
+    if not search.has_tags:
+        return _track(path, *each[""], search, start, period, warnings)
+    if not each.keys() - {""}:
+        warnings.append(f"{path.name} names none of the tags, so none is scored; add a tag column")
+    tracks = {
+        t: _track(path, *own, search, start, period, warnings) for t, own in each.items() if t
+    }
+    warnings[:] = dict.fromkeys(warnings)
+    return Motion(tags=tuple((own.track[0], replace(own, tag=t)) for t, own in tracks.items()))
+
+
+def _track(
+    path: Path,
+    times: Floats,
+    axes: Floats,
+    search: Search,
+    start: float,
+    period: float,
+    warnings: list[str],
+) -> Motion:
     """Where the target was at the end of each round, as far as the file knows to within one."""
-    times, axes = read_truth(path, search.dimensions, warnings)[""]
     first, last = (times[0] - start) / period, (times[-1] - start) / period + 1
     if len(times) == 1 and not search.speed:  # it stays there
         return Motion(track=(tuple(axes[:, 0].tolist()),))

@@ -1,0 +1,42 @@
+"""Checks on a run with tags."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from bisectnet.record.database import Record
+from bisectnet.record.one_tag import of_tag
+from bisectnet.wording.values import listed
+
+from .finding import Finding
+
+Check = Callable[[Record], Iterable[Finding]]
+
+
+@dataclass(frozen=True)
+class UnheardTags(Finding):
+    check = "unheard_tags"
+    tags: list[str]
+
+
+def for_each_tag(check: Check) -> Check:
+    """A check on one target, made on each tag that is not away."""
+
+    def checked(record: Record) -> Iterable[Finding]:
+        if not record.plan.search.has_tags:
+            return check(record)
+        return [
+            replace(found, text=f"for {line['tag']}, {found.text}", tag=line["tag"])
+            for line in record.estimates(record.rounds)
+            if line["estimate"] and not line["away"]
+            for found in check(of_tag(record, line["tag"]))
+        ]
+
+    return checked
+
+
+def unheard_tags(record: Record) -> Iterator[UnheardTags]:
+    lines, ended = record.plan.search.tags and record.estimates(record.rounds), record.get("status")
+    never = [line for line in lines or () if line["last_heard"] is None]
+    if tags := [line["tag"] for line in never if ended or line["away"]]:
+        text = f"no sensor has heard {listed(tags, 'tag')}; check search.tags against the readings"
+        yield UnheardTags(text, [], tags)
