@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from functools import lru_cache
 from statistics import NormalDist
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.draws import derive, uniform
@@ -14,7 +14,7 @@ from bisectnet.plan.sensing import STEADY_SECONDS
 from bisectnet.plan.space import space_of
 from bisectnet.plan.waves import travelled
 
-T = TypeVar("T", Plan, OracleConfig)
+T = TypeVar("T", bound=Plan | OracleConfig)
 
 
 def draw_target(search: Search, seed: int) -> float | Point:
@@ -35,7 +35,7 @@ def following(plan: Plan, tag: str) -> Plan:
 def _with_truth_of(given: T, tag: str) -> T:
     own = (truth for truth in given.motion.tags if truth[1].tag == tag)
     target, motion = next(own, (None, AT_REST))
-    return replace(given, target=target, motion=motion)
+    return cast(T, replace(cast(Any, given), target=target, motion=motion))
 
 
 class Scene:

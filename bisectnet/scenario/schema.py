@@ -86,7 +86,7 @@ _CHECKED_LATER = {
     "SensorTable.kind": _either({"enum": list(KINDS)}, _CODE, _NULL),
     "python": _either(_CODE, _NULL),
     "known": _either(_TEXT, _list(_either(_TEXT, _list({}, 2)), 0)),
-    "target": {"type": ["number", "string", "array", "null"]},
+    "target": {"type": ["number", "string", "array", "object", "null"]},
 }
 # Tables that may be null say so themselves, so that an editor can point at a mistake inside them.
 _OPTIONAL = ("SensorTable", "SourceTable", "PriorTable", "AxisPriorTable")

@@ -21,7 +21,8 @@ _FORM = "give a GeoJSON FeatureCollection of polygons, each with a `name` among 
 
 def read_rooms(path: Path, search: Search, warnings: list[str]) -> tuple[Room, ...]:
     """Those in the range, the smallest first. A search of the plane takes the target's floor."""
-    text, rooms, height = read_text(path, remedy="save it as UTF-8", warnings=warnings), [], 0.0
+    text = read_text(path, remedy="save it as UTF-8", warnings=warnings)
+    rooms: list[Room] = []
     with concerning(str(path)):
         try:
             whole = json.loads(text)
