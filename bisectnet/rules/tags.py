@@ -86,14 +86,12 @@ class Tags:
             reports.append(TagReport(name, rooms, sides, tag.since, tag.heard, *asked))
             if isinstance(own := found[name].get("warnings"), list):
                 warnings += [f"for {name}, {text}" for text in own]
-        if self._crowded:
-            warnings.append(
-                f"more than {self._limit} tags were about at once, and those that came last were"
-                " not followed; raise search.most_tags, or list the tags that you want"
-            )
-        findings = {"tags": {k: own for k, own in found.items() if own}, "warnings": warnings}
+        findings: dict[str, Any] = {
+            "tags": {k: own for k, own in found.items() if own},
+            "warnings": warnings,
+        }
         stops = [f"for {name}, {own['stop']}" for name, own in found.items() if "stop" in own]
-        findings["stop"] = stops and stops[0]
+        findings |= {"stop": stops and stops[0], "crowded": self._crowded}
         return tuple(reports), {key: value for key, value in findings.items() if value}
 
     def _publish(self, tag: _Tag, runner: RuleRunner) -> Any:

@@ -110,7 +110,8 @@ def test_a_run_without_tags_says_when_its_target_is_away(room):
     assert lines[35]["last_heard"] == 3 and "tag" not in lines[35]
 
 
-@pytest.mark.parametrize("rule", ["relay", pytest.param("linear", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("rule", ["relay", "linear"])
 def test_passing_phones_neither_oust_a_tag_nor_keep_one_out(room, rule):
     def about(t, sensor):
         phones = {f"once {t} {sensor} {k}": (5, 5) for k in range(10)}

@@ -15,7 +15,7 @@ from .faults import unstruck_faults
 from .finding import Finding
 from .links import late_links
 from .sensors import outside_range, silent_sensors, suspect_sensors
-from .tags import for_each_tag, unheard_tags
+from .tags import crowded_tags, for_each_tag, unheard_tags
 
 CHECKS: tuple[Callable[[Record], Iterable[Finding]], ...] = (
     for_each_tag(split),
@@ -25,6 +25,7 @@ CHECKS: tuple[Callable[[Record], Iterable[Finding]], ...] = (
     for_each_tag(outside_range),
     for_each_tag(suspect_sensors),
     unheard_tags,
+    crowded_tags,
 )
 
 

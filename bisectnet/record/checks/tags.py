@@ -18,6 +18,11 @@ class UnheardTags(Finding):
     tags: list[str]
 
 
+@dataclass(frozen=True)
+class CrowdedTags(Finding):
+    check = "crowded_tags"
+
+
 def for_each_tag(check: Check) -> Check:
     """A check on one target, made on each tag that is not away."""
 
@@ -40,3 +45,13 @@ def unheard_tags(record: Record) -> Iterator[UnheardTags]:
     if tags := [line["tag"] for line in never if ended or line["away"]]:
         text = f"no sensor has heard {listed(tags, 'tag')}; check search.tags against the readings"
         yield UnheardTags(text, [], tags)
+
+
+def crowded_tags(record: Record) -> Iterator[CrowdedTags]:
+    most = record.plan.search.most_tags
+    if most and any(found.get("crowded") for found in record.findings().values()):
+        text = (
+            f"more than {most} tags were about at once, and those that came last were not"
+            " followed; raise search.most_tags, or list the tags that you want"
+        )
+        yield CrowdedTags(text, [])
