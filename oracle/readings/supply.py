@@ -5,9 +5,6 @@ class Supply:
     def start(self) -> None:
         """Begin to listen, if there is anything to listen to."""
 
-    def reading(self, agent: int, round: int) -> float | None:
-        return self.readings(agent, round).get("")
-
     def readings(self, agent: int, round: int) -> dict[str, float]:
         """The sensor's latest of each tag in this round's period, at once; without tags, of ""."""
         raise NotImplementedError

@@ -25,8 +25,8 @@ from bisectnet.scenario import load_plan
 )
 def test_the_box_holds_the_target_after_an_outage(room, monkeypatch, rule, kind, seconds):
     class Live(Supply):
-        def reading(self, agent, round):
-            return math.dist([*room.places.values()][agent], room.circling(simulation.now))
+        def readings(self, agent, round):
+            return {"": math.dist([*room.places.values()][agent], room.circling(simulation.now))}
 
     def watch(news):
         if isinstance(news, Progress):

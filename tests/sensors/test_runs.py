@@ -53,6 +53,7 @@ def test_a_recording_is_tracked_scored_and_written_round_by_round(room, tmp_path
     ]
     assert math.sqrt(statistics.mean(errors)) == pytest.approx(score["rmse"])
     last = {"estimate": result.estimate, "low": result.low, "high": result.high}
+    last |= {"away": False, "last_heard": 15.0}
     assert lines(result.folder)[-1] == {"round": 30, "time": 15.0, "alive": 4} | last
 
 
@@ -199,7 +200,7 @@ def test_a_bundle_carries_the_recording_and_the_sensors_module(room, tmp_path, m
     monkeypatch.setenv(*handed.split("=", 1))
     _, config = from_environment(OracleConfig, ROLE_VARIABLE)
     playback = Playback(replace(config, common=replace(config.common, folder=str(code))))
-    assert playback.reading(0, 1) == pytest.approx(math.hypot(8, 4), abs=0.6)
+    assert playback.readings(0, 1)[""] == pytest.approx(math.hypot(8, 4), abs=0.6)
 
 
 @long

@@ -28,9 +28,10 @@ from .files import Recording, read_recording, read_truth
 from .rooms import read_rooms
 from .sensors import resolve_sensors
 
+_OF_TAGS = {"tags", "most_tags", "rooms", "away"}
 # With sensors, these are the only keys of their tables that mean anything.
 _TAKES = {
-    "search": {"space", "low", "high", "speed", "tags", "most_tags", "rooms", "away"},
+    "search": {"space", "low", "high", "speed", *_OF_TAGS},
     "oracle": {"simulated", "readings", "truth", "stream", "target", "track"},
     "agent": {"self_reliance", "service", "oracle", "sensor"},
     "source": {"simulated", "stream"},
@@ -62,7 +63,7 @@ def has_sensors(scenario: Scenario) -> bool:
         }
         needs |= {"search.speed": scenario.search.speed}
         needs |= {"timing.period": scenario.timing.period and not scenario.network.trace}
-        given = scenario.search.model_fields_set & {"tags", "most_tags", "rooms", "away"}
+        given = scenario.search.model_dump(exclude_defaults=True).keys() & _OF_TAGS
         needs |= {f"search.{key}": True for key in sorted(given)}
         for key in filter(needs.get, needs):
             raise InputError(f'{key}: it is for sensors; add a table such as sensor.kind = "range"')
@@ -144,7 +145,7 @@ def resolve_sensing(
 
 def _with_tags(scenario: Scenario, search: Search) -> Search:
     tags = scenario.search.tags or []
-    if tags != ["all"] and "most_tags" in scenario.search.model_fields_set:
+    if tags != ["all"] and "most_tags" in scenario.search.model_dump(exclude_defaults=True):
         raise InputError('search.most_tags: it is for search.tags = "all"; remove it')
     if tags and scenario.stop.tolerance is not None:
         raise InputError("stop.tolerance: a run with tags ends by stop.rounds alone; remove it")
