@@ -54,7 +54,7 @@ class Learner:
     @property
     def asleep(self) -> bool:
         """Whether the latest query is only a stand-in, which is not to be asked."""
-        return self._asked.asleep
+        return self._asked.asleep and (not self.tags or self.tags.all_asleep(self._round))
 
     @property
     def belief(self) -> Any:

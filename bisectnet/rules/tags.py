@@ -3,7 +3,7 @@
 A tag is known by its name everywhere, and travels with the times at which any sensor first and last
 heard it. Agents keep the earliest and the latest of those that reach them, so they come to agree on
 which tags are about, and on which to give up if there are too many. A tag that has long been
-unheard sleeps: it takes no work and is in no message, and its belief is moved on when it wakes.
+unheard is dormant: it takes no work and is in no message, and its belief is moved on when it is back.
 """
 
 import math
@@ -46,13 +46,17 @@ class Tags:
         return (name in self._tags and self._tags[name].runner) or self._blank
 
     def questions(self, round: int) -> TagQuestions:
-        return tuple((name, tag.own.query) for name, tag, _ in self._awake(round))
+        return tuple((name, tag.own.query) for name, tag, _ in self._followed(round))
+
+    def all_asleep(self, round: int) -> bool:
+        """Whether no tag's rule has a question."""
+        return all(runner.asleep for _, _, runner in self._followed(round))
 
     def publish(self, own: Observation) -> Any:
         self._take(own, {})
         return tuple(
             (name, tag.since, tag.heard, self._publish(tag, runner))
-            for name, tag, runner in self._awake(own.round)
+            for name, tag, runner in self._followed(own.round)
         )
 
     def parse(self, payload: Any, round: int) -> Parts:
@@ -69,16 +73,16 @@ class Tags:
 
     def update(self, own: Observation, heard: Mapping[int, Parts]) -> None:
         self._take(own, heard)
-        for name, tag, runner in self._awake(own.round):
+        for name, tag, runner in self._followed(own.round):
             if runner.rule.shares and tag.published < own.round:  # it is new since the message
                 self._publish(tag, runner)
             said = {j: parts[name][2] for j, parts in heard.items() if name in parts}
             runner.update(tag.own, {j: part for j, part in said.items() if part is not None})
 
     def report(self) -> tuple[tuple[TagReport, ...], dict[str, Any]]:
-        """Of each tag that is awake; and the agent's findings, with each tag's under "tags"."""
+        """Of each tag that is not dormant; and the agent's findings, with each tag's under "tags"."""
         reports, found, warnings = [], {}, []
-        for name, tag, runner in self._awake(self._round):
+        for name, tag, runner in self._followed(self._round):
             box, found[name] = runner.report()
             sides: Any = tuple(tuple(map(float, side)) for side in box)
             asked = tag.own.query, tag.own.answer, tag.own.number
@@ -112,22 +116,21 @@ class Tags:
             self._crowded |= not fading
             del self._tags[name]
         for name, query, answer, number, _ in own.tags:
-            if name in self._tags:
-                self._begin(name, own.round)
+            if name in self._tags and not self._begin(name, own.round).asleep:
                 self._tags[name].own = Observation(own.round, query, answer).with_number(number)
 
     def _rank(self, tag: _Tag, now: float) -> tuple[bool, bool, float]:
         """The first to go have been silent for longer than they stayed; then, the newest."""
         fading = now - tag.heard > min(tag.heard - tag.since, self._search.away)
-        return fading, self._sleeps(tag, now), tag.since
+        return fading, self._is_dormant(tag, now), tag.since
 
-    def _sleeps(self, tag: _Tag, now: float) -> bool:
+    def _is_dormant(self, tag: _Tag, now: float) -> bool:
         return now - tag.heard > self._search.away + self._lag
 
-    def _awake(self, round: int) -> Iterator[tuple[str, _Tag, RuleRunner]]:
+    def _followed(self, round: int) -> Iterator[tuple[str, _Tag, RuleRunner]]:
         self._round, now = round, self._clock.time(round)
         for name, tag in sorted(self._tags.items()):
-            if not self._sleeps(tag, now):
+            if not self._is_dormant(tag, now):
                 yield name, tag, self._begin(name, round)
 
     def _begin(self, name: str, round: int) -> RuleRunner:
