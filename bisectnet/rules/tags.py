@@ -3,7 +3,7 @@
 A tag is known by its name everywhere, and travels with the times at which any sensor first and last
 heard it. Agents keep the earliest and the latest of those that reach them, so they come to agree on
 which tags are about, and on which to give up if there are too many. A tag that has long been
-unheard is dormant: it takes no work and is in no message, and its belief is moved on when it is back.
+unheard is dormant: it takes no work and is in no message, and its belief catches up later.
 """
 
 import math
@@ -80,7 +80,7 @@ class Tags:
             runner.update(tag.own, {j: part for j, part in said.items() if part is not None})
 
     def report(self) -> tuple[tuple[TagReport, ...], dict[str, Any]]:
-        """Of each tag that is not dormant; and the agent's findings, with each tag's under "tags"."""
+        """Of each tag that it follows; and its findings, with those of each tag under "tags"."""
         reports, found, warnings = [], {}, []
         for name, tag, runner in self._followed(self._round):
             box, found[name] = runner.report()
