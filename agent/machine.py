@@ -6,6 +6,9 @@ has published. What it hears therefore depends on what was lost, not on who was 
 
 In lockstep the agent waits for its own answer too. With open questions it waits only until the
 coordinator's Cut, which says that someone has an answer, and its own goes into a later round.
+
+With no barrier there is no Open and no Close: own_time.py says when a round begins and ends, and a
+message that misses its round waits in the inbox for the next.
 """
 
 import math
@@ -13,7 +16,7 @@ from collections.abc import Collection
 from typing import Any
 
 from bisectnet.plan.roles import AgentConfig, oracle_node
-from bisectnet.protocol.machine import Event, Instruction, Log, Received, Send, Subscribed
+from bisectnet.protocol.machine import Event, Instruction, Log, Received, Send, Started, Subscribed
 from bisectnet.protocol.member import WHAT_TO_CHECK, Member
 from bisectnet.protocol.messages import (
     Answer,
@@ -29,24 +32,33 @@ from bisectnet.protocol.messages import (
     Pending,
     Poll,
     Proceed,
+    Receipt,
     Report,
     Share,
     Standing,
     Status,
     Step,
+    Stop,
     Unreached,
     Welcome,
 )
 from bisectnet.rules.base import Observation
 from bisectnet.rules.learner import Learner
 
+from .inbox import KEPT_MESSAGES, Inbox
 from .links import PeerLinks
+from .own_time import Fetched, Kept, OwnTime, Remember
 from .question import LatestQuestion
 
 
 class Agent(Member):
     def __init__(
-        self, config: AgentConfig, incarnation: int, address: str, learner: Learner | None = None
+        self,
+        config: AgentConfig,
+        incarnation: int,
+        address: str,
+        learner: Learner | None = None,
+        kept: Kept | None = None,
     ) -> None:
         """`learner` continues a resumed run; without it the agent starts from its prior."""
         super().__init__(config.common, config.index, incarnation, address)
@@ -63,6 +75,12 @@ class Agent(Member):
         self._oracle_outage_declared = any(f.process == "oracle" for f in config.common.faults)
         self._oracle_reported = False
         self._epoch = 0
+        self._config, self._kept = config, kept or Kept()
+        self._inbox = Inbox(self.learner.takes_all)
+        self._stop: tuple[Received, float] | None = None  # put off until then, to hand in reports
+        self.own_time: OwnTime | None = None
+        if not self.timing.barrier:
+            self.own_time = OwnTime(config, self.round, self._kept, self.counts)
         self._past: Past = ()
         self._ready_at = math.inf
         self.early: dict[int, tuple[int, Any]] = {}  # speaker -> its message for a later round
@@ -80,7 +98,8 @@ class Agent(Member):
 
     @property
     def deadline(self) -> float:
-        return min(self._hello_at, self._question.deadline, self._close_at, self._ready_at)
+        tick_at = self.own_time.deadline if self.own_time else math.inf
+        return min(self._hello_at, self._question.deadline, self._close_at, self._ready_at, tick_at)
 
     @property
     def awaited(self) -> Collection[int]:
@@ -92,11 +111,24 @@ class Agent(Member):
     def completed(self) -> int:
         return self.learner.completed
 
+    def handle(self, event: Event, now: float) -> list[Instruction]:
+        if self.own_time and type(event) is Received and type(event.message.body) is Stop:
+            self._stop = event, now + self.timing.timeout
+            return [self.own_time.fetch()]
+        if self.own_time and type(event) is Started and self._kept.welcome:
+            self.run, self.own_time.guess_at = self._kept.run, now + 3 * self.timing.timeout
+            return super().handle(event, now) + self._on_welcome(self._kept.welcome, now)
+        return super().handle(event, now)
+
     def on_message(self, event: Received, now: float) -> list[Instruction]:
         message = event.message
         body = message.body
         if type(body) is Share:
             return self._on_share(message, body, now)
+        if type(body) is Receipt and self.own_time:
+            more = self.own_time.on_receipt(body, now)
+            out: list[Instruction] = [self.hello()] if body.epoch not in (0, self._epoch) else []
+            return [*out, self.own_time.fetch()] if more else out
         if type(body) is Open or type(body) is Proceed:
             return self._on_open(message.round, body, now)
         if type(body) is Answer or type(body) is Pending or type(body) is CostedAnswer:
@@ -114,6 +146,8 @@ class Agent(Member):
         return self.reject("unexpected")
 
     def on(self, event: Event, now: float) -> list[Instruction]:
+        if self.own_time and isinstance(event, Fetched):
+            return self._hand_in(self.own_time, event, now)
         out: list[Instruction] = []
         if type(event) is Subscribed and event.listener in self._listeners:
             self._links.subscribed.add(event.listener)
@@ -124,7 +158,25 @@ class Agent(Member):
             out += [self._ask(ask)] if ask else self._say_oracle_lost() + self._go_on(now)
         if now >= self._close_at:
             out += self._finish(now)
+        if self.own_time and now >= self.own_time.deadline:
+            out += self._keep_time(self.own_time, now)
         return out + self._become_ready(now)
+
+    def _keep_time(self, own_time: OwnTime, now: float) -> list[Instruction]:
+        free = self._query is None and not (self._own or self._stop)
+        if not (round := own_time.tick(free, now)):
+            return own_time.remind(now)
+        if round <= self.round:  # its clock ran far ahead, and what it learnt there is misdated
+            self.learner, self.round = Learner(self._config), 0
+            self._inbox = Inbox(self.learner.takes_all)
+        return self._on_open(round, Open(self._epoch, ()), now)
+
+    def _hand_in(self, own_time: OwnTime, fetched: Fetched, now: float) -> list[Instruction]:
+        if self._stop and (not fetched.frames or now >= self._stop[1]):
+            over = [] if fetched.frames else [Remember(self.run, None)]
+            return [*over, *super().handle(self._stop[0], now)]
+        handin = own_time.handin(fetched, now)
+        return [self.tell(handin)] if handin else []
 
     def _on_welcome(self, welcome: Welcome, now: float) -> list[Instruction]:
         self._epoch = welcome.epoch
@@ -134,12 +186,15 @@ class Agent(Member):
         connects = self._links.update(welcome, self._shares)
         if any(connect.link == "oracle" for connect in connects):
             self._question.note_new_link()
-        return [*connects, *self._become_ready(now)]
+        kept = [Remember(self.run, welcome)] if self.own_time else []
+        return [*kept, *connects, *self._become_ready(now)]
 
     def _become_ready(self, now: float) -> list[Instruction]:
         if self._ready_at == math.inf or not (self._links.up or now >= self._ready_at):
             return []
         self.ready, self._ready_at = True, math.inf
+        if self.own_time:
+            self.own_time.deadline = now
         return [self.hello()]
 
     def _on_open(self, round: int, opening: Open | Proceed, now: float) -> list[Instruction]:
@@ -155,6 +210,7 @@ class Agent(Member):
         self._reported, self._polled, self._cut = [], False, False
         self._missing = set(self._speakers)
         self._missing.difference_update(opening.absent, self._out_of_reach(round))
+        self._missing -= {j for j, waiting in self._inbox.waiting.items() if round in waiting}
         self._heard = {}
         early, self.early = self.early, {}
         for speaker, (their_round, payload) in early.items():
@@ -168,7 +224,7 @@ class Agent(Member):
             self._query = self.learner.query(round)
             out = self._put(self.learner.space.value(self._query), now)
         if self.learner.shares_early:
-            out.append(self._publish(Observation(round, self._query, None)))
+            out.append(self._publish(Observation(round, self._query, None), now))
         if opening.epoch != self._epoch:
             out.append(self.hello())
         return out + self._go_on(now) if self._question.stage == "ended" else out
@@ -232,20 +288,26 @@ class Agent(Member):
             self._standing = Standing(stage, question.round, question.value, cost)
         out: list[Instruction] = []
         if self._shares and not self.learner.shares_early:
-            out.append(self._publish(self._own))
+            out.append(self._publish(self._own, now))
         if not self._missing:
             return out + self._finish(now)
-        if self._polled or not (self._lockstep or self._cut):
+        if self.own_time:
+            self._close_at = self.own_time.close_at
+        elif self._polled or not (self._lockstep or self._cut):
             out.append(self.tell(Status(published=True)))
         return out
 
-    def _publish(self, own: Observation) -> Send:
-        self._share = Send("belief", self.node, self.round, Share(self.learner.publish(own)))
+    def _publish(self, own: Observation, now: float) -> Send:
+        stamp = self.own_time.keeper.stamp(now, self._speakers) if self.own_time else None
+        self._share = Send("belief", self.node, self.round, Share(self.learner.publish(own), stamp))
         return self._share
 
     def _on_share(self, message: Message, share: Share, now: float) -> list[Instruction]:
         if message.sender not in self._speakers:
             return self.reject("unexpected")
+        if self.own_time:
+            self.own_time.keeper.hear(message.sender, share.stamp, now)
+            return self._file_late(self.own_time, message, share.payload, now)
         payload = share.payload
         if payload is not None:
             try:
@@ -255,6 +317,33 @@ class Agent(Member):
         self._links.unheard.discard(message.sender)
         self._file(message.sender, message.round, payload)
         return self._finish(now) if self._own and not self._missing else []
+
+    def _file_late(
+        self, own_time: OwnTime, message: Message, payload: Any, now: float
+    ) -> list[Instruction]:
+        """With no barrier. A message is parsed in the round that uses it, as a replay does."""
+        speaker, round = message.sender, message.round
+        self._links.unheard.discard(speaker)
+        if round > max(self.round, own_time.due(now)) + KEPT_MESSAGES // 2:
+            return self.reject("early")
+        if problem := self._inbox.put(speaker, round, payload):
+            return self.reject(problem)
+        if round >= self.round:
+            self._missing.discard(speaker)
+        return self._finish(now) if self._own and not self._missing else []
+
+    def _take_inbox(self, own_time: OwnTime) -> dict[str, Any]:
+        """Fills `_heard`, and returns the fields of the Report that say how."""
+        used = []
+        for speaker, sent, payload in self._inbox.take(self.learner.fitting(self.round)):
+            try:
+                self.learner.gather(self._heard, speaker, payload, sent, self.round)
+                used.append((speaker, sent))
+            except Exception:  # as in _on_share
+                self.reject("invalid")
+        self._missing.difference_update(self._heard)
+        late = any(sent != self.round for _, sent in used)
+        return {"used": tuple(used) if late else (), "shift": own_time.end(self.round)}
 
     def _file(self, speaker: int, round: int, payload: Any) -> None:
         if round > self.round:
@@ -284,6 +373,7 @@ class Agent(Member):
         self._own, self._close_at = None, math.inf
         if self._standing:
             learner.note_cost(own.query, self._standing.cost)
+        timely = self._take_inbox(self.own_time) if self.own_time else {}
         learner.update(own, self._heard)
         report = Report(
             None if self._question.unasked else learner.space.value(own.query),
@@ -295,18 +385,23 @@ class Agent(Member):
             counts={},
             number=own.number,
             **learner.report(),
+            **timely,
             at_worst=learner.at_worst(own, self._outstanding) if self._outstanding else None,
         )
         self._heard = {}
         self._reported = [self.tell(Step(report, self._standing) if self._standing else report)]
-        if (self._missing or self._gave_up) and (peers := self._unreached()):
+        if (self._missing or self._gave_up) and (peers := self._unreached(now)):
             self._reported.insert(0, self.tell(Unreached(peers)))
+        if self.own_time:
+            self._reported.append(self.own_time.fetch(new=True))
         lost = self._question.oracle_lost
         silent = {*self._missing, self._oracle} if lost else self._missing
         return self._reported + self._links.review(silent, self.round, now)
 
-    def _unreached(self) -> tuple[int, ...]:
+    def _unreached(self, now: float) -> tuple[int, ...]:
         peers = (self._missing & self._links.unheard) - self.muffled
+        if self.own_time and now < self.own_time.began_at + self.timing.timeout:
+            peers = set()  # their first messages may be on the way
         return tuple(sorted({*peers, self._oracle} if self._gave_up else peers))
 
     @property

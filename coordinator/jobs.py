@@ -45,6 +45,14 @@ class StoreRound(Job):
 
 
 @dataclass(frozen=True)
+class StoreLate(Job):
+    """Add these to a round that is past, unless it has them."""
+
+    round: int
+    reports: dict[int, Report]
+
+
+@dataclass(frozen=True)
 class Remark(Job):
     """Tell whoever is watching."""
 

@@ -238,10 +238,10 @@ class Coordinator:
         lost = self._metronome.lost
         return (self._send(agents, Lapse(lost)) if lost else []) + self._send(agents, opening)
 
-    def _desert(self, problem: str, now: float) -> list[Instruction]:
+    def _desert(self, problem: str, now: float, wait: float = 0.0) -> list[Instruction]:
         if self.phase == "deserted":
             return self._stop("failed", problem, now)
-        self.phase, wait = "deserted", self._timing.outage or self._timing.patience
+        self.phase, wait = "deserted", wait or self._timing.outage or self._timing.patience
         self._await(self.roster.nodes, wait, now)
         return [Remark(f"{problem}; waiting up to {duration(wait)} for that to change")]
 
@@ -356,14 +356,17 @@ class Coordinator:
             barrier.unreached[agent] = body.peers
         else:
             report = body.report if isinstance(body, Step) else body
-            neighbours = set(report.heard).issubset(self._plan.agents[agent].hears)
-            boxes = [report.sides, *(tag.box for tag in report.by_tag.values() if tag.tag)]
-            if not (neighbours and {*map(len, boxes)} == {self._plan.search.dimensions}):
+            if not self._is_sound(agent, report):
                 return self._reject("invalid")
             barrier.report(agent, report, now)
             if isinstance(body, Step):
                 barrier.questions[agent] = body.question
         return []
+
+    def _is_sound(self, agent: int, report: Report) -> bool:
+        neighbours = set(report.heard).issubset(self._plan.agents[agent].hears)
+        boxes = [report.sides, *(tag.box for tag in report.by_tag.values() if tag.tag)]
+        return neighbours and {*map(len, boxes)} == {self._plan.search.dimensions}
 
     def _on_hello(
         self, message: Message, hello: Hello, route: Route, now: float
@@ -373,7 +376,10 @@ class Coordinator:
             reason = "its scenario differs from the coordinator's; give all roles one file and seed"
             return self._refuse(node, incarnation, route, reason)
         if message.run not in (0, self.run):
-            return self._refuse(node, incarnation, route, "it belongs to another run; restart it")
+            again = (
+                "restart it" if self._timing.barrier else "empty any --out folder, and restart it"
+            )
+            return self._refuse(node, incarnation, route, f"it belongs to another run; {again}")
         if self.phase == "stopping":
             return [Send("coordinator", node, self.round, Stop(self._status), route)]
         self._under_way |= hello.ready

@@ -17,6 +17,7 @@ from bisectnet.record.progress import progress
 from bisectnet.wording.findings import DISTURBED
 from bisectnet.wording.price import price
 
+from .collector import Collector
 from .herald import Herald
 from .jobs import (
     Conclude,
@@ -28,6 +29,7 @@ from .jobs import (
     Recalled,
     RecordedSoFar,
     Remark,
+    StoreLate,
     StoreRound,
     Warn,
 )
@@ -82,6 +84,8 @@ class Recorder(Worker):
             for text in self._herald.after_round(job.round, job.seconds) if self._herald else ():
                 self._watch(text)
             self._watch(progress(job.round, job.reports, self._discrete))
+        elif isinstance(job, StoreLate):
+            record.add_round(job.round, job.reports, 0.0)
         elif isinstance(job, Prepare):
             return [self._prepare(job)]
         elif isinstance(job, Recall):
@@ -138,5 +142,6 @@ def coordinator_endpoint(record: Record, recorder: Recorder, incarnation: int) -
         record.clock.lost(recorded + 1),
         float(record.get(BEGAN) or "inf"),
     )
-    machine = Coordinator(record.plan, common.fingerprint, run, incarnation, history)
+    kind = Coordinator if record.plan.timing.barrier else Collector
+    machine = kind(record.plan, common.fingerprint, run, incarnation, history)
     return Endpoint(machine, common, recorder)

@@ -5,9 +5,8 @@ They are not part of the stored plan, so a run that is resumed on one machine ha
 
 from dataclasses import replace
 
-from bisectnet.plan.resolved import Plan
+from bisectnet.plan.resolved import DAY_SECONDS, Plan
 
-DAY_SECONDS = 86_400.0
 _MOST_GRACE_SECONDS = 2.0
 
 

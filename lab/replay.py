@@ -7,6 +7,7 @@ reporting it: its answer is not in the record, and if its message depended on th
 downstream are close, not equal.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -22,6 +23,7 @@ from bisectnet.rules.learner import Learner
 
 SENSOR_STEPS = 12_000  # agents times rounds, up to which a run with sensors is replayed whole
 SETTLING_ROUNDS = 200  # after which a belief over the plane owes little to how it began
+_KEPT_MESSAGES = 128  # of each agent, for those that use them late
 
 
 class Replay:
@@ -34,6 +36,9 @@ class Replay:
         self.learners = [Learner(config) for config in self._configs]
         self.played = after  # the last round
         self.exact = True  # every median so far is the recorded one, to rounding
+        self._said: defaultdict[int, dict[int, Any]] = defaultdict(
+            dict
+        )  # with no barrier, by round
         self._questions: dict[int, Standing] = {}  # as they stood after the last round played
 
     def __iter__(self) -> Iterator[int]:
@@ -86,12 +91,20 @@ class Replay:
         for agent in {j for report in reports.values() for j in report.heard} - reports.keys():
             if self.learners[agent].shares_early:
                 shared[agent] = _as_heard(self.learners[agent].publish(Observation(round, 0, None)))
+        kept = 1 if self._record.plan.timing.barrier else _KEPT_MESSAGES
+        for agent, payload in shared.items():
+            (said := self._said[agent])[round] = payload
+            if len(said) > kept:
+                del said[next(iter(said))]
         for agent, report in reports.items():
             learner = self.learners[agent]
-            speakers = [j for j in report.heard if shared.get(j) is not None]
             if agent in questions:
                 learner.note_cost(own[agent].query, questions[agent].cost)
-            learner.update(own[agent], {j: learner.parse(shared[j], round) for j in speakers})
+            heard: dict[int, Any] = {}
+            for j, sent in report.used or [(j, round) for j in report.heard]:
+                if (payload := self._said[j].get(sent)) is not None:
+                    learner.gather(heard, j, payload, sent, round)
+            learner.update(own[agent], heard)
             self.exact = self.exact and learner.has_reported(report.median, report.tags)
 
 

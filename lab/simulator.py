@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 
 from bisectnet.agent.machine import Agent
+from bisectnet.agent.outbox import Outbox
 from bisectnet.coordinator.recorder import Recorder, Watcher, coordinator_endpoint
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.processes import Action, ProcessFaults
@@ -97,6 +98,7 @@ class Simulation:
         self._timers: list[tuple[float, int, Callable[[], None]]] = []
         self._in_flight: dict[float, defaultdict[int, list[Item]]] = {}  # by time, then by node
         self._comebacks = 0
+        self.outboxes: dict[int, Outbox] = {}  # with no barrier; they outlast their agents
         # The messages of every round are immutable, and would decode to what was sent. A user's
         # rule is owed the codec's checks and conversions.
         self.undecoded: set[type] = {Open, Ask, Answer, Report}
@@ -116,6 +118,8 @@ class Simulation:
         finally:
             for process in self.nodes.values():
                 process.endpoint.worker.close()
+            for outbox in self.outboxes.values():
+                outbox.shut()
         if not self.record.get("status"):
             raise BisectnetError(
                 "the coordinator crashed for good; use `bisectnet resume` to go on"
@@ -138,9 +142,12 @@ class Simulation:
         elif node < 0:
             endpoint = self.oracle(self._oracles[oracle_node(node)], incarnation, address)
         else:
-            agent = Agent(self._agents[node], incarnation, address, self._learners.pop(node, None))
-            config = self._agents[node]
-            endpoint = Endpoint(agent, config.common, listener=config.agent)
+            config, outbox = self._agents[node], self.outboxes.get(node)
+            if not (outbox or self.plan.timing.barrier):
+                outbox = self.outboxes[node] = Outbox("", calendar=lambda: self.now)
+            learner, kept = self._learners.pop(node, None), outbox.kept() if outbox else None
+            agent = Agent(config, incarnation, address, learner, kept)
+            endpoint = Endpoint(agent, config.common, outbox, config.agent)
         self.nodes[node] = Node(endpoint, (b"%d" % incarnation,))
         self._post(node, Started())
 

@@ -4,6 +4,7 @@ Simulated answers are a function of the seed, agent, round and query, and are gi
 ones are jobs for the oracle's worker, while the agent's newest request is held for the reply.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
@@ -70,6 +71,7 @@ class Oracle(Member):
         message = event.message
         body = message.body
         if type(body) is Ask and message.sender in self._clients:
+            self.run = message.run
             job = Measure(message.sender, message.round, body.query, body.tags)
             return self._on_ask(job, body.retry, event.route)
         if type(body) is not Welcome:
@@ -92,7 +94,9 @@ class Oracle(Member):
         senses = bool(config.common.search.sensors)
         if not (senses or self._axes[axis].low <= job.query <= self._axes[axis].high):
             return self.reject("invalid")
-        if case and job.round < case.job.round:
+        # With no barrier, an agent whose clock ran far ahead goes back.
+        reach = math.inf if self.timing.barrier else self.timing.timeout / self.timing.period
+        if case and 0 < case.job.round - job.round < reach:
             return self.reject("stale")
         out: list[Instruction] = []
         if not case or case.job != job:

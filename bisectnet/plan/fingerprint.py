@@ -31,6 +31,8 @@ def _text(plan: Plan) -> Iterator[str]:
     spread_out = search.further or plan.sensing_range
     if spread_out and search.rates == "per-agent" and len(plan.agents) > 1:
         newer.append((".search.uneven", True))  # a field that earlier releases gave such a plan
+    if not plan.timing.barrier:  # each agent stops by itself
+        newer.append((".stop.rounds", plan.stop.rounds))
     if newer:
         yield as_json.dumps(sorted(newer))
 

@@ -23,13 +23,14 @@ Point = tuple[float, ...]
 LinkKind = Literal["belief", "oracle", "coordinator"]
 FaultKind = Literal[
     "drop", "delay", "duplicate", "corrupt", "partition",
-    "crash", "freeze",
+    "crash", "freeze", "clock",
     "silent", "stuck", "lie",
 ]  # fmt: skip
 
 MAX_AGENTS = 100_000
 MAX_CELLS = 100_000
 MIN_CELLS = 8
+DAY_SECONDS = 86_400.0
 AWAY_SECONDS = 30.0
 
 
@@ -233,6 +234,7 @@ class Timing:
     most_grace: float = field(default=0.0, compare=False)  # that the round trips may call for
     period: float = added_in_3(0.0)  # of a round, where sensors are read
     real_time: bool = added_in_3(False, shared=False)  # and rounds follow the clock
+    barrier: bool = added(True)  # the coordinator opens rounds; otherwise each agent's clock does
 
     @classmethod
     def for_size(cls, agents: int) -> "Timing":
@@ -261,6 +263,9 @@ class Fault:
     answer: bool = True  # what a stuck sensor says
     between: tuple[tuple[int, int], ...] = added((), shared=False)  # single links, for `agents`
     name: str = added("", shared=False)
+    offset: float = added(0.0, shared=False)  # seconds by which a clock is wrong from the start
+    step: float = added(0.0, shared=False)  # and by which it jumps
+    drift: float = added(0.0, shared=False)  # the seconds that it gains in a second
 
     def stream(self, index: int) -> int:
         """The key of its random draws: from its name, or else its index among the faults."""

@@ -65,6 +65,7 @@ class Common:
     has_tolerance: bool = added_in_2(False)  # set only where the change may be gradual
 
     checks: Checks | None = added_in_3(None)
+    last_round: int = added(0)  # set only with no barrier
 
     @property
     def learns(self) -> bool:
@@ -123,6 +124,7 @@ def common_config(plan: Plan) -> Common:
         folder=plan.folder,
         has_tolerance=plan.search.response == "learnt" and bool(plan.stop.tolerance),
         checks=_checks(plan),
+        last_round=0 if plan.timing.barrier else plan.stop.rounds,
     )
 
 

@@ -7,7 +7,7 @@ oracle link at its agent, and a coordinator link at the coordinator.
 
 import heapq
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 
 from bisectnet.errors import BisectnetError
@@ -22,6 +22,7 @@ from bisectnet.protocol.machine import (
     Job,
     Log,
     Machine,
+    Post,
     Received,
     Route,
     Send,
@@ -71,7 +72,8 @@ class Endpoint:
         self.worker = worker or Worker()
         self.delayed: list[tuple[float, int, Transmit | Arrival]] = []
         self._order = itertools.count()
-        self._rule = common.rule
+        self._rule, self._barrier = common.rule, common.timing.barrier
+        self.on_report: Callable[[int, Report], None] | None = None  # once for each round
         links: tuple[LinkKind, ...] = ("belief", "oracle") if machine.node >= 0 else ()
         self._faults = {
             link: faults
@@ -96,7 +98,7 @@ class Endpoint:
     @property
     def awaited(self) -> Collection[int] | None:
         """The peers worth waiting for; None for all, as injected delays start on reading."""
-        return None if "belief" in self._faults else self.machine.awaited
+        return None if "belief" in self._faults or not self._barrier else self.machine.awaited
 
     def handle(self, event: Event, now: float) -> list[Output]:
         out: list[Output] = []
@@ -105,7 +107,9 @@ class Endpoint:
                 link, to = instruction.link, instruction.to
                 message, frame = self._encode(instruction.round, instruction.body)
                 transmit = Transmit(link, to, frame, instruction.route, message)
-                if link in self._faults and link != "belief":
+                if not self._barrier and type(message.body) is Report:
+                    self.worker.perform(Post(message.round, frame))
+                elif link in self._faults and link != "belief":
                     out += self._inject(transmit, self.machine.node, to, self.machine.round, now)
                 else:
                     out.append(transmit)
@@ -142,7 +146,9 @@ class Endpoint:
         if _LINK_OF.get(kind, "coordinator") != arrival.link:
             raise wire.Rejected("unexpected")
         if message.run != self.machine.run and kind not in (Hello, Refusal, messages.Inquiry):
-            joining = not self.machine.run and arrival.link == "coordinator"
+            # With no barrier, an oracle that restarts may have only its agents to go by.
+            client = kind is messages.Ask and not self._barrier
+            joining = not self.machine.run and (arrival.link == "coordinator" or client)
             if not joining:
                 raise wire.Rejected("foreign")
 
@@ -213,6 +219,8 @@ class Endpoint:
         report = body.report if isinstance(body, Step) else body
         report = report._replace(sent_bytes=self._shared_bytes, counts=dict(counts))
         counts.clear()
+        if self.on_report:
+            self.on_report(round, report)
         body = Step(report, body.question) if isinstance(body, Step) else report
         message, frame = self._frame(round, body)
         try:  # the coordinator would drop bad findings, and so the agent, without saying why

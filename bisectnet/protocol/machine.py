@@ -89,6 +89,14 @@ class Job:
     __slots__ = ()
 
 
+@dataclass(frozen=True)
+class Post(Job):
+    """With no barrier, the endpoint gives each report to the agent's worker to keep."""
+
+    round: int
+    frame: bytes
+
+
 Event = Started | Tick | Received | Subscribed | AddressChanged | Failed | Outcome
 Instruction = Send | Connect | Log | Exit | Job
 

@@ -17,6 +17,8 @@ Past = tuple[
     ...,
 ]
 InFlight = tuple[tuple[int, int, float], ...]  # agent, round of asking, query
+# The run's time, the sender's own clock, its rank, and the least that each peer's clock now reads.
+Stamp = tuple[float, float, int, tuple[tuple[int, float], ...]]
 Stage = Literal["none", "open", "ended"]
 
 
@@ -68,6 +70,9 @@ class Report(NamedTuple):
     at_worst: dict[str, Any] | None = None  # a WorstCase, and the `agents` whose tests it is for
     # With tags, `box` is the prior's, and `answer` is None only if the sensor heard none of them.
     tags: tuple[TagReport, ...] = ()
+    # With no barrier:
+    used: tuple[tuple[int, int], ...] = ()  # each message's speaker and round, if any was late
+    shift: float = 0.0  # the seconds by which its clock was put forward since its last report
 
     @property
     def by_tag(self) -> dict[str, TagReport]:
@@ -90,6 +95,14 @@ class Step(NamedTuple):
 
     report: Report
     question: Standing
+
+
+class Handin(NamedTuple):
+    """With no barrier: an agent's oldest reports that are not known to be recorded."""
+
+    frames: tuple[bytes, ...]  # each of a Report
+    through: int  # it has no other, and will make none, up to this round
+    stamp: Stamp | None  # None while the sender does not know the time
 
 
 class Unreached(NamedTuple):
@@ -140,6 +153,14 @@ class Open(NamedTuple):
 
     epoch: int
     absent: tuple[int, ...]  # agents not to wait for
+
+
+class Receipt(NamedTuple):
+    """The answer to a Handin."""
+
+    epoch: int
+    through: int  # the agent may forget its reports up to this round
+    stamp: Stamp | None
 
 
 class Lapse(NamedTuple):
@@ -241,6 +262,7 @@ class Pending(NamedTuple):
 
 class Share(NamedTuple):
     payload: Any  # whatever the rule published
+    stamp: Stamp | None = None  # with no barrier
 
 
 Body = (
@@ -248,6 +270,7 @@ Body = (
     | Welcome | Open | Proceed | Cut | Poll | Close | Probe | Refusal | Stop
     | Ask | Answer | CostedAnswer | Pending
     | Lapse | Here | Terms | Inquiry | Overview
+    | Handin | Receipt
     | Share
 )  # fmt: skip
 

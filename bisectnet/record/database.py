@@ -24,6 +24,7 @@ from .estimates import Line, estimate_lines
 from .sqlite_file import SqliteFile, explained, remove_logs, unreadable
 from .sums import Sums, scored_tags
 from .tables import (
+    LATENESS,
     NUMBERS,
     QUESTIONS,
     SIDES,
@@ -39,6 +40,7 @@ from .tables import (
 FILE_NAME = "run.sqlite"
 _TO_GO_ON = "use `bisectnet resume`"
 RECENT_ROUNDS = 2000
+AMENDED = "amended"  # in `meta`: reports have joined rounds that the growing files already have
 _APPLICATION_ID = int.from_bytes(b"BSCT")
 _STEP = (
     "round, agent, query, answer, untestable, median, mean, low, high, heard, rejoined, sent_bytes,"
@@ -77,6 +79,7 @@ class Record:
                 f"PRAGMA application_id = {_APPLICATION_ID};"
                 f"PRAGMA user_version = {format_of(plan)};"
                 f"PRAGMA journal_mode = MEMORY; BEGIN; {TABLES};"
+                f"{'' if plan.timing.barrier else LATENESS};"
                 f"{SIDES if plan.search.further else ''};"
                 f"{TAGS if plan.search.has_tags or plan.search.rooms else ''}; COMMIT"
             )
@@ -140,7 +143,13 @@ class Record:
         seconds: float,
         questions: Mapping[int, Standing] | None = None,
     ) -> None:
-        questions = questions or {}
+        """With no barrier, reports may join a round later. Those that it has already are left."""
+        questions, last = questions or {}, 0 if self.plan.timing.barrier else self.rounds
+        if round <= last:
+            known = self.connection.execute("SELECT agent FROM steps WHERE round = ?", [round])
+            reports = {i: reports[i] for i in reports.keys() - {agent for (agent,) in known}}
+            if not reports:
+                return
         unended = {agent for agent, question in questions.items() if question.stage != "ended"}
         steps = [
             (
@@ -153,7 +162,14 @@ class Record:
         findings = [(i, json.dumps(f)) for i, r in reports.items() if (f := folded(r).findings)]
         numbers = [(r.number, round, agent) for agent, r in reports.items() if r.number is not None]
         with self._file.transaction() as connection:
-            connection.execute("INSERT INTO rounds VALUES (?, ?)", (round, seconds))
+            if round <= last:
+                connection.execute("REPLACE INTO meta VALUES (?, 1)", [AMENDED])
+            insert = "INSERT OR IGNORE" if last else "INSERT"
+            connection.execute(f"{insert} INTO rounds VALUES (?, ?)", (round, seconds))
+            for i, r in reports.items():
+                if r.used or r.shift:
+                    row = round, i, json.dumps(r.used), r.shift
+                    connection.execute("INSERT INTO lateness VALUES (?, ?, ?, ?)", row)
             connection.executemany(f"INSERT INTO steps ({_STEP}) VALUES (?{', ?' * 12})", steps)
             if numbers:
                 if self.number_column() == "NULL":
@@ -173,7 +189,7 @@ class Record:
                 connection.execute("REPLACE INTO meta VALUES ('sums', ?)", [sums.text()])
             if self._keeps_lines:
                 self._add_tags(round, reports)
-            if findings or self._has_findings:
+            if (findings or self._has_findings) and round >= last:
                 connection.executemany("DELETE FROM findings WHERE agent = ?", zip(reports))
                 connection.executemany("INSERT INTO findings VALUES (?, ?)", findings)
                 self._has_findings = True
@@ -299,6 +315,8 @@ class Record:
 
     def gap(self) -> str | None:
         """What to say if rounds before the last are missing."""
+        if not self.plan.timing.barrier:  # every agent may have skipped one
+            return None
         steps = "SELECT 1 FROM steps WHERE steps.round = rounds.round"
         query = f"SELECT count(*) FROM rounds WHERE round > ? AND EXISTS ({steps})"
         last, old = self.rounds, self._forgotten
@@ -327,6 +345,11 @@ class Record:
             for row in self.connection.execute("SELECT * FROM tag_steps WHERE round = ?", (round,)):
                 tag = tag_report_of(row, self.plan.search.dimensions)
                 reports[row[2]] = reports[row[2]]._replace(tags=(*reports[row[2]].tags, tag))
+        if not self.plan.timing.barrier:
+            late = self.connection.execute("SELECT * FROM lateness WHERE round = ?", (round,))
+            for _, i, used, shift in late:
+                pairs = tuple(map(tuple, json.loads(used)))
+                reports[i] = reports[i]._replace(used=pairs, shift=shift)
         return reports
 
     def questions(self, round: int) -> dict[int, Standing]:

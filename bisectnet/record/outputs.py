@@ -19,7 +19,7 @@ from bisectnet.record.boxes import tracking_score
 from bisectnet.record.checks import ending_of, run_checks
 from bisectnet.record.checks.expectations import expectations
 from bisectnet.record.culprits import culprits
-from bisectnet.record.database import Record
+from bisectnet.record.database import AMENDED, Record
 from bisectnet.record.feeds import Feeds
 from bisectnet.record.one_tag import of_tag
 from bisectnet.record.output_folder import replacing, spreadsheet_safe
@@ -68,6 +68,8 @@ def write_outputs(record: Record, folder: Path) -> Result:
         json.dump(result.summary, file, indent=2, ensure_ascii=False)
         file.write("\n")
     if record.plan.search.sensors:
+        for name in ("estimates.jsonl", "rounds.csv") if record.get(AMENDED) else ():
+            (folder / name).unlink(missing_ok=True)
         Feeds(record, folder).catch_up()
         return result
     with replacing(folder / "rounds.csv") as file:

@@ -34,6 +34,12 @@ CREATE TABLE IF NOT EXISTS questions (
 ) WITHOUT ROWID
 """
 NUMBERS = "ALTER TABLE steps ADD COLUMN number REAL"  # format 3 only, with the first number
+# Format 4 only, with no barrier. A step that used no late message and kept its time has no row.
+LATENESS = """
+CREATE TABLE lateness (
+    round INTEGER, agent INTEGER, used TEXT, shift REAL, PRIMARY KEY (round, agent)
+) WITHOUT ROWID
+"""
 SIDES = """
 CREATE TABLE sides (
     round INTEGER, agent INTEGER, axis INTEGER, median REAL, mean REAL, low REAL, high REAL,

@@ -141,6 +141,15 @@ class Rule(ABC):
 
     # The rest is internal. Only a rule that hands all evidence to the estimator changes it.
 
+    _takes_all = False  # of a speaker's messages that a round finds waiting, and not the newest
+
+    def _brought_forward(self, earlier: Any, message: Any, periods: int) -> Any:
+        """A message that is so late, as of now. A belief is about where the target was."""
+        estimator = self.context.estimator
+        if periods and estimator.moves and isinstance(message, type(self.belief)):
+            return estimator.moved(message, periods)
+        return message
+
     def _choose_in_turn(self, turn: Turn) -> float | None:
         if (query := self.query(turn.round)) is None:
             return None

@@ -37,6 +37,15 @@ class Digest(NamedTuple):
     asks: tuple[tuple[int, int], ...]  # (speaker, the round to repeat from)
 
 
+class Heard(NamedTuple):
+    """A Digest at its listener."""
+
+    since: int
+    answers: bytes
+    asks: tuple[tuple[int, int], ...]
+    round: int  # in which it was sent
+
+
 class Ledger:
     """One agent's record of the answers that have reached it."""
 
@@ -93,18 +102,18 @@ class Ledger:
         newest = b"".join(reversed(parts))[-MAX_MESSAGE_ANSWERS * PACKED.itemsize :]
         return Digest(since, newest, asks)
 
-    def receive(self, heard: Mapping[int, Digest], round: int) -> None:
+    def receive(self, heard: Mapping[int, Heard], round: int) -> None:
         """Note the gaps that these messages close, and the repairs that they ask for."""
         for j, digest in heard.items():
             self._last_heard[j] = round
             if j in self._complete and digest.since <= self._complete[j] + 1:
-                self._complete[j] = round
+                self._complete[j] = max(self._complete[j], digest.round)
             for speaker, since in digest.asks:
                 # A request that crossed its own repair on the wire needs no second one.
                 if speaker == self._context.index and since < self._sent_since:
                     self._asked_since = min(self._asked_since or since, since)
 
-    def parse(self, payload: Any, round: int) -> Digest:
+    def parse(self, payload: Any, round: int) -> Heard:
         """Check a neighbour's message; ValueError if no honest agent could have sent it."""
         if not isinstance(payload, tuple):
             raise ValueError("not a relay message")
@@ -118,7 +127,7 @@ class Ledger:
             raise ValueError("a bad request for repair")
         if data and not are_possible(data, round, self._context):
             raise ValueError("an impossible answer")
-        return Digest(since, data, asks)
+        return Heard(since, data, asks, round)
 
     def _locate(self, round: Any, origin: Any) -> tuple[Any, Any]:
         """The name and the slot of an answer, or of each in arrays of them."""

@@ -6,7 +6,7 @@ from typing import Any
 from bisectnet.inference.estimator import Turn
 from bisectnet.inference.evidence import NO_EVIDENCE, Evidence
 from bisectnet.rules.base import Observation, Rule, RuleContext, as_rows
-from bisectnet.rules.ledger import Digest, Ledger
+from bisectnet.rules.ledger import Digest, Heard, Ledger
 from bisectnet.rules.packing import pack, unpack
 
 
@@ -23,10 +23,10 @@ class Relay(Rule):
         self._own = self.ledger.admit_own(own.round, pack(as_rows([own], self.context)))
         return self.ledger.digest(own.round)
 
-    def parse(self, payload: Any, round: int) -> Digest:
+    def parse(self, payload: Any, round: int) -> Heard:
         return self.ledger.parse(payload, round)
 
-    def update(self, own: Observation, heard: Mapping[int, Digest]) -> Any:
+    def update(self, own: Observation, heard: Mapping[int, Heard]) -> Any:
         self.ledger.receive(heard, own.round)
         news = self.ledger.admit(digest.answers for digest in heard.values())
         self._learnt = unpack(news.tobytes() + self._own, self.context)
@@ -42,6 +42,15 @@ class Relay(Rule):
     def blur(self, rounds: int) -> Any:
         self.estimator.advance(self.estimator.time + rounds * self.context.clock.period)
         return self.estimator.belief
+
+    _takes_all = True
+
+    def _brought_forward(self, earlier: Heard | None, message: Heard, periods: int) -> Heard:
+        if earlier is None:
+            return message
+        since = min(earlier.since, message.since) if message.since <= earlier.round + 1 else None
+        answers = earlier.answers + message.answers
+        return message._replace(since=since or message.since, answers=answers)
 
     def _choose_in_turn(self, turn: Turn) -> float:
         return self.estimator.question(turn._replace(news=self._news))

@@ -48,7 +48,9 @@ def describe(plan: Plan) -> dict[str, Any]:
 def _late_links(plan: Plan) -> list[str]:
     """A warning if, once some declared delay has begun, links will carry next to nothing."""
     starts = {f.from_round for f in plan.faults if f.kind == "delay" and plan.rule != "alone"}
-    for round in sorted(start for start in starts if start <= plan.most_rounds):
+    for round in sorted(
+        start for start in starts if start <= plan.most_rounds * plan.timing.barrier
+    ):
         odds = ((j, i, odds_of(plan, j, i, round)) for j, i in plan.links())
         if late := [(j, i, o.seconds) for j, i, o in odds if 1 - o.late <= LEAST_USEFUL]:
             links = [(plan.agents[j].id, plan.agents[i].id) for j, i, _ in late]

@@ -18,11 +18,17 @@ FAULT_TAKES = {
     "partition": ("between", "links", "direction"),
     "crash": ("process", "seconds"),
     "freeze": ("process", "seconds"),
+    "clock": ("offset", "step", "drift"),
     "silent": ("probability",),
     "stuck": ("probability", "answer"),
     "lie": ("probability",),
 }
-FAULT_NEEDS = {"drop": ("probability",), "delay": ("seconds",), "partition": ("agents", "between")}
+FAULT_NEEDS = {
+    "drop": ("probability",),
+    "delay": ("seconds",),
+    "partition": ("agents", "between"),
+    "clock": FAULT_TAKES["clock"],
+}
 
 
 def agent_index(name: str, indices: Mapping[str, int], key: str) -> int:

@@ -235,6 +235,7 @@ class TimingTable(StrictTable):
     timeout: Seconds | None = None
     patience: Seconds | None = None
     startup: Seconds | None = None
+    barrier: bool = True
     lockstep: bool = True
     finish_tests: bool = False
     period: Seconds | None = None
@@ -266,6 +267,9 @@ class FaultTable(StrictTable):
     jitter: Annotated[float, Field(ge=0, le=1e9)] = 0.0
     process: Literal["agent", "oracle", "coordinator"] = "agent"
     answer: bool = True
+    offset: Annotated[float, Field(ge=-1e10, le=1e10)] = 0.0
+    step: Annotated[float, Field(ge=-1e10, le=1e10)] = 0.0
+    drift: Annotated[float, Field(ge=-0.9, le=9)] = 0.0
 
 
 class Scenario(StrictTable):

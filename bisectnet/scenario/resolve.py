@@ -7,7 +7,7 @@ from typing import Any
 from bisectnet.errors import InputError
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.draws import derive
-from bisectnet.plan.resolved import AgentPlan, Plan, Search, StopRule, Timing
+from bisectnet.plan.resolved import DAY_SECONDS, AgentPlan, Plan, Search, StopRule, Timing
 from bisectnet.plan.space import space_of
 from bisectnet.rules.registry import BUILT_IN
 from bisectnet.scenario.agents import resolve_agents
@@ -51,9 +51,11 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     check_judging(scenario.oracle, agents)
     agents = in_worktrees(agents, scenario, search)
     search = with_known(search, scenario.search.known, agents, folder, warnings)
+    period = sensing.period or (0.0 if scenario.timing.barrier else scenario.timing.period or 1.0)
     if trace:
-        period = sensing.period or scenario.timing.period
-        agents = trace.follow(agents, period, scenario.stop.rounds, warnings)
+        agents = trace.follow(
+            agents, period or scenario.timing.period, scenario.stop.rounds, warnings
+        )
     faults = resolve_faults(scenario.faults, agents)
     warnings += connectivity_warning(graph)
     parallel = scenario.oracle.parallel or (1 if search.measured else None)
@@ -85,7 +87,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         rule=scenario.rule,
         search=search,
         stop=_stop(scenario, search),
-        timing=replace(_timing(scenario, agents), period=sensing.period, real_time=live),
+        timing=replace(_timing(scenario, agents), period=period, real_time=live),
         faults=faults,
         target=target,
         oracles=services,
@@ -134,4 +136,7 @@ def _timing(scenario: Scenario, agents: tuple[AgentPlan, ...]) -> Timing:
         raise InputError(f"timing.timeout = {timeout:g}: make it at least 4 times timing.grace")
     patience = given.patience or max(default.patience, 4 * timeout)
     startup = given.startup or max(default.startup, patience)
-    return Timing(grace, timeout, patience, startup, given.lockstep, given.finish_tests)
+    if not (given.barrier or given.patience):
+        patience = max(patience, DAY_SECONDS)
+    timing = Timing(grace, timeout, patience, startup, given.lockstep, given.finish_tests)
+    return replace(timing, barrier=given.barrier)

@@ -67,6 +67,8 @@ def bulk_draws(seed: int) -> Draws:
 
 def obstacle(plan: Plan) -> str | None:
     """Why no schedule by rounds can hold the plan's faults, if that is so."""
+    if not plan.timing.barrier:
+        return "each agent keeps its own time"
     delay = 0.0
     for k, fault in enumerate(plan.faults):
         if fault.kind in LINK_FAULTS and fault.links != ("belief",):

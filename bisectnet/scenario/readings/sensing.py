@@ -65,6 +65,8 @@ def has_sensors(scenario: Scenario) -> bool:
         needs |= {"timing.period": scenario.timing.period and not scenario.network.trace}
         given = scenario.search.model_dump(exclude_defaults=True).keys() & _OF_TAGS
         needs |= {f"search.{key}": True for key in sorted(given)}
+        if not scenario.timing.barrier:
+            del needs["timing.period"]
         for key in filter(needs.get, needs):
             raise InputError(f'{key}: it is for sensors; add a table such as sensor.kind = "range"')
         return False
