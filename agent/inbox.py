@@ -1,7 +1,6 @@
 """With no barrier: the neighbours' messages, from their arrival until a round uses them."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
 KEPT_MESSAGES = 64  # of each speaker: as many that wait, and as many known to have been used
@@ -26,11 +25,14 @@ class Inbox:
             del waiting[min(waiting)]
         return ""
 
-    def take(self, fits: Callable[[int], bool]) -> list[tuple[int, int, Any]]:
-        """(speaker, round, payload), in order, of the rounds that fit."""
+    def take(self, round: int, stride: int) -> list[tuple[int, int, Any]]:
+        """(speaker, round, payload), in order, of this round and every `stride`-th before."""
         taken = []
         for speaker, waiting in sorted(self.waiting.items()):
-            own = [(speaker, t, waiting.pop(t)) for t in sorted(filter(fits, waiting))]
+            for sent in [t for t in waiting if t > round + KEPT_MESSAGES // 2]:
+                del waiting[sent]  # its clock is far ahead
+            fitting = sorted(t for t in waiting if t <= round and (round - t) % stride == 0)
+            own = [(speaker, t, waiting.pop(t)) for t in fitting]
             taken += own if self._takes_all else own[-1:]
             self._used[speaker] = [*self._used[speaker], *(t for _, t, _ in own)][-KEPT_MESSAGES:]
         return [message for message in taken if message[2] is not None]

@@ -45,7 +45,7 @@ from bisectnet.protocol.messages import (
 from bisectnet.rules.base import Observation
 from bisectnet.rules.learner import Learner
 
-from .inbox import KEPT_MESSAGES, Inbox
+from .inbox import Inbox
 from .links import PeerLinks
 from .own_time import Fetched, Kept, OwnTime, Remember
 from .question import LatestQuestion
@@ -306,8 +306,8 @@ class Agent(Member):
         if message.sender not in self._speakers:
             return self.reject("unexpected")
         if self.own_time:
-            self.own_time.keeper.hear(message.sender, share.stamp, now)
-            return self._file_late(self.own_time, message, share.payload, now)
+            self.own_time.hear(message.sender, share.stamp, now)
+            return self._file_late(message, share.payload, now)
         payload = share.payload
         if payload is not None:
             try:
@@ -318,14 +318,10 @@ class Agent(Member):
         self._file(message.sender, message.round, payload)
         return self._finish(now) if self._own and not self._missing else []
 
-    def _file_late(
-        self, own_time: OwnTime, message: Message, payload: Any, now: float
-    ) -> list[Instruction]:
+    def _file_late(self, message: Message, payload: Any, now: float) -> list[Instruction]:
         """With no barrier. A message is parsed in the round that uses it, as a replay does."""
         speaker, round = message.sender, message.round
         self._links.unheard.discard(speaker)
-        if round > max(self.round, own_time.due(now)) + KEPT_MESSAGES // 2:
-            return self.reject("early")
         if problem := self._inbox.put(speaker, round, payload):
             return self.reject(problem)
         if round >= self.round:
@@ -335,7 +331,7 @@ class Agent(Member):
     def _take_inbox(self, own_time: OwnTime) -> dict[str, Any]:
         """Fills `_heard`, and returns the fields of the Report that say how."""
         used = []
-        for speaker, sent, payload in self._inbox.take(self.learner.fitting(self.round)):
+        for speaker, sent, payload in self._inbox.take(self.round, self.learner.stride):
             try:
                 self.learner.gather(self._heard, speaker, payload, sent, self.round)
                 used.append((speaker, sent))

@@ -33,11 +33,13 @@ class Outbox(Worker):
         self._owner, self._file, self._calendar = owner, file, calendar
         self.most_bytes, self._full = DISK_BYTES if file else MEMORY_BYTES, False
         try:
+            if file:
+                file.parent.mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(file or ":memory:")
             self._db.executescript(_TABLES)
             self._bytes = self._db.execute("SELECT total(length(frame)) FROM reports").fetchone()[0]
             owners = self._db.execute("SELECT owner FROM agent").fetchall()
-        except sqlite3.Error as error:
+        except (sqlite3.Error, OSError) as error:
             raise InputError(f"cannot use {file}: {error}; remove it, or change --out") from None
         if owners not in ([], [(owner,)]):
             raise InputError(f"{file} is of another agent or scenario; choose another --out")

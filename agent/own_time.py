@@ -12,7 +12,7 @@ from typing import NamedTuple
 from bisectnet.faults.clocks import FaultyClock
 from bisectnet.plan.roles import COORDINATOR, AgentConfig
 from bisectnet.protocol.machine import Instruction, Job, Outcome
-from bisectnet.protocol.messages import Handin, Receipt, Welcome
+from bisectnet.protocol.messages import Handin, Receipt, Stamp, Welcome
 from bisectnet.protocol.timekeeper import GUESSED, Timekeeper
 
 _BATCH_REPORTS = 64
@@ -83,6 +83,12 @@ class OwnTime:
             self.deadline = max(self.deadline, now + period / 10)
         return round
 
+    def hear(self, peer: int, stamp: Stamp | None, now: float) -> None:
+        unsure = self.keeper.time(now) is None
+        self.keeper.hear(peer, stamp, now)
+        if unsure and self.keeper.time(now) is not None and self.deadline < math.inf:
+            self.deadline = now
+
     def end(self, round: int) -> float:
         """Returns the seconds by which the clock was put forward since the last round."""
         self.done, shift, self.keeper.shift = round, self.keeper.shift, 0.0
@@ -106,7 +112,7 @@ class OwnTime:
 
     def on_receipt(self, receipt: Receipt, now: float) -> bool:
         """Whether to hand in more at once."""
-        self.keeper.hear(COORDINATOR, receipt.stamp, now)
+        self.hear(COORDINATOR, receipt.stamp, now)
         news, self._answered = receipt.through > self._recorded, True
         self._recorded = max(self._recorded, receipt.through)
         return news

@@ -123,7 +123,10 @@ class Recorder(Worker):
         if actions and self._inject:
             for action in actions:
                 detail = f"after {action.after_seconds:g} s" if action.after_seconds else ""
-                self._record.add_event(TimelineEvent(job.round, action.verb, action.node, detail))
+                round, timing = job.round, self._record.plan.timing
+                if not timing.barrier:  # rounds pass meanwhile
+                    round, detail = round + int(action.after_seconds / timing.period + 1e-6), ""
+                self._record.add_event(TimelineEvent(round, action.verb, action.node, detail))
             self._inject(actions)
         return Prepared(returning(actions))
 

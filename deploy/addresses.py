@@ -8,8 +8,10 @@ import secrets
 import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 
-from bisectnet.errors import BisectnetError, InputError
+from bisectnet.errors import BisectnetError, InputError, os_errors
 from bisectnet.transport.addressing import WILDCARDS, Place, host_and_port, own_address, tcp_address
 from bisectnet.transport.encryption import Keys
 from bisectnet.transport.host_names import resolve
@@ -63,8 +65,13 @@ def member_place(
     keys: Keys | None,
     insecure: bool,
     seconds: float = 0.0,
+    barrier: bool = True,
+    out: Path | None = None,
 ) -> Place:
-    """An agent's or an oracle's place. It waits this long for the coordinator's name to exist."""
+    """An agent's or an oracle's place. It waits this long for the coordinator's name to exist.
+
+    With no `barrier`, what the name last meant will do, if `out` has kept that.
+    """
     coordinator = _address(coordinator, "--coordinator")
     bind = _address(bind, "--bind") if bind else ""
     advertise = _address(_with_port(advertise), "--advertise") if advertise else ""
@@ -89,7 +96,14 @@ def member_place(
         return Place(bind or f"{coordinator}-{secrets.token_hex(3)}", coordinator, advertise, keys)
 
     # A container's name exists only while it runs, and roles start in any order.
+    kept = out / ".coordinator" if out and not barrier else None
+    with suppress(OSError, ValueError):
+        far = far or (kept and str(ipaddress.ip_address(kept.read_text())))
     far = far or _await(lambda: resolve(host), f"{host} is unknown", seconds)
+    if kept:
+        with os_errors(InputError, f"cannot write in {out}", "choose another --out"):
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            kept.write_text(far)
     if advertise:
         own = resolve(host_and_port(advertise)[0])
         bind = bind or tcp_address("::" if ":" in (own or far) else "0.0.0.0", "*")
@@ -105,7 +119,7 @@ def member_place(
             f"--bind {bind}: that is IPv4 alone, and the coordinator is reached by IPv6;"
             " bind [::] in its place, or name this machine's IPv4 address with --advertise"
         )
-    return Place(bind, coordinator, advertise, keys)
+    return Place(bind, coordinator, advertise, keys, "" if barrier else far)
 
 
 def watch_address(text: str) -> tuple[str, int]:
@@ -125,7 +139,11 @@ def await_route(place: Place, seconds: float) -> None:
     host = host_and_port(place.coordinator)[0]
     over_tcp = place.coordinator.startswith("tcp://")
     if over_tcp and not place.advertise and host_and_port(place.bind)[0] in WILDCARDS:
-        _await(lambda: (far := resolve(host)) and own_address(far), f"no route to {host}", seconds)
+        _await(
+            lambda: (far := place.far or resolve(host)) and own_address(far),
+            f"no route to {host}",
+            seconds,
+        )
 
 
 def _await(find: Callable[[], str | None], problem: str, seconds: float) -> str:

@@ -3,10 +3,15 @@
 import errno
 import io
 import os
+import queue
 import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 _READER_GONE = (errno.EPIPE, errno.EIO)
+_WAITING_LINES, _LAST_LINES_SECONDS = 10_000, 2.0
 
 
 class _Expendable(io.FileIO):
@@ -36,3 +41,25 @@ def protect_streams() -> None:
             line_buffering=True,
         )
         setattr(sys, name, replacement)
+
+
+@contextmanager
+def printing() -> Iterator[Callable[[str], None]]:
+    """A function that prints a line and never waits. What a stalled reader cannot take is lost."""
+    lines: queue.Queue[str] = queue.Queue(_WAITING_LINES)
+
+    def put(line: str) -> None:
+        with suppress(queue.Full):
+            lines.put_nowait(line)
+
+    def write() -> None:
+        while line := lines.get():
+            with suppress(OSError):
+                os.write(1, line.encode())
+
+    (writer := threading.Thread(target=write, daemon=True)).start()
+    try:
+        yield put
+    finally:
+        put("")
+        writer.join(_LAST_LINES_SECONDS)

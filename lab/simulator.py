@@ -237,7 +237,7 @@ class Simulation:
     def _inject(self, actions: list[Action]) -> None:
         for action in actions:
             if action.after_seconds:
-                self._comebacks += action.node == COORDINATOR
+                self._comebacks += action.node == COORDINATOR and action.verb != "kill"
                 self._at(self.now + action.after_seconds, partial(self._act, action))
             else:
                 self._act(action)
@@ -246,7 +246,9 @@ class Simulation:
 
     def _act(self, action: Action) -> None:
         node, process = action.node, self.nodes.get(action.node)
-        self._comebacks -= node == COORDINATOR and action.after_seconds > 0
+        self._comebacks -= (
+            node == COORDINATOR and action.after_seconds > 0 and action.verb != "kill"
+        )
         if process is None:
             if action.verb == "restart":
                 self.start(node)

@@ -8,6 +8,7 @@ from bisectnet.plan.roles import OracleConfig, oracle_node
 from bisectnet.record.news import Ended, News
 from bisectnet.transport.addressing import Place
 from bisectnet.transport.driver import drive, new_incarnation
+from bisectnet.transport.rebinding import bind_as_before
 from bisectnet.transport.sockets import Sockets
 
 from .service import oracle_endpoint
@@ -23,7 +24,9 @@ def serve_oracle(
 ) -> None:
     """Answer questions until the run stops."""
     with Sockets(oracle_node(config.service), "oracle", place.coordinator, place.keys) as sockets:
-        bound = sockets.bind(place.bind, [client.index for client in config.clients])
+        clients = [client.index for client in config.clients]
+        kept = None if config.common.timing.barrier else folder
+        bound = bind_as_before(sockets, place, clients, kept, f"address-{config.service}")
         locate = place.locator(bound)
         endpoint = oracle_endpoint(config, folder, new_incarnation(), locate(), watch)
         drive(endpoint, sockets, locate)

@@ -1,6 +1,7 @@
 """Process faults: which process is killed, stopped or brought back before which round.
 
-They strike between rounds, while the coordinator waits, so that a run repeats exactly.
+They strike between rounds, while the coordinator waits, so that a run repeats exactly. With no
+barrier, rounds pass while the coordinator is down, so it sets timers for their faults as it goes.
 """
 
 from collections import defaultdict
@@ -10,6 +11,7 @@ from bisectnet.plan.resolved import Fault, Plan
 from bisectnet.plan.roles import COORDINATOR, oracle_node
 
 COORDINATOR_DOWN_SECONDS = 1.0  # no rounds pass without it, so `to_round` cannot be its measure
+_GATHERING_SECONDS = 10.0  # that a restarted coordinator may take to follow the rounds again
 
 
 class Action(NamedTuple):
@@ -24,6 +26,7 @@ class ProcessFaults:
     def __init__(self, plan: Plan, recorded: int) -> None:
         """`recorded` rounds are past: only outages that go on beyond them are set up again."""
         self._due: dict[int, list[Action]] = defaultdict(list)
+        self._period = 0.0 if plan.timing.barrier else plan.timing.period
         for fault in plan.faults:
             if fault.kind in ("crash", "freeze"):
                 for node in victims(plan, fault):
@@ -35,6 +38,14 @@ class ProcessFaults:
     def before(self, round: int) -> list[Action]:
         """What to do now, with recoveries first so that one outage may follow another."""
         actions = self._due.pop(round, [])
+        back = max((a.after_seconds for a in actions if a.node == COORDINATOR), default=0.0)
+        for later in sorted(self._due) if back and self._period else ():
+            if 0 < (wait := (later - round) * self._period) <= back + _GATHERING_SECONDS:
+                timed = [
+                    a._replace(after_seconds=a.after_seconds + wait) for a in self._due.pop(later)
+                ]
+                back = max([back, *(a.after_seconds for a in timed if a.node == COORDINATOR)])
+                actions += timed
         return sorted(actions, key=lambda a: (a.after_seconds, a.verb in ("kill", "freeze")))
 
     def _schedule(self, fault: Fault, node: int, recorded: int) -> None:
@@ -43,7 +54,8 @@ class ProcessFaults:
         up = Action("restart" if crash else "thaw", node)
         seconds = fault.seconds
         if node == COORDINATOR and seconds is None and (fault.to_round or not crash):
-            seconds = COORDINATOR_DOWN_SECONDS
+            rounds = (fault.to_round + 1 - fault.from_round) if fault.to_round else 0
+            seconds = rounds * self._period or COORDINATOR_DOWN_SECONDS
         first = max(fault.from_round, recorded + 1)
         if recorded and fault.from_round <= recorded + 1:
             once = seconds is not None or node == COORDINATOR

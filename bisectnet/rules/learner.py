@@ -6,7 +6,7 @@ target move between rounds. plan/axes.py says whose turn it is. Tags are subject
 each round; tags.py keeps them, and the one subject here then stays at the prior.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bisectnet.errors import BisectnetError
@@ -42,6 +42,7 @@ class Learner:
         self._round = self._period = 1  # the beliefs are about where the target is then
         self.completed = 0  # the last round that it finished
         self.shares, self.shares_early = self.rule.shares, self._asked.shares_early
+        self.stride = 1 if self._all_step else len(self.subjects)  # rounds until the same subjects
         self.takes_all = self.rule._takes_all
 
     @property
@@ -123,11 +124,6 @@ class Learner:
             None if part is None else subject.rule.parse(part, round)
             for subject, part in zip(self.subjects, payload, strict=True)
         ]
-
-    def fitting(self, round: int) -> Callable[[int], bool]:
-        """Whether a message of some round is one that this round can use: of the same subjects."""
-        stride = 1 if self._all_step else len(self.subjects)
-        return lambda sent: sent <= round and (round - sent) % stride == 0
 
     def gather(
         self, heard: dict[int, Any], speaker: int, payload: Any, sent: int, round: int

@@ -35,6 +35,7 @@ class Place:
     coordinator: str = ""
     advertise: str = ""  # how others reach `bind`; a port of "*" stands for the one that was bound
     keys: Keys | None = None
+    far: str = ""  # the coordinator's numeric address, for a role that must not wait for a look-up
 
     def locator(self, bound: str) -> Callable[[], str]:
         """A function for the address that others should use now.
@@ -49,7 +50,7 @@ class Place:
 
         def locate() -> str:
             nonlocal known
-            far = resolve(host_and_port(self.coordinator)[0])
+            far = self.far or resolve(host_and_port(self.coordinator)[0])
             if far and (own := own_address(far)):
                 known = tcp_address(own, port)
             return known

@@ -1,7 +1,7 @@
 """The commands for running across machines: one role each, their keys, and Compose files."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -120,7 +120,11 @@ def oracle(
     insecure: Insecure = False,
     out: Annotated[
         Path | None,
-        option("DIR", "Where to keep a real test's answers and output, so none is run twice."),
+        option(
+            "DIR",
+            "Where to keep a real test's answers and output, so none is run twice."
+            " With timing.barrier = false, its address too.",
+        ),
     ] = None,
     exit_code_file: ExitCodeFile = None,
     once: Once = None,
@@ -147,8 +151,10 @@ def oracle(
         open_files.reserve(2 * len(config.clients), "this oracle")
         peers = {COORDINATOR, *(client.index for client in config.clients)}
         keys = role_files.read_keys(key, oracle_node(config.service), peers)
-        startup = config.common.timing.startup
-        place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
+        startup, barrier = config.common.timing.startup, config.common.timing.barrier
+        place = addresses.member_place(
+            coordinator, bind, advertise, keys, insecure, startup, barrier, out
+        )
         addresses.await_route(place, startup)
         if out and config.common.search.git:
             roles.keep_from_git(out)
@@ -169,6 +175,17 @@ def agent(
     advertise: Advertise = None,
     key: Key = None,
     insecure: Insecure = False,
+    out: Annotated[
+        Path | None,
+        option(
+            "DIR",
+            "With timing.barrier = false: where to keep its reports and its peers' addresses, so"
+            " that it can restart while the coordinator is away.",
+        ),
+    ] = None,
+    jsonl: Annotated[
+        bool, typer.Option("--jsonl", help="Print this agent's own estimate after each round.")
+    ] = False,
     exit_code_file: ExitCodeFile = None,
     once: Once = None,
     seed: Seed = None,
@@ -182,6 +199,8 @@ def agent(
         from bisectnet.agent.process import serve_agent
         from bisectnet.api import roles
         from bisectnet.deploy import addresses, role_files
+        from bisectnet.deploy.streams import printing
+        from bisectnet.errors import InputError
         from bisectnet.plan.roles import COORDINATOR, AgentConfig, oracle_node
         from bisectnet.transport import open_files
 
@@ -189,13 +208,21 @@ def agent(
             config = roles.agent_config(roles.distributed_plan(scenario, seed), name)
         else:
             config = roles.handed(AgentConfig)
+        if out and config.common.timing.barrier:
+            raise InputError(
+                "--out: an agent keeps nothing unless timing.barrier = false; set that, or remove it"
+            )
         open_files.reserve(2 * len(config.agent.hears) + len(config.listeners), "this agent")
         peers = {COORDINATOR, oracle_node(config.agent.oracle), *config.agent.hears}
         keys = role_files.read_keys(key, config.index, peers)
-        startup = config.common.timing.startup
-        place = addresses.member_place(coordinator, bind, advertise, keys, insecure, startup)
+        startup, barrier = config.common.timing.startup, config.common.timing.barrier
+        place = addresses.member_place(
+            coordinator, bind, advertise, keys, insecure, startup, barrier, out
+        )
         addresses.await_route(place, startup)
-        serve_agent(config, place)
+        with ExitStack() as stack:
+            publish = stack.enter_context(printing()) if jsonl else None
+            serve_agent(config, place, folder=out, publish=publish)
         return 0
 
     _end(serve, exit_code_file, once)

@@ -27,7 +27,7 @@ from .recording import with_recording_inside
 
 _VARIABLE_BYTES = 130_000  # Linux's limit for one, less a margin
 # In the container's own files, so it outlasts a reboot, and a container that is made anew lacks it.
-_ENDED = "/tmp/exit-code"
+_ENDED, _KEPT = "/tmp/exit-code", "/tmp/kept"
 _ASK = "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=5)"
 _HEALTH = ["CMD", "sh", "-c", f'test -e {_ENDED} || python -c "{_ASK}"']
 _UP = "docker compose up --build --force-recreate -d"
@@ -60,6 +60,9 @@ def write_bundles(
         bundles.setdefault(folder / berths[node].host if berths else folder, []).append(node)
     for bundle, nodes in bundles.items():
         services = {names[n]: _service(n, names[n], berths, swarm, insecure) for n in nodes}
+        for node in () if plan.timing.barrier else (n for n in nodes if n >= 0):
+            services[names[node]]["command"] += ["--out", _KEPT, "--jsonl"]
+            services[names[node]]["logging"] = {"options": {"max-size": "10m"}}
         try:
             write_context(plan, bundle / "image")
             bundle.chmod(0o700)

@@ -183,7 +183,8 @@ class Supervisor:
         name = node_name(self._plan, node)
         place = Place(f"ipc://{self._sockets}/{node}", f"ipc://{self._sockets}/{COORDINATOR}")
         if node >= 0:
-            serve = partial(serve_agent, self._agents[node], place, self._learners.pop(node, None))
+            learner, kept = self._learners.pop(node, None), self._sockets / f"kept-{node}"
+            serve = partial(serve_agent, self._agents[node], place, learner, kept)
             self._children.start(node, name, serve)
         elif node != COORDINATOR:
             ours, theirs = Pipe()

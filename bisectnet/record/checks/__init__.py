@@ -16,10 +16,13 @@ from .finding import Finding
 from .links import late_links
 from .sensors import outside_range, silent_sensors, suspect_sensors
 from .tags import crowded_tags, for_each_tag, unheard_tags
+from .timekeeping import out_of_step, stale_links
 
 CHECKS: tuple[Callable[[Record], Iterable[Finding]], ...] = (
     for_each_tag(split),
     late_links,
+    stale_links,
+    out_of_step,
     unstruck_faults,
     silent_sensors,
     for_each_tag(outside_range),

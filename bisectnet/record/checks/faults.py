@@ -43,6 +43,8 @@ def unstruck_faults(record: Record) -> Iterator[UnstruckFault]:
         if fault.from_round > last:
             why = f"it starts in round {fault.from_round}, and the run ended with round {last}"
             why += "; start it earlier, or make the run longer"
+        elif fault.kind == "clock":
+            why = ""
         elif fault.kind in LINK_FAULTS:
             why = _why_no_message(record, k, fault)
         elif fault.kind in ANSWER_FAULTS:

@@ -26,6 +26,8 @@ class LateLinks(Finding):
 
 def late_links(record: Record, least_share: float = LEAST_USEFUL) -> Iterator[LateLinks]:
     """In the latest rounds, or else in the latest of a declared delay."""
+    if not record.plan.timing.barrier:  # late messages count; see timekeeping.py for the too late
+        return
     delays = [fault for fault in record.plan.faults if fault.kind == "delay"]
     spans = [(1, record.rounds), *((f.from_round, f.to_round or record.rounds) for f in delays)]
     for first, last in dict.fromkeys((a, min(b, record.rounds)) for a, b in spans):
