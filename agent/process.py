@@ -47,7 +47,9 @@ def serve_agent(
             config.index, "belief", place.coordinator, place.keys, common.timing.grace
         )
         stack.enter_context(sockets)
-        locate = place.locator(bind_as_before(sockets, place, config.listeners, outbox and folder))
+        locate = place.locator(
+            bind_as_before(sockets, place, config.listeners, folder if outbox else None)
+        )
         agent = Agent(
             config, new_incarnation(), locate(), learner, outbox.kept() if outbox else None
         )

@@ -98,7 +98,7 @@ def member_place(
     # A container's name exists only while it runs, and roles start in any order.
     kept = out / ".coordinator" if out and not barrier else None
     with suppress(OSError, ValueError):
-        far = far or (kept and str(ipaddress.ip_address(kept.read_text())))
+        far = far or (str(ipaddress.ip_address(kept.read_text())) if kept else None)
     far = far or _await(lambda: resolve(host), f"{host} is unknown", seconds)
     if kept:
         with os_errors(InputError, f"cannot write in {out}", "choose another --out"):

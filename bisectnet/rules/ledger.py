@@ -102,12 +102,13 @@ class Ledger:
         newest = b"".join(reversed(parts))[-MAX_MESSAGE_ANSWERS * PACKED.itemsize :]
         return Digest(since, newest, asks)
 
-    def receive(self, heard: Mapping[int, Heard], round: int) -> None:
+    def receive(self, heard: Mapping[int, Digest | Heard], round: int) -> None:
         """Note the gaps that these messages close, and the repairs that they ask for."""
         for j, digest in heard.items():
             self._last_heard[j] = round
             if j in self._complete and digest.since <= self._complete[j] + 1:
-                self._complete[j] = max(self._complete[j], digest.round)
+                sent = digest.round if isinstance(digest, Heard) else round
+                self._complete[j] = max(self._complete[j], sent)
             for speaker, since in digest.asks:
                 # A request that crossed its own repair on the wire needs no second one.
                 if speaker == self._context.index and since < self._sent_since:

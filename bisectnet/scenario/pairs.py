@@ -50,7 +50,7 @@ REFUSED = (
     ("open questions", "person",
      "a person is asked in lockstep only", "remove it"),
     ("no barrier", "open questions",
-     "with {other}, the tests already set the pace", "remove one of them"),
+     "open questions already have a pace of their own", "remove it, or {other}"),
     ("no barrier", "person",
      "a person is asked in lockstep only", "remove it"),
     ("no barrier", "control runs",

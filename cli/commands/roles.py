@@ -210,7 +210,7 @@ def agent(
             config = roles.handed(AgentConfig)
         if out and config.common.timing.barrier:
             raise InputError(
-                "--out: an agent keeps nothing unless timing.barrier = false; set that, or remove it"
+                "--out: an agent uses it only with timing.barrier = false; set that, or remove it"
             )
         open_files.reserve(2 * len(config.agent.hears) + len(config.listeners), "this agent")
         peers = {COORDINATOR, oracle_node(config.agent.oracle), *config.agent.hears}

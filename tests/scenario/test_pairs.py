@@ -199,6 +199,22 @@ REFUSALS = {
         {"oracle": {"prompt": True}, "timing": OPEN},
         "timing.lockstep = false: a person is asked in lockstep only; remove it",
     ),
+    ("no barrier", "open questions"): (
+        {"timing": OPEN | {"barrier": False}} | COMMAND,
+        "timing.barrier = false: open questions already have a pace of their own; remove it, or",
+    ),
+    ("no barrier", "person"): (
+        {"oracle": {"prompt": True}, "timing": {"barrier": False}},
+        "timing.barrier = false: a person is asked in lockstep only; remove it",
+    ),
+    ("no barrier", "control runs"): (
+        {"search": {"checked": True}, "timing": {"barrier": False}} | RELAY | COMMAND,
+        "timing.barrier = false: a checked search of a real test has some tests run alone",
+    ),
+    ("clock fault", "barrier"): (
+        {"faults": [{"kind": "clock", "step": 1}]},
+        "faults[0]: with a barrier no agent goes by its clock; set timing.barrier = false",
+    ),
     ("gradual", "commits"): (
         {"search": GIT | {"response": "learnt"}} | RELAY | COMMAND,
         "search.response: one commit is sought, so the change is a step; remove it",

@@ -56,8 +56,8 @@ def out_of_step(record: Record) -> Iterator[OutOfStep]:
     )
     if names := [plan.agents[agent].id for (agent,) in skippers]:
         text = (
-            f"{listed(names, 'agent')} could not keep up with timing.period = {period:g} s, and kept"
-            " skipping rounds; lengthen it, or check the machine, the oracle and the link to it"
+            f"{listed(names, 'agent')} could not keep up with timing.period = {period:g} s, and"
+            " kept skipping rounds; lengthen it, or check the machine and its oracle"
         )
         yield OutOfStep(text, names, 0.0)
 
