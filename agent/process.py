@@ -1,15 +1,17 @@
 """An agent on real sockets."""
 
 import os
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import space_of
 from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.protocol.messages import Report
-from bisectnet.record.feeds import estimate_line
+from bisectnet.record.estimates import Line, estimate_lines
 from bisectnet.record.progress import progress
 from bisectnet.rules.learner import Learner
 from bisectnet.transport.addressing import Place
@@ -20,45 +22,52 @@ from bisectnet.transport.sockets import Sockets
 from .machine import Agent
 from .outbox import Outbox
 
+Publish = Callable[[list[Line]], None]
+
 
 def serve_agent(
     config: AgentConfig,
     place: Place,
     learner: Learner | None = None,
     folder: Path | None = None,
-    publish: Callable[[str], None] | None = None,
+    publish: Publish | None = None,
 ) -> None:
     """Take part in a run until it stops.
 
     With no barrier, `folder` keeps what a restart needs. `publish` gets the agent's own estimate
-    after each round, as a line of estimates.jsonl, and must not block.
+    after each round, as lines of estimates.jsonl, and must not block.
     """
     # A batch process is not preempted whenever another wakes, which spares a crowded machine's
     # caches. It keeps its share of the processor.
     with suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    common, outbox = config.common, None
+    common, grace, outbox, kept = config.common, config.common.timing.grace, None, None
     with ExitStack() as stack:
         if not common.timing.barrier:
             owner = f"{common.fingerprint} {config.index}"
             outbox = Outbox(owner, folder and folder / "outbox.sqlite")
             stack.callback(outbox.shut)
-        sockets = Sockets(
-            config.index, "belief", place.coordinator, place.keys, common.timing.grace
-        )
+            kept = outbox.kept()
+        sockets = Sockets(config.index, "belief", place.coordinator, place.keys, grace)
         stack.enter_context(sockets)
-        locate = place.locator(
-            bind_as_before(sockets, place, config.listeners, folder if outbox else None)
-        )
-        agent = Agent(
-            config, new_incarnation(), locate(), learner, outbox.kept() if outbox else None
-        )
+        bound = bind_as_before(sockets, place, config.listeners, folder if outbox else None)
+        locate = place.locator(bound)
+        agent = Agent(config, new_incarnation(), locate(), learner, kept)
         endpoint = Endpoint(agent, common, outbox, config.agent)
-
-        def on_report(round: int, report: Report) -> None:
-            assert publish
-            own = progress(round, {config.index: report}, space_of(common.search).discrete)
-            publish(estimate_line(agent.learner.clock.time(round), own))
-
-        endpoint.on_report = on_report if publish else None
+        if publish:
+            endpoint.on_report = partial(_tell, config, agent, publish, [])
         drive(endpoint, sockets, locate)
+
+
+def _tell(
+    config: AgentConfig, agent: Agent, publish: Publish, last: list[Line], at: int, report: Report
+) -> None:
+    search, learner, own = config.common.search, agent.learner, {config.index: report}
+    seconds = learner.clock.time(at)
+    if search.sensors:
+        began = time.time() - seconds if config.agent.source.kind == "stream" else None
+        last[:] = estimate_lines(search, at, seconds, own, last, began, learner.rule._learnt_at())
+    else:
+        told = progress(at, own, space_of(search).discrete)._asdict()
+        last[:] = [{"round": at, "time": round(seconds, 6)} | told]
+    publish(list(last))

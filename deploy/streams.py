@@ -46,14 +46,14 @@ def protect_streams() -> None:
 @contextmanager
 def printing() -> Iterator[Callable[[str], None]]:
     """A function that prints a line and never waits. What a stalled reader cannot take is lost."""
-    lines: queue.Queue[str] = queue.Queue(_WAITING_LINES)
+    lines: queue.Queue[str | None] = queue.Queue(_WAITING_LINES)
 
-    def put(line: str) -> None:
+    def put(line: str | None) -> None:
         with suppress(queue.Full):
             lines.put_nowait(line)
 
     def write() -> None:
-        while line := lines.get():
+        while (line := lines.get()) is not None:
             with suppress(OSError):
                 os.write(1, line.encode())
 
@@ -61,5 +61,5 @@ def printing() -> Iterator[Callable[[str], None]]:
     try:
         yield put
     finally:
-        put("")
+        put(None)
         writer.join(_LAST_LINES_SECONDS)

@@ -196,11 +196,14 @@ class Record:
 
     def _add_tags(self, round: int, reports: Mapping[int, Report]) -> None:
         connection, time = self.connection, self.clock.time(round)
-        last = connection.execute("SELECT lines FROM estimates ORDER BY round DESC").fetchone()
+        last = connection.execute(
+            "SELECT lines FROM estimates WHERE round < ? ORDER BY round DESC", [round]
+        ).fetchone()
         before = json.loads(last[0]) if last else []
         if reports:
             lines = estimate_lines(self.plan.search, round, time, reports, before, self.began)
-            connection.execute("INSERT INTO estimates VALUES (?, ?)", (round, json.dumps(lines)))
+            row = round, json.dumps(lines)  # a late report does not change what was told
+            connection.execute("INSERT OR IGNORE INTO estimates VALUES (?, ?)", row)
         store_tags(connection, round, reports)
         for tag, plan, own in scored_tags(self.plan, time, reports):
             sums = Sums.read(self.get(key := f"sums of {tag}"))

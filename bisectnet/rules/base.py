@@ -161,6 +161,10 @@ class Rule(ABC):
     def _tell_estimator(self, own: Sequence[Observation]) -> None:
         self.context.estimator.note(as_rows(own, self.context))
 
+    def _learnt_at(self) -> float | None:
+        """The time of the latest answer that its last update learnt, if it can tell."""
+        return None
+
     def _origins_learnt(self, round: int) -> list[int] | None:
         """The agents whose answers of this round it has learnt, if it can tell."""
         return None

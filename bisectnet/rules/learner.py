@@ -130,6 +130,9 @@ class Learner:
     ) -> None:
         """Parse a message that may be late, and join it to the speaker's earlier one in `heard`."""
         message, earlier, age = self.parse(payload, sent), heard.get(speaker), round - sent
+        if self.tags:
+            heard[speaker] = self.tags.joined(earlier or {}, message, age)
+            return
         if not self._all_step:
             heard[speaker] = self._asked.rule._brought_forward(earlier, message, age)
             return

@@ -58,5 +58,8 @@ class Relay(Rule):
     def _tell_estimator(self, own: Sequence[Observation]) -> None:
         """The estimator has learnt them already."""
 
+    def _learnt_at(self) -> float | None:
+        return max(self._learnt["time"].tolist(), default=None)
+
     def _origins_learnt(self, round: int) -> list[int]:
         return list(self._learnt["origin"][self._learnt["sequence"] == round].tolist())

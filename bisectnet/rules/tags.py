@@ -71,6 +71,15 @@ class Tags:
             parts[name] = since, heard, None if part is None else rule.parse(part, round)
         return parts
 
+    def joined(self, earlier: Parts, message: Parts, periods: int) -> Parts:
+        """A message that is so late, with what still counts of its speaker's earlier one."""
+        parts = dict(earlier)
+        for name, (since, heard, new) in message.items():
+            old, rule = earlier.get(name, (0, 0, None))[2], self.runner(name).rule
+            part = old if new is None else rule._brought_forward(old, new, periods)
+            parts[name] = since, heard, part
+        return parts
+
     def update(self, own: Observation, heard: Mapping[int, Parts]) -> None:
         self._take(own, heard)
         for name, tag, runner in self._followed(own.round):

@@ -202,6 +202,7 @@ def agent(
         from bisectnet.deploy.streams import printing
         from bisectnet.errors import InputError
         from bisectnet.plan.roles import COORDINATOR, AgentConfig, oracle_node
+        from bisectnet.record.estimates import as_text
         from bisectnet.transport import open_files
 
         if scenario:
@@ -221,7 +222,8 @@ def agent(
         )
         addresses.await_route(place, startup)
         with ExitStack() as stack:
-            publish = stack.enter_context(printing()) if jsonl else None
+            show = stack.enter_context(printing()) if jsonl else None
+            publish = (lambda lines: show(as_text(lines))) if show else None
             serve_agent(config, place, folder=out, publish=publish)
         return 0
 
