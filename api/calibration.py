@@ -70,7 +70,8 @@ def _recorded(plan: Plan) -> tuple[Floats, Floats]:
     """By round, while the track is known: each sensor's reading, and the target's position."""
     ids, motion = [agent.id for agent in plan.agents], plan.motion
     path = Path(plan.folder, plan.agents[0].source.readings)
-    recording = read_recording(path, ids, [], [sensor.kind for sensor in plan.search.sensors])
+    kinds, layout = [sensor.kind for sensor in plan.search.sensors], plan.agents[0].source.layout
+    recording = read_recording(path, ids, [], kinds, layout=layout)
     first, last = motion.known or (1, int(recording.rounds(plan.timing.period)[-1]))
     rounds = range(first, last + 1)
     latest = [recording.latest(i, plan.timing.period) for i in range(len(ids))]

@@ -36,6 +36,11 @@ class Measured(Outcome):
     tags: TagAnswers = ()
 
 
+@dataclass(frozen=True)
+class LeftOut(Outcome):
+    too_old: int  # live readings, so far
+
+
 @dataclass
 class _Case:
     """An agent's latest question."""
@@ -82,6 +87,8 @@ class Oracle(Member):
         return [self.hello()]
 
     def on(self, event: Event, now: float) -> list[Instruction]:
+        if isinstance(event, LeftOut):
+            self.counts["rejected.old_reading"] = event.too_old
         if isinstance(event, Measured) and self._cases[event.job.agent].job == event.job:
             case = self._cases[event.job.agent]
             self._complaints[event.job.agent] = event.complaint

@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 from bisectnet.plan.additions import added, added_in_2, added_in_3
 from bisectnet.plan.draws import derive
 from bisectnet.plan.history import Commit, History
+from bisectnet.plan.layout import USUAL, Layout
 from bisectnet.plan.sensing import SensorPlan
 from bisectnet.plan.traces import Steps, chance_in
 
@@ -168,6 +169,7 @@ class Source:
     measure: str = added_in_3("", shared=False)
     readings: str = added_in_3("", shared=False)  # a recording's file
     digest: int = added_in_3(0, shared=False)  # of that file, as it was when the plan was made
+    layout: Layout = added(USUAL, shared=False)  # of that file, or of a stream's lines
 
 
 @dataclass(frozen=True)

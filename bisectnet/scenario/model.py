@@ -35,7 +35,7 @@ def _text(value: Any) -> Any:
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | int) else value
+    return [value] if isinstance(value, str | int | float) else value
 
 
 def _error_rate(value: Any) -> Any:
@@ -66,6 +66,14 @@ def _column(value: Any) -> Any:
     if not (value and (isinstance(value, str) or (type(value) is int and value > 0))):
         raise ValueError("give a column's name in quotes, or its number, counting from 1")
     return value
+
+
+def _in_order(value: Any) -> Any:
+    """A list says what each column is; "" is one that is not read."""
+    if not (isinstance(value, list) and all(isinstance(name, str) for name in value)):
+        return value
+    times = [k for k, name in enumerate(value, 1) if name == "time"]
+    return {name: times if name == "time" else k for k, name in enumerate(value, 1) if name}
 
 
 def _command(value: Any) -> Any:
@@ -156,6 +164,13 @@ class NetworkTable(StrictTable):
     weights: Literal["equal", "tuned"] = "equal"
 
 
+class ColumnsTable(StrictTable):
+    time: Annotated[list[Column], BeforeValidator(_listed), Field(max_length=4)] | None = None
+    sensor: Column | None = None
+    tag: Column | None = None
+    reading: Column | None = None
+
+
 class SourceTable(StrictTable):
     simulated: bool = False
     command: Annotated[list[str], BeforeValidator(_command)] | None = None
@@ -168,6 +183,10 @@ class SourceTable(StrictTable):
     on_crash: OnCrash | None = None
     bad_if: Name | None = None
     stream: Annotated[list[str], BeforeValidator(_command)] | None = None
+    format: Name | None = None
+    pattern: Name | None = None
+    columns: Annotated[ColumnsTable | None, BeforeValidator(_in_order)] = None
+    missing: Annotated[list[float], BeforeValidator(_listed)] | None = None
 
 
 class OracleTable(SourceTable):

@@ -78,6 +78,7 @@ _ACCEPTS: dict[str, Callable[[Shape], Shape]] = {
     "_prior": lambda shape: _either(shape, {"enum": ["flat"]}),
     "_along_axes": lambda _: _either(_NUMBER, _list(_NUMBER, 1, 3)),
     "_column": lambda _: _either(_TEXT, {"type": "integer", "minimum": 1}),
+    "_in_order": lambda shape: _either(shape, _list({"type": "string"}, 0)),
     "_command": lambda _: _list({"type": ["string", "integer"]}, 1),
 }
 # The keys that the models let through, to be checked when the scenario is resolved.
@@ -89,7 +90,7 @@ _CHECKED_LATER = {
     "target": {"type": ["number", "string", "array", "object", "null"]},
 }
 # Tables that may be null say so themselves, so that an editor can point at a mistake inside them.
-_OPTIONAL = ("SensorTable", "SourceTable", "PriorTable", "AxisPriorTable")
+_OPTIONAL = ("SensorTable", "ColumnsTable", "SourceTable", "PriorTable", "AxisPriorTable")
 # Pydantic leaves its own names on a bound that follows a validator.
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 

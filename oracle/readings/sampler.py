@@ -1,12 +1,11 @@
 """The oracle's worker for sensors: it looks up a round's reading, and answers from that."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
 from bisectnet.errors import BisectnetError, InputError
 from bisectnet.inference.tracking.sensors import Instrument
-from bisectnet.oracle.machine import Measure, Measured
+from bisectnet.oracle.machine import LeftOut, Measure, Measured
 from bisectnet.plan.roles import OracleConfig
 from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.protocol.messages import Answer
@@ -25,21 +24,19 @@ class Playback(Supply):
         path = Path(config.common.folder, source.readings)
         kinds = [sensor.kind for sensor in config.common.search.sensors]
         recording = read_recording(
-            path, config.sensor_ids, [], kinds, config.common.search.wanted_tags
+            path, config.sensor_ids, [], kinds, config.common.search.wanted_tags, source.layout
         )
         if recording.digest != source.digest:
             raise InputError(
                 f"oracle.readings: {path} has changed since this run began; put it back as it"
                 " was, or start a new run"
             )
-        rounds = recording.rounds(config.common.timing.period)
-        columns = recording.sensors, rounds, recording.tags, recording.values
-        self._latest: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
-        for sensor, round, tag, value in zip(*(column.tolist() for column in columns), strict=True):
-            self._latest[sensor, round][tag] = value
+        self._recording, self._rounds = recording, recording.rounds(config.common.timing.period)
 
     def readings(self, agent: int, round: int) -> dict[str, float]:
-        return self._latest.get((agent, round), {})
+        recording, (first, end) = self._recording, self._rounds.searchsorted([round, round + 1])
+        own = first + (recording.sensors[first:end] == agent).nonzero()[0]
+        return dict(zip(recording.tags[own].tolist(), recording.values[own].tolist(), strict=True))
 
 
 def open_supply(config: OracleConfig, say: Callable[[str], None]) -> Supply:
@@ -74,6 +71,10 @@ class Sampler(Worker):
 
     def perform(self, job: Job) -> list[Outcome]:
         assert isinstance(job, Measure)
+        too_old = self._supply.too_old()
+        return [*self._measure(job), *([LeftOut(too_old)] if too_old else [])]
+
+    def _measure(self, job: Measure) -> list[Outcome]:
         sensor, readings = self._sensors[job.agent], self._supply.readings(job.agent, job.round)
         if not readings:
             complaint = self._supply.complaint(job.agent)

@@ -6,20 +6,24 @@ import shutil
 import subprocess
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO
 
 from bisectnet.errors import InputError
 from bisectnet.oracle.group import Group, ending
+from bisectnet.plan.resolved import Source
 from bisectnet.plan.roles import OracleConfig
-from bisectnet.scenario.readings.lines import LineReader
+from bisectnet.scenario.readings.lines import LineReader, NoReading, Reading
 
+from .clocks import DeviceClock
 from .supply import Supply
 
 _LONGEST_LINE = 1 << 16
 _MOST_TAGS = 4096  # that are kept for a sensor between two rounds
 _FRESH_PERIODS = 2.0  # a round may be a little late, and still take its period's reading
+_TIE = 1e-3  # seconds within which the later line counts as the later reading
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0  # seconds before a stream is started again
 _QUIET_SECONDS = 10.0  # without any reading, before the user is told
 _REPEAT_SECONDS = 60.0  # before a remark is made again; the wait doubles each time
@@ -30,11 +34,10 @@ class LiveStreams(Supply):
     """One process for each command that the oracle's agents name."""
 
     def __init__(self, config: OracleConfig, say: Callable[[str], None]) -> None:
-        served: dict[tuple[str, ...], list[int]] = {}
+        served: dict[Source, list[int]] = {}
         for client in config.clients:
-            served.setdefault(client.source.command, []).append(client.index)
-        self._period = config.common.timing.period
-        self._streams = [Stream(command, config, own, say) for command, own in served.items()]
+            served.setdefault(client.source, []).append(client.index)
+        self._streams = [Stream(source, config, own, say) for source, own in served.items()]
         self._of = {agent: stream for stream in self._streams for agent in stream.agents}
 
     def start(self) -> None:
@@ -42,7 +45,10 @@ class LiveStreams(Supply):
             stream.start()
 
     def readings(self, agent: int, round: int) -> dict[str, float]:
-        return self._of[agent].take(agent, _FRESH_PERIODS * self._period)
+        return self._of[agent].take(agent)
+
+    def too_old(self) -> int:
+        return sum(stream.too_old for stream in self._streams)
 
     def complaint(self, agent: int) -> str:
         return self._of[agent].complaint()
@@ -57,28 +63,33 @@ class Stream(threading.Thread):
 
     def __init__(
         self,
-        command: Sequence[str],
+        source: Source,
         config: OracleConfig,
         agents: Sequence[int],
         say: Callable[[str], None],
     ) -> None:
         super().__init__(daemon=True)
-        program, folder = command[0], config.common.folder
+        command, folder = source.command, config.common.folder
+        program = command[0]
         if not shutil.which(str(Path(folder, program)) if "/" in program else program):
             raise InputError(
                 f'oracle.stream: cannot run "{program}"; give a program on the PATH, or the path of'
                 " an executable file, and each argument separately"
             )
         self.agents, self._command, self._folder, self._say = agents, command, folder, say
-        # By agent and tag: when it came, and its value.
+        # By agent and tag: when it was taken, and its value.
         self._latest: dict[int, dict[str, tuple[float, float]]] = {}
+        self._clocks: dict[int, DeviceClock] = defaultdict(DeviceClock)
+        self._fresh, self.too_old = _FRESH_PERIODS * config.common.timing.period, 0
         self._lock = threading.Lock()
         self._group, self._over = Group(), threading.Event()
         self._said: dict[str, tuple[float, float]] = {}  # by kind: when, and the wait since
         only = agents[0] if len(agents) == 1 else None
         kinds = [sensor.kind for sensor in config.common.search.sensors]
         tags = config.common.search.wanted_tags
-        self._lines = LineReader(config.sensor_ids, only, kinds, lambda t: self._remark(t, t), tags)
+        self._lines = LineReader(
+            config.sensor_ids, only, kinds, lambda t: self._remark(t, t), tags, source.layout
+        )
         self._heard_at = self._began_at = time.monotonic()
         self._name = f"the stream `{shlex.join(command[:1])}`"
         self._refused = self._ended = ""  # of the latest line that was left out, and the last end
@@ -87,16 +98,16 @@ class Stream(threading.Thread):
         if self._heard_at > self._began_at:
             return ""
         if self._refused:
-            forms = 'make it print lines such as "SENSOR,READING"'
+            forms = 'make it print "SENSOR,READING", or see oracle.format and oracle.pattern'
             return f"{self._name} had no usable line: it {self._refused}; {forms}"
         what = f"printed no reading and {self._ended}" if self._ended else "printed no reading"
         return f"{self._name} {what}; {_CHECK_THE_STREAM}"
 
-    def take(self, agent: int, seconds: float) -> dict[str, float]:
-        """A reading is given out once, and only if it is no older than this."""
+    def take(self, agent: int) -> dict[str, float]:
+        """A reading is given out once, and only while it is fresh."""
         self._lines.require_one_tag()
         now = time.monotonic()
-        if now - self._heard_at > max(_QUIET_SECONDS, seconds):
+        if now - self._heard_at > max(_QUIET_SECONDS, self._fresh):
             self._remark(
                 "quiet",
                 f"has given no reading for {now - self._heard_at:.0f} s; "
@@ -104,7 +115,7 @@ class Stream(threading.Thread):
             )
         with self._lock:
             latest = self._latest.pop(agent, {})
-        return {tag: value for tag, (came, value) in latest.items() if now - came <= seconds}
+        return {tag: value for tag, (taken, value) in latest.items() if now - taken <= self._fresh}
 
     def run(self) -> None:
         pause = _FIRST_PAUSE
@@ -145,20 +156,28 @@ class Stream(threading.Thread):
                 try:
                     if not data.endswith(b"\n"):
                         raise ValueError("it has no end")
-                    found = lines.read(line) if line and not line.startswith("#") else None
+                    found = lines.read(line) if line and not line.startswith("#") else []
                 except ValueError as error:
                     self._refused = f"gave the line {line[:80]!r}, left out as {error}"
-                    self._remark(str(error), self._refused)
+                    if not isinstance(error, NoReading):
+                        self._remark(str(error), self._refused)
                     continue
-                if found:
+                for reading in found:
                     self._heard_at, self._refused = time.monotonic(), ""
-                    self._keep(*found)
+                    self._keep(reading, self._heard_at)
 
-    def _keep(self, agent: int, value: float, tag: str) -> None:
+    def _keep(self, reading: Reading, now: float) -> None:
+        agent, value, tag, carried = reading
+        age = 0.0 if carried is None else self._clocks[agent].age(carried, now, time.time())
+        if age > self._fresh:
+            self.too_old += 1
+            late = f"gave a reading that was {age:.3g} s old by the time that it carries"
+            left_out = f"those over {self._fresh:g} s old are left out, {self.too_old:,} so far"
+            return self._remark("old", f"{late}; {left_out}")
         with self._lock:
             latest = self._latest.setdefault(agent, {})
-            latest.pop(tag, None)
-            latest[tag] = self._heard_at, value
+            kept = latest.pop(tag, None)
+            latest[tag] = kept if kept and kept[0] > now - age + _TIE else (now - age, value)
             if len(latest) > _MOST_TAGS:
                 del latest[next(iter(latest))]
 

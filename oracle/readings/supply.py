@@ -9,6 +9,10 @@ class Supply:
         """The sensor's latest of each tag in this round's period, at once; without tags, of ""."""
         raise NotImplementedError
 
+    def too_old(self) -> int:
+        """How many readings have come too late to be used."""
+        return 0
+
     def complaint(self, agent: int) -> str:
         """What is wrong, if the sensor's source has never given a reading."""
         return ""

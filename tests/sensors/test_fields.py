@@ -39,7 +39,7 @@ def heard(form, tags, kind="signal"):
     for t in range(3):
         for tag in tags:
             for k, s in enumerate("ab"):
-                assert reader.read(form % {"t": t, "s": s, "tag": tag}) == (k, -71, "")
+                assert reader.read(form % {"t": t, "s": s, "tag": tag})[0][:3] == (k, -71, "")
     return reader
 
 
@@ -141,13 +141,13 @@ def test_sensors_of_different_kinds_each_read_their_own_column(room):
 def test_a_streams_field_or_topic_is_chosen_by_kind():
     reader = LineReader(["a", "b"], kinds=["range", "signal"], say=(said := []).append)
     both = '{"rssi": -71, "distance": 3.5}'
-    assert [reader.read(f"esp/{s} {both}") for s in "aab"] == [
+    assert [reader.read(f"esp/{s} {both}")[0][:3] for s in "aab"] == [
         (0, 3.5, ""),
         (0, 3.5, ""),
         (1, -71, ""),
     ]
     assert [text.split()[-1] for text in said] == ['"distance"', '"rssi"']
-    assert reader.read("home/a/distance 3.5") == (0, 3.5, "")
+    assert reader.read("home/a/distance 3.5")[0][:3] == (0, 3.5, "")
     for line, why in (("home/a/rssi -71", "its topic"), ('esp/a {"rssi": -71}', '"distance"')):
         with pytest.raises(ValueError, match=why):
             reader.read(line)

@@ -127,14 +127,14 @@ def test_a_mistake_names_its_key_and_the_remedy(room, keys, complaint):
     ],
 )
 def test_a_streams_line_gives_its_sensor_and_reading(line):
-    assert LineReader(["a", "b"]).read(line) == (1, -71, "")
+    assert [each[:2] for each in LineReader(["a", "b"]).read(line)] == [(1, -71)]
 
 
 def test_a_streams_header_orders_its_columns_and_a_bad_line_says_why():
     lines = LineReader(["a", "b"])
-    assert lines.read("rssi,sensor,channel") is None
-    assert lines.read("-71,a,37") == (0, -71, "")
-    assert LineReader(["a", "b"], only=1).read("4.5") == (1, 4.5, "")
+    assert lines.read("rssi,sensor,channel") == []
+    assert lines.read("-71,a,37") == [(0, -71, "", None)]
+    assert LineReader(["a", "b"], only=1).read("4.5") == [(1, 4.5, "", None)]
     for line, why in (("c,-71", "none of"), ("a,nan", "no number"), ('{"a": ', "JSON")):
         with pytest.raises(ValueError, match=why):
             lines.read(line)

@@ -208,8 +208,8 @@ def test_a_live_stream_of_tags_has_the_time_of_day(room):
 )
 def test_a_streams_line_says_whose_it_is(line):
     for wanted in ((), ("keys", "dog")):
-        assert LineReader(["a", "b"], tags=wanted).read(line) == (1, -71, "dog")
-    assert LineReader(["a", "b"], tags=("keys",)).read(line) is None
+        assert LineReader(["a", "b"], tags=wanted).read(line)[0][:3] == (1, -71, "dog")
+    assert LineReader(["a", "b"], tags=("keys",)).read(line) == []
 
 
 @pytest.mark.parametrize(

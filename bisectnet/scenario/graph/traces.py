@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise, product
@@ -19,7 +20,7 @@ from bisectnet.scenario.graph.gexf import read_gexf
 from bisectnet.scenario.graph.rows import MISSING, Row, Table, number, strength
 from bisectnet.scenario.graph.source import InputFile, counted
 from bisectnet.scenario.graph.xmlwalk import Element, choice, root_tag, walk
-from bisectnet.scenario.readings.cells import seconds
+from bisectnet.scenario.readings.cells import Cells, seconds
 
 _K7_COLUMNS = ("datetime", "src", "dst", "pdr")
 _ALWAYS = -math.inf, math.inf
@@ -125,13 +126,12 @@ def _timed_rows(
 
 def _seconds(cells: list[str], name: str) -> list[float | None]:
     """Dates as programs write them are read at once, and others as in a recording."""
-    if any(number(cell) is not None for cell in cells[:20]):
-        return seconds(cells, name)
-    try:
-        moments = map(datetime.fromisoformat, cells)
-        return [moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in moments]
-    except ValueError:
-        return seconds(cells, name)
+    if all(number(cell) is None for cell in cells[:20]):
+        with suppress(ValueError):
+            moments = map(datetime.fromisoformat, cells)
+            return [moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in moments]
+    times = seconds([(Cells(["\n".join(cells)]), name)]).tolist()
+    return [time if math.isfinite(time) else None for time in times]
 
 
 def _agents(names: Iterator[str]) -> Graph:

@@ -1,8 +1,5 @@
 """A recording's two files: the readings, and the target's true track."""
 
-import json
-import math
-import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -12,23 +9,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
+from bisectnet.errors import InputError
 from bisectnet.plan.draws import derive
+from bisectnet.plan.layout import USUAL, Layout
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.graph.positions import IN_DEGREES, is_longitude, named_axes, named_height
-from bisectnet.scenario.graph.rows import MISSING, UNIT, Row, Table, usual_width, words
+from bisectnet.scenario.graph.rows import words
 from bisectnet.scenario.graph.source import InputFile, counted
 
-from .cells import amount, seconds
-from .fields import Fields, Sureness, quoted, suits, wanted
-from .lines import Names, Owner, flattened
+from .cells import amount
+from .fields import Sureness, bare, suits, wanted
+from .gaps import is_code, lost_fixes
+from .names import Names, Owner
+from .sheet import Sheet, enough_memory
 from .tags import OR_LIST, Tags
 
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
-_TOP_ROWS = 10  # a header lies within these
-_MOST_UNREAD = 0.05  # the share of rows that may be damaged, as a log's last one often is
 _ON_EDGE = 0.05  # of a period
 _ROUNDING = 1e-6  # seconds
-_NOT_CLEAR = "its columns are not clear; name them in a header, as `time,sensor,reading`"
+_LONG_AGO = 1e8  # seconds; a later time is counted from 1970
+_SAY_WHICH = "say which is which in oracle.columns"
+_NOT_CLEAR = f"its columns are not clear; head them `time,sensor,reading`, or {_SAY_WHICH}"
+
+Indices = NDArray[np.intp]
 
 
 class Recording(NamedTuple):
@@ -75,263 +77,218 @@ def read_recording(
     warnings: list[str],
     kinds: Sequence[str] = (),
     tags: Sequence[str] | None = None,
+    layout: Layout = USUAL,
 ) -> Recording:
     """`ids` and `kinds` are those of all the sensors. `tags` is `Search.wanted_tags`."""
-    source, header, rows = _table(path, warnings)
-    names, fields, sensor = Names(ids), Fields(header), None
-    time = _time_column(fields, rows)
-    if len(read := [k for k, name in enumerate(header) if names.find(name) is not None]) > 1:
-        owners = _owners(source, fields, rows, time, sensor, read, tags)
-        found = [
-            (line, _cell(c, time), header[k], _cell(c, k), tag)
-            for (line, c), tag in zip(rows, owners, strict=True)
-            for k in read
-        ]
-        found, how = [row for row in found if row[3]], "a column for each sensor"
-    else:
-        sensor = _sensor_column(source, fields, rows, time, names)
-        kind_of = dict(enumerate(kinds))
-        heard = {name: names.find(name) for name in {_cell(c, sensor) for _, c in rows}}
-        own = {name: kind_of.get(i, "") for name, i in heard.items() if i is not None}
-        of_kind = {
-            kind: _reading_column(source, fields, rows, kind, time, sensor)
-            for kind in sorted(set(own.values())) or [""]
-        }
-        read = sorted(set(of_kind.values()))
-        at = {name: of_kind[own[name]] if name in own else read[0] for name in heard}
-        owners = _owners(source, fields, rows, time, sensor, read, tags)
-        found = [
-            (line, _cell(c, time), name := _cell(c, sensor), _cell(c, at[name]), tag)
-            for (line, c), tag in zip(rows, owners, strict=True)
-        ]
-        how = f"sensor from {_titles(header, sensor)}, reading from {_titles(header, *read)}"
-    if not (found := [row for row in found if tags is None or row[4]]) and tags is not None:
-        raise source.error("no row is of a tag in search.tags; check the names, and the tag column")
-    if remark := fields.passed_over():
-        source.warn(f"the columns {remark}")
-    if empty := [row for row in found if row[3].lower() in MISSING and row[2]]:
-        source.warn(f"{counted(len(empty), 'row')} without a reading, left out", empty[0][0])
-        found = [row for row in found if row[3].lower() not in MISSING or not row[2]]
-    if not found:
-        raise source.error("it has no readings; write `time,sensor,reading` on each row")
-    lines, times, who, values, whose = zip(*found, strict=True)
-    columns = seconds(times, _cell(header, time)), list(map(amount, values))
-    numbers, sound = _numbers(source, lines, (times, values), columns)
-    indices = {name: names.find(name) for name in set(who)}
-    sensors = np.array([-1 if (i := indices[name]) is None else i for name in who])[sound]
-    _note_strangers(source, Counter(name for name in who if indices[name] is None), sensors, ids)
-    order = np.lexsort((numbers[1], numbers[0]))
-    how = f"{path.name} was read as a recording (time from {_titles(header, time)}, {how})"
-    digest, owned = derive(0, source.text), np.array(whose)[sound][order]
-    return Recording(numbers[0, order], sensors[order], numbers[1, order], digest, how, owned)
+    with enough_memory(path):
+        sheet = Sheet(InputFile.open(path, warnings), layout, names := Names(ids))
+        source, kinds = sheet.source, kinds or [""] * len(ids)
+        sensor, read, rows, columns, sensors = _readings_in(sheet, names, kinds)
+        times = sheet.times()
+        owners = _owners(sheet, times, sensor, read, tags)
+        if remark := sheet.fields.passed_over():
+            source.warn(f"the columns {remark}")
+        kept = np.ones(len(rows), bool) if tags is None else (owners != "")[rows]
+        if tags is not None and not kept.any():
+            raise source.error(f"no row is of a tag in search.tags; check them, or {_SAY_WHICH}")
+        values, kept = sheet.numbers(times, rows, columns, kept, "a reading")
+        for kind in set(kinds):
+            own = kept & np.isin(sensors, [i for i, each in enumerate(kinds) if each == kind])
+            kept[own] = ~is_code(source, values[own], kind, layout.missing)
+        if not kept.any():
+            raise source.error("it has no readings; write `time,sensor,reading` on each row")
+        order = np.flatnonzero(kept)
+        order = order[np.lexsort((values[order], times[rows[order]]))]
+        rows, sensors = rows[order], sensors[order]
+        _note_strangers(sheet, sensor, rows[sensors < 0], sensors, ids)
+        how = "a column for each sensor"
+        if sensor is not None:
+            how = f"sensor from {sheet.titles(sensor)}, reading from {sheet.titles(*read)}"
+        how = f"{path.name} was read as a recording (time from {sheet.titles(*sheet.time)}, {how})"
+        digest = derive(0, source.text)
+        return Recording(times[rows], sensors, values[order], digest, how, owners[rows])
 
 
 def read_truth(
-    path: Path, dimensions: int, warnings: list[str], tags: Sequence[str] | None = None
+    path: Path,
+    dimensions: int,
+    warnings: list[str],
+    tags: Sequence[str] | None = None,
+    missing: Sequence[float] | None = None,
 ) -> dict[str, tuple[Floats, Floats]]:
     """By tag, or under "": the times in order, and for each axis the position at them."""
-    source, header, rows = _table(path, warnings)
-    time = _time_column(fields := Fields(header), rows)
-    axes: list[int | None] = [time + 1 + k for k in range(dimensions)]
-    if pair := named_axes(header):
-        axes = [*pair, named_height(header)][:dimensions]
-        if is_longitude(header[pair[0]]):
-            raise source.error(IN_DEGREES)
-    owners = _owners(source, fields, rows, time, None, axes, tags)
-    if None in axes or (not pair and usual_width(rows) - time not in range(dimensions + 1, 5)):
-        names = ",".join("xyz"[:dimensions])
-        raise source.error(f"its columns are not clear; name them in a header, as `time,{names}`")
-    cells = [[_cell(row, k) for _, row in rows] for k in (time, *axes) if k is not None]
-    columns = seconds(cells[0], _cell(header, time)), *(list(map(amount, c)) for c in cells[1:])
-    numbers, sound = _numbers(source, [line for line, _ in rows], cells, columns)
-    order = numbers[0].argsort(kind="stable")
-    whose = np.array(owners)[sound][order]
-    each = {tag: numbers[:, order[whose == tag]] for tag in dict.fromkeys(whose.tolist())}
-    return {tag: (own[0], own[1:]) for tag, own in each.items()}
+    with enough_memory(path):
+        sheet = Sheet(InputFile.open(path, warnings), USUAL, Names(()))
+        header, source, first = sheet.fields.header, sheet.source, max(sheet.time) + 1
+        axes: list[int | None] = [*range(first, first + dimensions)]
+        if pair := named_axes(list(header)):
+            axes = [*pair, named_height(list(header))][:dimensions]
+            if is_longitude(header[pair[0]]):
+                raise source.error(IN_DEGREES)
+        read, times = [k for k in axes if k is not None], sheet.times()
+        owners = _owners(sheet, times, None, read, tags)
+        if None in axes or (not pair and sheet.width - first not in range(dimensions, 4)):
+            names = ",".join("xyz"[:dimensions])
+            raise source.error(f"its columns are not clear; head them `time,{names}`")
+        rows, columns = np.tile(np.arange(len(times)), dimensions), np.repeat(read, len(times))
+        values, kept = sheet.numbers(times, rows, columns, np.ones(len(rows), bool), "a position")
+        places, order = values.reshape(dimensions, -1), times.argsort(kind="stable")
+        order = order[kept.reshape(dimensions, -1)[:, order].all(axis=0)]
+        tracks = {}
+        for tag in dict.fromkeys(owners[order].tolist()):
+            own = order[owners[order] == tag]
+            if len(own := own[~lost_fixes(source, places[:, own], missing)]):
+                tracks[tag] = times[own], places[:, own]
+        if not tracks:
+            raise source.error("no row has a position; write `time,x,y` on each")
+        return tracks
 
 
-def _table(path: Path, warnings: list[str]) -> tuple[InputFile, list[str], list[Row]]:
-    """The file, its header if it has one, and the rows below that."""
-    source = InputFile.open(path, warnings)
-    if source.text.lstrip().startswith(("{", "[")):
-        return source, *_json_rows(source)
-    table = Table(source)
-    table.require_columns()
-    table.drop_empty_columns()
-    rows = list(table.rows())
-    is_data = [_is_data(cells) for _, cells in rows[:_TOP_ROWS]]
-    tops = [k for k, data in enumerate(is_data) if not data and Fields(rows[k][1]).time is not None]
-    if tops and sum(is_data[: tops[0]]) < 2:
-        top = max(tops, key=lambda k: len(rows[k][1]))
-        header = [c for c in rows[top][1] if not (table.spaced and UNIT.fullmatch(c))]
-    else:
-        top = is_data.index(True) - 1 if any(is_data) else len(rows)
-        header = rows[top][1] if 0 <= top < len(rows) else []
-    rows = [row for row in rows[top + 1 :] if row[1] != header]  # logs get joined end to end
-    if rows and not _is_data(rows[0][1]):  # the columns' units
-        rows = rows[1:]
-    if not rows:
-        raise source.error("it has no row of numbers; check that it is the right file")
-    return source, *_with_whole_times(header, rows)
+def require_same_clock(path: Path, times: Floats, readings: Floats) -> None:
+    """Both are in order. The truth may cover a part of the readings, or go on beyond them."""
+    span, own = float(np.ptp(readings)), float(np.ptp(times))
+    apart = max(times[0] - readings[-1], readings[0] - times[-1])
+    if apart > max(span, own) / len(times) and len(times) > 1:
+        cause = ""
+        if min(times[0], readings[0]) > _LONG_AGO:
+            zone = ", since a date that names no zone is taken as UTC: add one, such as +01:00"
+            order = ", and write each date as 2025-03-04, since 03/04 may be March or April"
+            cause = zone if apart < 15 * 3600 else order
+        problem = f"{times[0]:.12g} to {times[-1]:.12g} s, miss the readings by {apart:.6g} s"
+        raise InputError(f"{path}: its times, {problem}; give both files the same clock{cause}")
+    step = own / max(len(times) - 1, 1)
+    if span and 500 < own / span < 2000 and step >= 10:
+        raise InputError(
+            f"{path}: it spans {own:.6g} s and the readings {span:.6g} s; if its times are"
+            " milliseconds, head their column `time_ms`"
+        )
 
 
-def _is_data(cells: list[str]) -> bool:
-    return any(amount(cell) is not None for cell in cells[1:]) or any(
-        map(_TIME_OF_DAY.search, cells)
-    )
+def _readings_in(
+    sheet: Sheet, names: Names, kinds: Sequence[str]
+) -> tuple[int | None, list[int], Indices, Indices, Indices]:
+    """The sensors' column, the readings' columns, and each reading's row, column and sensor."""
+    wide = {}
+    for k, name in enumerate(sheet.fields.header):
+        i = names.find(name if names.find(name) is not None else bare(name))
+        if i is not None and k not in sheet.time and (name != bare(name)) <= suits(name, kinds[i]):
+            wide[k] = i
+    if len(wide) > 1 and sheet.fields.given <= {*sheet.time, *sheet.fields.tags}:
+        filled = [np.flatnonzero(sheet.column(k).map(bool, bool)) for k in wide]
+        columns, sensors = np.repeat([[*wide], [*wide.values()]], list(map(len, filled)), axis=1)
+        return None, list(wide), np.concatenate(filled), columns, sensors
+    sensor = _sensor_column(sheet, names)
+    sensors = sheet.column(sensor).map(lambda n: -1 if (i := names.find(n)) is None else i, int)
+    heard = sorted({kinds[i] for i in np.unique(sensors) if i >= 0}) or [""]
+    of_kind = {kind: _reading_column(sheet, kind, sensor) for kind in heard}
+    read = sorted(set(of_kind.values()))
+    columns = np.array([*(of_kind.get(kind, 0) for kind in kinds), read[0]])[sensors]
+    return sensor, read, np.arange(len(sensors)), columns, sensors
 
 
-def _json_rows(source: InputFile) -> tuple[list[str], list[Row]]:
-    """An array of objects, or one on each line."""
-    whole = source.text.lstrip().startswith("[")
-    objects = []
-    for line, text in [(1, source.text)] if whole else source.lines():
-        try:
-            found = json.loads(text) if text.strip() else []
-        except (ValueError, RecursionError) as error:
-            if whole:
-                raise source.error(f"not valid JSON: {error}; correct it") from None
-            found = {}
-        objects += [(line, flattened(item)) for item in (found if type(found) is list else [found])]
-    if not (header := list({key: None for _, item in objects for key in item})):
-        raise source.error('it has no objects such as {"time": 0, "sensor": "a", "reading": 1}')
-    return header, [(line, [item.get(key, "") for key in header]) for line, item in objects]
-
-
-def _with_whole_times(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Where a date and its time of day stand in two columns, they become one."""
-    cells = rows[len(rows) // 2][1]
-    for k in range(len(cells) - 1):
-        if _TIME_OF_DAY.match(cells[k + 1]) and re.fullmatch(r"\d+([-/.]\w+){2}", cells[k]):
-            if len(header) >= len(cells):
-                header = [*header[:k], "time", *header[k + 2 :]]
-            return header, [(at, [*c[:k], " ".join(c[k : k + 2]), *c[k + 2 :]]) for at, c in rows]
-    return header, rows
-
-
-def _time_column(fields: Fields, rows: list[Row]) -> int:
-    if fields.time is not None:
-        return fields.time
-    cells = rows[len(rows) // 2][1]
-    return next((k for k, cell in enumerate(cells) if seconds([cell], "") != [None]), 0)
-
-
-def _sensor_column(
-    source: InputFile, fields: Fields, rows: list[Row], time: int, names: Names
-) -> int:
+def _sensor_column(sheet: Sheet, names: Names) -> int:
     """The one named so, unless only others hold the sensors' ids."""
-    others = [k for k in range(max(usual_width(rows), len(fields.header))) if k != time]
-    sample = rows[:: len(rows) // 200 + 1]
-    known = {k: sum(names.find(_cell(c, k)) is not None for _, c in sample) for k in others}
-    named = [k for k in fields.sensors if k != time]
-    if named and (known[named[0]] or not any(known.values())):
+    fields, others = sheet.fields, sheet.unused()
+    known = {k: sum(names.find(cells[k]) is not None for cells in sheet.sample) for k in others}
+    named = [k for k in fields.sensors if k in others or k in fields.given]
+    if named and (named[0] in fields.given or known[named[0]] or not any(known.values())):
         return named[0]
     if not others or (fields.header and not any(known.values())):
-        raise source.error(_NOT_CLEAR)
+        raise sheet.source.error(_NOT_CLEAR)
     return max(others, key=lambda k: (known[k], k not in fields.tags))
 
 
-def _reading_column(
-    source: InputFile, fields: Fields, rows: list[Row], kind: str, time: int, sensor: int
-) -> int:
-    header, named = fields.header, fields.readings(kind, (time, sensor))
-    rest = [k for k in range(max(usual_width(rows), len(header))) if k not in (time, sensor)]
-    rest = [k for k in rest if not header or (words(_cell(header, k)) and k not in fields.tags)]
-    if not named and (foreign := [k for k in rest if not suits(_cell(header, k), kind)]):
+def _reading_column(sheet: Sheet, kind: str, sensor: int) -> int:
+    fields, source = sheet.fields, sheet.source
+    named, rest = fields.readings(kind, (*sheet.time, sensor)), sheet.unused()
+    rest = [k for k in rest if k != sensor and k not in fields.tags]
+    rest = [k for k in rest if not fields.header or words(sheet.name(k))]
+    if not named and (foreign := [k for k in rest if not suits(sheet.name(k), kind)]):
         raise source.error(
-            f'a "{kind}" sensor does not read {_titles(header, *foreign)}; correct sensor.kind,'
-            f" or name the right column {wanted(kind)}"
+            f'a "{kind}" sensor does not read {sheet.titles(*foreign)}; correct sensor.kind,'
+            f" name the right column {wanted(kind)}, or {_SAY_WHICH}"
         )
     if not named and len(rest) != 1:
         raise source.error(_NOT_CLEAR)
-    reading = (named or rest)[0]
-    unsure = ":" in kind and len(named) > 1 and words(header[reading]) != ["reading"]
-    if header and (fields.time is None or not named or unsure):
-        taken = ", ".join(f'"{_cell(header, k)}"' for k in (time, sensor, reading))
-        source.warn(f"the columns {taken} were taken for the time, the sensor and the reading")
+    reading, *others = named or rest
+    unsure = others and (":" in kind or fields.alike(reading, others[0]))
+    unsure = unsure and words(sheet.name(reading)) != ["reading"]
+    if fields.header and (not fields.times or not named or unsure):
+        taken = ", ".join(f'"{sheet.name(k)}"' for k in (sheet.time[0], sensor, reading))
+        source.warn(
+            f"the columns {taken} were taken for the time, the sensor and the reading;"
+            f" else {_SAY_WHICH}"
+        )
     return reading
 
 
 def _owners(
-    source: InputFile,
-    fields: Fields,
-    rows: list[Row],
-    time: int,
+    sheet: Sheet,
+    times: Floats,
     sensor: int | None,
-    read: Collection[int | None],
+    read: Collection[int],
     wanted: Sequence[str] | None,
-) -> list[str]:
+) -> NDArray[np.str_]:
     """Each row's tag, or "" if it is of none that is wanted. Without tags, several are refused.
 
     Besides the columns that are named for tags, any column of text could hold them.
     """
-    middle, used, tags = rows[len(rows) // 2][1], {time, sensor, *read}, Tags()
-    texts = [k for k, cell in enumerate(middle) if amount(cell) is None and k not in fields.tags]
-    columns: dict[int, Sureness] = dict.fromkeys(texts, "unnamed")
-    columns |= fields.labels([_cell(middle, k) for k in range(len(fields.header))], sensor)
-    titles = {k: _titles(fields.header, k) for k in columns if k not in used}
+    fields, middle = sheet.fields, sheet.sample[len(sheet.sample) // 2]
+    texts = [k for k in sheet.unused() if amount(middle[k]) is None and k not in fields.tags]
+    columns: dict[int, Sureness] = fields.labels(middle, sensor)
+    if not fields.given & columns.keys():
+        columns = {k: how for k, how in columns.items() if k in sheet.unused()}
+        columns |= dict.fromkeys(texts, "unnamed")
+    columns = {k: how for k, how in columns.items() if k != sensor and k not in read}
     if wanted is not None:
-        owner, likeliest = Owner(wanted), sorted(titles, key=lambda k: columns[k] == "unnamed")
-        found = [owner.among([_cell(c, k) for k in likeliest]) for _, c in rows]
-        if any(found) or len(wanted) != 1 or any(columns[k] != "unnamed" for k in titles):
+        owner, found = Owner(wanted), np.full(len(times), "")
+        for k in list(columns)[: None if wanted else 1]:
+            found = np.where(
+                found == "", sheet.column(k).map(lambda t: owner.among([t]), str), found
+            )
+        named = any(how != "unnamed" for how in columns.values())
+        if (found != "").any() or len(wanted) != 1 or named:
             return found
-    times = seconds([_cell(c, time) for _, c in rows], "") if titles else []
-    for row in sorted(range(len(times)), key=lambda row: times[row] or 0.0):
-        cells = rows[row][1]
-        who = None if sensor is None else _cell(cells, sensor)
-        for k, title in titles.items():
-            tags.note(title, columns[k], who, _cell(cells, k))
+    _require_one_tag(sheet, times, sensor, columns)
+    return np.full(len(times), wanted[0] if wanted else "")
+
+
+def _require_one_tag(
+    sheet: Sheet, times: Floats, sensor: int | None, columns: dict[int, Sureness]
+) -> None:
+    if not columns:
+        return
+    tags, order = Tags(), times.argsort(kind="stable")
+    who = np.zeros(len(times), int) if sensor is None else sheet.codes(sensor)[1]
+    for k, how in columns.items():
+        (values, codes), title = sheet.codes(k), sheet.titles(k)
+        each = codes if how == "sure" else who * len(values) + codes
+        if len(np.unique(each)) > (1 if how == "sure" else who.max() + 1):
+            for row in order:
+                tags.note(title, how, who[row], values[codes[row]])
     if tags.refusal:
-        raise source.error(f"its rows are of {tags.refusal}; keep only that tag's rows{OR_LIST}")
+        remedy = f"keep only that tag's rows{OR_LIST}"
+        raise sheet.source.error(f"its rows are of {tags.refusal}; {remedy}")
     for doubt in tags.doubts():
-        source.warn(f"{doubt}; if they are tags, keep only one tag's rows")
-    return [wanted[0] if wanted else ""] * len(rows)
-
-
-def _titles(header: Sequence[str], *columns: int) -> str:
-    names = [_cell(header, k) for k in columns]
-    return f"column{'s' * (len(names) > 1)} {quoted(names) if all(names) else columns[0] + 1}"
-
-
-def _cell(cells: Sequence[str], k: int) -> str:
-    return cells[k] if k < len(cells) else ""
-
-
-def _numbers(
-    source: InputFile,
-    lines: Sequence[int],
-    cells: Sequence[Sequence[str]],
-    columns: Sequence[Sequence[float | None]],
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """The columns, the first of times, without the rows that cannot be read; and which are kept."""
-    numbers = np.array([[math.nan if x is None else x for x in column] for column in columns])
-    sound = np.asarray((abs(numbers) < 1e100).all(axis=0))
-    if unread := np.flatnonzero(~sound).tolist():
-        row = unread[0]
-        k = int((abs(numbers[:, row]) < 1e100).argmin())
-        problem = f"{cells[k][row][:40]!r} is no {'number' if k else 'time'}"
-        if len(unread) > max(_MOST_UNREAD * len(sound), 1) or not sound.any():
-            remedy = "plainly, as in -71.5" if k else "in seconds, or as 2025-03-01 14:30:05.2"
-            raise source.error(f"{problem}; write it {remedy}", lines[row])
-        source.warn(f"{problem}; {counted(len(unread), 'such row')} left out", lines[row])
-    for column in cells:
-        commas = [k for k, cell in enumerate(column) if re.fullmatch(r"-?\d+,\d{3}", cell)]
-        if commas and any("." in cell for cell in column):
-            problem = "the numbers use both points and commas, so one may mark thousands"
-            raise source.error(f"{problem}; keep only the decimal mark", lines[commas[0]])
-    return numbers[:, sound], sound
+        sheet.source.warn(f"{doubt}; if they are tags, keep only one tag's rows")
 
 
 def _note_strangers(
-    source: InputFile, strangers: Counter[str], sensors: NDArray[np.intp], ids: Collection[str]
+    sheet: Sheet, sensor: int | None, rows: Indices, sensors: Indices, ids: Collection[str]
 ) -> None:
-    if strangers and sensors.max() < 0:
-        name = strangers.most_common(1)[0][0]
-        raise source.error(f'the network has no sensor "{name[:40]}"; {suggestion(name, ids)}')
-    if strangers:
-        some = ", ".join(f'"{name[:40]}"' for name, _ in strangers.most_common(4))
-        left_out = counted(strangers.total(), "reading")
-        source.warn(f"{left_out} left out, of sensors that the network lacks: {some}")
-    present = set(sensors.tolist())
+    """`rows` are those of sensors that the network lacks."""
+    if sensor is not None and len(rows):
+        names, codes = sheet.codes(sensor)
+        usual = [names[code] for code, _ in Counter(codes[rows].tolist()).most_common(4)]
+        if sensors.max() < 0:
+            problem = f'the network has no sensor "{usual[0][:40]}"'
+            raise sheet.source.error(f"{problem}; {suggestion(usual[0], ids)}")
+        some, left_out = (
+            ", ".join(f'"{name[:40]}"' for name in usual),
+            counted(len(rows), "reading"),
+        )
+        sheet.source.warn(f"{left_out} left out, of sensors that the network lacks: {some}")
+    present = set(np.unique(sensors).tolist())
     if silent := [name for i, name in enumerate(ids) if i not in present]:
-        source.warn(f"it has no reading of {', '.join(silent[:8])}{', ...' * (len(silent) > 8)}")
+        more = ", ..." * (len(silent) > 8)
+        sheet.source.warn(f"it has no reading of {', '.join(silent[:8])}{more}")

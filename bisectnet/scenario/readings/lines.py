@@ -1,69 +1,37 @@
-"""The lines of a live stream: CSV or JSON, perhaps behind an MQTT topic."""
+"""The lines of a live stream: CSV or JSON, perhaps behind an MQTT topic, or a pattern's matches."""
 
-import json
+import math
 import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 from bisectnet.errors import InputError
-from bisectnet.scenario.graph.build import canonical
-from bisectnet.scenario.graph.rows import MISSING, number
+from bisectnet.plan.layout import USUAL, Layout
 
-from .cells import amount
+from .cells import Cells, amount, moment, seconds
 from .fields import Fields, fields_of, suits, wanted
+from .formats import LEADING_TIME, flattened, from_json, matches
+from .names import Names, Owner
 from .tags import OR_LIST, Tags
 
-_LEADING_TIME = re.compile(r"^\[?\d[\dTZ:.,/+ -]{5,}\]?(?: |$)")  # as a logger puts before a topic
-_LONGEST_TAG = 200
 _FIRST_CELLS = 8  # of a line with no header, among which a tag is looked for
+_OF_THE_NODE = {"telemetry", "status", "SYStoMQTT"}  # whose "rssi" is that of its own Wi-Fi
 
 
-class Names:
-    """Finds a sensor by its id, even in another case, or as 7.0 for 7."""
-
-    def __init__(self, ids: Sequence[str]) -> None:
-        self._exact = {name: index for index, name in enumerate(ids)}
-        loose = {_loosely(name): index for name, index in self._exact.items()}
-        self._loose = loose if len(loose) == len(ids) else {}
-
-    def find(self, name: str) -> int | None:
-        return self._exact.get(name, self._loose.get(_loosely(name)))
+class Reading(NamedTuple):
+    sensor: int
+    value: float
+    tag: str = ""  # in a run with tags
+    time: float | None = None  # in seconds, by the device's clock
 
 
-class Owner:
-    """Says whose a reading is, from the texts that could name its tag, the likeliest first."""
-
-    def __init__(self, wanted: Sequence[str]) -> None:
-        """Where none is listed, any tag is wanted."""
-        self._wanted, self._find = wanted, lru_cache(maxsize=4096)(Names(wanted).find)
-
-    def among(self, texts: Sequence[str]) -> str:
-        """It is "" if they name no tag that is wanted."""
-        if not self._wanted:
-            return next((t[:_LONGEST_TAG] for t in texts[:1] if t.lower() not in MISSING), "")
-        return next((self._wanted[k] for k in map(self._find, texts) if k is not None), "")
-
-
-def _loosely(name: str) -> str | float:
-    return canonical(name).casefold() if (value := number(name)) is None else value
-
-
-def _is_kind(level: str) -> bool:
-    """Whether a topic's level says what is read, as "rssi" does."""
-    return bool(fields_of(level).readings(""))
-
-
-def flattened(item: Any) -> dict[str, str]:
-    """The plain values of a JSON object, and of the objects in it, as text."""
-    if not isinstance(item, dict):
-        return {}
-    inner = {k: v for part in item.values() if type(part) is dict for k, v in part.items()}
-    return {k: str(v) for k, v in (inner | item).items() if not isinstance(v, dict | list)}
+class NoReading(ValueError):
+    """A line of the sort that devices print between their readings."""
 
 
 class LineReader:
-    """One stream's lines, in order. Any time in a line is ignored: it counts when it comes."""
+    """One stream's lines, in order."""
 
     def __init__(
         self,
@@ -72,6 +40,7 @@ class LineReader:
         kinds: Sequence[str] = (),
         say: Callable[[str], None] = lambda text: None,
         tags: Sequence[str] | None = None,
+        layout: Layout = USUAL,
     ) -> None:
         """A line that names no sensor is from the `only` one that the stream serves, if any.
 
@@ -80,7 +49,7 @@ class LineReader:
         """
         self._names, self._only, self._kinds = Names(ids), only, kinds or [""] * len(ids)
         self._header: list[str] = []
-        self._say = lru_cache(maxsize=64)(say)
+        self._say, self._layout = lru_cache(maxsize=64)(say), layout
         self._tags, self._wanted, self._owner = Tags(), tags, Owner(tags or ())
 
     def require_one_tag(self) -> None:
@@ -90,77 +59,117 @@ class LineReader:
                 f" that tag's lines, by a narrower topic or through `grep --line-buffered`{OR_LIST}"
             )
 
-    def read(self, line: str) -> tuple[int, float, str] | None:
-        """The sensor, its reading and the tag, which is "" in a run without tags.
-
-        It is None for a header, or a tag that is not wanted. ValueError says what else is wrong.
-        """
+    def read(self, line: str) -> list[Reading]:
+        """There is none in a header, or of a tag that is not wanted. Else ValueError says why."""
+        if self._layout.pattern:
+            return self._from_matches(line)
         topic, brace, rest = line.partition("{")
         if brace:
-            try:
-                item = flattened(json.loads(brace + rest))
-            except (ValueError, RecursionError):
-                raise ValueError("it is not valid JSON") from None
+            item = flattened(from_json(brace + rest))
             return self._from_cells(list(item), list(item.values()), topic.strip())
+        topic, _, rest = line.rpartition(" ")  # a topic may have spaces, or a time before it
+        if any(map(self._is_sensor, topic.split("/")[1:])) and amount(rest) is not None:
+            return self._from_text(rest, topic)
         topic, _, rest = line.partition(" ")
         if re.fullmatch(r"[^,;\t]*[^\W\d][^,;\t]*", topic):  # it may be one, or begin a name
             try:
-                return self._from_text(rest, topic)
+                if "/" in topic or not any(type(c) is int for c in self._layout.columns):
+                    return self._from_text(rest, topic)
             except ValueError:
                 if "/" in topic and amount(rest) is not None:
                     raise
         return self._from_text(line, "")
 
-    def _from_text(self, text: str, topic: str) -> tuple[int, float, str] | None:
+    def _from_matches(self, line: str) -> list[Reading]:
+        """A match that cannot be used, such as a stranger's, spoils no other."""
+        found, problems = [], []
+        for item in (items := list(matches(self._layout.pattern, line))):
+            try:
+                found += self._from_cells(list(item), list(item.values()), "")
+            except ValueError as problem:
+                problems.append(problem)
+        if not items:
+            raise NoReading("it does not match oracle.format or oracle.pattern")
+        if len(problems) == len(items):
+            raise problems[0]
+        return found
+
+    def _from_text(self, text: str, topic: str) -> list[Reading]:
         delimiter = next((mark for mark in "\t;," if mark in text), None)
         parts = [text] if topic and amount(text) is not None else text.split(delimiter)
         cells = [cell.strip(' "') for cell in parts]
         has_number = any(amount(cell) is not None for cell in cells)
-        if not (topic or has_number) and fields_of(*cells).readings(""):
+        named = {*cells} & {*self._layout.columns}
+        if not (topic or has_number) and (named or fields_of(*cells).readings("")):
             self._header = cells
-            return None
+            return []
         return self._from_cells(self._header * (len(self._header) == len(cells)), cells, topic)
 
-    def _from_cells(
-        self, header: list[str], cells: list[str], topic: str
-    ) -> tuple[int, float, str] | None:
-        fields, levels = fields_of(*header), _LEADING_TIME.sub("", topic).split("/")
+    def _from_cells(self, header: list[str], cells: list[str], topic: str) -> list[Reading]:
+        stamp = LEADING_TIME.match(f"{topic} ")
+        levels = topic[stamp.end() if stamp else 0 :].split("/")
+        if levels[-1] in _OF_THE_NODE and not self._is_sensor(levels[-1]):
+            raise NoReading("it is about the receiver itself")
+        fields = fields_of(*header, layout=self._layout)
+        if max(fields.given, default=-1) >= len(cells):
+            raise ValueError("it has fewer fields than oracle.columns counts")
         sensor, named_in = self._sensor(fields, cells, levels)
-        kind = self._kinds[sensor]
-        named = fields.readings(kind, [named_in])
-        at = named[0] if named else len(cells) - 1
-        if header and not named and (len(header) > 3 or not suits(header[at], kind)):
-            raise ValueError(f"it has no field {wanted(kind)}")
-        bare = not named or header[at].lower() == "value"  # only its topic says what it is
-        if bare and not suits(levels[-1], kind) and self._names.find(levels[-1]) is None:
-            raise ValueError(f'its topic is not that of a "{kind}" sensor\'s reading')
-        if not cells or (value := amount(cells[at])) is None or abs(value) > 1e100:
-            raise ValueError("its reading is no number")
-        if header:
-            self._say(f'gives its readings in the field "{header[at][:60]}"')
+        value = self._value(fields, cells, levels[-1], sensor, named_in)
         if remark := fields.passed_over():
             self._say(f"gives coordinates, but {remark}")
         if self._wanted is None:
             self._note_tags(fields, cells, levels, sensor, named_in)
-            return sensor, value, ""
+        tag = self._tag(fields, cells, levels, named_in)
+        time = _time(fields, cells, stamp[1] if stamp else "")
+        return [] if tag is None else [Reading(sensor, value, tag, time)]
+
+    def _value(
+        self, fields: Fields, cells: list[str], level: str, sensor: int, named_in: int | None
+    ) -> float:
+        header, kind = fields.header, self._kinds[sensor]
+        named = fields.readings(kind, [named_in])
+        at = named[0] if named else len(cells) - 1
+        if self._layout.pattern and not named:
+            raise NoReading(f"it has no field {wanted(kind)}")
+        if header and not named and (len(header) > 3 or not suits(header[at], kind)):
+            raise ValueError(f"it has no field {wanted(kind)}, and oracle.columns names none")
+        bare = not named or (not fields.reading and header[at].lower() == "value")
+        if bare and not suits(level, kind) and not self._is_sensor(level):  # only the topic says
+            raise ValueError(f'its topic is not that of a "{kind}" sensor\'s reading')
+        if not cells or (value := amount(cells[at])) is None or abs(value) > 1e100:
+            raise ValueError("its reading is no number")
+        if value in (self._layout.missing or ()):
+            raise NoReading("its reading is one of oracle.missing")
+        if header and not fields.reading:
+            self._say(f'gives its readings in the field "{header[at][:60]}"')
+        return value
+
+    def _tag(
+        self, fields: Fields, cells: list[str], levels: list[str], named_in: int | None
+    ) -> str | None:
+        """None if it is not wanted."""
+        if self._wanted is None:
+            return ""
         texts = [cells[k] for k in fields.labels(cells, named_in)]
-        texts += [] if header else cells[:-2][::-1]
-        texts += [
-            t for t in reversed(levels) if t and self._names.find(t) is None and not _is_kind(t)
-        ]
+        texts += [] if fields.header or fields.given else cells[:-2][::-1]
+        others = [t for t in reversed(levels) if t and not self._is_sensor(t)]
+        texts += [t for t in others if not fields_of(t).readings("")]
         if tag := self._owner.among(texts):
-            return sensor, value, tag
+            return tag
         if len(self._wanted) == 1 and not texts:
-            return sensor, value, self._wanted[0]
+            return self._wanted[0]
         if not (texts and self._wanted):
             raise ValueError('it names no tag, as "TAG,SENSOR,READING" does')
         return None
+
+    def _is_sensor(self, name: str) -> bool:
+        return self._names.find(name) is not None
 
     def _sensor(
         self, fields: Fields, cells: list[str], levels: list[str]
     ) -> tuple[int, int | None]:
         """The sensor, and the field that names it unless the topic does."""
-        named = fields.sensors if fields.header else range(len(cells))[-2:-1]
+        named = fields.sensors if fields.header or fields.sensors else range(len(cells))[-2:-1]
         columns = [k for k in named if k not in fields.readings("")[:1]]
         in_topic = [(None, level) for level in reversed(levels)]
         in_cells = [(k, cells[k]) for k in columns]
@@ -175,9 +184,25 @@ class LineReader:
         self, fields: Fields, cells: list[str], levels: list[str], sensor: int, named_in: int | None
     ) -> None:
         for k, sureness in fields.labels(cells, named_in).items():
-            self._tags.note(f'the field "{fields.header[k][:60]}"', sureness, sensor, cells[k])
+            name = f'the field "{fields.header[k][:60]}"' if fields.header else f"column {k + 1}"
+            self._tags.note(name, sureness, sensor, cells[k])
         topic = "/".join("+" if self._names.find(level) == sensor else level for level in levels)
         self._tags.note("the topics", "topic" if levels[1:] else "perhaps", sensor, topic)
-        for k, cell in enumerate([] if fields.header else cells[:-2][:_FIRST_CELLS]):
+        for k, cell in enumerate(
+            [] if fields.header or fields.given else cells[:-2][:_FIRST_CELLS]
+        ):
             if amount(cell) is None:
                 self._tags.note(f"column {k + 1}", "perhaps", sensor, cell)
+
+
+def _time(fields: Fields, cells: list[str], logged: str) -> float | None:
+    """With no header it comes first, and a small whole number there may as well count the lines."""
+    names = [fields.header[k] if fields.header else "" for k in fields.times]
+    if len(fields.times) > 1:
+        parts = [(Cells([cells[k]]), name) for k, name in zip(fields.times, names, strict=True)]
+        return time if math.isfinite(time := float(seconds(parts)[0])) else None
+    if fields.times:
+        return moment(cells[fields.times[0]], names[0])
+    if not (logged or fields.header or fields.given) and len(cells) > 1:
+        logged = " ".join(cells[:2]) if ":" in cells[1] and len(cells) > 3 else cells[0]
+    return None if logged.isdigit() and len(logged) < 10 else moment(logged)

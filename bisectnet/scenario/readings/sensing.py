@@ -10,6 +10,7 @@ import numpy as np
 from bisectnet.belief import Floats
 from bisectnet.errors import InputError, concerning
 from bisectnet.plan.axes import axes_of
+from bisectnet.plan.layout import Layout
 from bisectnet.plan.resolved import AT_REST, AgentPlan, Motion, Search, Source
 from bisectnet.scenario.faults import agent_index
 from bisectnet.scenario.graph.build import Graph
@@ -24,7 +25,8 @@ from bisectnet.scenario.model import (
 )
 from bisectnet.scenario.track import MAX_TRACK_ROUNDS
 
-from .files import Recording, read_recording, read_truth
+from .files import Recording, read_recording, read_truth, require_same_clock
+from .formats import LAYOUT_KEYS, resolve_layout
 from .rooms import read_rooms
 from .sensors import resolve_sensors
 
@@ -32,9 +34,9 @@ _OF_TAGS = {"tags", "most_tags", "rooms", "away"}
 # With sensors, these are the only keys of their tables that mean anything.
 _TAKES = {
     "search": {"space", "low", "high", "speed", *_OF_TAGS},
-    "oracle": {"simulated", "readings", "truth", "stream", "target", "track"},
+    "oracle": {"simulated", "readings", "truth", "stream", "target", "track", *LAYOUT_KEYS},
     "agent": {"self_reliance", "service", "oracle", "sensor"},
-    "source": {"simulated", "stream"},
+    "source": {"simulated", "stream", *LAYOUT_KEYS},
 }
 _INSTEAD = {"drift": "set search.speed", "error": "set sensor.noise", "command": "use `stream`"}
 _LARGEST = 1e30  # so that no square of a distance overflows
@@ -56,6 +58,11 @@ def has_sensors(scenario: Scenario) -> bool:
         f"agents.{k}": t for k, t in scenario.agents.items()
     }
     sources = {f"{key}.oracle": table.oracle for key, table in tables.items() if table.oracle}
+    streamed = any(own.stream for own in (scenario.oracle, *sources.values()))
+    for key, own in ({"oracle": scenario.oracle} | sources).items():
+        given = [name for name in LAYOUT_KEYS if getattr(own, name) is not None]
+        if given and not (streamed or (key == "oracle" and scenario.oracle.readings)):
+            raise InputError(f"{key}.{given[0]}: it describes sensors' readings; add {key}.stream")
     if not (scenario.sensor or any(table.sensor for table in tables.values())):
         needs: dict[str, object] = {f"{key}.stream": own.stream for key, own in sources.items()}
         needs |= {
@@ -120,28 +127,30 @@ def resolve_sensing(
         if oracle.truth is not None:
             raise InputError("oracle.truth: it scores a recording; add oracle.readings")
         if any(streams) and not all(streams):
-            silent = ids[streams.index(())]
+            silent = ids[streams.index(None)]
             raise InputError(f"agents.{silent}.oracle.stream: missing, though others have one")
-        sources = [Source("stream", command=s) if s else Source() for s in streams]
-        agents = tuple(replace(a, source=s) for a, s in zip(agents, sources, strict=True))
+        agents = tuple(
+            replace(a, source=s or Source()) for a, s in zip(agents, streams, strict=True)
+        )
         rounds = _rounds(scenario, MAX_ROUNDS if any(streams) else scenario.stop.rounds)
         return Sensing(search, agents, rounds, scenario.timing.period or 1.0)
     if any(streams) or oracle.simulated:
         raise InputError("oracle: give one source of readings: a recording, a stream or none")
+    layout = resolve_layout(oracle, "oracle")
     with concerning("oracle.readings"):
         kinds = [sensor.kind for sensor in sensors]
         recording = read_recording(
-            folder / oracle.readings, ids, warnings, kinds, search.wanted_tags
+            folder / oracle.readings, ids, warnings, kinds, search.wanted_tags, layout
         )
     period = scenario.timing.period or recording.usual_gap()
     length = _length(recording, period, oracle.readings, warnings)
-    source = Source("recording", readings=oracle.readings, digest=recording.digest)
+    source = Source("recording", readings=oracle.readings, digest=recording.digest, layout=layout)
     agents = tuple(replace(agent, source=source) for agent in agents)
     sensing = Sensing(search, agents, _rounds(scenario, length), period, columns=recording.columns)
     if oracle.truth is None:
         return sensing
     with concerning("oracle.truth"):
-        truth = _truth(folder / oracle.truth, search, recording.start(period), period, warnings)
+        truth = _truth(folder / oracle.truth, search, recording, period, layout, warnings)
     return sensing._replace(truth=truth)
 
 
@@ -171,9 +180,13 @@ def _refuse_degrees(search: Search, graph: Graph) -> None:
         )
 
 
-def _stream(scenario: Scenario, tables: Mapping[str, AgentTable], name: str) -> tuple[str, ...]:
+def _stream(scenario: Scenario, tables: Mapping[str, AgentTable], name: str) -> Source | None:
     own = (tables.get(name, AgentTable()).oracle or scenario.defaults.oracle) or SourceTable()
-    return () if own.simulated else tuple(own.stream or scenario.oracle.stream or ())
+    if own.simulated or not (command := own.stream or scenario.oracle.stream):
+        return None
+    described = any(getattr(own, key) is not None for key in LAYOUT_KEYS)
+    table, key = (own, f"agents.{name}.oracle") if described else (scenario.oracle, "oracle")
+    return Source("stream", command=tuple(command), layout=resolve_layout(table, key))
 
 
 def _rounds(scenario: Scenario, otherwise: int) -> int:
@@ -197,8 +210,17 @@ def _length(recording: Recording, period: float, name: str, warnings: list[str])
     return int(rounds[-1])
 
 
-def _truth(path: Path, search: Search, start: float, period: float, warnings: list[str]) -> Motion:
-    each = read_truth(path, search.dimensions, warnings, search.wanted_tags)
+def _truth(
+    path: Path,
+    search: Search,
+    recording: Recording,
+    period: float,
+    layout: Layout,
+    warnings: list[str],
+) -> Motion:
+    each = read_truth(path, search.dimensions, warnings, search.wanted_tags, layout.missing)
+    require_same_clock(path, np.unique(np.hstack([t for t, _ in each.values()])), recording.times)
+    start = recording.start(period)
     if not search.has_tags:
         return _track(path, *each[""], search, start, period, warnings)
     if not each.keys() - {""}:
