@@ -64,6 +64,7 @@ class Agent(Member):
         super().__init__(config.common, config.index, incarnation, address)
         self.learner = learner or Learner(config)
         self.round = self._began_after = self.learner.completed
+        self.learner.count_in(self.counts)
         self._shares = self.learner.shares
         self._speakers = frozenset(config.agent.hears if self._shares else ())
         self._out_of_reach = config.agent.out_of_reach

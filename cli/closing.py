@@ -25,7 +25,7 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
     lines = [f"warning: {text}" for text in warnings if text not in plan.warnings]
     lines.append(_ending(plan, result, alone))
     title = "Box" if plan.search.further else "Interval"
-    answered = result.status not in ("failed", "split")
+    answered = result.status not in ("failed", "split", "forged")
     if "commits" in result.summary and answered:
         lines += commit_lines(plan, result)
     elif result.estimate is not None and answered:
@@ -107,6 +107,8 @@ def _ending(plan: Plan, result: Result, alone: bool) -> str:
         return f"Narrowed down as far as it can be, after {rounds}: {result.summary['reason']}."
     if result.status == "split":
         return f"No agreement after {rounds}: {result.summary['reason']}."
+    if result.status == "forged":
+        return f"No result after {rounds}: {result.summary['reason']}."
     if result.status == "failed":
         return f"Failed after {rounds}: {result.summary.get('reason')}"
     if result.status == "interrupted" and alone:
@@ -159,7 +161,9 @@ def _about_the_test(plan: Plan, result: Result, reverse: bool) -> list[str]:
         lines[0] += f"; and {known} known result{'s' * (known > 1)} from before"
     found = {name: agent.get("findings", {}) for name, agent in summary["agents"].items()}
     rates = [(f["false_yes"], f["false_no"]) for f in found.values() if "false_yes" in f]
-    one_change = result.status not in ("failed", "split") and len(summary.get("changes", ())) < 2
+    one_change = (
+        result.status not in ("failed", "split", "forged") and len(summary.get("changes", ())) < 2
+    )
     if rates and one_change and not plan.search.measured:
         below, above = (statistics.median(column) for column in zip(*rates, strict=True))
         wrong = ("passes", "fails") if reverse else ("fails", "passes")

@@ -43,7 +43,7 @@ class Pace:
         self.ending: Ending | None = None  # if the run ends with the last round noted
         self.cut_at = math.inf  # when the round last opened need no longer wait for an answer
         self.slow_seconds = 0.5  # of a test that is worth stopping
-        self._lockstep = plan.timing.lockstep
+        self._lockstep, self._honest = plan.timing.lockstep, plan.honest
         self._may_stop_tests = _may_stop_tests(plan)
         self._ended = Counter(ended)
         self._open: dict[int, Standing] = {}
@@ -67,6 +67,7 @@ class Pace:
         now: float = 0.0,
     ) -> None:
         self._note_soloists(reports, questions, now)
+        reports = self._honest(reports)
         if self._lockstep:
             self.ending = verdict(round, reports, self.stop)
             return

@@ -6,14 +6,13 @@ from collections.abc import Callable
 from bisectnet.faults.processes import Action, returning
 from bisectnet.plan.clock import BEGAN
 from bisectnet.plan.roles import common_config, node_name
-from bisectnet.plan.space import space_of
 from bisectnet.protocol.endpoint import Endpoint
 from bisectnet.protocol.machine import Job, Outcome, Worker
 from bisectnet.record.absences import ATTENDANCE
 from bisectnet.record.database import Record, TimelineEvent
 from bisectnet.record.feeds import Feeds
 from bisectnet.record.news import Estimates, News, likeliest
-from bisectnet.record.progress import progress
+from bisectnet.record.progress import network_progress
 from bisectnet.wording.findings import DISTURBED
 from bisectnet.wording.price import price
 
@@ -59,7 +58,6 @@ class Recorder(Worker):
         self._watch = watch
         self._started_at: float | None = started_at
         self._due, self._inject = due, inject
-        self._discrete = space_of(record.plan.search).discrete
         folder = record.folder
         self._feeds = Feeds(record, folder) if folder and record.plan.search.sensors else None
         self._herald = Herald(record) if folder else None  # a study's trial has no one to tell
@@ -83,7 +81,7 @@ class Recorder(Worker):
                 self._watch(Estimates(record.estimates(job.round)))
             for text in self._herald.after_round(job.round, job.seconds) if self._herald else ():
                 self._watch(text)
-            self._watch(progress(job.round, job.reports, self._discrete))
+            self._watch(network_progress(record.plan, job.round, job.reports))
         elif isinstance(job, StoreLate):
             record.add_round(job.round, job.reports, 0.0)
         elif isinstance(job, Prepare):

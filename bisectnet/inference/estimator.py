@@ -88,6 +88,10 @@ class Estimator(ABC, Generic[B]):
     def moved(self, belief: B, periods: int) -> B:
         """The prediction, so many periods on."""
 
+    @abstractmethod
+    def sure_of(self, point: Sequence[float]) -> B:
+        """All but certain of these values, which begin with that along its first axis."""
+
     def message(self, payload: Any) -> Any:
         """What a rule publishes, in a form that the wire can carry."""
         return payload

@@ -5,10 +5,10 @@ a new field is declared with `added`; additions.py says why.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from bisectnet.plan.additions import added, added_in_2, added_in_3
 from bisectnet.plan.draws import derive
@@ -17,6 +17,7 @@ from bisectnet.plan.layout import USUAL, Layout
 from bisectnet.plan.sensing import SensorPlan
 from bisectnet.plan.traces import Steps, chance_in
 
+T = TypeVar("T")
 OnTimeout = Literal["skip", "bad", "good"]
 OnCrash = Literal["stop", "bad", "skip"]
 SourceKind = Literal["simulated", "command", "python", "prompt", "git", "recording", "stream"]
@@ -25,7 +26,7 @@ LinkKind = Literal["belief", "oracle", "coordinator"]
 FaultKind = Literal[
     "drop", "delay", "duplicate", "corrupt", "partition",
     "crash", "freeze", "clock",
-    "silent", "stuck", "lie",
+    "silent", "stuck", "lie", "forge",
 ]  # fmt: skip
 
 MAX_AGENTS = 100_000
@@ -268,6 +269,7 @@ class Fault:
     offset: float = added(0.0, shared=False)  # seconds by which a clock is wrong from the start
     step: float = added(0.0, shared=False)  # and by which it jumps
     drift: float = added(0.0, shared=False)  # the seconds that it gains in a second
+    value: Point | None = added(None)  # a forger's false target; empty if it is drawn
 
     def stream(self, index: int) -> int:
         """The key of its random draws: from its name, or else its index among the faults."""
@@ -307,10 +309,21 @@ class Plan:
     sensing_range: float | None = added_in_2(None, shared=False)
     commits: tuple[Commit, ...] = added_in_2((), shared=False)  # one for each label of a git range
     expect: tuple[tuple[str, bool | int | float], ...] = added((), shared=False)  # with limits
+    rule_options: tuple[tuple[str, Any], ...] = added(())
     reading: str = field(default="", compare=False)  # how the graph's file was read; never stored
     columns: str = field(default="", compare=False)  # and how the recording was
     # Whether `find` chose the tolerance. A record notes that beside its plan.
     default_tolerance: bool = field(default=False, compare=False)
+
+    @cached_property
+    def forgers(self) -> list[int]:
+        return sorted({i for f in self.faults if f.kind == "forge" for i in f.agents or ()})
+
+    def honest(self, by_agent: Mapping[int, T]) -> Mapping[int, T]:
+        """Without the forgers' entries, unless no others are there."""
+        if not self.forgers:
+            return by_agent
+        return {i: entry for i, entry in by_agent.items() if i not in self.forgers} or by_agent
 
     @cached_property
     def lossy(self) -> bool:

@@ -1,6 +1,7 @@
 """Each role's share of a plan. An agent's share holds neither the target nor the seed behind it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from bisectnet.plan.additions import added, added_in_2, added_in_3
 from bisectnet.plan.axes import axis_asked
@@ -22,6 +23,8 @@ from bisectnet.plan.traces import Steps, meetings
 
 # Every process has a node number: agents count up from 0, and the others down from -1.
 COORDINATOR = -1
+# For each listener: its index, this agent's place among how many that it hears, its self-reliance.
+Audience = tuple[tuple[int, int, int, float], ...]
 
 
 def oracle_node(service: int) -> int:
@@ -66,6 +69,7 @@ class Common:
 
     checks: Checks | None = added_in_3(None)
     last_round: int = added(0)  # set only with no barrier
+    rule_options: tuple[tuple[str, Any], ...] = added(())
 
     @property
     def learns(self) -> bool:
@@ -83,6 +87,7 @@ class AgentConfig:
     agent: AgentPlan
     listeners: tuple[int, ...]
     meetings: tuple[tuple[int, int], ...] = added(())  # with its listeners, as in traces.py
+    audience: Audience = added(())
 
 
 @dataclass(frozen=True)
@@ -125,6 +130,7 @@ def common_config(plan: Plan) -> Common:
         has_tolerance=plan.search.response == "learnt" and bool(plan.stop.tolerance),
         checks=_checks(plan),
         last_round=0 if plan.timing.barrier else plan.stop.rounds,
+        rule_options=plan.rule_options,
     )
 
 
@@ -153,9 +159,17 @@ def agent_configs(plan: Plan) -> list[AgentConfig]:
     told = (replace(a, source=Source(a.source.kind, reverse=a.source.reverse)) for a in plan.agents)
     met = meetings_of(plan)
     return [
-        AgentConfig(common, index, agent, listeners, meetings=met[index])
+        AgentConfig(
+            common, index, agent, listeners, meetings=met[index], audience=_audience(plan, index)
+        )
         for index, (agent, listeners) in enumerate(zip(told, plan.listeners, strict=True))
     ]
+
+
+def _audience(plan: Plan, speaker: int) -> Audience:
+    """Under gossip, an agent must know when a listener draws it."""
+    listeners = [(i, plan.agents[i]) for i in plan.listeners[speaker] if plan.rule == "gossip"]
+    return tuple((i, a.hears.index(speaker), len(a.hears), a.self_reliance) for i, a in listeners)
 
 
 def oracle_configs(plan: Plan) -> list[OracleConfig]:

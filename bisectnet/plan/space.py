@@ -52,6 +52,14 @@ class Space:
         low, high = self.bounds()
         return Belief.from_cells([low, *map(self.coordinate, prior.breaks), high], prior.mass)
 
+    def peak(self, value: float) -> Belief:
+        """All but 1e-12 of the mass at one value, or within a billionth of the range of it."""
+        (low, high), at = self.bounds(), self.coordinate(value)
+        reach = max(1e-9 * (high - low), 4 * math.ulp(at))
+        ends = (at - 1, at) if self.discrete else (max(at - reach, low), min(at + reach, high))
+        edges = sorted({low, *ends, high})
+        return Belief.from_cells(edges, [1 if edge == ends[1] else 1e-12 for edge in edges[1:]])
+
     def askable(self, belief: Belief, coordinate: float) -> float:
         """The point to ask about in place of `coordinate`."""
         return coordinate

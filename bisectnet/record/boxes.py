@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def boxes(record: "Record", first: int = 1, last: int | None = None) -> Floats:
-    """Shape (rounds, agents, axes, 4): median, mean, low and high. NaN where an agent was down."""
+    """Shape (rounds, agents, axes, 4): median, mean, low and high. NaN for the dead and forgers."""
     plan, last = record.plan, record.rounds if last is None else last
     dimensions = plan.search.dimensions
     axis, table = ("axis", "sides") if dimensions > 1 else ("0", "steps")
@@ -28,7 +28,15 @@ def boxes(record: "Record", first: int = 1, last: int | None = None) -> Floats:
     rounds, agents, axes = numbers[:, :3].astype(int).T
     result = np.full((last - first + 1, len(plan.agents), dimensions, 4), np.nan)
     result[rounds - first, agents, axes] = numbers[:, 3:]
-    return result
+    return leave_out_forgers(result, plan)
+
+
+def leave_out_forgers(boxes: Floats, plan: Plan) -> Floats:
+    """In place, as `Plan.honest` does."""
+    if plan.forgers:
+        others = np.isfinite(np.delete(boxes[:, :, 0, 0], plan.forgers, axis=1)).any(axis=1)
+        boxes[np.ix_(others, plan.forgers)] = np.nan
+    return boxes
 
 
 def targets(plan: Plan, last: int, first: int = 1) -> Floats:

@@ -36,7 +36,7 @@ class Result:
     With several axes they are lists, and so is the target.
     """
 
-    status: str  # converged, round_limit, untestable, split, interrupted or failed
+    status: str  # converged, round_limit, untestable, split, forged, interrupted or failed
     rounds: int
     estimate: Value | None
     low: Value | None
@@ -51,7 +51,9 @@ class Result:
             return 4
         if self.status == "round_limit":
             return 0 if self.summary["tolerance"] is None else 3
-        return {"converged": 0, "untestable": 3, "split": 3, "interrupted": 130}.get(self.status, 1)
+        return {"converged": 0, "untestable": 3, "split": 3, "forged": 3, "interrupted": 130}.get(
+            self.status, 1
+        )
 
 
 def result_of(record: Record, folder: Path) -> Result:
@@ -119,7 +121,9 @@ def summarize(record: Record) -> dict[str, Any]:
     if reason:
         summary["reason"] = reason
     values = (
-        progress(rounds, last, space.discrete)[1:4] if last and not plan.search.has_tags else ()
+        progress(rounds, plan.honest(last), space.discrete)[1:4]
+        if last and not plan.search.has_tags
+        else ()
     )
     summary |= dict.fromkeys(("estimate", "low", "high"))
     for key, value in zip(("estimate", "low", "high"), values, strict=False):

@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import chain, repeat
 from typing import Any, Literal, NamedTuple
 
-from bisectnet.plan.resolved import StopRule
+from bisectnet.plan.resolved import Plan, StopRule
+from bisectnet.plan.space import space_of
 from bisectnet.protocol.messages import Report
 from bisectnet.rules.findings import stance
 
@@ -51,6 +52,12 @@ def progress(round: int, reports: Mapping[int, Report], discrete: bool) -> Progr
         by_axis.append((middle, min(lows), max(highs)))
     estimate, low, high = map(as_value, zip(*by_axis, strict=True))
     return Progress(round, estimate, low, high, len(reports))
+
+
+def network_progress(plan: Plan, round: int, reports: Mapping[int, Report]) -> Progress:
+    """Declared forgers are alive, but have no part in the estimate."""
+    now = progress(round, plan.honest(reports), space_of(plan.search).discrete)
+    return now._replace(alive=len(reports)) if plan.forgers else now
 
 
 def _narrow(report: Report, within_zone: Sequence[bool], stop: StopRule) -> bool:

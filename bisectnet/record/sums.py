@@ -45,7 +45,7 @@ class Sums(Score):
             counts.update(report.counts)
         self.counts = dict(counts)
         if target and reports:
-            boxes = np.array([[report.sides for _, report in sorted(reports.items())]])
+            boxes = np.array([[r.sides for _, r in sorted(plan.honest(reports).items())]])
             self.count(round, boxes - np.array(target)[:, None])
 
 

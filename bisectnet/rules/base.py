@@ -10,6 +10,8 @@ from bisectnet.belief import Belief
 from bisectnet.inference.estimator import Estimator, Turn, Unsupported
 from bisectnet.inference.evidence import NUMBER, UNTESTABLE, Row
 from bisectnet.plan.clock import Clock
+from bisectnet.plan.resolved import Point
+from bisectnet.plan.roles import Audience
 from bisectnet.plan.space import Space
 from bisectnet.plan.tags import TagAnswers
 
@@ -66,6 +68,8 @@ class RuleContext:
     clock: Clock = field(default=Clock(0), compare=False)
     # The rounds in which a trace's contact with a listener begins -> since when it has been down.
     meetings: Mapping[int, int] = field(default_factory=dict, compare=False)
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False)  # `rule_options`
+    audience: Audience = field(default=(), compare=False)  # set only under gossip
 
 
 def as_rows(observations: Iterable[Observation], context: RuleContext) -> Iterator[Row]:
@@ -157,6 +161,18 @@ class Rule(ABC):
         if not estimator.queries[0] <= query <= estimator.queries[1]:
             raise Unsupported(f"query() returned {query}, outside the search range")
         return estimator.question(Turn(turn.round, proposal=query))
+
+    def _forged(self, payload: Any, target: Point) -> Any:
+        """The message with each belief in it sure of a false target. With none, it is unchanged."""
+        if isinstance(payload, type(self.belief)):
+            return self.context.estimator.sure_of(target[self.context.axis :])
+        if not isinstance(payload, dict | tuple | list):
+            return payload
+        parts = dict(payload.items() if isinstance(payload, dict) else enumerate(payload))
+        forged = {key: self._forged(part, target) for key, part in parts.items()}
+        if all(forged[key] is part for key, part in parts.items()):
+            return payload
+        return forged if isinstance(payload, dict) else tuple(forged.values())
 
     def _tell_estimator(self, own: Sequence[Observation]) -> None:
         self.context.estimator.note(as_rows(own, self.context))

@@ -82,6 +82,8 @@ def combined(by_axis: Sequence[dict[str, Any]]) -> dict[str, Any]:
     result: dict[str, Any] = {"axes": list(by_axis)}
     for name, found in zip(AXIS_NAMES, by_axis, strict=False):
         result |= {key: found[key] for key in ("unsure", "suspect", "untestable") if found.get(key)}
+        if "conflicts" in found:
+            result.setdefault("conflicts", found["conflicts"])
         if "stop" in found:
             result.setdefault("stop", f"along {name}, {found['stop']}")
         if isinstance(warnings := found.get("warnings"), list):

@@ -6,6 +6,7 @@ target move between rounds. plan/axes.py says whose turn it is. Tags are subject
 each round; tags.py keeps them, and the one subject here then stays at the prior.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -65,6 +66,11 @@ class Learner:
     @property
     def space(self) -> Space:
         return self.estimator.space
+
+    def count_in(self, counts: Counter[str]) -> None:
+        """Where to count its forged messages."""
+        for subject in self.subjects:
+            subject.counts = counts
 
     def begin(self, round: int, askers: Iterable[int]) -> None:
         """Note who asks in a round, if it may not be everyone."""

@@ -11,13 +11,14 @@ A contact in a trace may be too short for either, so its first message repeats a
 """
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.rules.base import RuleContext
+from bisectnet.rules.copies import Copies
 from bisectnet.rules.packing import PACKED, are_possible
 
 MAX_MESSAGE_ANSWERS = 1 << 19  # 13 MB, below the wire's limit
@@ -53,6 +54,7 @@ class Ledger:
         self._context = context
         self.depth = history_rounds(context.size)
         self._newest = np.zeros(self.depth * context.size, dtype=np.uint32)
+        self.copies = Copies(context.index, context.size)
         self._unpublished: list[bytes] = []
         self._history: deque[tuple[int, bytes]] = deque(maxlen=self.depth)
         self._complete = {j: 0 for j in context.listeners if j in context.weights}
@@ -61,13 +63,14 @@ class Ledger:
         self._asked_since: int | None = None
         self._sent_since = 0
 
-    def admit(self, batches: Iterable[bytes]) -> NDArray[np.void]:
+    def admit(self, heard: Mapping[int, bytes]) -> NDArray[np.void]:
         """Note these answers, and return those not seen before, by round and then origin."""
-        answers = np.frombuffer(b"".join(batches), PACKED)
+        answers = np.frombuffer(data := b"".join(heard.values()), PACKED)
         rounds = answers["round"]
         names, slots = self._locate(rounds.astype(np.int64), answers["origin"])
         unseen = (rounds > self._newest[slots]).nonzero()[0]
         fresh = unseen[_firsts(names[unseen])]
+        self.copies.compare(heard, data, names, fresh)
         news: NDArray[np.void] = answers.take(fresh)
         np.maximum.at(self._newest, slots[fresh], rounds[fresh])
         self._unpublished.append(news.tobytes())
@@ -75,10 +78,11 @@ class Ledger:
 
     def admit_own(self, round: int, answer: bytes) -> bytes:
         """`admit` for the agent's one answer of a round, if it has one, with no array work."""
-        _, slot = self._locate(round, self._context.index)
+        name, slot = self._locate(round, self._context.index)
         if not answer or self._newest.item(slot) >= round:
             return b""
         self._newest[slot] = round
+        self.copies.keep(name, answer)
         self._unpublished.append(answer)
         return answer
 

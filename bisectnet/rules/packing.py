@@ -45,6 +45,16 @@ def unpack(data: bytes, context: RuleContext) -> Evidence:
     return rows
 
 
+def forged(data: bytes, forger: int) -> bytes:
+    """With the others' answers reversed, and their numbers mirrored about their questions."""
+    answers = np.frombuffer(data, PACKED).copy()
+    outcomes, theirs = answers["outcome"], answers["origin"] != forger
+    outcomes[theirs & (outcomes <= YES)] ^= YES
+    numbered = theirs & (outcomes == NUMBER)
+    answers["detail"][numbered] = (2 * answers["query"] - answers["detail"])[numbered]
+    return answers.tobytes()
+
+
 def are_possible(data: bytes, round: int, context: RuleContext) -> bool:
     """Each array call costs more than a hundred answers do, so this makes few of them."""
     answers, estimator = np.frombuffer(data, PACKED), context.estimator

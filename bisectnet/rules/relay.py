@@ -5,9 +5,10 @@ from typing import Any
 
 from bisectnet.inference.estimator import Turn
 from bisectnet.inference.evidence import NO_EVIDENCE, Evidence
+from bisectnet.plan.resolved import Point
 from bisectnet.rules.base import Observation, Rule, RuleContext, as_rows
 from bisectnet.rules.ledger import Digest, Heard, Ledger
-from bisectnet.rules.packing import pack, unpack
+from bisectnet.rules.packing import forged, pack, unpack
 
 
 class Relay(Rule):
@@ -28,16 +29,19 @@ class Relay(Rule):
 
     def update(self, own: Observation, heard: Mapping[int, Heard]) -> Any:
         self.ledger.receive(heard, own.round)
-        news = self.ledger.admit(digest.answers for digest in heard.values())
+        news = self.ledger.admit({j: digest.answers for j, digest in heard.items()})
         self._learnt = unpack(news.tobytes() + self._own, self.context)
         self._news = self._learnt[: len(news)]
         self.estimator.learn(self._learnt)
         return self.estimator.belief
 
     def rejoin(self, past: Sequence[Observation]) -> Any:
-        news = self.ledger.admit([pack(as_rows(past, self.context))])
+        news = self.ledger.admit({self.context.index: pack(as_rows(past, self.context))})
         self.estimator.learn(unpack(news.tobytes(), self.context))
         return self.estimator.belief
+
+    def findings(self) -> dict[str, Any]:
+        return {"conflicts": tuple(found)} if (found := self.ledger.copies.conflicts) else {}
 
     def blur(self, rounds: int) -> Any:
         self.estimator.advance(self.estimator.time + rounds * self.context.clock.period)
@@ -54,6 +58,10 @@ class Relay(Rule):
 
     def _choose_in_turn(self, turn: Turn) -> float:
         return self.estimator.question(turn._replace(news=self._news))
+
+    def _forged(self, payload: Digest, target: Point) -> Digest:
+        answers = forged(payload.answers, self.context.index)
+        return payload if answers == payload.answers else payload._replace(answers=answers)
 
     def _tell_estimator(self, own: Sequence[Observation]) -> None:
         """The estimator has learnt them already."""

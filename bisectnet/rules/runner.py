@@ -1,10 +1,12 @@
 """A rule at work on one subject."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from bisectnet.belief import mixture
 from bisectnet.errors import BisectnetError
+from bisectnet.faults.forgers import claim
 from bisectnet.inference.estimator import Estimator, Turn, Unsupported
 from bisectnet.inference.findings import NO_FINDINGS, Hidden
 from bisectnet.plan import plugins
@@ -27,6 +29,7 @@ class RuleRunner:
         common, agent, space = config.common, config.agent, estimator.space
         self._config, self.estimator = config, estimator
         self._round = 1  # of the run, which the rule may count otherwise
+        self.counts: Counter[str] = Counter()  # of injected faults; an agent puts its own here
         self._is_built_in = common.rule in BUILT_IN
         self.has_stepped = self.asleep = self._catching_up = False
         context = RuleContext(
@@ -46,6 +49,8 @@ class RuleRunner:
             estimator=estimator,
             clock=clock,
             meetings=dict(config.meetings),
+            options=dict(common.rule_options),
+            audience=config.audience,
         )
         self.rule: Rule = self._call(rule_class(common), context)
         estimator.hold(self.rule.belief)
@@ -70,6 +75,9 @@ class RuleRunner:
         payload = self._call(self.rule.publish, own)
         if self._catching_up and self._is_belief(payload):
             return None
+        if target := claim(self._config.common, self._config.index, self._round):
+            true, payload = payload, self.rule._forged(payload, target)
+            self.counts.update(["injected.forge"] * (payload is not true))
         return self.estimator.message(payload)
 
     def update(self, own: Observation, heard: Mapping[int, Any]) -> None:

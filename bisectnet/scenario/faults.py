@@ -22,11 +22,13 @@ FAULT_TAKES = {
     "silent": ("probability",),
     "stuck": ("probability", "answer"),
     "lie": ("probability",),
+    "forge": ("probability", "value"),
 }
 FAULT_NEEDS = {
     "drop": ("probability",),
     "delay": ("seconds",),
     "partition": ("agents", "between"),
+    "forge": ("agents",),
     "clock": FAULT_TAKES["clock"],
 }
 

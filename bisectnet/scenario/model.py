@@ -289,12 +289,14 @@ class FaultTable(StrictTable):
     offset: Annotated[float, Field(ge=-1e10, le=1e10)] = 0.0
     step: Annotated[float, Field(ge=-1e10, le=1e10)] = 0.0
     drift: Annotated[float, Field(ge=-0.9, le=9)] = 0.0
+    value: Any = None
 
 
 class Scenario(StrictTable):
     folder: Name = "."
     seed: Seed = 1
     rule: str = "linear"
+    rule_options: dict[str, Any] = {}
     search: SearchTable = SearchTable()
     network: NetworkTable = NetworkTable()
     sensor: SensorTable | None = None

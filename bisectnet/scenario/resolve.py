@@ -22,6 +22,7 @@ from bisectnet.scenario.model import CODE, Scenario
 from bisectnet.scenario.network import build_graph, build_trace
 from bisectnet.scenario.pairs import refuse_pairs
 from bisectnet.scenario.readings.sensing import Sensing, has_sensors, resolve_sensing
+from bisectnet.scenario.rules import with_rule
 from bisectnet.scenario.scene import resolve_scene
 from bisectnet.scenario.search import with_response
 
@@ -101,7 +102,7 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
         reading=graph.reading,
         columns=sensing.columns,
     )
-    return with_expectations(plan, scenario.expect)
+    return with_expectations(with_rule(plan, scenario), scenario.expect)
 
 
 def _check_rule(rule: str) -> None:

@@ -10,10 +10,9 @@ from bisectnet.belief import Floats
 from bisectnet.lab.replay import SENSOR_STEPS
 from bisectnet.plan.resolved import Plan, Point
 from bisectnet.plan.scene import Scene
-from bisectnet.plan.space import space_of
 from bisectnet.protocol.messages import Report
 from bisectnet.record.database import Record
-from bisectnet.record.progress import along_axes, as_value, progress
+from bisectnet.record.progress import along_axes, as_value, network_progress
 
 MAX_FRAMES = 300
 MAX_LINKS = 40_000  # drawn one by one; beyond this, each agent's first few stand for the rest
@@ -72,9 +71,8 @@ def _frames(record: Record, rounds: list[int]) -> Frames:
     reports = [record.reports(round) for round in rounds]
     if plan.target is not None:
         return Frames(rounds, reports, list(map(Scene.of(plan).target_at, rounds)))
-    discrete = space_of(plan.search).discrete
     sources = reports if moves(plan) else reports[-1:] * len(rounds)
-    estimates = [tuple(along_axes(progress(0, each, discrete).estimate)) for each in sources]
+    estimates = [tuple(along_axes(network_progress(plan, 0, each).estimate)) for each in sources]
     return Frames(rounds, reports, estimates)
 
 

@@ -14,6 +14,7 @@ _STATUS = {
     "round_limit": "Reached the round limit",
     "untestable": "Narrowed to values that cannot be tested",
     "split": "No agreement",
+    "forged": "Answers were forged",
     "interrupted": "Interrupted",
     "failed": "Failed",
 }
@@ -37,7 +38,7 @@ def headline(plan: Plan, summary: dict[str, Any], status: str) -> dict[str, Any]
         words[key] = _text(plan, summary.get(key), summary["low"], summary["high"])
     if zone := summary.get("zone"):
         words["zone"] = [_text(plan, end, *zone) for end in zone]
-    if status == "split" or (plan.is_search and status == "failed"):
+    if status in ("split", "forged") or (plan.is_search and status == "failed"):
         words |= dict.fromkeys(("estimate", "low", "high", "zone"))
     title = "no estimate" if words["estimate"] is None else f"estimate {words['estimate']}"
     if status == "untestable":  # no value of the stretch is likelier than another

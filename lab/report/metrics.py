@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping
 
-from bisectnet.plan.space import space_of
 from bisectnet.record.checks import ending_of
 from bisectnet.record.checks.agreement import split
 from bisectnet.record.database import Record
-from bisectnet.record.progress import along_axes, progress
+from bisectnet.record.progress import along_axes, network_progress
 
 from .tally import RunningTotals
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_STATUSES = ("running", "converged", "round_limit", "untestable", "split", "failed")
+_STATUSES = ("running", "converged", "round_limit", "untestable", "split", "forged", "failed")
 
 
 def exposition(record: Record, tally: RunningTotals) -> str:
@@ -37,7 +36,7 @@ def exposition(record: Record, tally: RunningTotals) -> str:
         kinds = {k.removeprefix(prefix): n for k, n in tally.counts.items() if k.startswith(prefix)}
         families.append(_family(name, meaning, kinds, label="kind"))
     if reports:
-        now = progress(round, reports, space_of(plan.search).discrete)
+        now = network_progress(plan, round, reports)
         for name, meaning, value in (
             ("estimate", "The median of the live agents' medians.", now.estimate),
             ("interval_low", "The lower end of the hull of their intervals.", now.low),

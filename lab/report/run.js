@@ -99,7 +99,7 @@ function runHeader(data) {
   const { headline, total, tracking } = data, alive = data.agents.filter((agent) => agent.alive).length;
   const kind = data.ranges.length > 1 ? "box" : "interval";
   const answer = headline.estimate === null
-    ? html("h1", { id: "estimate", class: "empty" }, data.status === "split" ? "The agents disagree" : "No round has finished")
+    ? html("h1", { id: "estimate", class: "empty" }, data.status === "split" ? "The agents disagree" : data.status === "forged" ? "No result can be trusted" : "No round has finished")
     : [
       heading(headline.estimate),
       html("p", { id: "interval" }, bold(headline.low), " to ", bold(headline.high),

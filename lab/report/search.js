@@ -33,7 +33,7 @@ function searchAnswer({ data }) {
   const { headline, search, status } = data;
   const line = (id, ...words) => html("p", { id }, words);
   if (headline.estimate === null) {
-    const words = ["failed", "split"].includes(status) ? "The search gave no answer" : "No test has been counted yet";
+    const words = ["failed", "split", "forged"].includes(status) ? "The search gave no answer" : "No test has been counted yet";
     return html("h1", { id: "estimate", class: "empty" }, words);
   }
   const kind = search.numbers?.limit === null ? "changed" : search.reverse ? "good" : "bad";

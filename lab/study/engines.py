@@ -79,6 +79,8 @@ def _model_obstacle(plan: Plan) -> str | None:
 
 
 def _rule_obstacle(plan: Plan) -> str | None:
+    if plan.forgers or plan.rule in ("gossip", "trimmed"):
+        return "forgers, gossip and trimmed are not compiled"
     if plan.rule not in BUILT_IN:
         return "the rule is your own"
     if plan.rule == "relay" and any(meetings_of(plan)):

@@ -35,7 +35,9 @@ class Gossip:
                 self.admit(i, [digest.answers for digest in heard.values()])
 
     def admit(self, i, batches):
-        self.known[i] += self.ledgers[i].admit(batches)[["origin", "round"]].tolist()
+        self.known[i] += (
+            self.ledgers[i].admit(dict(enumerate(batches)))[["origin", "round"]].tolist()
+        )
 
     def assert_all_have_each_once(self, first, last):
         size = len(self.ledgers)

@@ -177,6 +177,9 @@ class ThresholdEstimator(Estimator[Belief]):
     def moved(self, belief: Belief, periods: int) -> Belief:
         return blurred(belief, self._drift, periods)
 
+    def sure_of(self, point: Sequence[float]) -> Belief:
+        return self.space.peak(point[0])
+
     def parse(self, payload: Any) -> Belief:
         if not isinstance(payload, Belief):
             raise ValueError("not a belief")

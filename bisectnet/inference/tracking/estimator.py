@@ -60,6 +60,11 @@ class TrackingEstimator(Estimator[ParticleBelief]):
     def moved(self, belief: ParticleBelief, periods: int) -> ParticleBelief:
         return replace(belief, filter=belief.filter.predicted(periods))
 
+    def sure_of(self, point: Sequence[float]) -> ParticleBelief:
+        particles = np.zeros_like(self._filter.particles)
+        particles[: len(point)] = np.array(point)[:, None]
+        return ParticleBelief(replace(self._filter, particles=particles), self._sensor)
+
     def message(self, payload: Any) -> Any:
         """A belief travels as a sample of its particles, and the covariance of the biases."""
         if not isinstance(payload, ParticleBelief):

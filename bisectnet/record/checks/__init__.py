@@ -13,12 +13,14 @@ from bisectnet.record.progress import NO_READING
 from .agreement import Split, split
 from .faults import unstruck_faults
 from .finding import Finding
+from .forgery import Forgery, forgery
 from .links import late_links
 from .sensors import outside_range, silent_sensors, suspect_sensors
 from .tags import crowded_tags, for_each_tag, unheard_tags
 from .timekeeping import out_of_step, stale_links
 
 CHECKS: tuple[Callable[[Record], Iterable[Finding]], ...] = (
+    forgery,
     for_each_tag(split),
     late_links,
     stale_links,
@@ -46,6 +48,8 @@ def ending_of(record: Record, findings: Iterable[Finding]) -> tuple[str, str]:
         return status, "; ".join([reason, *record.complaints()])
     if status in ("converged", "round_limit", "untestable"):
         for found in findings:
+            if isinstance(found, Forgery):
+                return "forged", "two copies of one answer differ, so some agent has changed one"
             if isinstance(found, Split):
                 return "split", f"the agents ended in {len(found.groups)} groups, far apart"
     return status, reason

@@ -34,7 +34,7 @@ class Split(Finding):
 
 
 def split(record: Record, far_widths: float = _FAR_WIDTHS) -> Iterator[Split]:
-    plan, reports = record.plan, record.reports(record.rounds)
+    plan, reports = record.plan, record.plan.honest(record.reports(record.rounds))
     if not any(report.sent_bytes for report in reports.values()):  # the rule does not share
         return
     labels = group_labels(plan, np.array([r.sides for r in reports.values()]), far_widths)

@@ -47,6 +47,9 @@ def unstruck_faults(record: Record) -> Iterator[UnstruckFault]:
             why = ""
         elif fault.kind in LINK_FAULTS:
             why = _why_no_message(record, k, fault)
+        elif fault.kind == "forge":
+            why = "its agents sent no belief, and passed on no answer, that it could change"
+            why *= "injected.forge" not in record.counts()
         elif fault.kind in ANSWER_FAULTS:
             why = _why_no_answer(record, k, fault)
         else:

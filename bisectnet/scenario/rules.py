@@ -1,0 +1,38 @@
+"""A scenario's rule: its options, and the forgers that it faces."""
+
+from dataclasses import replace
+
+from bisectnet.errors import InputError
+from bisectnet.plan.resolved import Fault, Plan
+from bisectnet.scenario.model import Scenario
+from bisectnet.scenario.search import resolve_target
+from bisectnet.wording.values import listed
+
+
+def with_rule(plan: Plan, scenario: Scenario) -> Plan:
+    if len(plan.forgers) == len(plan.agents):
+        raise InputError("faults: every agent forges, so none is left to give a result; spare one")
+    options, warnings = scenario.rule_options, list(plan.warnings)
+    if plan.rule == "trimmed":
+        if type(trim := options.get("trim", 1)) is not int or not 0 <= trim < 1_000_000:
+            raise InputError(f"rule_options.trim = {trim!r}: give a whole number, such as 1")
+        if few := [agent.id for agent in plan.agents if len(agent.hears) <= 2 * trim]:
+            warnings.append(
+                f"trimmed drops {2 * trim} neighbours, so an agent that hears fewer than"
+                f" {2 * trim + 1} learns from none: {listed(few, 'agent')}; add links, or lower"
+                " rule_options.trim"
+            )
+    faults = [_valued(plan, k, f) if f.kind == "forge" else f for k, f in enumerate(plan.faults)]
+    pairs = tuple(sorted(options.items()))
+    return replace(plan, rule_options=pairs, faults=tuple(faults), warnings=tuple(warnings))
+
+
+def _valued(plan: Plan, k: int, fault: Fault) -> Fault:
+    """The forge fault, with its value as a point of the search."""
+    if fault.value is None:
+        return replace(fault, value=())
+    try:
+        point = resolve_target(fault.value, plan.search)
+    except InputError as error:
+        raise InputError(str(error).replace("oracle.target", f"faults[{k}].value")) from None
+    return replace(fault, value=point if isinstance(point, tuple) else (point,))
