@@ -204,6 +204,10 @@ class Record:
             lines = estimate_lines(self.plan.search, round, time, reports, before, self.began)
             row = round, json.dumps(lines)  # a late report does not change what was told
             connection.execute("INSERT OR IGNORE INTO estimates VALUES (?, ?)", row)
+            lines = estimate_lines(
+                self.plan.search, round, time, self.plan.honest(reports), before, self.began
+            )
+            connection.execute("INSERT INTO estimates VALUES (?, ?)", (round, json.dumps(lines)))
         store_tags(connection, round, reports)
         for tag, plan, own in scored_tags(self.plan, time, reports):
             sums = Sums.read(self.get(key := f"sums of {tag}"))
@@ -306,7 +310,7 @@ class Record:
         query = "SELECT max(round) FROM steps WHERE round BETWEEN ? AND ? AND answer IS NOT NULL"
         last = run(query, (known, round)).fetchone()[0] or last
         self._last_heard, heard = (round, last), self.clock.time(last) if last else None
-        reports, time = self.reports(round), self.clock.time(round)
+        reports, time = self.plan.honest(self.reports(round)), self.clock.time(round)
         return (
             estimate_lines(search, round, time, reports, (), self.began, heard) if reports else []
         )
