@@ -45,6 +45,7 @@ SETTINGS = {
     "no output": "No `command`",
     "no reals": "A space other than `real`",
     "no relay": "A rule other than `relay`",
+    "gossip": '`rule = "gossip"`',
     "no search": "`search.drift`, or several axes",
     "no simulation": "No simulated agent",
     "no test": "A person or a simulation",

@@ -90,7 +90,7 @@ class Estimator(ABC, Generic[B]):
 
     @abstractmethod
     def sure_of(self, point: Sequence[float]) -> B:
-        """All but certain of these values, which begin with that along its first axis."""
+        """A belief that is all but certain of a point, given by its value along every axis."""
 
     def message(self, payload: Any) -> Any:
         """What a rule publishes, in a form that the wire can carry."""

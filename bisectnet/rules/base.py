@@ -165,7 +165,7 @@ class Rule(ABC):
     def _forged(self, payload: Any, target: Point) -> Any:
         """The message with each belief in it sure of a false target. With none, it is unchanged."""
         if isinstance(payload, type(self.belief)):
-            return self.context.estimator.sure_of(target[self.context.axis :])
+            return self.context.estimator.sure_of(target)
         if not isinstance(payload, dict | tuple | list):
             return payload
         parts = dict(payload.items() if isinstance(payload, dict) else enumerate(payload))

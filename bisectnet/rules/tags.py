@@ -41,6 +41,7 @@ class Tags:
         self._lag = min(config.common.size, _MOST_HOPS) * clock.period
         self._tags: dict[str, _Tag] = {}
         self._round, self._crowded = 1, False
+        self._conflicts = None  # a proof of forgery outlasts its tag
 
     def runner(self, name: str) -> RuleRunner:
         return (name in self._tags and self._tags[name].runner) or self._blank
@@ -93,6 +94,7 @@ class Tags:
         reports, found, warnings = [], {}, []
         for name, tag, runner in self._followed(self._round):
             box, found[name] = runner.report()
+            self._conflicts = self._conflicts or found[name].get("conflicts")
             sides: Any = tuple(tuple(map(float, side)) for side in box)
             asked = tag.own.query, tag.own.answer, tag.own.number
             rooms = runner.estimator.rooms()
@@ -102,6 +104,7 @@ class Tags:
         findings: dict[str, Any] = {
             "tags": {k: own for k, own in found.items() if own},
             "warnings": warnings,
+            "conflicts": self._conflicts,
         }
         stops = [f"for {name}, {own['stop']}" for name, own in found.items() if "stop" in own]
         findings |= {"stop": stops and stops[0], "crowded": self._crowded}
@@ -149,6 +152,7 @@ class Tags:
             listed = self._search.tags
             subject = listed.index(name) if listed else zlib.crc32(name.encode()) & 0xFFFF
             tag.runner = RuleRunner(config, estimators_for(config)[0], subject, self._clock)
+            tag.runner.counts = self._blank.counts
         if tag.own.round < round:
             if period > tag.period:
                 tag.runner.reach(round, period - tag.period)

@@ -239,6 +239,10 @@ REFUSALS = {
         {"rule": "own:Rule", "search": {"known": [[0.5, "bad"]]}, "defaults": UNKNOWN} | COMMAND,
         'search.known: with an unknown error rate, only rule = "relay" can weigh them; set that,',
     ),
+    ("open questions", "gossip"): (
+        {"rule": "gossip", "timing": {"lockstep": False}},
+        "timing.lockstep = false: under gossip one agent asks in each round",
+    ),
     ("half zone", "step"): (
         {"stop": {"half_zone": True}},
         'stop.half_zone: a step has no zone; remove it, or set search.response = "learnt"',

@@ -53,6 +53,7 @@ def test_a_rule_of_ones_own_finds_the_target(room, tmp_path, rule):
     ("rule", "lack"),
     [
         ("geometric", "no density on a grid"),
+        ("trimmed", "no density on a grid"),
         ("sensor_rules:Gridded", "`edges`"),
         ("sensor_rules:Wrapped", "cannot carry"),
     ],
@@ -60,3 +61,23 @@ def test_a_rule_of_ones_own_finds_the_target(room, tmp_path, rule):
 def test_a_rule_is_refused_by_what_it_needs(room, rule, lack):
     with pytest.raises(bisectnet.InputError, match=f"cannot use sensors: .*{lack}"):
         bisectnet.check(room.scenario(rule=rule))
+
+
+def test_gossip_asks_one_sensor_a_round_and_finds_the_target(room, tmp_path):
+    written = room.scenario(80, speed=0, rule="gossip", oracle={"target": [3, 5]})
+    result = bisectnet.simulate(written, tmp_path / "out")
+    assert result.summary["queries"] == 80 and not result.summary["checks"]
+    assert all(a <= x <= b for a, x, b in zip(result.low, [3, 5], result.high, strict=True))
+    assert result.estimate == pytest.approx([3, 5], abs=1.5)
+
+
+@pytest.mark.parametrize("rule", ["linear", "relay"])
+def test_a_forger_works_with_sensors(room, tmp_path, rule):
+    faults = [{"kind": "forge", "agents": ["a"], "value": [7, 1]}]
+    written = room.scenario(25, speed=0, rule=rule, oracle={"target": [3, 5]}, faults=faults)
+    result = bisectnet.simulate(written, tmp_path / "out")
+    assert result.summary["counts"]["injected.forge"] >= 24
+    if rule == "relay":
+        assert result.status == "forged"
+    else:
+        assert result.estimate == pytest.approx([7, 1], abs=0.5)

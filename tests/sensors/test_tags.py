@@ -229,3 +229,15 @@ def test_keys_that_do_not_go_together_are_refused(room, search, more, message):
     scenario["search"] |= search | {"speed": 0}
     with pytest.raises(InputError, match=message):
         load_plan({k: v for k, v in scenario.items() if more.get(k, v) is not None})
+
+
+def test_a_forger_of_tags_answers_is_proved(room):
+    scenario = recorded(room, 6, list(AT), faults=[{"kind": "forge", "agents": ["b"]}])
+    result = bisectnet.simulate(scenario, room.folder / "out")
+    assert result.status == "forged" and result.summary["counts"]["injected.forge"]
+    assert [each["check"] for each in result.summary["checks"]] == ["forgery"]
+
+
+def test_tags_gossip(room):
+    scenario = recorded(room, 60, list(AT), rule="gossip", sensor={"answer": "reading"})
+    assert_found(bisectnet.simulate(scenario, room.folder / "out"), within=1.5)

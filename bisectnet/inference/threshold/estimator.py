@@ -71,6 +71,7 @@ class ThresholdEstimator(Estimator[Belief]):
             checks=common.checks,
         )
         self._line = line = line_of(space) if asker.learns else Line(space)
+        self._axis = axis
         self._given = given = space.prior(prior_along(agent.prior, axis))
         self._drift = drift = search.drift and space.coordinate(search.drift)
         apart = search.rates == "per-agent" and common.size > 1
@@ -178,7 +179,7 @@ class ThresholdEstimator(Estimator[Belief]):
         return blurred(belief, self._drift, periods)
 
     def sure_of(self, point: Sequence[float]) -> Belief:
-        return self.space.peak(point[0])
+        return self.space.peak(point[self._axis])
 
     def parse(self, payload: Any) -> Belief:
         if not isinstance(payload, Belief):

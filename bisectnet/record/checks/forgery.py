@@ -21,9 +21,8 @@ def forgery(record: Record) -> Iterator[Forgery]:
         return
     ids, proofs = [agent.id for agent in record.plan.agents], list[dict[str, Any]]()
     restart = "SELECT 1 FROM steps WHERE round BETWEEN ? AND ? AND agent = ? AND rejoined"
-    for witness, found in sorted(record.findings().items()):
-        parts = [] if witness in record.plan.forgers else [found, *found.get("tags", {}).values()]
-        for origin, round, *speakers in (c for part in parts for c in part.get("conflicts", ())):
+    for witness, found in sorted(record.plan.honest(record.findings()).items()):
+        for origin, round, *speakers in found.get("conflicts", ()):
             if not record.connection.execute(restart, (round, round + 1, origin)).fetchall():
                 names = {"origin": ids[origin], "round": round, "witness": ids[witness]}
                 proofs.append(names | {"copies": [ids[j] for j in speakers]})
