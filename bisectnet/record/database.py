@@ -201,13 +201,10 @@ class Record:
         ).fetchone()
         before = json.loads(last[0]) if last else []
         if reports:
-            lines = estimate_lines(self.plan.search, round, time, reports, before, self.began)
+            honest = self.plan.honest(reports)
+            lines = estimate_lines(self.plan.search, round, time, honest, before, self.began)
             row = round, json.dumps(lines)  # a late report does not change what was told
             connection.execute("INSERT OR IGNORE INTO estimates VALUES (?, ?)", row)
-            lines = estimate_lines(
-                self.plan.search, round, time, self.plan.honest(reports), before, self.began
-            )
-            connection.execute("INSERT INTO estimates VALUES (?, ?)", (round, json.dumps(lines)))
         store_tags(connection, round, reports)
         for tag, plan, own in scored_tags(self.plan, time, reports):
             sums = Sums.read(self.get(key := f"sums of {tag}"))
