@@ -54,6 +54,7 @@ nav:
       - reference/graph-files.md
       - reference/data-files.md
       - reference/outputs.md
+      - reference/tags.md
       - reference/report.md
       - reference/api.md
       - reference/protocol.md
