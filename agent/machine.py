@@ -78,7 +78,7 @@ class Agent(Member):
         self._epoch = 0
         self._config, self._kept = config, kept or Kept()
         self._inbox = Inbox(self.learner.takes_all)
-        self._stop: tuple[Received, float] | None = None  # put off until then, to hand in reports
+        self._stop: Received | None = None  # put off until its reports are handed in
         self.own_time: OwnTime | None = None
         if not self.timing.barrier:
             self.own_time = OwnTime(config, self.round, self._kept, self.counts)
@@ -114,7 +114,7 @@ class Agent(Member):
 
     def handle(self, event: Event, now: float) -> list[Instruction]:
         if self.own_time and type(event) is Received and type(event.message.body) is Stop:
-            self._stop = event, now + self.timing.timeout
+            self._stop = event
             return [self.own_time.fetch()]
         if self.own_time and type(event) is Started and self._kept.welcome:
             self.run, self.own_time.guess_at = self._kept.run, now + 3 * self.timing.timeout
@@ -153,7 +153,7 @@ class Agent(Member):
         if type(event) is Subscribed and event.listener in self._listeners:
             self._links.subscribed.add(event.listener)
             if self._share:
-                out.append(self._share)
+                out.append(self._stamped(self._share, now))
         if now >= self._question.deadline:
             ask = self._question.retry(now)
             out += [self._ask(ask)] if ask else self._say_oracle_lost() + self._go_on(now)
@@ -173,9 +173,8 @@ class Agent(Member):
         return self._on_open(round, Open(self._epoch, ()), now)
 
     def _hand_in(self, own_time: OwnTime, fetched: Fetched, now: float) -> list[Instruction]:
-        if self._stop and (not fetched.frames or now >= self._stop[1]):
-            over = [] if fetched.frames else [Remember(self.run, None)]
-            return [*over, *super().handle(self._stop[0], now)]
+        if self._stop and not fetched.frames:
+            return [Remember(self.run, None), *super().handle(self._stop, now)]
         handin = own_time.handin(fetched, now)
         return [self.tell(handin)] if handin else []
 
@@ -299,9 +298,14 @@ class Agent(Member):
         return out
 
     def _publish(self, own: Observation, now: float) -> Send:
-        stamp = self.own_time.keeper.stamp(now, self._speakers) if self.own_time else None
-        self._share = Send("belief", self.node, self.round, Share(self.learner.publish(own), stamp))
-        return self._share
+        self._share = Send("belief", self.node, self.round, Share(self.learner.publish(own)))
+        return self._stamped(self._share, now)
+
+    def _stamped(self, send: Send, now: float) -> Send:
+        if not self.own_time:
+            return send
+        share = Share(send.body[0], self.own_time.keeper.stamp(now, self._speakers))  # type: ignore[misc]
+        return Send("belief", self.node, send.round, share)
 
     def _on_share(self, message: Message, share: Share, now: float) -> list[Instruction]:
         if message.sender not in self._speakers:

@@ -52,12 +52,12 @@ class OwnTime:
     def __init__(self, config: AgentConfig, done: int, kept: Kept, counts: Counter[str]) -> None:
         self._timing, self._last = config.common.timing, config.common.last_round
         self._live, self._kept, self._counts = config.agent.source.kind == "stream", kept, counts
-        self._clock = FaultyClock(config.common.faults, config.index)
+        self._clock = FaultyClock(config.common.faults, config.index, max(done, kept.round))
         self.keeper = Timekeeper(config.index, self._timing, self._clock)
         self.done = max(done, kept.round)  # it will make no report up to this round
         self.deadline = self.guess_at = self.close_at = self.began_at = math.inf
         self._handed_at, self._news = -math.inf, False
-        self._recorded = 0
+        self._recorded = self._handed = 0  # the last round that is, and the last that was
         self._answered = True  # the coordinator has, since the last handing in
 
     def tick(self, free: bool, now: float) -> int:
@@ -71,6 +71,7 @@ class OwnTime:
         due, round = self.due(now), 0
         if free and due and (self.done - due) * period > self._timing.timeout:
             self.done = due - 1  # it ran far ahead, so what it did there is void
+            self._recorded = self._handed = min(self._recorded, self.done)
         if free and self.done < min(due, self._last):
             # One late round is made up for. So is the last, unless its reading would be misdated.
             round = self.done + 1 if due - self.done <= 2 else due
@@ -107,15 +108,15 @@ class OwnTime:
     def handin(self, fetched: Fetched, now: float) -> Handin | None:
         if not (self._news or fetched.frames):
             return None
-        self._answered, self._handed_at = False, now
+        self._answered, self._handed_at, self._handed = False, now, fetched.through
         return Handin(fetched.frames, fetched.through, self.keeper.stamp(now, (COORDINATOR,)))
 
     def on_receipt(self, receipt: Receipt, now: float) -> bool:
         """Whether to hand in more at once."""
         self.hear(COORDINATOR, receipt.stamp, now)
-        news, self._answered = receipt.through > self._recorded, True
-        self._recorded = max(self._recorded, receipt.through)
-        return news
+        before, self._answered = self._recorded, True
+        self._recorded = max(self._recorded, min(receipt.through, self._handed))
+        return self._recorded > before
 
     def due(self, now: float) -> int:
         return max(int((self.keeper.time(now) or 0) / self._timing.period), 0)

@@ -11,8 +11,18 @@ from collections import defaultdict
 from bisectnet.plan.clock import BEGAN
 from bisectnet.plan.resolved import Plan, Timing
 from bisectnet.protocol import wire
-from bisectnet.protocol.machine import Event, Instruction, Route, Started
-from bisectnet.protocol.messages import Handin, Message, Open, Probe, Receipt, Report, Unreached
+from bisectnet.protocol.machine import Event, Instruction, Route, Send, Started
+from bisectnet.protocol.messages import (
+    Handin,
+    Hello,
+    Message,
+    Open,
+    Probe,
+    Receipt,
+    Report,
+    Stop,
+    Unreached,
+)
 from bisectnet.protocol.timekeeper import GUESSED, Timekeeper
 from bisectnet.record.progress import RunStatus
 
@@ -105,7 +115,7 @@ class Collector(Coordinator):
 
     def _collect(self, live: list[int], now: float) -> list[Instruction]:
         period, last = self._plan.timing.period, self._plan.stop.rounds
-        whole = min(last, *(self._through.get(agent, 0) for agent in live))
+        whole = min(last, self.round, *(self._through.get(agent, 0) for agent in live))
         if whole <= self.recorded or not self._keeper.is_set:
             return []
         out: list[Instruction] = []
@@ -130,14 +140,21 @@ class Collector(Coordinator):
         out, self._tick_at = super()._stop(status, reason, now), math.inf
         if status != "failed":  # an agent that is away may have reports to bring
             timeouts = _LAST_CALL if self._alone else 1
-            self._await({*self._awaited, *self._through}, timeouts * self._timing.timeout, now)
+            self._await({*self._awaited, *self.roster.agents}, timeouts * self._timing.timeout, now)
         return out
 
     def _seat(self, node: int, seat: Seat, now: float) -> list[Instruction]:
         self._through.pop(node, None)
-        if self.phase == "stopping" and node >= 0:
-            self._awaited.add(node)
         return super()._seat(node, seat, now)
+
+    def _on_hello(
+        self, message: Message, hello: Hello, route: Route, now: float
+    ) -> list[Instruction]:
+        out = super()._on_hello(message, hello, route, now)
+        if any(isinstance(step, Send) and isinstance(step.body, Stop) for step in out):
+            self.roster.seats[message.sender] = Seat(message.incarnation, hello.address, route, now)
+            self._awaited.add(message.sender)  # it may have reports to bring
+        return out
 
     def _on_message(self, message: Message, route: Route, now: float) -> list[Instruction]:
         agent, body = message.sender, message.body
@@ -153,10 +170,8 @@ class Collector(Coordinator):
             return []
         self._keeper.hear(agent, body.stamp, now)
         out = self._send([agent], Probe(0)) if seat.state == "dropped" else []
-        if self.phase == "stopping":
+        if self.phase == "stopping" and body.through > self._through.get(agent, 0):
             self._give_up_at = max(self._give_up_at, now + self._timing.timeout)
-        else:
-            out += self._keep_pace([], now) if self.phase == "running" else []
         return out + self._take(agent, body) + self._receipt(agent, now)
 
     @property

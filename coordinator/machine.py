@@ -308,7 +308,7 @@ class Coordinator:
             return self._silences.say_missing(self._awaited, self._give_up_at, now)
         self._remind_at = now + max(self._timing.grace, self._timing.timeout / 12)
         if self.phase == "stopping":
-            return self._send(self._awaited, Stop(self._status))
+            return self._send(self._awaited & self.roster.seats.keys(), Stop(self._status))
         if self._alone and (self.phase == "deserted" or _PAUSE in self._awaited):
             self._remind_at = math.inf  # this may last a day, and whoever returns says Hello
         seats = self.roster.seats

@@ -89,6 +89,10 @@ def is_apart(seed):
     return seed % 3 == 1
 
 
+def has_barrier(seed):
+    return seed % 8 != 3
+
+
 def random_outages(seed, size):
     """(round, seconds after it, kind, nodes, seconds). Any role may be on any of three machines."""
     rng = random.Random(f"outages {seed}")
@@ -270,6 +274,10 @@ def unforeseen(result):
 
 def check(seed):
     """Raise if the schedule fails. Returns the share of its allowance that it needed."""
+    if not has_barrier(seed):
+        import campaign_own_time  # which builds on this module
+
+        return campaign_own_time.check(seed)
     plan = load_plan(random_scenario(seed))
     with Record.create(None, plan) as record:
         run = Checked(record, seed)
@@ -337,7 +345,8 @@ def outcome(seed):
     try:
         return check(seed), None
     except Exception as error:
-        return 0.0, f"{error!r}; replay it with: python tests/campaign.py {seed}"
+        script = "campaign" if has_barrier(seed) else "campaign_own_time"
+        return 0.0, f"{error!r}; replay it with: python tests/{script}.py {seed}"
 
 
 def failure(seed):
@@ -352,7 +361,9 @@ def collect_seldom():
 
 def main(first, end=None, workers=None):
     if end is None:
-        print(written := random_scenario(first))
+        from campaign_own_time import random_scenario as with_own_time
+
+        print(written := (random_scenario if has_barrier(first) else with_own_time)(first))
         if is_apart(first):
             print("outages:", random_outages(first, written["network"]["size"]))
         print(f"passed, with {check(first):.0%} of the allowance")

@@ -9,9 +9,10 @@ from bisectnet.plan.resolved import Fault
 class FaultyClock:
     """With no faults it is the driver's clock."""
 
-    def __init__(self, faults: Iterable[Fault] = (), agent: int = 0) -> None:
+    def __init__(self, faults: Iterable[Fault] = (), agent: int = 0, done: int = 0) -> None:
+        """The agent's rounds up to `done` are past, and so are their steps."""
         self._faults = [f for f in faults if f.kind == "clock" and f.covers(agent)]
-        self._due = list(self._faults)
+        self._due = [fault for fault in self._faults if fault.from_round > done]
         self.offset = sum(fault.offset for fault in self._faults)  # from the process's start
         self.rate = 1.0
         self._error, self._since = self.offset, 0.0

@@ -22,7 +22,7 @@ from bisectnet.plan.roles import COORDINATOR
 from bisectnet.protocol.messages import Stamp
 
 GUESSED = 1 << 30  # a rank
-_UNSET = 1 << 60
+_NEW, _UNSET = 1 << 60, 1 << 61  # a clock that has had its first stamp, and one that has had none
 _LEAST_SLACK_SECONDS = 0.25  # by which a busy machine may wake a process late
 
 
@@ -34,7 +34,7 @@ class Timekeeper:
         self.shift = 0.0  # the seconds by which it was put forward, until its owner takes them
         self._zero = self._own = -math.inf  # the clock's reading when the run began, and its last
         self._alarm = math.inf  # its reading by which `settle` is due
-        self._listening_until = -math.inf
+        self._listening_until = self._led_until = -math.inf  # the latter by the coordinator
         self._skews: dict[int, float] = {}  # each peer's clock less this one, at the least
         self._heard: dict[int, tuple[int, float, float]] = {}  # a rank, and bounds on `_zero`
 
@@ -44,6 +44,7 @@ class Timekeeper:
 
     def set(self, time: float, rank: int, now: float) -> None:
         self._zero, self.rank = self._read(now) - time, rank
+        self._alarm = self._own + self._timing.timeout / 4
 
     def guess(self, last: float, since: float, end: float) -> float:
         """The time, if it was `last` so many seconds ago by a calendar that may be wrong."""
@@ -61,17 +62,27 @@ class Timekeeper:
         return float(time), float(self._own), self.rank, echoes
 
     def hear(self, peer: int, stamp: Stamp | None, now: float) -> None:
-        if stamp is None:
+        if stamp is None or not 0 <= stamp[2] < _NEW:
             return
         (time, theirs, rank, echoes), own = stamp, self._read(now)
         self._skews[peer], echo = theirs - own, dict(echoes).get(self._node, math.inf)
         latest = own - time
-        if not self.is_set:
-            self._zero, self.rank = latest, min(rank, _UNSET - 1)
+        if peer == COORDINATOR and rank <= self.rank:
+            self._led_until = now + self._timing.timeout
+        bounds = rank, echo - time if echo <= own else -math.inf, latest
+        if self.rank >= _NEW and peer == COORDINATOR:  # it replies to this very process
+            self.set(time, rank, now)
+            self._heard, self._listening_until = {}, -math.inf
+        elif self.rank >= _NEW:  # any other may have been queued for long, so wait for more
+            if not self.is_set:
+                self.set(time, _NEW, now)
+                self._listening_until = own + 2 * self.slack
+            self._heard[peer] = bounds
         elif rank < self.rank and abs(latest - self._zero) <= self.slack:  # it was only a pause
-            self.rank, self._listening_until = rank, -math.inf
+            self._listening_until = -math.inf
+            self.set(own - self._zero, rank, now)
         elif own >= self._listening_until - self.slack:  # what came sooner had long been queued
-            self._heard[peer] = rank, echo - time if echo <= own else -math.inf, latest
+            self._heard[peer] = bounds
 
     def settle(self, now: float) -> None:
         """Correct the time by what has been heard since the last call."""
@@ -83,19 +94,21 @@ class Timekeeper:
         pulls = {n: self._zero - min(max(self._zero, a), b) for n, (a, b) in bounds.items()}
         if not heard or best > self.rank:
             return
-        if best < self.rank:
+        if self.rank >= _NEW:
+            self.rank, self._zero, shift = best, min(high for _, high in bounds.values()), 0.0
+        elif best < self.rank:
             self.rank, shift = best, self._zero - min(high for _, high in bounds.values())
         elif best >= GUESSED:
             shift = max(0.0, *pulls.values())
-        elif self._node == COORDINATOR:
-            return
+        elif self._node == COORDINATOR or now < self._led_until:
+            shift = pulls.get(COORDINATOR, 0.0)
         else:
-            shift = pulls.get(COORDINATOR, sum(pulls.values()) / (len(pulls) + 1))
+            shift = sum(pulls.values()) / (len(pulls) + 1)
         self._zero, self.shift = self._zero - shift, self.shift + shift
 
     def doubt(self) -> None:
         """Give way to any clock that has had less trouble."""
-        self.rank += self.is_set
+        self.rank += self.rank < _NEW
 
     def alarm(self, time: float, now: float) -> float:
         """When to call `settle` again: at this time of the run, or sooner."""
@@ -109,7 +122,7 @@ class Timekeeper:
 
     def _read(self, now: float) -> float:
         own = self._clock.read(now)
-        if self.is_set and not self._own <= own <= self._alarm + self.slack:
+        if self.rank < _NEW and not self._own <= own <= self._alarm + self.slack:
             self.doubt()
             self._heard, self._skews, self._alarm = {}, {}, math.inf
             self._listening_until = own + 2 * self.slack
