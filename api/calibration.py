@@ -32,7 +32,7 @@ def calibrate(scenario: Scenario, out: str | os.PathLike[str]) -> dict[str, Any]
     Returns the values by kind and by sensor, and `misfits`: what is wrong with any sensor.
     """
     plan = load_plan(scenario)
-    if not (plan.agents[0].source.readings and plan.target is not None):
+    if not (plan.agents[0].source.readings and (plan.target is not None or plan.motion.tags)):
         raise InputError(
             "calibrate needs a recording with the target's true track; set oracle.readings and"
             " oracle.truth"
@@ -69,12 +69,14 @@ def calibrate(scenario: Scenario, out: str | os.PathLike[str]) -> dict[str, Any]
 def _recorded(plan: Plan) -> tuple[Floats, Floats]:
     """By round, while the track is known: each sensor's reading, and the target's position."""
     ids, motion = [agent.id for agent in plan.agents], plan.motion
+    if motion.tags:  # the one whose track is longest
+        motion = max((own for _, own in motion.tags), key=lambda own: np.ptp(own.known or 0))
     path = Path(plan.folder, plan.agents[0].source.readings)
     kinds, layout = [sensor.kind for sensor in plan.search.sensors], plan.agents[0].source.layout
-    recording = read_recording(path, ids, [], kinds, layout=layout)
+    recording = read_recording(path, ids, [], kinds, plan.search.wanted_tags, layout=layout)
     first, last = motion.known or (1, int(recording.rounds(plan.timing.period)[-1]))
     rounds = range(first, last + 1)
-    latest = [recording.latest(i, plan.timing.period) for i in range(len(ids))]
+    latest = [recording.latest(i, plan.timing.period, motion.tag) for i in range(len(ids))]
     readings = np.array([[own.get(t, np.nan) for own in latest] for t in rounds])
     track = np.array([motion.track[min(t, len(motion.track)) - 1] for t in rounds])
     return readings.reshape(-1, len(ids)), track

@@ -1,5 +1,6 @@
 """What is asked, answered and reported of each tag in a round."""
 
+import unicodedata
 from typing import NamedTuple
 
 TagQuestions = tuple[tuple[str, float], ...]  # tag, query
@@ -18,3 +19,8 @@ class TagReport(NamedTuple):
     query: float = 0.0
     answer: bool | None = None
     number: float | None = None
+
+
+def is_plain(name: str) -> bool:
+    """Whether a tag's or a room's name has no control character, and can be written as UTF-8."""
+    return not any(unicodedata.category(c) in ("Cc", "Cs") for c in name)

@@ -9,12 +9,13 @@ from bisectnet.scenario.model import ExpectTable
 
 def with_expectations(plan: Plan, table: ExpectTable) -> Plan:
     expect = tuple((key, limit) for key, limit in table if limit is not None and limit is not False)
+    tags = bool(plan.motion.tags)  # that have a truth
     for key, _ in expect:
         if key == "converged_by" and plan.stop.tolerance is None and not plan.stop.half_zone:
             problem = "a run converges only at a stop.tolerance; add one"
-        elif key not in ("converged_by", "agree") and plan.target is None:
+        elif key not in ("converged_by", "agree") and plan.target is None and not tags:
             problem = "it needs the true target; simulate the answers, or give oracle.truth"
-        elif key in ("coverage_above", "recovers_within") and not plan.follows_target:
+        elif key in ("coverage_above", "recovers_within") and not (plan.follows_target or tags):
             problem = "it is for sensors or a moving target; use interval_holds or converged_by"
         else:
             continue

@@ -54,7 +54,10 @@ class Design:
         if rule == TUNED:
             _set(written, "network.weights", "tuned")
         real = {CENTRALIZED: "relay", TUNED: "linear"}.get(rule, rule)
-        return load_plan(written, rule=real, folder=self.folder)
+        plan = load_plan(written, rule=real, folder=self.folder)
+        if plan.search.has_tags:
+            raise InputError("search.tags: a study follows one target; remove it")
+        return plan
 
 
 def sweep_cases(sweep: dict[str, list[Any]]) -> tuple[tuple[str, dict[str, Any]], ...]:

@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Collection
 
 from bisectnet.plan.roles import Common
+from bisectnet.plan.tags import is_plain
 
 _LEAST_ROUNDS, _LEAST_SECONDS = 3, 3.0  # in which a tag must be heard, and for which it must stay
 
@@ -22,7 +23,7 @@ class Newcomers:
         memory = max(self._search.away / self._period, _LEAST_ROUNDS)
         while heard and round - next(iter(heard.values()))[1] > memory:
             heard.popitem(last=False)
-        for tag in filter(str.isprintable, tags):
+        for tag in filter(is_plain, tags):
             first, last, count = heard.pop(tag, (round, 0, 0))
             heard[tag] = first, max(last, round), count + (round > last)
             stay = max(round - first, 0) * self._period

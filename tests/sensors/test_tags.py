@@ -146,6 +146,21 @@ def test_agents_learn_of_tags_that_their_own_sensors_never_hear_and_tell_of_a_cr
     assert any("raise search.most_tags" in text for text in result.summary["warnings"])
 
 
+def test_expectations_are_judged_for_each_tag(room):
+    expect = {"error_below": 1.5, "agree": True, "interval_holds": True}
+    scenario = recorded(room, 12, list(AT), lambda t, s: {"keys": AT["keys"]}, expect=expect)
+    judged = bisectnet.simulate(scenario, room.folder / "out").summary["expect"]
+    assert [(each["tag"], each["met"]) for each in judged] == [("keys", True)] * 3 + [
+        ("dog", False)
+    ] * 3
+
+
+def test_a_calibration_uses_one_tags_readings_and_keeps_the_tags(room):
+    found = bisectnet.calibrate(recorded(room, 40, list(AT)), room.folder / "fitted.toml")
+    assert found["kinds"]["range"]["noise"] < 0.5 and not found["misfits"]
+    assert load_plan(room.folder / "fitted.toml").search.tags == tuple(AT)
+
+
 def simulated(room, rounds, **keys):
     scenario = room.scenario(rounds, speed=0, oracle={"target": {k: [*AT[k]] for k in AT}}, **keys)
     scenario["search"]["tags"] = list(AT)
@@ -163,6 +178,15 @@ def test_simulated_tags_are_found_under_faults(room):
     assert result.summary["counts"]["injected.silent"] == 5
     with Record.open(result.folder) as record:
         assert [tag.answer for tag in record.reports(3)[2].tags] == [None, None]
+
+
+def test_tags_are_followed_and_replayed_with_no_barrier(room):
+    scenario = recorded(room, 16, "all", radius=10, sensor={"answer": "reading"})
+    scenario["timing"]["barrier"] = False
+    scenario["faults"] = [{"kind": "delay", "seconds": 1.2, "agents": ["a"]}]
+    assert_found(result := bisectnet.simulate(scenario, room.folder / "out"), 1.2)
+    with Record.open(result.folder) as record:
+        assert list(replay := Replay(record)) and replay.exact
 
 
 def test_a_check_names_the_tag_that_it_is_about(room):

@@ -3,8 +3,9 @@
 They read a `Course`, so a study's compiled trials, which leave no record, are judged alike.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from bisectnet.belief import Floats
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.boxes import boxes, targets, tracking_score
 from bisectnet.record.database import RECENT_ROUNDS, Record
+from bisectnet.record.one_tag import of_tag, tags_of
 
 from .agreement import group_labels
 from .finding import Finding
+from .tags import about
 
 _USUAL_ROUNDS = 50  # before the first fault, which show the usual error
 _USUAL_FACTOR = 2.0  # so many times that error count as recovered
@@ -60,11 +63,28 @@ def expectations(record: Record) -> list[Expectation]:
     plan, status = record.plan, record.get("status")
     if not (plan.expect and record.rounds) or status in (None, "", "interrupted", "failed"):
         return []
+    if plan.search.has_tags:
+        names = dict.fromkeys([*(motion.tag for _, motion in plan.motion.tags), *tags_of(record)])
+        return [about(tag, each) for tag in names for each in _of_tag(of_tag(record, tag))]
     score = sums.tracking() if (sums := record.sums()) else None
     if not sums and plan.follows_target:
         score = tracking_score(record)
     course = Course(plan, record.rounds, status == "converged", lambda *a: boxes(record, *a), score)
     return judge(course)
+
+
+def _of_tag(record: Record) -> Iterator[Expectation]:
+    """A tag is judged up to the last round in which it was heard. With no truth, on `agree`."""
+    plan = record.plan
+    expect = tuple(pair for pair in plan.expect if plan.target is not None or pair[0] == "agree")
+    query = "SELECT max(round) FROM steps WHERE answer IS NOT NULL"
+    last, sums = record.connection.execute(query).fetchone()[0], record.sums()
+    course = Course(replace(plan, expect=expect), last or 0, False, partial(boxes, record), None)
+    if last and record.reports(course.last_known):
+        yield from judge(course._replace(tracking=sums.tracking() if sums else None))
+    else:
+        for name, limit in expect:
+            yield Expectation(f"{name}: it was not being followed", [], name, limit, None, False)
 
 
 def judge(course: Course) -> list[Expectation]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from bisectnet.record.database import Record
 from bisectnet.record.one_tag import of_tag
@@ -9,6 +10,7 @@ from bisectnet.wording.values import listed
 
 from .finding import Finding
 
+F = TypeVar("F", bound=Finding)
 Check = Callable[[Record], Iterable[Finding]]
 
 
@@ -23,6 +25,10 @@ class CrowdedTags(Finding):
     check = "crowded_tags"
 
 
+def about(tag: str, found: F) -> F:
+    return replace(found, text=f"for {tag}, {found.text}", tag=tag)
+
+
 def for_each_tag(check: Check) -> Check:
     """A check on one target, made on each tag that is not away."""
 
@@ -30,7 +36,7 @@ def for_each_tag(check: Check) -> Check:
         if not record.plan.search.has_tags:
             return check(record)
         return [
-            replace(found, text=f"for {line['tag']}, {found.text}", tag=line["tag"])
+            about(line["tag"], found)
             for line in record.estimates(record.rounds)
             if line["estimate"] and not line["away"]
             for found in check(of_tag(record, line["tag"]))

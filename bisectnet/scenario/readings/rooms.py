@@ -12,6 +12,7 @@ from bisectnet.errors import InputError, concerning
 from bisectnet.inference.tracking.rooms import Rooms
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Room, Search
+from bisectnet.plan.tags import is_plain
 from bisectnet.scenario.textfile import read_text
 
 _FAR = 1e30
@@ -61,8 +62,10 @@ def _rooms(feature: Any) -> Iterator[Room]:
     for polygon in _polygons(feature["geometry"]):
         name = about.get("name")
         name = " ".join(str(name).split()) if type(name) in (str, int) else ""
-        if not (name and name.isprintable()):
-            raise InputError('it has no name; give it "properties": {"name": "kitchen"}')
+        if not (name and is_plain(name)):
+            raise InputError(
+                'it has no name in plain text; give it "properties": {"name": "kitchen"}'
+            )
         try:
             rings = tuple(tuple((_number(x), _number(y)) for x, y, *_ in ring) for ring in polygon)
             heights = (("bottom", -_FAR), ("top", _FAR))

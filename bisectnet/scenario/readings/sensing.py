@@ -12,6 +12,7 @@ from bisectnet.errors import InputError, concerning
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.layout import Layout
 from bisectnet.plan.resolved import AT_REST, AgentPlan, Motion, Search, Source
+from bisectnet.plan.tags import is_plain
 from bisectnet.scenario.faults import agent_index
 from bisectnet.scenario.graph.build import Graph
 from bisectnet.scenario.graph.positions import IN_DEGREES
@@ -162,7 +163,7 @@ def _with_tags(scenario: Scenario, search: Search) -> Search:
         raise InputError("stop.tolerance: a run with tags ends by stop.rounds alone; remove it")
     if tags == ["all"]:
         return replace(search, most_tags=scenario.search.most_tags)
-    if len({*tags}) < len(tags) or len(tags) > MOST_TAGS or not "".join(tags).isprintable():
+    if len({*tags}) < len(tags) or len(tags) > MOST_TAGS or not is_plain("".join(tags)):
         raise InputError(f"search.tags: name each tag once, in plain text, and {MOST_TAGS} at most")
     return replace(search, tags=tuple(tags))
 
