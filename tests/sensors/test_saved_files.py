@@ -8,6 +8,7 @@ import pytest
 from bisectnet import InputError, check
 from bisectnet.plan.layout import Layout
 from bisectnet.scenario import textfile
+from bisectnet.scenario.graph import source
 from bisectnet.scenario.readings import sheet
 from bisectnet.scenario.readings.files import read_recording, read_truth
 
@@ -135,6 +136,20 @@ def test_a_long_recording_takes_a_few_times_its_size_in_memory(room, monkeypatch
     tracemalloc.stop()
     assert found.values.tolist() == [-60 - k % 30 for k in range(40_000)]
     assert peak < 12 * (room.folder / "r.csv").stat().st_size
+
+
+@pytest.mark.parametrize("mark", ",;\t ")
+@pytest.mark.parametrize(
+    "odd", ["", "# a,b,c", "7,a", "7, a ,-5", ",,", '7,"a",-5', "t,id,rssi", "7,a,"]
+)
+def test_runs_of_plain_rows_are_read_as_they_would_be_one_by_one(room, monkeypatch, mark, odd):
+    rows = [f"{k},{'ab'[k % 2]},-{k % 30}" for k in range(120)]
+    room.write("r.csv", *(r.replace(",", mark) for r in ["t,id,rssi", *rows[:70], odd, *rows[70:]]))
+    monkeypatch.setattr(source, "_CHUNK", 100)
+    quick = read_recording(room.folder / "r.csv", "ab", said := [])
+    monkeypatch.setattr(sheet.Table, "columns_in", lambda table, chunk: None)
+    plain = read_recording(room.folder / "r.csv", "ab", also := [])
+    assert np.array_equal(quick[:3], plain[:3]) and said == also and len(plain.times) >= 120
 
 
 def test_running_out_of_memory_is_said_plainly(room, monkeypatch):

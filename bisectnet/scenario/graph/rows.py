@@ -84,21 +84,40 @@ class Table:
         return ((line, self._narrow(cells)) for line, cells in rows) if self._kept else rows
 
     def every_row(self) -> Iterator[Row]:
+        return itertools.chain.from_iterable(itertools.starmap(self._rows, self.source.chunks()))
+
+    def rows_in(self, first: int, chunk: str) -> Iterator[Row]:
+        rows = self._rows(first, chunk)
+        return ((line, self._narrow(cells)) for line, cells in rows) if self._kept else rows
+
+    def columns_in(self, chunk: str) -> list[list[str]] | None:
+        """All at once, if every line of the chunk is a row of one width that needs no care."""
+        mark, text = self.delimiter, "\n" + chunk.removesuffix("\n") + "\n"
+        width = chunk.partition("\n")[0].count(mark) + 1
+        odd = [*"\"'#%`{\xa0", *{*"\t;"} - {mark}, "---", "//", f"\n{mark * (width - 1)}\n"]
+        odd += [f" {mark}", f"{mark} ", " \n", "\n "] if " " in text else []
+        if self.arrows or any(part in text for part in odd):
+            return None
+        cells, rows = text[1:].replace("\n", f"{mark}\n{mark}").split(mark), text.count("\n") - 1
+        if width < 2 or cells[width :: width + 1] != ["\n"] * rows:
+            return None
+        return [cells[k : -1 : width + 1] for k in self._kept or range(width) if k < width]
+
+    def _rows(self, first: int, chunk: str) -> Iterator[Row]:
         delimiter = self.delimiter
-        for first, chunk in self.source.chunks():
-            lines = enumerate(chunk.replace("\xa0", " ").split("\n"), first)
-            plain = not (self.arrows or _NOT_PLAIN.search(chunk))
-            if plain and delimiter == " " and "," not in chunk and ";" not in chunk:
-                yield from ((at, cells) for at, line in lines if (cells := line.split()))
-                continue
-            plain = plain and delimiter != " " and not _BLANK.search(chunk)
-            plain = plain and (delimiter == "\t" or "\t" not in chunk)
-            for at, line in lines:
-                cells = line.split(delimiter) if plain else []
-                if len(cells) < 2 or not cells[-1]:
-                    cells = self.split(line, at) if _is_data(line) else []
-                if cells:
-                    yield at, cells
+        lines = enumerate(chunk.replace("\xa0", " ").split("\n"), first)
+        plain = not (self.arrows or _NOT_PLAIN.search(chunk))
+        if plain and delimiter == " " and "," not in chunk and ";" not in chunk:
+            yield from ((at, cells) for at, line in lines if (cells := line.split()))
+            return
+        plain = plain and delimiter != " " and not _BLANK.search(chunk)
+        plain = plain and (delimiter == "\t" or "\t" not in chunk)
+        for at, line in lines:
+            cells = line.split(delimiter) if plain else []
+            if len(cells) < 2 or not cells[-1]:
+                cells = self.split(line, at) if _is_data(line) else []
+            if cells:
+                yield at, cells
 
     def split(self, line: str, at: int | None = None) -> list[str]:
         try:

@@ -74,14 +74,14 @@ class Cells:
 
 def _mapped(piece: str, function: Callable[[str], Any], kind: type) -> NDArray[Any]:
     cells = piece.split("\n")
-    known = {cell: function(cell) for cell in dict.fromkeys(cells)}
-    return np.array(list(map(known.__getitem__, cells)), kind)
+    known = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
+    return np.array(list(map(function, known)), kind)[np.fromiter(map(known.get, cells), np.intp)]
 
 
 def _numbers(piece: str) -> Floats:
     with suppress(ValueError):
         if "_" not in piece:
-            return np.array(piece.replace(",", ".").split("\n"), float)
+            return np.fromiter(map(float, piece.replace(",", ".").split("\n")), float)
     return _mapped(piece, amount, float)
 
 

@@ -81,8 +81,9 @@ def read_recording(
 ) -> Recording:
     """`ids` and `kinds` are those of all the sensors. `tags` is `Search.wanted_tags`."""
     with enough_memory(path):
-        sheet = Sheet(InputFile.open(path, warnings), layout, names := Names(ids))
-        source, kinds = sheet.source, kinds or [""] * len(ids)
+        source, names = InputFile.open(path, warnings), Names(ids)
+        digest, kinds = derive(0, source.text), kinds or [""] * len(ids)
+        sheet = Sheet(source, layout, names)
         sensor, read, rows, columns, sensors = _readings_in(sheet, names, kinds)
         times = sheet.times()
         owners = _owners(sheet, times, sensor, read, tags)
@@ -97,15 +98,14 @@ def read_recording(
             kept[own] = ~is_code(source, values[own], kind, layout.missing)
         if not kept.any():
             raise source.error("it has no readings; write `time,sensor,reading` on each row")
-        order = np.flatnonzero(kept)
-        order = order[np.lexsort((values[order], times[rows[order]]))]
+        order = np.lexsort((values, times[rows]))
+        order = order[kept[order]]
         rows, sensors = rows[order], sensors[order]
         _note_strangers(sheet, sensor, rows[sensors < 0], sensors, ids)
         how = "a column for each sensor"
         if sensor is not None:
             how = f"sensor from {sheet.titles(sensor)}, reading from {sheet.titles(*read)}"
         how = f"{path.name} was read as a recording (time from {sheet.titles(*sheet.time)}, {how})"
-        digest = derive(0, source.text)
         return Recording(times[rows], sensors, values[order], digest, how, owners[rows])
 
 
@@ -178,12 +178,13 @@ def _readings_in(
         columns, sensors = np.repeat([[*wide], [*wide.values()]], list(map(len, filled)), axis=1)
         return None, list(wide), np.concatenate(filled), columns, sensors
     sensor = _sensor_column(sheet, names)
-    sensors = sheet.column(sensor).map(lambda n: -1 if (i := names.find(n)) is None else i, int)
-    heard = sorted({kinds[i] for i in np.unique(sensors) if i >= 0}) or [""]
+    spelt, codes = sheet.codes(sensor)
+    found = [-1 if i is None else i for i in map(names.find, spelt)]
+    heard = sorted({kinds[i] for i in found if i >= 0}) or [""]
     of_kind = {kind: _reading_column(sheet, kind, sensor) for kind in heard}
     read = sorted(set(of_kind.values()))
-    columns = np.array([*(of_kind.get(kind, 0) for kind in kinds), read[0]])[sensors]
-    return sensor, read, np.arange(len(sensors)), columns, sensors
+    columns = np.array([of_kind[kinds[i]] if i >= 0 else read[0] for i in found])
+    return sensor, read, np.arange(len(codes)), columns[codes], np.array(found)[codes]
 
 
 def _sensor_column(sheet: Sheet, names: Names) -> int:
@@ -288,7 +289,7 @@ def _note_strangers(
             counted(len(rows), "reading"),
         )
         sheet.source.warn(f"{left_out} left out, of sensors that the network lacks: {some}")
-    present = set(np.unique(sensors).tolist())
+    present = set(np.bincount(sensors[sensors >= 0]).nonzero()[0].tolist())
     if silent := [name for i, name in enumerate(ids) if i not in present]:
         more = ", ..." * (len(silent) > 8)
         sheet.source.warn(f"it has no reading of {', '.join(silent[:8])}{more}")

@@ -1,6 +1,8 @@
 """A recording's file as columns, whether it is a table, JSON or a device's lines."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain, islice, zip_longest
@@ -27,6 +29,8 @@ _BATCH = 500  # rows that are held as cells at once
 _MOST_COLUMNS = 2000
 _MOST_UNREAD = 0.05  # the share of rows that may be damaged, as a log's last one often is
 
+Batch = tuple[NDArray[np.intp], list[str]]  # some rows' line numbers, and each column's text
+
 
 @contextmanager
 def enough_memory(path: Path) -> Iterator[None]:
@@ -44,23 +48,22 @@ class Sheet:
         self.source = source
         if layout.pattern or re.match(r"\s*[{[]", source.text):
             header, rows = _objects(source, layout.pattern)
+            self._batches = list(_batched(rows))
         else:
-            header, rows = _table(source, sensors)
-        self._batches: list[tuple[int, list[str]]] = []  # its rows, and each column's text
-        lines: list[NDArray[np.intp]] = []
-        sample: list[Row] = []
-        while batch := list(islice(rows, _BATCH)):
-            numbers, cells = zip(*batch, strict=True)
-            texts = map("\n".join, islice(zip_longest(*cells, fillvalue=""), _MOST_COLUMNS))
-            self._batches.append((len(batch), list(texts)))
-            sample += batch[:: 1 + len(lines)]
-            lines.append(np.array(numbers))
-        if not (lines and any(cells for _, cells in sample)):
+            header, self._batches = _table(source, sensors)
+        if not any(texts for _, texts in self._batches):
             form = "line that matches its pattern" if layout.pattern else "row of numbers"
             raise source.error(f"it has no {form}; check that it is the right file")
-        self._lines, self.width = np.concatenate(lines), max(usual_width(sample), len(header))
-        self.sample = [(c + [""] * self.width)[: self.width] for _, c in sample]
-        self.sample = self.sample[:: len(sample) // 200 + 1]
+        source.text = ""  # the batches have it all
+        self._lines = np.concatenate([lines for lines, _ in self._batches])
+        some = self._batches[:: len(self._batches) // 4 + 1]
+        cells = [c for _, own in some for c in zip(*(t.split("\n") for t in own), strict=True)]
+        sample = cells[:: len(cells) // 200 + 1]
+        widths = Counter(
+            max((k + 1 for k, cell in enumerate(c) if cell), default=0) for c in sample
+        )
+        self.width = max(widths.most_common(1)[0][0], len(header), 1)
+        self.sample = [[*c, *[""] * self.width][: self.width] for c in sample]
         try:
             self.fields = Fields(header, layout)
         except ValueError as error:
@@ -68,7 +71,7 @@ class Sheet:
             raise source.error(f"{error}; {has}") from None
         if max(self.fields.given, default=0) >= self.width:
             raise source.error(f"it has only {self.width} columns; correct oracle.columns")
-        self._numbered = self._has_row_numbers([cells for _, cells in sample[:_TOP_ROWS]])
+        self._numbered = self._has_row_numbers([row[0] for row in cells[:_TOP_ROWS]])
         self.time = self.fields.times if layout.time else self._time_columns()
 
     def name(self, k: int) -> str:
@@ -79,7 +82,9 @@ class Sheet:
         return f"column{'s' * (len(names) > 1)} {quoted(names) if all(names) else columns[0] + 1}"
 
     def column(self, k: int) -> Cells:
-        return Cells([own[k] if k < len(own) else "\n" * (n - 1) for n, own in self._batches])
+        return Cells(
+            [own[k] if k < len(own) else "\n" * (len(at) - 1) for at, own in self._batches]
+        )
 
     def codes(self, k: int) -> tuple[list[str], NDArray[np.intp]]:
         """The column's distinct cells, and which of them each row has."""
@@ -110,7 +115,7 @@ class Sheet:
     ) -> tuple[Floats, NDArray[np.bool_]]:
         """The numbers in these cells, and which of those `wanted` can be read, with their times."""
         values, blank = np.empty(len(rows)), np.zeros(len(rows), bool)
-        for k in np.unique(columns).tolist():
+        for k in np.bincount(columns).nonzero()[0].tolist():
             self._refuse_thousands(k)
             own, cells = columns == k, self.column(k)
             values[own] = cells.numbers()[rows[own]]
@@ -140,9 +145,9 @@ class Sheet:
             problem = "the numbers use both points and commas, so one may mark thousands"
             raise self.source.error(f"{problem}; keep only the decimal mark", line)
 
-    def _has_row_numbers(self, top: list[list[str]]) -> bool:
+    def _has_row_numbers(self, first: list[str]) -> bool:
         """Whether the first column counts the rows, and another has the time."""
-        if self.width < 4 or 0 in self.fields.times or not counts_up([c[0] for c in top if c]):
+        if self.width < 4 or 0 in self.fields.times or not counts_up(first):
             return False
         named = self.fields.times or self.name(0).lower() in ("index", "row", "unnamed: 0")
         unnamed = any(amount(cell) is None for cell in self.sample[0]) or self.fields.header
@@ -174,7 +179,7 @@ _SPELLING = {
 }
 
 
-def _table(source: InputFile, sensors: Names) -> tuple[list[str], Iterator[Row]]:
+def _table(source: InputFile, sensors: Names) -> tuple[list[str], list[Batch]]:
     """The header if there is one, and the rows below it."""
     table = Table(source)
     table.require_columns()
@@ -196,7 +201,22 @@ def _table(source: InputFile, sensors: Names) -> tuple[list[str], Iterator[Row]]
         dated = [k for k, cell in enumerate(below[-1][1]) if _DATE.fullmatch(cell)]
         if dated or counts_up([cells[0] for _, cells in below]):  # as R leaves it unnamed
             header.insert(dated[0] if dated else 0, "date" if dated else "")
-    return header, (row for row in table.rows(top + 1) if row[1] != written)  # logs get joined
+    batches, start = [], below[0][0] if below else math.inf
+    for first, chunk in source.chunks():
+        again = written and max(written, key=len) in chunk  # logs get joined end to end
+        if first > start and not again and (columns := table.columns_in(chunk)):
+            batches.append((first + np.arange(len(columns[0])), list(map("\n".join, columns))))
+        else:
+            rows = table.rows_in(first, chunk)
+            batches += _batched(row for row in rows if row[0] >= start and row[1] != written)
+    return header, batches
+
+
+def _batched(rows: Iterator[Row]) -> Iterator[Batch]:
+    while batch := list(islice(rows, _BATCH)):
+        lines, cells = zip(*batch, strict=True)
+        columns = islice(zip_longest(*cells, fillvalue=""), _MOST_COLUMNS)
+        yield np.array(lines), list(map("\n".join, columns))
 
 
 def _is_data(cells: list[str], sensors: Names) -> bool:
