@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from typing import Self, TextIO
 
 from rich.console import Console, RenderableType
@@ -12,6 +13,7 @@ from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 from rich.text import Text
 
+from bisectnet.deploy.mqtt import publishing
 from bisectnet.plan.axes import axes_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.estimates import Line, as_text
@@ -42,9 +44,9 @@ class _Board(Bar):
 class Display:
     """A live board on a terminal; otherwise a line for each test, and a round's once a second."""
 
-    def __init__(self, plan: Plan, lines: TextIO | None = None) -> None:
-        """`lines` gets each round's estimate as JSON."""
-        self._plan, self._lines = plan, lines
+    def __init__(self, plan: Plan, lines: TextIO | None = None, broker: str | None = None) -> None:
+        """`lines` gets each round's estimate as JSON, and so does the MQTT `broker`."""
+        self._plan, self._lines, self._broker, self._stack = plan, lines, broker, ExitStack()
         self._console = Console(stderr=True, highlight=False, markup=False, emoji=False)
         real = [agent for agent in plan.agents if agent.source.kind != "simulated"]
         real = [] if plan.search.sensors else real  # a reading is no test
@@ -69,6 +71,7 @@ class Display:
         self._next_line_at = 0.0
 
     def __enter__(self) -> Self:
+        self._publish = self._stack.enter_context(publishing(self._broker, self._plan.search, self))
         for how in filter(None, (self._plan.reading, self._plan.columns)):
             self(how)
         for warning in self._plan.warnings:
@@ -78,6 +81,7 @@ class Display:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._stack.close()
         if not self._bar.disable:
             self._bar.stop()
 
@@ -91,6 +95,7 @@ class Display:
             self._likeliest = f"likeliest {', '.join(shares)}" if shares else ""
         elif isinstance(news, Estimates):
             self._estimates = news.lines
+            self._publish(news.lines)
             if self._lines:
                 print(as_text(news.lines), end="", file=self._lines, flush=True)
         elif isinstance(news, Progress):

@@ -32,6 +32,16 @@ def option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
+Publish = Annotated[
+    str | None,
+    option(
+        "URL",
+        "With sensors: send each tag's state to mqtt://[USER@]HOST[:PORT][/PREFIX], or mqtts:// for"
+        " TLS, where Home Assistant finds it. The password is in BISECTNET_MQTT_PASSWORD.",
+    ),
+]
+
+
 def finish(
     plan: "Plan", result: "Result", as_json: bool, alone: bool = False, stdout_taken: bool = False
 ) -> NoReturn:

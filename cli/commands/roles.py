@@ -1,13 +1,15 @@
 """The commands for running across machines: one role each, their keys, and Compose files."""
 
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .options import Json, Out, ScenarioFile, Seed, finish, option
+from .options import Json, Out, Publish, ScenarioFile, Seed, finish, option
 
 Shared = Annotated[
     Path | None,
@@ -73,6 +75,7 @@ def coordinator(
         str | None,
         option("[HOST:]PORT", "Serve a live report at this port. HOST is 127.0.0.1 by default."),
     ] = None,
+    publish: Publish = None,
     exit_code_file: ExitCodeFile = None,
     once: Once = None,
     seed: Seed = None,
@@ -95,7 +98,7 @@ def coordinator(
         plan = roles.distributed_plan(scenario, seed) if scenario else roles.handed(Plan)
         keys = role_files.read_keys(key, COORDINATOR, set(range(len(plan.agents))))
         place = addresses.coordinator_place(bind, keys, insecure)
-        with Display(plan) as display:
+        with Display(plan, broker=publish) as display:
             result = roles.coordinate(plan, place, out, watch, display)
         with suppress(typer.Exit):
             finish(for_coordinator(plan), result, as_json, alone=True)
@@ -186,6 +189,7 @@ def agent(
     jsonl: Annotated[
         bool, typer.Option("--jsonl", help="Print this agent's own estimate after each round.")
     ] = False,
+    publish: Publish = None,
     exit_code_file: ExitCodeFile = None,
     once: Once = None,
     seed: Seed = None,
@@ -199,10 +203,11 @@ def agent(
         from bisectnet.agent.process import serve_agent
         from bisectnet.api import roles
         from bisectnet.deploy import addresses, role_files
+        from bisectnet.deploy.mqtt import publishing
         from bisectnet.deploy.streams import printing
         from bisectnet.errors import InputError
         from bisectnet.plan.roles import COORDINATOR, AgentConfig, oracle_node
-        from bisectnet.record.estimates import as_text
+        from bisectnet.record.estimates import Line, as_text
         from bisectnet.transport import open_files
 
         if scenario:
@@ -222,9 +227,16 @@ def agent(
         )
         addresses.await_route(place, startup)
         with ExitStack() as stack:
+            say = partial(print, file=sys.stderr)
+            send = stack.enter_context(publishing(publish, config.common.search, say))
             show = stack.enter_context(printing()) if jsonl else None
-            publish = (lambda lines: show(as_text(lines))) if show else None
-            serve_agent(config, place, folder=out, publish=publish)
+
+            def tell(lines: list[Line]) -> None:
+                send(lines)
+                if show:
+                    show(as_text(lines))
+
+            serve_agent(config, place, folder=out, publish=tell if publish or show else None)
         return 0
 
     _end(serve, exit_code_file, once)

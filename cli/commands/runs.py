@@ -11,7 +11,7 @@ import typer
 from bisectnet import deploy
 from bisectnet.errors import InputError
 
-from .options import Json, Out, RunFolder, ScenarioFile, Seed, finish, option
+from .options import Json, Out, Publish, RunFolder, ScenarioFile, Seed, finish, option
 
 if TYPE_CHECKING:
     from bisectnet.plan.resolved import Plan
@@ -43,11 +43,10 @@ def run(
         ),
     ] = False,
     jsonl: Lines = False,
+    publish: Publish = None,
 ) -> None:
     """Run a scenario on real processes on this machine."""
-    _start(
-        scenario or DEMO, out, seed, as_json, jsonl, virtual=False, watch=watch, real_time=real_time
-    )
+    _start(scenario or DEMO, out, seed, as_json, jsonl, False, watch, real_time, publish)
 
 
 def simulate(
@@ -87,6 +86,7 @@ def resume(
     ] = False,
     as_json: Json = False,
     jsonl: Lines = False,
+    publish: Publish = None,
 ) -> None:
     """Go on with a stopped run, or take a finished one further.
 
@@ -98,7 +98,7 @@ def resume(
 
     def display_for(plan: "Plan") -> Display:
         plans.append(plan)
-        return stack.enter_context(Display(plan, _lines_out(plan, jsonl, as_json, stdout)))
+        return stack.enter_context(Display(plan, _lines_out(plan, jsonl, as_json, stdout), publish))
 
     plans: list[Plan] = []
     stdout = sys.stdout
@@ -132,6 +132,7 @@ def _start(
     virtual: bool,
     watch: bool = False,
     real_time: bool = False,
+    broker: str | None = None,
 ) -> None:
     from bisectnet.api.runs import in_real_time, start
     from bisectnet.cli.display import Display
@@ -147,7 +148,7 @@ def _start(
     plan = in_real_time(plan) if real_time else plan
     lines = _lines_out(plan, jsonl, as_json)
     # Whatever the user's own rule or function prints stays out of --json.
-    with Display(plan, lines) as display, redirect_stdout(sys.stderr), ExitStack() as stack:
+    with Display(plan, lines, broker) as display, redirect_stdout(sys.stderr), ExitStack() as stack:
         result = start(plan, out, display, virtual, on_start)
     finish(plan, result, as_json, stdout_taken=jsonl)
 

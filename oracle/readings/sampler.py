@@ -18,20 +18,23 @@ from .supply import Supply
 
 class Playback(Supply):
     def __init__(self, config: OracleConfig) -> None:
-        from bisectnet.scenario.readings.files import read_recording  # agents are spared pydantic
+        from bisectnet.scenario.readings.files import digest_of  # agents are spared pydantic
 
-        source = config.clients[0].source
-        path = Path(config.common.folder, source.readings)
-        kinds = [sensor.kind for sensor in config.common.search.sensors]
-        recording = read_recording(
-            path, config.sensor_ids, [], kinds, config.common.search.wanted_tags, source.layout
-        )
-        if recording.digest != source.digest:
+        self._config, self._source = config, config.clients[0].source
+        self._path = Path(config.common.folder, self._source.readings)
+        if digest_of(self._path) != self._source.digest:
             raise InputError(
-                f"oracle.readings: {path} has changed since this run began; put it back as it"
-                " was, or start a new run"
+                f"oracle.readings: {self._path} has changed since this run began; put it back as"
+                " it was, or start a new run"
             )
-        self._recording, self._rounds = recording, recording.rounds(config.common.timing.period)
+
+    def start(self) -> None:
+        from bisectnet.scenario.readings.files import read_recording
+
+        common, ids = self._config.common, self._config.sensor_ids
+        kinds, tags = [sensor.kind for sensor in common.search.sensors], common.search.wanted_tags
+        self._recording = read_recording(self._path, ids, [], kinds, tags, self._source.layout)
+        self._rounds = self._recording.rounds(common.timing.period)
 
     def readings(self, agent: int, round: int) -> dict[str, float]:
         recording, (first, end) = self._recording, self._rounds.searchsorted([round, round + 1])

@@ -3,7 +3,7 @@
 
 class Supply:
     def start(self) -> None:
-        """Begin to listen, if there is anything to listen to."""
+        """Begin to listen, or read the file."""
 
     def readings(self, agent: int, round: int) -> dict[str, float]:
         """The sensor's latest of each tag in this round's period, at once; without tags, of ""."""

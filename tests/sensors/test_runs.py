@@ -200,6 +200,7 @@ def test_a_bundle_carries_the_recording_and_the_sensors_module(room, tmp_path, m
     monkeypatch.setenv(*handed.split("=", 1))
     _, config = from_environment(OracleConfig, ROLE_VARIABLE)
     playback = Playback(replace(config, common=replace(config.common, folder=str(code))))
+    playback.start()
     assert playback.readings(0, 1)[""] == pytest.approx(math.hypot(8, 4), abs=0.6)
 
 

@@ -77,6 +77,13 @@ def test_a_code_for_no_reading_is_left_out_and_named(room, code):
     assert len(read(room, "time,a,b", wide(code), kind="bearing")[0]) == 80
 
 
+def test_a_wild_reading_hides_no_code_and_a_weak_signal_is_none(room):
+    values = [-99, -100] * 3 + [-98, -97, -95, 42] + [0] * 9 + [-60 - k % 25 for k in range(2000)]
+    room.write("r.csv", *(f"{t},a,{x}" for t, x in enumerate(values)))
+    found = read_recording(room.folder / "r.csv", "a", [], ["signal"])
+    assert found.values.tolist() == [x for x in values if x]
+
+
 def test_columns_settle_what_a_guess_cannot(room):
     two = "time,sensor,rssi_1,rssi_2", lambda k, t, s, x: f"{t},{s},-1,{x}"
     assert "oracle.columns" in read(room, *two)[1][0]

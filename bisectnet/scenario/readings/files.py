@@ -109,6 +109,11 @@ def read_recording(
         return Recording(times[rows], sensors, values[order], digest, how, owners[rows])
 
 
+def digest_of(path: Path) -> int:
+    with enough_memory(path):
+        return derive(0, InputFile.open(path, []).text)
+
+
 def read_truth(
     path: Path,
     dimensions: int,

@@ -8,25 +8,29 @@ from numpy.typing import NDArray
 from bisectnet.belief import Floats
 from bisectnet.scenario.graph.source import InputFile, counted
 
-_CODES = {0, 1, 99, 100, 110, 120, 127, 128, 200, 255, 999, 9999, 32767, 32768, 65535, 99999}
-_APART = 10  # times the usual step between the values that occur
+_CODES = [0, 1, 99, 100, 110, 120, 127, 128, 200, 255, 999, 9999, 32767, 32768, 65535, 99999]
+_AROUND = 10  # usual steps between the values that occur, within which a code stands nearly alone
 _REMEDY = "; to say which numbers mean that, set oracle.missing, which may be []"
 
 
 def is_code(
     source: InputFile, values: Floats, kind: str, missing: Sequence[float] | None
 ) -> NDArray[np.bool_]:
-    """Unless `missing` says: a usual code that recurs, far beyond all the other readings."""
+    """Unless `missing` says: a usual code that recurs, far from nearly all other readings."""
     if missing is not None or kind not in ("range", "signal"):
         return np.isin(values, missing or ())
     distinct, counts = np.unique(values, return_counts=True)
-    steps, codes = np.diff(distinct), []
-    for end in (0, -1) if len(steps) > 4 else ():
-        code, apart = distinct[end], steps[end] > _APART * np.median(steps)
-        near = kind == "range" and code > 0 and steps[end] < distinct[-2]  # a true 1 m, or 100
-        if abs(code) in _CODES and counts[end] > 2 and apart and not near:
+    usual, codes = np.isin(abs(distinct), _CODES) & (counts > 2), []
+    if len(others := distinct[~usual]) < 5:
+        return np.zeros(len(values), bool)
+    low, high = np.quantile(values[np.isin(values, others)], [0.01, 0.99])
+    if kind == "range":  # a true distance may be 1 or 100
+        low, high = min(low, 1e-9), 2 * high
+    for code, count in zip(distinct[usual], counts[usual].tolist(), strict=True):
+        around = counts[abs(distinct - code) <= _AROUND * np.median(np.diff(others))].sum() - count
+        if not low <= code <= high and count > 3 * around:
             codes.append(code)
-            left_out = counted(int(counts[end]), "reading")
+            left_out = counted(count, "reading")
             source.warn(f'{left_out} of exactly {code:g} left out, as "no reading"{_REMEDY}')
     return np.isin(values, codes)
 
