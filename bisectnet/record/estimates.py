@@ -41,14 +41,14 @@ def estimate_lines(
         about = {name for tags in each.values() for name in tags}
         gone = sorted(earlier.keys() - about, key=lambda name: (-_stay(earlier[name]), name))
         names = sorted([*about, *gone[: max(search.most_tags - len(about), 0)]])
-    lines = []
+    lines, alone = [], by_tag(reports)
     for name in names:
         last, told = earlier.get(name, {}), [tags[name] for tags in each.values() if name in tags]
-        own = {i: r.of_tag(each[i][name]) for i, r in reports.items() if name and name in each[i]}
+        own = alone.get(name)
         times = [tag.heard for tag in told] if name else [heard]
         times += [time for r in reports.values() if not name and r.answer is not None]
-        latest = max((t for t in (*times, last.get("last_heard")) if t is not None), default=None)
-        away = time - (latest or 0) >= search.away - 1e-6 or bool(search.most_tags and not own)
+        latest = max((_seconds(t) for t in (*times, last.get("last_heard")) if t), default=None)
+        away = time - (latest or 0) >= search.away - 1e-6
         line: Line = {"round": round, "time": _seconds(time)} | ({"tag": name} if name else {})
         if not name or (own and not away):
             line |= progress(round, own or reports, False)._asdict()
@@ -59,16 +59,25 @@ def estimate_lines(
             line |= {"estimate": place, "low": low, "high": high, "alive": len(reports)}
         if search.rooms:
             line |= _rooms([tag.rooms for tag in told if not away], last.get("room"))
-        line |= {"away": away, "last_heard": latest and _seconds(latest)}
+        line |= {"away": away, "last_heard": latest}
         if name:
-            firsts = [tag.since for tag in told] + [last.get("first_heard", None)]
-            first = min((t for t in firsts if t is not None), default=None)
-            line |= {"first_heard": first and _seconds(first), "last_place": place}
+            firsts = filter(None, [*(tag.since for tag in told), last.get("first_heard")])
+            line |= {"first_heard": min(map(_seconds, firsts), default=None), "last_place": place}
         if began is not None:
             line["time_of_day"] = _time_of_day(began + time)
             line["last_heard_at"] = None if latest is None else _time_of_day(began + latest)
         lines.append(line)
     return lines
+
+
+def by_tag(reports: Mapping[int, Report]) -> dict[str, dict[int, Report]]:
+    """For each tag, the reports of the agents that follow it, as if they followed it alone."""
+    found: dict[str, dict[int, Report]] = {}
+    for agent, report in reports.items():
+        for name, tag in report.by_tag.items():
+            if name:
+                found.setdefault(name, {})[agent] = report.of_tag(tag)
+    return found
 
 
 def as_text(lines: Sequence[Line]) -> str:
@@ -88,7 +97,7 @@ def _rooms(opinions: Sequence[Mapping[str, float]], current: str | None) -> Line
 
 
 def _stay(line: Line) -> float:
-    return float(line["last_heard"] - line["first_heard"])
+    return float((line["last_heard"] or 0) - (line["first_heard"] or 0))
 
 
 def _seconds(time: float) -> float:

@@ -8,18 +8,18 @@ import csv
 import io
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from bisectnet.errors import BisectnetError, os_errors
 from bisectnet.plan.axes import AXIS_NAMES
-from bisectnet.plan.scene import Scene
+from bisectnet.plan.scene import Scene, following
 from bisectnet.plan.space import Estimate
+from bisectnet.protocol.messages import Report
 from bisectnet.record.database import Record
-from bisectnet.record.estimates import as_text
-from bisectnet.record.one_tag import of_tag
+from bisectnet.record.estimates import as_text, by_tag
 from bisectnet.record.output_folder import spreadsheet_safe
 
 _TAIL_BYTES = 1 << 18  # more than a round's rows
@@ -62,17 +62,18 @@ class Feeds:
         self._written[name] = last
 
     def _rows(self, t: int) -> str:
-        tagged = self._plan.search.has_tags
-        tags = [line["tag"] for line in self._record.estimates(t)] if tagged else [""]
-        return "".join(self._rows_of(tag, t) for tag in tags)
+        reports = self._record.reports(t)
+        if not self._plan.search.has_tags:
+            return self._rows_of("", t, reports)
+        return "".join(self._rows_of(tag, t, own) for tag, own in by_tag(reports).items())
 
-    def _rows_of(self, tag: str, t: int) -> str:
-        record, text = of_tag(self._record, tag), io.StringIO()
-        plan, name = record.plan, [spreadsheet_safe(tag)] if tag else []
+    def _rows_of(self, tag: str, t: int, reports: Mapping[int, Report]) -> str:
+        plan, text = following(self._plan, tag), io.StringIO()
+        name = [spreadsheet_safe(tag)] if tag else []
         target: Any = [None] * plan.search.dimensions * self._has_truth
         if plan.target is not None and plan.motion.is_known(t):
             target = Scene.of(plan).target_at(t)
-        for i, report in record.reports(t).items():
+        for i, report in reports.items():
             first, *further = report.sides
             answer = None if report.answer is None else int(report.answer)
             row = [t, spreadsheet_safe(plan.agents[i].id), report.query, answer, *first]

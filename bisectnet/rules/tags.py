@@ -65,7 +65,7 @@ class Tags:
             raise ValueError("not a message about tags")
         parts: Parts = {}
         for name, since, heard, part in payload:
-            listed = type(name) is str and name in (self._search.tags or [name])
+            listed = type(name) is str and name and name in (self._search.tags or [name])
             if not (listed and math.isfinite(since + heard) and since <= heard):
                 raise ValueError("not a message about tags")
             rule = self.runner(name).rule

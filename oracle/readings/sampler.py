@@ -89,7 +89,7 @@ class Sampler(Worker):
             yes = bool(sensor.wrapped(reading - query) <= 0)
             return query, yes, reading if sensor.plan.answer == "reading" else None
 
-        self._misfits.note(job.agent, readings[first := min(readings)])
+        self._misfits.note(job.agent, readings[first := min(readings.keys() & asked or readings)])
         _, yes, number = answer(first)
         if not first:
             return [Measured(job, Answer(yes, untestable=False), number=number)]

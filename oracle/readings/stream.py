@@ -162,6 +162,8 @@ class Stream(threading.Thread):
                     if not isinstance(error, NoReading):
                         self._remark(str(error), self._refused)
                     continue
+                if lines.unlisted and not found:
+                    self._refused = f"gave the tag {lines.unlisted[:80]!r}, which search.tags lacks"
                 for reading in found:
                     self._heard_at, self._refused = time.monotonic(), ""
                     self._keep(reading, self._heard_at)

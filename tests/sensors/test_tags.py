@@ -76,7 +76,7 @@ def test_each_tag_is_followed_and_replayed_under_every_rule(room, rule):
         assert boxes(of_tag(record, "dog")).shape == (20, 4, 2, 4)
         assert len(list(replay := Replay(record))) == 20 and replay.exact
     rows = list(csv.DictReader((result.folder / "rounds.csv").read_text().splitlines()))
-    assert len(rows) == 160 and (rows[-1]["tag"], rows[-1]["target"]) == ("dog", "8.0")
+    assert len(rows) == 160 and (rows[-1]["tag"], rows[-1]["target"]) == ("keys", "2.0")
 
 
 def test_a_run_without_tags_refuses_several_and_names_the_key(room):

@@ -51,6 +51,7 @@ class LineReader:
         self._header: list[str] = []
         self._say, self._layout = lru_cache(maxsize=64)(say), layout
         self._tags, self._wanted, self._owner = Tags(), tags, Owner(tags or ())
+        self.unlisted = ""  # the latest tag that was not wanted
 
     def require_one_tag(self) -> None:
         if self._tags.refusal:
@@ -160,6 +161,7 @@ class LineReader:
             return self._wanted[0]
         if not (texts and self._wanted):
             raise ValueError('it names no tag, as "TAG,SENSOR,READING" does')
+        self.unlisted = texts[0]
         return None
 
     def _is_sensor(self, name: str) -> bool:
