@@ -73,7 +73,6 @@ class Agent(Member):
         self._links = PeerLinks(self._speakers, self._oracle, self.timing.timeout)
         self._question = LatestQuestion(lambda: self.timing)
         self._lockstep = self.timing.lockstep
-        self._oracle_outage_declared = any(f.process == "oracle" for f in config.common.faults)
         self._oracle_reported = False
         self._epoch = 0
         self._config, self._kept = config, kept or Kept()
@@ -408,7 +407,7 @@ class Agent(Member):
     @property
     def _oracle_unreached(self) -> bool:
         """Whether the last question was given up, with no declared fault to explain it."""
-        excused = self._oracle_outage_declared or self._oracle in self.muffled
+        excused = any(f.process == "oracle" for f in self.faults) or self._oracle in self.muffled
         return self._question.oracle_lost and not excused
 
     def _say_oracle_lost(self) -> list[Instruction]:

@@ -67,7 +67,12 @@ def keep_from_git(folder: Path, mode: int = 0o777) -> None:
 
 
 def coordinate(
-    plan: Plan, place: Place, out: Path | None, watch: str | None, display: "Watcher"
+    plan: Plan,
+    place: Place,
+    out: Path | None,
+    watch: str | None,
+    display: "Watcher",
+    allow_inject: bool = False,
 ) -> Result:
     """Begin the run, or go on with the one of this plan that `out` already holds."""
     from bisectnet.coordinator.process import serve_coordinator
@@ -86,7 +91,7 @@ def coordinate(
     with locked(folder), ExitStack() as stack:
         try:
             with _record(folder, plan) as record:
-                record.plan = for_coordinator(replace(record.plan, scenario=plan.scenario))
+                record.take_plan(for_coordinator(replace(record.plan, scenario=plan.scenario)))
                 # The members go on from each round, so a power cut must not take one back.
                 record.connection.execute("PRAGMA synchronous = EXTRA")
                 if record.get("status"):
@@ -103,7 +108,9 @@ def coordinate(
                     url = stack.enter_context(serving(folder, *live_at))
                     display(f"watch it at {url}")
                 recorder = Recorder(record, display, started_at)
-                serve_coordinator(record, recorder, place, lambda at: display(f"listening on {at}"))
+                serve_coordinator(
+                    record, recorder, place, lambda at: display(f"listening on {at}"), allow_inject
+                )
                 _finish_undisturbed()
         except KeyboardInterrupt:
             _finish_undisturbed()  # no Stop is sent: the agents wait for a coordinator's return
@@ -124,7 +131,9 @@ def _record(folder: Path, plan: Plan) -> Record:
     record = Record.open(folder, write=True)
     # A later release may warn of more, and imply more.
     then, *now = (
-        replace(p, folder="", scenario={}, warnings=())
+        replace(
+            p, folder="", scenario={}, warnings=(), faults=tuple(f for f in p.faults if not f.live)
+        )
         for p in (record.plan, plan, as_written(plan))
     )
     if then not in now:

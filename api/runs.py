@@ -5,9 +5,11 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from bisectnet.coordinator.injector import HOLD
 from bisectnet.coordinator.recorder import Watcher
 from bisectnet.deploy.local.interrupts import patiently
 from bisectnet.deploy.local.launcher import check_capacity, run_processes
@@ -29,9 +31,11 @@ from bisectnet.rules.findings import stance
 from bisectnet.rules.registry import rule_class
 from bisectnet.scenario import load_plan
 from bisectnet.scenario.description import describe
+from bisectnet.scenario.load import REPLAY
+from bisectnet.scenario.saving import save_scenario
 
 from .edited_code import noting_edits, remember_code
-from .goals import Goal, adopt, setting_aside, with_goal, with_room_to_check
+from .goals import Goal, adopt, setting_aside, with_goal, with_room_to_check, with_stop
 from .project_folder import relocated, remember_place, uses_project
 from .taking_back import is_undoable, simulate_undoably, take_back
 
@@ -117,6 +121,7 @@ def start(
     watch: Watcher,
     virtual: bool = False,
     on_start: Callable[[Path], None] = lambda folder: None,
+    stop: Connection | None = None,
 ) -> Result:
     """A new run. Its failure or interruption is in the result, not raised."""
     started_at = time.monotonic()
@@ -136,7 +141,7 @@ def start(
         on_start(folder)
         for warning in unsaved_edits(plan):
             watch(f"warning: {warning}")
-        return _execute(plan, folder, watch, virtual, started_at)
+        return _execute(plan, folder, watch, virtual, started_at, stop)
 
 
 def carry_on(
@@ -189,6 +194,8 @@ def carry_on(
             if not virtual:
                 check_capacity(plan)
             adopt(record, plan)
+            if record.get(HOLD):
+                record.set(**{HOLD: ""})
             if goal.rounds is None and (goal.tolerance is not None or goal.confidence):
                 adopt(record, plan := with_room_to_check(record))
             if undo:
@@ -198,7 +205,14 @@ def carry_on(
         return _execute(plan, folder, watch, virtual, started_at)
 
 
-def _execute(plan: Plan, folder: Path, watch: Watcher, virtual: bool, started_at: float) -> Result:
+def _execute(
+    plan: Plan,
+    folder: Path,
+    watch: Watcher,
+    virtual: bool,
+    started_at: float,
+    stop: Connection | None = None,
+) -> Result:
     failure = None
     try:
         if virtual:
@@ -211,7 +225,7 @@ def _execute(plan: Plan, folder: Path, watch: Watcher, virtual: bool, started_at
                     watch,
                 )
         else:
-            run_processes(plan, folder, watch, started_at)
+            run_processes(plan, folder, watch, started_at, stop)
     except KeyboardInterrupt:
         pass  # a record with no status is an interrupted run's
     except BisectnetError as error:
@@ -230,7 +244,7 @@ def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result
     """Close the record once nothing writes to it, and derive the other files."""
     try:
         with Record.open(folder, write=True) as record:
-            record.plan = plan
+            record.take_plan(plan)
             if gap := record.gap():
                 record.set(status="failed", reason=gap)
             elif failure and not record.get("status"):
@@ -238,9 +252,20 @@ def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result
             add_evidence(record, folder)
             add_caveats(record)
             record.seal()
+            _write_replay(record, folder)
             return write_outputs(record, folder)
     except BisectnetError as error:  # the disk is full: the first complaint is the clearer
         raise (failure or error) from None
+
+
+def _write_replay(record: Record, folder: Path) -> None:
+    """The scenario of a run into which faults were injected, as far as it has gone."""
+    if record.get("injected") and record.rounds:
+        ended = record.get("status") not in (None, "", "interrupted", "failed")
+        (folder / REPLAY).unlink(missing_ok=True)
+        save_scenario(
+            with_stop(record.plan, {} if ended else {"rounds": record.spent}), folder / REPLAY
+        )
 
 
 def watcher(progress: OnRound | None) -> Watcher:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bisectnet.api.calibration import calibrate as calibrate
+    from bisectnet.api.live import Network as Network
+    from bisectnet.api.live import start as start
     from bisectnet.api.runs import check as check
     from bisectnet.api.runs import resume as resume
     from bisectnet.api.runs import run as run
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "belief": ("Belief", "geometric_mixture", "mixture"),
     "api.calibration": ("calibrate",),
+    "api.live": ("Network", "start"),
     "api.runs": ("check", "resume", "run", "simulate"),
     "api.searches": ("find",),
     "errors": ("BisectnetError", "InputError"),

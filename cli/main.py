@@ -13,7 +13,7 @@ from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
 from bisectnet.plan.repository import in_place_folder
 
-from .commands import calibration, reports, roles, runs, schema, searches, status, studies
+from .commands import calibration, faults, reports, roles, runs, schema, searches, status, studies
 from .help import GroupedCommands, GroupedOptions
 
 app = typer.Typer(
@@ -36,6 +36,10 @@ SECTIONS: dict[str, dict[Callable[..., None], str]] = {
         runs.check: "scenario.toml",
         calibration.calibrate: "walk.toml --out calibrated.toml",
         schema.schema: "> scenario.schema.json",
+    },
+    "Test a network with faults": {
+        faults.inject: "runs/first partition --agents 0,1",
+        faults.heal: "runs/first",
     },
     "After a search or a run": {
         reports.report: "runs/first",

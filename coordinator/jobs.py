@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.machine import Job, Outcome
 from bisectnet.protocol.messages import Past, Report, Standing
 from bisectnet.record.progress import RunStatus
@@ -72,6 +73,13 @@ class Keep(Job):
 
     key: str
     text: str
+
+
+@dataclass(frozen=True)
+class KeepFaults(Job):
+    """Store the plan, whose injected faults have changed."""
+
+    plan: Plan
 
 
 @dataclass(frozen=True)

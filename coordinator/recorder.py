@@ -21,6 +21,7 @@ from .herald import Herald
 from .jobs import (
     Conclude,
     Keep,
+    KeepFaults,
     Note,
     Prepare,
     Prepared,
@@ -99,6 +100,8 @@ class Recorder(Worker):
                 record.set(warnings=json.dumps(job.warnings))
         elif isinstance(job, Keep):
             record.set(**{job.key: job.text})
+        elif isinstance(job, KeepFaults):
+            record.keep_faults(job.plan)
         elif isinstance(job, Conclude):
             record.set(status=job.status, reason=job.reason)
         return []

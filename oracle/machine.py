@@ -139,7 +139,7 @@ class Oracle(Member):
         self, job: Measure, query: float, honest: Answer, number: float | None, counts: Counter[str]
     ) -> tuple[Answer, float | None]:
         config = self._config
-        answer = distort(honest, config.common.faults, config.seed, job.agent, job.round, counts)
+        answer = distort(honest, self.faults, config.seed, job.agent, job.round, counts)
         number = None if number is None or answer.answer is None else float(number)
         if number is not None and config.common.search.sensors and answer.answer != honest.answer:
             number = 2 * query - number  # as far off, on the side that the fault says

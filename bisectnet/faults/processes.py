@@ -5,6 +5,7 @@ barrier, rounds pass while the coordinator is down, so it sets timers for their 
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from bisectnet.plan.resolved import Fault, Plan
@@ -25,19 +26,23 @@ class ProcessFaults:
 
     def __init__(self, plan: Plan, recorded: int) -> None:
         """`recorded` rounds are past: only outages that go on beyond them are set up again."""
-        self._due: dict[int, list[Action]] = defaultdict(list)
         self._period = 0.0 if plan.timing.barrier else plan.timing.period
-        for fault in plan.faults:
-            if fault.kind in ("crash", "freeze"):
-                for node in victims(plan, fault):
-                    self._schedule(fault, node, recorded)
+        self._plan, self._recorded, self._past = plan, recorded, 0
+        self.follow(plan.faults)
 
-    def __bool__(self) -> bool:
-        return bool(self._due)
+    def follow(self, faults: Sequence[Fault]) -> None:
+        """These are the faults of the rounds to come."""
+        self.faults = faults
+        self._due: dict[int, list[Action]] = defaultdict(list)
+        for fault in faults:
+            if fault.kind in ("crash", "freeze"):
+                for node in victims(self._plan, fault):
+                    self._schedule(fault, node, self._recorded)
+        self._due = defaultdict(list, {t: due for t, due in self._due.items() if t > self._past})
 
     def before(self, round: int) -> list[Action]:
         """What to do now, with recoveries first so that one outage may follow another."""
-        actions = self._due.pop(round, [])
+        actions, self._past = self._due.pop(round, []), max(self._past, round)
         back = max((a.after_seconds for a in actions if a.node == COORDINATOR), default=0.0)
         for later in sorted(self._due) if back and self._period else ():
             if 0 < (wait := (later - round) * self._period) <= back + _GATHERING_SECONDS:

@@ -4,17 +4,23 @@ It is a hash of the text written here. That text is part of the wire protocol: r
 releases must agree on it, so that machines can be upgraded one at a time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from bisectnet.plan import as_json
 from bisectnet.plan.additions import additions
 from bisectnet.plan.draws import derive_from_pieces
 from bisectnet.plan.implied import as_written
-from bisectnet.plan.resolved import AgentPlan, Plan
+from bisectnet.plan.resolved import AgentPlan, Fault, Plan
 
 
 def fingerprint(plan: Plan, seed: int) -> int:
     return derive_from_pieces(seed, _text(plan))
+
+
+def faults_digest(faults: Iterable[Fault], live: bool) -> int:
+    """Of the injected faults or else the declared ones, which the fingerprint leaves out; or 0."""
+    chosen = [fault for fault in faults if fault.live == live]
+    return derive_from_pieces(0, [as_json.dumps(chosen)]) if chosen else 0
 
 
 def _text(plan: Plan) -> Iterator[str]:

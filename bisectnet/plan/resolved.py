@@ -270,6 +270,7 @@ class Fault:
     step: float = added(0.0, shared=False)  # and by which it jumps
     drift: float = added(0.0, shared=False)  # the seconds that it gains in a second
     value: Point | None = added(None)  # a forger's false target; empty if it is drawn
+    live: bool = added(False, shared=False)  # it was injected while the run went on
 
     def stream(self, index: int) -> int:
         """The key of its random draws: from its name, or else its index among the faults."""

@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 
 from bisectnet.errors import BisectnetError
 from bisectnet.faults.links import LinkFaults
-from bisectnet.plan.resolved import AgentPlan, LinkKind
+from bisectnet.plan.resolved import AgentPlan, Fault, LinkKind
 from bisectnet.plan.roles import COORDINATOR, Common
 from bisectnet.protocol import messages, wire
 from bisectnet.protocol.machine import (
+    Adopt,
     Connect,
     Event,
     Exit,
@@ -74,21 +75,26 @@ class Endpoint:
         self._order = itertools.count()
         self._rule, self._barrier = common.rule, common.timing.barrier
         self.on_report: Callable[[int, Report], None] | None = None  # once for each round
-        links: tuple[LinkKind, ...] = ("belief", "oracle") if machine.node >= 0 else ()
-        self._faults = {
-            link: faults
-            for link in (("coordinator",) if machine.node == COORDINATOR else links)
-            if (faults := LinkFaults(common.faults, link, common.seed, machine.counts, listener))
-        }
+        self._seed, self._listener = common.seed, listener
         self._grace = common.timing.grace
         self._chances: list[float] = []  # when the oracle got its first few since its last reply
         self._asked = 0  # the round of the latest question that has really left
         self._warned: set[str] = set()
-        if any(fault.kind == "corrupt" for fault in common.faults):
-            self._warned |= {"checksum", "malformed", "version"}  # no news to the user
+        self._adopt(common.faults)
         self._encoded: Encoded | None = None
         self._reported: Encoded | None = None
         self._shared_bytes = 0
+
+    def _adopt(self, faults: tuple[Fault, ...]) -> None:
+        node, counts = self.machine.node, self.machine.counts
+        links: tuple[LinkKind, ...] = ("belief", "oracle") if node >= 0 else ()
+        self._faults = {
+            link: own
+            for link in (("coordinator",) if node == COORDINATOR else links)
+            if (own := LinkFaults(faults, link, self._seed, counts, self._listener))
+        }
+        if any(fault.kind == "corrupt" for fault in faults):
+            self._warned |= {"checksum", "malformed", "version"}  # no news to the user
 
     @property
     def deadline(self) -> float:
@@ -109,12 +115,16 @@ class Endpoint:
                 transmit = Transmit(link, to, frame, instruction.route, message)
                 if not self._barrier and type(message.body) is Report:
                     self.worker.perform(Post(message.round, frame))
-                elif link in self._faults and link != "belief":
+                elif (
+                    link in self._faults and link != "belief" and type(message.body) not in _SPARED
+                ):
                     out += self._inject(transmit, self.machine.node, to, self.machine.round, now)
                 else:
                     out.append(transmit)
             elif isinstance(instruction, Job):
                 out += self.handle_all(self.worker.perform(instruction), now)
+            elif isinstance(instruction, Adopt):
+                self._adopt(instruction.faults)
             elif not isinstance(instruction, Send):
                 out.append(instruction)
         return out
@@ -134,7 +144,7 @@ class Endpoint:
             self._admit(message, arrival)
         except wire.Rejected as rejected:
             return self._reject(rejected.reason, arrival.link)
-        if inject and arrival.link in self._faults:
+        if inject and arrival.link in self._faults and type(message.body) not in _SPARED:
             round = message.round if arrival.link == "belief" else self.machine.round
             return self._inject(arrival, message.sender, self.machine.node, round, now)
         return self.handle(Received(message, arrival.route), now)
@@ -145,7 +155,7 @@ class Endpoint:
             raise wire.Rejected("impostor")
         if _LINK_OF.get(kind, "coordinator") != arrival.link:
             raise wire.Rejected("unexpected")
-        if message.run != self.machine.run and kind not in (Hello, Refusal, messages.Inquiry):
+        if message.run != self.machine.run and kind not in _OF_NO_RUN:
             # With no barrier, an oracle that restarts may have only its agents to go by.
             client = kind is messages.Ask and not self._barrier
             joining = not self.machine.run and (arrival.link == "coordinator" or client)
@@ -239,6 +249,9 @@ class Endpoint:
             raise BisectnetError(f'rule "{self._rule}": cannot send {what}: {error}') from error
 
 
+_REQUESTS = messages.Inject, messages.Heal, messages.Hold
+_OF_NO_RUN = {Hello, Refusal, messages.Inquiry, *_REQUESTS}
+_SPARED = {*_REQUESTS, messages.Ruling, messages.Faults, messages.FaultsHeld}  # or none could heal
 _LINK_OF: dict[type, LinkKind] = {
     Share: "belief",
     messages.Ask: "oracle",

@@ -10,7 +10,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from bisectnet.plan.resolved import LinkKind
+from bisectnet.plan.resolved import Fault, LinkKind
 from bisectnet.protocol.messages import Body, Message
 
 Route = tuple[bytes, ...]  # the envelope of a request, to be echoed in the reply
@@ -73,6 +73,12 @@ class Connect(NamedTuple):
     address: str = ""  # the coordinator's is known to the driver
 
 
+class Adopt(NamedTuple):
+    """These are the run's faults from now on."""
+
+    faults: tuple[Fault, ...]
+
+
 class Log(NamedTuple):
     text: str
 
@@ -98,7 +104,7 @@ class Post(Job):
 
 
 Event = Started | Tick | Received | Subscribed | AddressChanged | Failed | Outcome
-Instruction = Send | Connect | Log | Exit | Job
+Instruction = Send | Connect | Adopt | Log | Exit | Job
 
 
 class Machine(Protocol):

@@ -8,9 +8,12 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
+from bisectnet.plan.fingerprint import faults_digest
+from bisectnet.plan.resolved import Fault
 from bisectnet.plan.roles import COORDINATOR, Common
 from bisectnet.protocol.machine import (
     AddressChanged,
+    Adopt,
     Connect,
     Event,
     Exit,
@@ -22,10 +25,13 @@ from bisectnet.protocol.machine import (
     Started,
 )
 from bisectnet.protocol.messages import (
+    NAME_FAULTS,
     Alive,
     Body,
     Bye,
     Failure,
+    Faults,
+    FaultsHeld,
     Hello,
     Here,
     Message,
@@ -64,10 +70,11 @@ class Member:
         self._machine = ""
         self._said_waiting = False
         self._gathering = 0  # Welcomes that said that others are missing
-        self._outage_declared = any(
-            fault.process == "coordinator" or "coordinator" in fault.links
-            for fault in common.faults
-        )
+        self.faults = common.faults
+
+    @property
+    def _outage_declared(self) -> bool:
+        return any(f.process == "coordinator" or "coordinator" in f.links for f in self.faults)
 
     @property
     def heartbeat(self) -> float:
@@ -129,6 +136,10 @@ class Member:
             mine = body.incarnation == self.incarnation
             return [Exit(f"refused by the coordinator: {body.reason}")] if mine else []
         self.run = message.run
+        if type(body) is Faults:
+            return self._adopt(body)
+        if type(body) is Probe and body.token == NAME_FAULTS:
+            return [self._faults_held()]
         if type(body) is Probe:
             alive, here = Alive(body.token), Here(self._machine, float(self.timing.grace))
             return [self.tell(alive), self.tell(here)] if body.token < 0 else [self.tell(alive)]
@@ -145,6 +156,17 @@ class Member:
         if type(body) is Stop:
             return [self.tell(Bye(dict(self.counts))), Exit()]
         return None
+
+    def _adopt(self, news: Faults) -> list[Instruction]:
+        try:
+            live = [Fault(**fields) for fields in news.live]
+        except TypeError:  # a field of a later release
+            return self.reject("invalid")
+        self.faults = (*(fault for fault in self.faults if not fault.live), *live)
+        return [Adopt(self.faults), self._faults_held()]
+
+    def _faults_held(self) -> Send:
+        return self.tell(FaultsHeld(*(faults_digest(self.faults, live) for live in (False, True))))
 
     def _beat(self, now: float) -> list[Instruction]:
         self._hello_at = now + self.heartbeat

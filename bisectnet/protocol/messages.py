@@ -227,6 +227,46 @@ class Overview(NamedTuple):
     state: dict[str, Any]
 
 
+# For injected faults. Whoever asks gives a token of its own in place of an incarnation.
+
+
+class Inject(NamedTuple):
+    fault: dict[str, Any]  # a table of [[faults]]
+
+
+class Heal(NamedTuple):
+    name: str  # empty for all
+
+
+class Hold(NamedTuple):
+    """The run is to wait after this round, or with 0 not at all."""
+
+    round: int
+
+
+class Ruling(NamedTuple):
+    """The answer to those three."""
+
+    round: int  # the first in which it has effect
+    names: tuple[str, ...]
+    problem: str  # why it was refused, if it was
+
+
+class Faults(NamedTuple):
+    """Tells a member of all the faults that have been injected, each by the plan's fields."""
+
+    live: tuple[dict[str, Any], ...]
+
+
+class FaultsHeld(NamedTuple):
+    """The answer to Faults, and to a Probe with the token NAME_FAULTS. Each is a digest."""
+
+    declared: int
+    live: int
+
+
+NAME_FAULTS = 1  # earlier releases answer it as any other Probe
+
 # Between an agent and its oracle
 
 
@@ -271,6 +311,7 @@ Body = (
     | Ask | Answer | CostedAnswer | Pending
     | Lapse | Here | Terms | Inquiry | Overview
     | Handin | Receipt
+    | Inject | Heal | Hold | Ruling | Faults | FaultsHeld
     | Share
 )  # fmt: skip
 

@@ -8,6 +8,7 @@ import secrets
 import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -231,6 +232,21 @@ class Record:
                     )
             connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
             connection.execute(f"PRAGMA user_version = {format_of(self.plan)}")
+
+    def keep_faults(self, plan: Plan) -> None:
+        """Store the plan, after a fault has been injected or healed."""
+        self.plan = plan
+        with self._file.transaction() as connection:
+            meta = {"plan": as_json.dumps(plan), "injected": "yes"}
+            connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
+            connection.execute(f"PRAGMA user_version = {format_of(plan)}")
+
+    def take_plan(self, plan: Plan) -> None:
+        """Go by this copy of the plan, with any faults injected since it was made."""
+        if self.get("injected"):
+            scenario = plan.scenario | {"faults": self.plan.scenario["faults"]}
+            plan = replace(plan, faults=self.plan.faults, scenario=scenario)
+        self.plan = plan
 
     def forget_rounds(self) -> None:
         """Go back to before the first round."""

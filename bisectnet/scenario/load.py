@@ -19,6 +19,7 @@ from bisectnet.scenario.plain import plain
 from bisectnet.scenario.resolve import resolve
 from bisectnet.scenario.textfile import read_text
 
+REPLAY = "replay.toml"  # in the folder of a run, which then stands for that file
 _SLIPS = (
     (r"\xa0", "replace the no-break space with a plain one"),
     (r"[\u2018\u2019\u201c\u201d]", "use straight quotes"),
@@ -44,6 +45,7 @@ def load_plan(
     if isinstance(source, Mapping):
         name, data, base = "scenario", source, Path(folder or ".")
     else:
+        source = replay if os.path.isfile(replay := Path(source, REPLAY)) else source
         name, data, base = str(source), _read(Path(source), warnings), Path(source).parent
     overrides = {key: value for key, value in (("seed", seed), ("rule", rule)) if value is not None}
     try:

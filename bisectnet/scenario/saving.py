@@ -40,11 +40,14 @@ def save_scenario(plan: Plan, path: Path) -> None:
 
 def _toml(table: dict[str, Any], name: str = "") -> str:
     inner = {key: value for key, value in table.items() if isinstance(value, dict)}
+    faults = [] if name else table.get("faults", [])
+    table = table | {"faults": None} if faults else table
     rows = "".join(
         f"{_key(k)} = {_value(v)}\n" for k, v in table.items() if k not in inner and v is not None
     )
     heading = f"\n[{name[:-1]}]\n" if name and rows else ""
-    return heading + rows + "".join(_toml(v, f"{name}{_key(k)}.") for k, v in inner.items())
+    rows += "".join(_toml(v, f"{name}{_key(k)}.") for k, v in inner.items())
+    return heading + rows + "".join(f"\n[[faults]]\n{_toml(fault)}" for fault in faults)
 
 
 def _key(key: str) -> str:

@@ -9,6 +9,8 @@ from typing import Annotated
 
 import typer
 
+from bisectnet.errors import InputError
+
 from .options import Json, Out, Publish, ScenarioFile, Seed, finish, option
 
 Shared = Annotated[
@@ -76,6 +78,12 @@ def coordinator(
         option("[HOST:]PORT", "Serve a live report at this port. HOST is 127.0.0.1 by default."),
     ] = None,
     publish: Publish = None,
+    allow_inject: Annotated[
+        bool,
+        typer.Option(
+            "--allow-inject", help="Take faults from `bisectnet inject`, if it has this key."
+        ),
+    ] = False,
     exit_code_file: ExitCodeFile = None,
     once: Once = None,
     seed: Seed = None,
@@ -98,8 +106,10 @@ def coordinator(
         plan = roles.distributed_plan(scenario, seed) if scenario else roles.handed(Plan)
         keys = role_files.read_keys(key, COORDINATOR, set(range(len(plan.agents))))
         place = addresses.coordinator_place(bind, keys, insecure)
+        if allow_inject and not keys and place.bind.startswith("tcp://"):
+            raise InputError("--allow-inject: with no keys anyone could inject faults; add --key")
         with Display(plan, broker=publish) as display:
-            result = roles.coordinate(plan, place, out, watch, display)
+            result = roles.coordinate(plan, place, out, watch, display, allow_inject)
         with suppress(typer.Exit):
             finish(for_coordinator(plan), result, as_json, alone=True)
         return result.exit_code

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from multiprocessing import Pipe
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from bisectnet.coordinator.recorder import Watcher
@@ -56,8 +57,13 @@ def reserve_descriptors(plan: Plan) -> None:
     open_files.reserve(for_peers, "this network", ", or use `bisectnet simulate`")
 
 
-def run_processes(plan: Plan, folder: Path, watch: Watcher, started_at: float) -> None:
-    """Finish the run whose record is in `folder`. No process is left when this returns."""
+def run_processes(
+    plan: Plan, folder: Path, watch: Watcher, started_at: float, stop: Connection | None = None
+) -> None:
+    """Finish the run whose record is in `folder`. No process is left when this returns.
+
+    It is interrupted once there is something to read in `stop`.
+    """
     ours, theirs = Pipe()
     boot = _BOOT.format(path=list(map(str, sys.path)), threads=_ONE_THREAD)
     # The supervisor inherits the blocked signals, and so meets neither before it is ready for it.
@@ -77,7 +83,7 @@ def run_processes(plan: Plan, folder: Path, watch: Watcher, started_at: float) -
             with suppress(EOFError, ConnectionError):
                 ours.send((plan, folder.resolve(), started_at))
                 sockets = ours.recv()
-                while True:
+                while not (stop and stop in wait([ours, stop])):
                     news = ours.recv()
                     if isinstance(news, BisectnetError):
                         raise news

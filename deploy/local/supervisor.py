@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 
 from bisectnet.agent.process import serve_agent
-from bisectnet.coordinator.process import serve_coordinator
+from bisectnet.coordinator.process import ADDRESS, serve_coordinator
 from bisectnet.coordinator.recorder import Recorder
 from bisectnet.deploy.streams import protect_streams
 from bisectnet.errors import BisectnetError
@@ -110,11 +110,13 @@ class Supervisor:
             )
 
     def _hear(self, coordinator: Connection) -> None:
-        """A round number asks what is due, a list that it be done; news goes to the launcher."""
+        """A round and the faults ask what is due, a list that it be done; the rest is news."""
         with suppress(EOFError, ConnectionError):
             news = coordinator.recv()
-            if isinstance(news, int):
-                coordinator.send(self._faults.before(news))
+            if type(news) is tuple:
+                if news[1] != self._faults.faults:
+                    self._faults.follow(news[1])
+                coordinator.send(self._faults.before(news[0]))
             elif isinstance(news, list):
                 self._inject(news)
                 if coordinator is self._coordinator:
@@ -204,18 +206,23 @@ class Supervisor:
     def _coordinate(self, place: Place, supervisor: Connection) -> None:
         """The coordinator's process."""
 
-        def call(request: int | list[Action]) -> Any:
+        def call(request: tuple[int, object] | list[Action]) -> Any:
             supervisor.send(request)
             return supervisor.recv()
 
+        def due(round: int) -> Any:
+            faults = record.plan.faults
+            return (
+                call((round, faults)) if any(f.kind in ("crash", "freeze") for f in faults) else []
+            )
+
         with self._open(write=True) as record:
-            due = call if self._faults else None
             recorder = Recorder(record, supervisor.send, self._started_at, due, call)
-            serve_coordinator(record, recorder, place, on_bound=lambda address: None)
+            serve_coordinator(record, recorder, place, lambda at: record.set(**{ADDRESS: at}), True)
 
     def _open(self, write: bool = False) -> Record:
         record = Record.open(self._folder, write)
-        record.plan = self._plan
+        record.take_plan(self._plan)
         return record
 
     def _list_processes(self) -> None:

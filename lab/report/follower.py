@@ -63,5 +63,6 @@ class Follower:
     def _snapshot(self) -> Iterator[Record]:
         """The record at one instant. It is never left open, as that would stop its sealing."""
         with _reading, Record.open(self._folder) as record:
-            self._plan = record.plan = self._plan or record.plan
+            record.take_plan(self._plan or record.plan)
+            self._plan = record.plan
             yield record

@@ -11,7 +11,7 @@ from bisectnet.record.database import Record
 from bisectnet.record.progress import NO_READING
 
 from .agreement import Split, split
-from .faults import unstruck_faults
+from .faults import other_faults, unstruck_faults
 from .finding import Finding
 from .forgery import Forgery, forgery
 from .links import late_links
@@ -26,6 +26,7 @@ CHECKS: tuple[Callable[[Record], Iterable[Finding]], ...] = (
     stale_links,
     out_of_step,
     unstruck_faults,
+    other_faults,
     silent_sensors,
     for_each_tag(outside_range),
     for_each_tag(suspect_sensors),

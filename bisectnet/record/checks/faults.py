@@ -14,11 +14,12 @@ from bisectnet.faults.answers import ANSWER_FAULTS, strikes_answer
 from bisectnet.faults.links import LINK_FAULTS, LinkFaults, on_link
 from bisectnet.faults.processes import victims
 from bisectnet.plan.resolved import Fault
-from bisectnet.plan.roles import COORDINATOR, common_config
+from bisectnet.plan.roles import COORDINATOR, common_config, node_name
 from bisectnet.record.database import Record
 
 from .finding import Finding
 
+OTHER_FAULTS = "other_faults"  # the kind of the events that tell of a role that lacks the record's
 _MOST_STEPS = 200_000  # that are gone through for one fault; beyond them its kind's count decides
 _UNHEARD_OF = 1e-6  # a chance of missing every message, below which a fault is taken to have struck
 
@@ -30,6 +31,21 @@ class UnstruckFault(Finding):
 
     def subjects(self) -> set[Hashable]:
         return {(self.check, self.fault)}
+
+
+@dataclass(frozen=True)
+class OtherFaults(Finding):
+    check = OTHER_FAULTS
+
+
+def other_faults(record: Record) -> Iterator[OtherFaults]:
+    plan, query = record.plan, "SELECT DISTINCT node, detail FROM events WHERE kind = ?"
+    for node, what in record.connection.execute(query, [OTHER_FAULTS]).fetchall():
+        yield OtherFaults(
+            f"{node_name(plan, node)} {what}, so the record's faults may not be those that struck;"
+            " give every role the same scenario file and release",
+            [plan.agents[node].id] if node >= 0 else [],
+        )
 
 
 def unstruck_faults(record: Record) -> Iterator[UnstruckFault]:
