@@ -182,7 +182,9 @@ class TrialCounter:
             self._bar.stop()
 
     def __call__(self, done: int, total: int) -> None:
-        line = f"{done} of {total} trials"
+        self.show(f"{done} of {total} trials", done, total)
+
+    def show(self, line: str, done: int | None = None, total: int | None = None) -> None:
         if self._live:
             self._bar.update(
                 self._task, description=line, completed=done, total=total, refresh=True

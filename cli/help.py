@@ -32,12 +32,19 @@ OPTION_GROUPS = {
         "Where they run": "--workers --scheduler",
         "Output": "--out --json",
     },
+    "inject": {
+        "The fault": "--agents --between --probability --seconds --rounds --name --set",
+        "Connecting": "--key --wait",
+    },
     "paper": {
         "The trials": "--quick --rounds --seed",
         "Where they run": "--workers --scheduler",
         "Output": "--out --json",
     },
-    "coordinator": {"Connecting": "--bind --key --insecure", "Output": "--out --watch --json"}
+    "coordinator": {
+        "Connecting": "--bind --key --insecure --allow-inject",
+        "Output": "--out --watch --json",
+    }
     | _SERVICE,
     "oracle": {"The role": "--service --out", "Connecting": f"--coordinator {_CONNECTING}"}
     | _SERVICE,

@@ -40,6 +40,7 @@ SECTIONS: dict[str, dict[Callable[..., None], str]] = {
     "Test a network with faults": {
         faults.inject: "runs/first partition --agents 0,1",
         faults.heal: "runs/first",
+        faults.break_: "scenario.toml --out least.toml",
     },
     "After a search or a run": {
         reports.report: "runs/first",
@@ -61,10 +62,11 @@ SECTIONS: dict[str, dict[Callable[..., None], str]] = {
 COMMANDS = [command for section in SECTIONS.values() for command in section]
 for heading, section in SECTIONS.items():
     for command, example in section.items():
-        line = f"bisectnet {command.__name__} {example}"
+        name = command.__name__.rstrip("_")  # `break` is Python's word too
+        line = f"bisectnet {name} {example}"
         line = " \\\n    --".join(line.rsplit(" --", 1)) if len(line) > 74 else line
         epilog = f"\b\nExample:\n  {line}"
-        app.command(cls=GroupedOptions, epilog=epilog, rich_help_panel=heading)(command)
+        app.command(name, cls=GroupedOptions, epilog=epilog, rich_help_panel=heading)(command)
 
 
 def _version(wanted: bool) -> None:

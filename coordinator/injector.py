@@ -39,19 +39,16 @@ class Injector:
 
     def __init__(self, inner: Coordinator, plan: Plan, allowed: bool, hold: float) -> None:
         self._inner, self._plan, self._allowed, self._hold = inner, plan, allowed, hold
-        self.run, self.incarnation = inner.run, inner.incarnation
+        self.run, self.incarnation, self.round = inner.run, inner.incarnation, inner.round
         self.counts, self.muffled = inner.counts, inner.muffled
         self._alone = plan.timing.outage > 0  # and so the roles may have other files
         self._declared = faults_digest(plan.faults, live=False)
         self._live = faults_digest(plan.faults, live=True)
+        self._steered = bool(self._live) or hold < math.inf
         self._held: dict[int, tuple[int, int]] = {}  # node -> incarnation, digest of live faults
         self._rulings: dict[int, Ruling] = {}  # by the asker's token, since requests are repeated
         self._deferred: Prepare | None = None
         self._give_up_at = self._remind_at = math.inf
-
-    @property
-    def round(self) -> int:
-        return self._inner.round
 
     @property
     def awaited(self) -> Collection[int]:
@@ -73,8 +70,11 @@ class Injector:
         elif isinstance(event, Received) and type(body) is FaultsHeld:
             out = self._on_held(event.message.sender, event.message.incarnation, body)
         else:
-            for instruction in self._inner.handle(event, now):
-                if type(instruction) is Prepare:
+            instructions, self.round = self._inner.handle(event, now), self._inner.round
+            if not (self._steered or self._alone):
+                return instructions
+            for instruction in instructions:
+                if type(instruction) is Prepare and self._steered:
                     self._deferred = instruction
                 else:
                     out += self._with_news(instruction)
@@ -85,7 +85,8 @@ class Injector:
     ) -> tuple[Ruling, list[Instruction]]:
         round = self.round + (self._deferred is None)
         try:
-            self._check(request, sender, round)
+            self._check(request, sender)
+            self._steered = True
             if isinstance(request, Hold):
                 self._hold = request.round or math.inf
                 return Ruling(round, (), ""), [Keep(HOLD, str(self._hold))]
@@ -105,7 +106,7 @@ class Injector:
         said = Remark(f"round {round}: {verb} {', '.join(names)}")
         return Ruling(round, tuple(names), ""), [KeepFaults(plan), Adopt(plan.faults), said]
 
-    def _check(self, request: Inject | Heal | Hold, sender: int, round: int) -> None:
+    def _check(self, request: Inject | Heal | Hold, sender: int) -> None:
         if not self._allowed:
             raise InputError("this coordinator takes no faults; start it with --allow-inject")
         if sender != COORDINATOR:

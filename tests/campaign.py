@@ -20,6 +20,7 @@ from functools import partial
 from outages import Outages
 from timed import Timed
 
+from bisectnet.faults import schedules
 from bisectnet.faults.processes import Action
 from bisectnet.inference.threshold.estimator import ThresholdEstimator
 from bisectnet.lab.simulator import Simulation
@@ -44,7 +45,6 @@ PAUSE = {"kind": "freeze", "process": "coordinator", "from_round": HEALED + 1, "
 # Seconds for a test. The longer ones outlast a grace period, which brings polls and retries.
 QUICK = [0.0, 0.0, 0.0, 0.004, 0.01, 0.02]
 SLOW = [*QUICK, 0.04, 0.1, 0.2]
-LINKS = ["belief", "oracle", "coordinator"]
 SETTLING = 2.0  # for whoever is back to call the coordinator
 # Seconds. The last two are beyond a local run's patience, and its wait for the roles to start.
 OUTAGES = [0.2] * 6 + [2.0] * 6 + [8.0] * 8 + [40.0] * 9 + [320.0]
@@ -54,29 +54,11 @@ def random_fault(rng, size):
     kind = rng.choice(
         ["drop", "delay", "duplicate", "corrupt", "partition", "crash", "crash", "freeze", "sensor"]
     )
-    first = rng.randint(1, HEALED - 4)
     # Agent 0 is spared outages: rounds, and so the faults' ends, need one agent to go on.
-    victims = rng.sample(range(1, size), rng.randint(1, size - 1))
-    fault = {"kind": kind, "from_round": first, "to_round": rng.randint(first, HEALED)}
+    fault = schedules.random_fault(rng, kind, range(1, size), size - 1, HEALED, HEALED - 4)
     if kind == "sensor":
-        fault["to_round"] = min(fault["to_round"], first + 2)
-        return fault | {"kind": rng.choice(["silent", "stuck", "lie"]), "agents": victims}
-    if kind in ("crash", "freeze"):
-        fault["process"] = rng.choice(["agent", "agent", "oracle", "coordinator"])
-        if rng.random() < 0.4:
-            fault |= {"to_round": None, "seconds": rng.choice([0.01, 0.5, 5.0])}
-        return fault | ({"agents": victims} if fault["process"] == "agent" else {})
-    fault["links"] = rng.sample(LINKS, rng.randint(1, 3))
-    fault["direction"] = rng.choice(["both", "in", "out"])
-    if kind == "partition" or rng.random() < 0.5:
-        fault["agents"] = victims
-    if kind != "partition":
-        total = "agents" in fault or "coordinator" not in fault["links"]
-        fault["probability"] = rng.choice([0.1, 0.3, 1.0 if total else 0.2])
-    if kind == "drop" and fault["probability"] < 1 and rng.random() < 0.4:
-        fault["burst"] = 3
-    if kind == "delay":
-        fault |= {"seconds": rng.choice([0.001, 0.04, 0.4]), "jitter": rng.choice([0, 0.1, 1])}
+        fault["to_round"] = min(fault["to_round"], fault["from_round"] + 2)
+        fault["kind"] = rng.choice(["silent", "stuck", "lie"])
     return fault
 
 

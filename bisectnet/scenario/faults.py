@@ -1,12 +1,16 @@
 """The faults of a scenario: which keys each kind takes, and which it needs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pydantic import ValidationError
 
 from bisectnet.errors import InputError
-from bisectnet.plan.resolved import AgentPlan, Fault
-from bisectnet.scenario.explain import suggestion
+from bisectnet.plan.resolved import AgentPlan, Fault, Plan
+from bisectnet.scenario.explain import problems, suggestion
 from bisectnet.scenario.graph.build import canonical
-from bisectnet.scenario.model import FaultTable
+from bisectnet.scenario.model import FaultTable, Scenario
 
 _ALWAYS = ("kind", "name", "agents", "from_round", "to_round")
 _LINK = ("between", "probability", "links", "direction")
@@ -38,6 +42,15 @@ def agent_index(name: str, indices: Mapping[str, int], key: str) -> int:
     if name not in indices:
         raise InputError(f'{key}: the network has no agent "{name}"; {suggestion(name, indices)}')
     return indices[name]
+
+
+def with_faults(plan: Plan, tables: list[dict[str, Any]]) -> Plan:
+    """As if these had been the scenario's."""
+    try:
+        faults = resolve_faults(Scenario.model_validate({"faults": tables}).faults, plan.agents)
+    except ValidationError as error:
+        raise InputError(problems(error)) from None
+    return replace(plan, faults=faults, scenario=plan.scenario | {"faults": tables})
 
 
 def resolve_faults(tables: Sequence[FaultTable], agents: Sequence[AgentPlan]) -> tuple[Fault, ...]:

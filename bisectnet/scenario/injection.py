@@ -4,13 +4,9 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from pydantic import ValidationError
-
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import Plan
-from bisectnet.scenario.explain import problems
-from bisectnet.scenario.faults import resolve_faults
-from bisectnet.scenario.model import Scenario
+from bisectnet.scenario.faults import with_faults
 from bisectnet.scenario.plain import plain
 
 
@@ -47,10 +43,7 @@ def healed(plan: Plan, name: str, round: int) -> tuple[Plan, list[str]]:
 
 
 def _with_tables(plan: Plan, tables: list[dict[str, Any]]) -> Plan:
-    try:
-        faults = resolve_faults(Scenario.model_validate({"faults": tables}).faults, plan.agents)
-    except ValidationError as error:
-        raise InputError(problems(error)) from None
-    declared = sum(not fault.live for fault in plan.faults)
-    faults = tuple(replace(fault, live=k >= declared) for k, fault in enumerate(faults))
-    return replace(plan, faults=faults, scenario=plan.scenario | {"faults": tables})
+    declared, plan = sum(not fault.live for fault in plan.faults), with_faults(plan, tables)
+    return replace(
+        plan, faults=tuple(replace(f, live=k >= declared) for k, f in enumerate(plan.faults))
+    )

@@ -22,12 +22,12 @@ MAX_FAULTS = 40
 
 def faults(plan: Plan) -> list[dict[str, Any]]:
     return [
-        {"kind": f.kind, "from": f.from_round, "to": f.last_round, "text": _described(plan, f)}
+        {"kind": f.kind, "from": f.from_round, "to": f.last_round, "text": described(plan, f)}
         for f in plan.faults[:MAX_FAULTS]
     ]
 
 
-def _described(plan: Plan, fault: Fault) -> str:
+def described(plan: Plan, fault: Fault) -> str:
     who = "all agents"
     if fault.agents is not None:
         who = _some([node_name(plan, agent) for agent in fault.agents])
