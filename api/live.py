@@ -76,7 +76,7 @@ class Network:
         self.folder = Path()
         self.progress: Progress | None = None  # after the latest round
         self._plan, self._timeout = plan, timeout
-        self._steps = not plan.timing.real_time
+        self._steps = plan.timing.barrier and not plan.timing.real_time
         self._changed = threading.Condition()
         self._outcome: Future[Result] = Future()
 

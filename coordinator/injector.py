@@ -113,7 +113,13 @@ class Injector:
             raise InputError("that is another role's key; give --key the coordinator's own")
         if self._inner.phase == "stopping":
             raise InputError("the run has ended")
+        if not self._plan.timing.barrier:
+            raise InputError(
+                "with no barrier a fault cannot begin for all at once; declare it in [[faults]]"
+            )
         kind = request.fault.get("kind") if isinstance(request, Inject) else None
+        if kind in ("clock", "forge"):
+            raise InputError(f"a {kind} fault cannot begin in a run; declare it in [[faults]]")
         if self._alone and kind in ("crash", "freeze"):
             raise InputError(f"only a local run can inject a {kind}; stop the process yourself")
 

@@ -11,6 +11,7 @@ from bisectnet.plan.resolved import AgentPlan, Fault, Plan
 from bisectnet.scenario.explain import problems, suggestion
 from bisectnet.scenario.graph.build import canonical
 from bisectnet.scenario.model import FaultTable, Scenario
+from bisectnet.scenario.rules import with_forgers
 
 _ALWAYS = ("kind", "name", "agents", "from_round", "to_round")
 _LINK = ("between", "probability", "links", "direction")
@@ -50,7 +51,7 @@ def with_faults(plan: Plan, tables: list[dict[str, Any]]) -> Plan:
         faults = resolve_faults(Scenario.model_validate({"faults": tables}).faults, plan.agents)
     except ValidationError as error:
         raise InputError(problems(error)) from None
-    return replace(plan, faults=faults, scenario=plan.scenario | {"faults": tables})
+    return with_forgers(replace(plan, faults=faults, scenario=plan.scenario | {"faults": tables}))
 
 
 def resolve_faults(tables: Sequence[FaultTable], agents: Sequence[AgentPlan]) -> tuple[Fault, ...]:

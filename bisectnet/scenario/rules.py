@@ -10,8 +10,6 @@ from bisectnet.wording.values import listed
 
 
 def with_rule(plan: Plan, scenario: Scenario) -> Plan:
-    if len(plan.forgers) == len(plan.agents):
-        raise InputError("faults: every agent forges, so none is left to give a result; spare one")
     options, warnings = scenario.rule_options, list(plan.warnings)
     if plan.rule == "trimmed":
         if type(trim := options.get("trim", 1)) is not int or not 0 <= trim < 1_000_000:
@@ -22,9 +20,15 @@ def with_rule(plan: Plan, scenario: Scenario) -> Plan:
                 f" {2 * trim + 1} learns from none: {listed(few, 'agent')}; add links, or lower"
                 " rule_options.trim"
             )
-    faults = [_valued(plan, k, f) if f.kind == "forge" else f for k, f in enumerate(plan.faults)]
     pairs = tuple(sorted(options.items()))
-    return replace(plan, rule_options=pairs, faults=tuple(faults), warnings=tuple(warnings))
+    return with_forgers(replace(plan, rule_options=pairs, warnings=tuple(warnings)))
+
+
+def with_forgers(plan: Plan) -> Plan:
+    if len(plan.forgers) == len(plan.agents):
+        raise InputError("faults: every agent forges, so none is left to give a result; spare one")
+    faults = [_valued(plan, k, f) if f.kind == "forge" else f for k, f in enumerate(plan.faults)]
+    return replace(plan, faults=tuple(faults))
 
 
 def _valued(plan: Plan, k: int, fault: Fault) -> Fault:

@@ -10,6 +10,8 @@ from support import cli, read_until, rows, save, scenario, started, summary
 
 import bisectnet
 from bisectnet import BisectnetError, InputError
+from bisectnet.api.live import request
+from bisectnet.protocol.messages import Heal, Inject
 from bisectnet.record.database import Record
 from bisectnet.scenario import load_plan
 from bisectnet.scenario.injection import healed, injected
@@ -107,8 +109,10 @@ def test_across_machines_it_takes_the_key_and_a_coordinator_that_allows_it(tmp_p
     command = "coordinator", file, "--out", "out", "--bind"
     key = "--key", "keys/coordinator.key"
 
-    def inject(*more, kind="silent"):
-        return cli("inject", address, kind, "--agents", "0", *more, cwd=tmp_path)
+    def refusal(owner, kind="silent"):
+        with pytest.raises(InputError) as error:
+            request(address, Inject({"kind": kind}), owner and tmp_path / f"keys/{owner}.key", 60)
+        return str(error.value)
 
     done = cli(*command, "tcp://127.0.0.1:*", "--insecure", "--allow-inject", cwd=tmp_path)
     assert done.returncode == 2 and "add --key" in done.stderr
@@ -119,7 +123,7 @@ def test_across_machines_it_takes_the_key_and_a_coordinator_that_allows_it(tmp_p
 
         closed = start(*command, "tcp://127.0.0.1:*", *key)
         address = read_until(closed.stderr, "listening on").split()[-1]
-        assert "start it with --allow-inject" in inject(*key).stderr
+        assert "start it with --allow-inject" in refusal("coordinator")
         closed.terminate(), closed.wait()
         allowing = start(*command, address, *key, "--allow-inject")
         for *role, name in (
@@ -129,13 +133,27 @@ def test_across_machines_it_takes_the_key_and_a_coordinator_that_allows_it(tmp_p
         ):
             start(*role, "--coordinator", address, "--key", f"keys/{name}.key")
         read_until(allowing.stderr, "agent 1 was started with other faults")
-        assert "add --key" in inject().stderr
-        assert "another role's key" in inject("--key", "keys/agent-0.key").stderr
-        assert "only a local run" in inject(*key, kind="crash").stderr
-        first = int(re.search(r"round (\d+)", inject(*key).stdout)[1])
-        assert cli("heal", address, *key, cwd=tmp_path).returncode == 0
+        assert "add --key" in refusal(None)
+        assert "another role's key" in refusal("agent-0")
+        assert "only a local run" in refusal("coordinator", "crash")
+        assert "declare it" in refusal("coordinator", "forge")
+        first = int(
+            re.search(r"round (\d+)", cli("inject", address, "silent", *key, cwd=tmp_path).stdout)[
+                1
+            ]
+        )
+        assert request(address, Heal(""), tmp_path / key[1], 60).names == ("live-1",)
         allowing.terminate(), allowing.communicate()
         read_until(start(*command, address, *key).stderr, "so that run goes on")
     answers = [row["answer"] for row in rows(tmp_path / "out") if row["agent"] == "0"]
     assert answers.index("") + 1 == first
     assert [each["agents"] for each in summary(tmp_path / "out")["checks"]] == [["1"]]
+
+
+@pytest.mark.long
+def test_a_run_with_no_barrier_can_be_waited_for_and_refuses_injection(tmp_path):
+    written = ENDLESS | {"timing": {"barrier": False, "period": 0.2}}
+    with bisectnet.start(written, tmp_path) as network:
+        assert network.wait(round=2).round >= 2
+        with pytest.raises(InputError, match="with no barrier"):
+            network.inject("silent")

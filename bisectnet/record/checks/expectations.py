@@ -162,7 +162,7 @@ def _recovers_within(course: Course, limit: float) -> Judged:
         before = course.errors(max(began - _USUAL_ROUNDS, 1), began - 1)
         enough = _USUAL_FACTOR * float(np.median(np.nanmax(before, axis=1)))
     last = min(last, ended + int(limit) + RECENT_ROUNDS)
-    well = (course.errors(ended + 1, last) <= enough).all(axis=1)
+    well = np.delete(course.errors(ended + 1, last) <= enough, plan.forgers, axis=1).all(axis=1)
     words = f"after the faults ended in round {ended}, every agent was within {enough:.3g}"
     if not well.any():
         return None, False, f"in none of the {last - ended} rounds {words}"
