@@ -311,6 +311,8 @@ class Agent(Member):
             return self.reject("unexpected")
         if self.own_time:
             self.own_time.hear(message.sender, share.stamp, now)
+            if self.own_time.is_early(message.round, now):
+                return self.reject("early")
             return self._file_late(message, share.payload, now)
         payload = share.payload
         if payload is not None:

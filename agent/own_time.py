@@ -56,7 +56,7 @@ class OwnTime:
         self.keeper = Timekeeper(config.index, self._timing, self._clock)
         self.done = max(done, kept.round)  # it will make no report up to this round
         self.deadline = self.guess_at = self.close_at = self.began_at = math.inf
-        self._handed_at, self._news = -math.inf, False
+        self._handed_at, self._news, self._joined = -math.inf, False, False
         self._recorded = self._handed = 0  # the last round that is, and the last that was
         self._answered = True  # the coordinator has, since the last handing in
 
@@ -69,6 +69,10 @@ class OwnTime:
         self._clock.reach(self.due(now), now, self._counts)
         keeper.settle(now)
         due, round = self.due(now), 0
+        if (
+            not self._joined and keeper.time(now) is not None
+        ):  # a forerunner may have begun this one
+            self._joined, self.done = True, max(self.done, min(due, self._last))
         if free and due and (self.done - due) * period > self._timing.timeout:
             self.done = due - 1  # it ran far ahead, so what it did there is void
             self._recorded = self._handed = min(self._recorded, self.done)
@@ -89,6 +93,11 @@ class OwnTime:
         self.keeper.hear(peer, stamp, now)
         if unsure and self.keeper.time(now) is not None and self.deadline < math.inf:
             self.deadline = now
+
+    def is_early(self, round: int, now: float) -> bool:
+        """Whether only a clock that is well ahead can have reached this round."""
+        time = self.keeper.time(now)
+        return time is not None and round * self._timing.period > time + 2 * self.keeper.slack
 
     def end(self, round: int) -> float:
         """Returns the seconds by which the clock was put forward since the last round."""

@@ -8,6 +8,7 @@ first. It prints the missed rounds and error of each, by its --jsonl, and what t
 
 import json
 import math
+import random
 import signal
 import socket
 import sqlite3
@@ -20,7 +21,9 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import walker
-from support import read_until, save, started
+from support import read_until, rows, save, started
+
+import bisectnet
 
 PERIOD, CALM = 0.5, 15
 
@@ -63,6 +66,36 @@ def play(folder, down):
     return rounds, marks
 
 
+def in_lockstep(folder, began, rounds, marks):
+    """The errors of a simulation of the same walk, with a barrier and only d's absence."""
+    draw, times = random.Random(1), [began + PERIOD * (k + 1) for k in range(rounds)]
+    lines = [
+        f"{at},{name},{math.dist(corner, walker.place(at)) + draw.gauss(0, walker.NOISE)}"
+        for at in times
+        for name, corner in walker.CORNERS.items()
+    ]
+    (folder / "readings.csv").write_text("\n".join(["time,sensor,reading", *lines]))
+    first, last = (int((mark - began) / PERIOD) for mark in marks[1:])
+    written = walker.scenario([], PERIOD, rounds) | {
+        "oracle": {"readings": str(folder / "readings.csv")},
+        "timing": {"period": PERIOD},
+        "faults": [{"kind": "freeze", "agents": ["d"], "from_round": first + 1, "to_round": last}],
+    }
+    table = rows(bisectnet.simulate(written, folder / "lockstep").folder)
+    for name in "abc":
+        own = [row for row in table if row["agent"] == name]
+        places = [(float(row["median"]), float(row["median_y"])) for row in own]
+        print(f"{name} in lockstep: error", *errors(zip(times, places, strict=True), marks))
+
+
+def errors(estimates, marks):
+    """The root mean square between the marks, but for the first ten rounds."""
+    squares = [[] for _ in range(4)]
+    for at, place in list(estimates)[10:]:
+        squares[sum(at > mark for mark in marks)].append(math.dist(place, walker.place(at)) ** 2)
+    return [f"{math.sqrt(sum(each) / len(each)):.2f}" if each else "-" for each in squares]
+
+
 def main(down="60"):
     with tempfile.TemporaryDirectory() as scratch:
         rounds, marks = play(folder := Path(scratch), float(down))
@@ -72,13 +105,10 @@ def main(down="60"):
         for name in "abcd":
             lines = [*map(json.loads, (folder / f"{name}.jsonl").read_text().splitlines())]
             made |= {(line["round"], name) for line in lines}
-            squares = [[] for _ in range(4)]
-            for line in lines[10:]:
-                at = datetime.fromisoformat(line["time_of_day"]).timestamp()
-                error = math.dist(line["estimate"], walker.place(at))
-                squares[sum(at > mark for mark in marks)].append(error**2)
-            errors = [f"{math.sqrt(sum(s) / len(s)):.2f}" if s else "-" for s in squares]
-            print(f"{name}: missed {rounds - len(lines)} of {rounds} rounds; error", *errors)
+            times = [datetime.fromisoformat(line["time_of_day"]).timestamp() for line in lines]
+            own = errors(zip(times, (line["estimate"] for line in lines), strict=True), marks)
+            print(f"{name}: missed {rounds - len(lines)} of {rounds} rounds; error", *own)
+        in_lockstep(folder, times[0] - lines[0]["time"], rounds, marks)
         print("(before; with no coordinator; with d frozen too; after)")
         print(
             f"{len(made)} reports; not recorded: {made - recorded}; never made: {recorded - made}"

@@ -116,7 +116,7 @@ class Collector(Coordinator):
     def _collect(self, live: list[int], now: float) -> list[Instruction]:
         period, last = self._plan.timing.period, self._plan.stop.rounds
         whole = min(last, self.round, *(self._through.get(agent, 0) for agent in live))
-        if whole <= self.recorded or not self._keeper.is_set:
+        if whole <= self.recorded or self._keeper.time(now) is None:  # it must be free to listen
             return []
         out: list[Instruction] = []
         for round in sorted(round for round in self._rounds if round <= whole):

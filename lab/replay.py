@@ -88,7 +88,8 @@ class Replay:
                 shared[agent] = _as_heard(
                     learner.publish(seen if learner.shares_early else own[agent])
                 )
-        for agent in {j for report in reports.values() for j in report.heard} - reports.keys():
+        used = {i: r.used or [(j, round) for j in r.heard] for i, r in reports.items()}
+        for agent in {j for each in used.values() for j, t in each if t == round} - reports.keys():
             if self.learners[agent].shares_early:
                 shared[agent] = _as_heard(self.learners[agent].publish(Observation(round, 0, None)))
         kept = 1 if self._record.plan.timing.barrier else _KEPT_MESSAGES
@@ -101,7 +102,7 @@ class Replay:
             if agent in questions:
                 learner.note_cost(own[agent].query, questions[agent].cost)
             heard: dict[int, Any] = {}
-            for j, sent in report.used or [(j, round) for j in report.heard]:
+            for j, sent in used[agent]:
                 if (payload := self._said[j].get(sent)) is not None:
                     learner.gather(heard, j, payload, sent, round)
             learner.update(own[agent], heard)

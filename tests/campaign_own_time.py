@@ -115,6 +115,7 @@ def check(seed):
     struck = {plan.agents[i].id for f in plan.faults if f.kind == "clock" for i in f.agents}
     for found in result["checks"]:
         blamed = found["check"] == "out_of_step" and found["seconds"]
+        assert found["check"] in ("out_of_step", "unstruck_fault", "split"), found["text"]
         assert not blamed or struck or run.outages, "a sound clock was blamed"
     return run.spent
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:  # the coordinator's state machine does no I/O
     from .database import Record
 
 ATTENDANCE = "attendance"  # the key in the record's `meta` table
+_RECENT_ROUNDS = 2000  # that are read while a run may go on
 
 
 @dataclass
@@ -45,6 +46,8 @@ class Register:
 def absences(record: "Record") -> list[dict[str, Any]]:
     """The summary's `away`. Those who never returned come first."""
     register = Register.parse(record.get(ATTENDANCE) or "")
+    if not record.plan.timing.barrier:
+        _add_gaps(record, register)
     if not register.away:
         return []
     rounds = record.rounds
@@ -61,3 +64,23 @@ def absences(record: "Record") -> list[dict[str, Any]]:
         }
         for node, absence in sorted(register.away.items(), key=lambda a: (a[1].returned, a[0]))
     ]
+
+
+def _add_gaps(record: "Record", register: Register) -> None:
+    """With no barrier, an agent may come and go unseen by the coordinator. Its rounds show it."""
+    timing, last = record.plan.timing, record.rounds
+    seen = set(register.away)
+    for agent, first, count in record.connection.execute(
+        "SELECT * FROM (SELECT agent, round + 1, lead(round, 1, ?) OVER"
+        " (PARTITION BY agent ORDER BY round) - round - 1 AS count FROM steps WHERE round > ?)"
+        " WHERE count > ?",
+        (
+            last + 1,
+            0 if record.get("status") else last - _RECENT_ROUNDS,
+            max(timing.timeout / timing.period, 1),
+        ),
+    ):
+        if agent not in seen:
+            absence = register.away.setdefault(agent, Absence(first))
+            absence.times, absence.returned = absence.times + 1, first + count <= last
+            absence.seconds += count * timing.period

@@ -68,7 +68,8 @@ def latest(record: Record, live: bool) -> Frames:
 
 def _frames(record: Record, rounds: list[int]) -> Frames:
     plan = record.plan
-    reports = [record.reports(round) for round in rounds]
+    found = {round: own for round in rounds if (own := record.reports(round))}
+    rounds, reports = list(found), list(found.values())  # with no barrier, all may have skipped one
     if plan.target is not None:
         return Frames(rounds, reports, list(map(Scene.of(plan).target_at, rounds)))
     sources = reports if moves(plan) else reports[-1:] * len(rounds)

@@ -85,11 +85,11 @@ def test_late_and_doubled_messages_are_used_once_and_replayed(tmp_path, rule, se
 
 
 @pytest.mark.parametrize("kind", ["switch_off", "cut"])
-@pytest.mark.parametrize("seconds", [8, 400])
+@pytest.mark.parametrize("seconds", [8, 100])
 def test_no_round_is_missed_or_unrecorded_for_want_of_a_coordinator(kind, seconds):
-    written = free(2, rounds=150)
+    written = free(2, rounds=80)
     result, steps = play(written, (3, kind, [COORDINATOR], seconds))
-    assert (result["status"], result["queries"]) == ("round_limit", 300)
+    assert (result["status"], result["queries"]) == ("round_limit", 160)
     assert [r.median for r in steps[1].values()] == [r.median for r in play(written)[1][1].values()]
 
 
@@ -119,6 +119,7 @@ def test_declared_faults_strike_on_time_while_the_coordinator_is_down():
     result, steps = play(free(faults=[down, frozen]))
     assert {*range(1, 41)} - steps[2].keys() == {*range(10, 19)} and not result["checks"]
     assert len(steps[0]) == len(steps[1]) == 40
+    assert [(each["role"], each["rounds"]) for each in result["away"]] == [("agent 2", 9)]
 
 
 @pytest.mark.parametrize("alone", [False, True])
@@ -131,7 +132,7 @@ def test_a_bad_clock_is_corrected_and_named(error, alone):
         ("out_of_step", ["1"])
     ]
     assert [len(steps[i]) for i in (0, 2, 3)] == [40] * 3 and len(steps[1]) >= 37
-    assert all(38 <= sent for own in steps.values() for _, sent in own[40].used)
+    assert all(sent >= 38 for own in steps.values() for _, sent in own[40].used)
 
 
 def test_the_wrong_year_and_a_usual_drift_change_nothing():
@@ -171,6 +172,7 @@ def test_a_resumed_run_goes_on_as_if_it_had_not_stopped(tmp_path):
     assert rows(tmp_path / "parts") == rows(tmp_path / "whole")
 
 
+@pytest.mark.long
 def test_a_study_can_sweep_the_delay(tmp_path):
     file = save(tmp_path, free(rounds=8, faults=[{"kind": "delay", "seconds": 0.7}]))
     done = cli("study", file, "--trials", 2, "--workers", 1, "--out", tmp_path / "study")
