@@ -25,12 +25,12 @@ function beliefCard(view) {
   return card("belief", ["Belief of agent ", agentPicker(view)], caption, history, density, facts, remarks);
 }
 
-function agentFacts({ data, frame, agent, round, valueText }) {
-  const state = data.states[frame][agent];
-  if (!state) return `Round ${count(round)}: down.`;
+function agentFacts({ data, boxes, frame, agent, round, valueText }) {
+  const state = boxes[frame][agent];
+  if (!state) return `Round ${count(round)}: ${data.states[frame][agent] ? "it does not follow this tag" : "down"}.`;
   const [median, low, high] = state.slice(0, 3).map((value) => valueText(value, state[1], state[2]));
   return `Round ${count(round)}: median ${median}, ${data.ranges.length > 1 ? "box" : "interval"} ${low} to ${high};`
-    + ` heard ${state[3]} of ${data.agents[agent].degree}.`;
+    + ` heard ${data.states[frame][agent][3]} of ${data.agents[agent].degree}.`;
 }
 
 // The bins widen geometrically on both sides of a middle one, so the axis is a mirrored logarithm.

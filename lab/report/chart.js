@@ -76,7 +76,7 @@ function roundScale(last, logarithmic, after = 0) {
 class Plot {
   static clips = 0;
 
-  constructor(label, x, y, { width = chartWidth(), height = 220, left = 54, xTitle = "round", marks = false } = {}) {
+  constructor(label, x, y, { width = chartWidth(), height = 220, left = 54, xTitle = x.title ?? "round", marks = false } = {}) {
     Object.assign(this, { left, right: width - 14, top: 8, bottom: height - 24, width });
     this.x = (value) => left + x.at(value) * (this.right - left);
     this.y = (value) => this.bottom - y.at(value) * (this.bottom - this.top);

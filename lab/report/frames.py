@@ -1,7 +1,7 @@
 """The sampled rounds of a run: every agent's state in each, and the curves drawn from them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from bisectnet.belief import Floats
 from bisectnet.lab.replay import SENSOR_STEPS
 from bisectnet.plan.resolved import Plan, Point
-from bisectnet.plan.scene import Scene
+from bisectnet.plan.scene import Scene, following
 from bisectnet.protocol.messages import Report
 from bisectnet.record.database import Record
+from bisectnet.record.one_tag import tags_of
 from bisectnet.record.progress import along_axes, as_value, network_progress
 
 MAX_FRAMES = 300
@@ -27,6 +28,7 @@ class Frames:
     reports: list[dict[int, Report]]
     references: list[Point]  # the target in each, or the estimate that stands in for a real one
     after: int = 0  # the rounds that are too old to show
+    tags: dict[str, "Frames"] = field(default_factory=dict)  # with sensors; without tags, of ""
 
 
 def moves(plan: Plan) -> bool:
@@ -42,10 +44,10 @@ def sampled(rounds: int, count: int) -> list[int]:
     return sorted({round(t) for t in np.concatenate(spread).tolist()})
 
 
-def strided(rounds: int, count: int) -> list[int]:
+def strided(rounds: int, count: int, after: int = 0) -> list[int]:
     """At most `count` evenly spaced rounds, and the last. A growing run adds no earlier one."""
-    stride = 2 ** max(math.ceil(math.log2(rounds / count)), 0)
-    return [*range(1, rounds, stride), rounds]
+    stride = 2 ** max(math.ceil(math.log2((rounds - after) / count)), 0)
+    return [*range(after + 1 + -after % stride, rounds, stride), rounds]
 
 
 def read(record: Record, steps: int, evenly: bool) -> Frames:
@@ -60,10 +62,31 @@ def latest(record: Record, live: bool) -> Frames:
     """A run with sensors may be of any length: these span as many rounds as can be replayed."""
     agents, last = len(record.plan.agents), record.rounds
     span = min(_LIVE_ROUNDS if live else max(SENSOR_STEPS // agents, 1), last)
-    count = _LIVE_FRAMES if live else min(max(_PICTURES // agents, 2), MAX_FRAMES)
+    pictures = agents * math.ceil(len(tags := tags_of(record) or [""]) / 2)
+    count = min(max(_PICTURES // pictures, 2), _LIVE_FRAMES if live else MAX_FRAMES)
     stride = 2 ** max(math.ceil(math.log2(span / count)), 0)
     after = (last - span) // stride * stride
-    return replace(_frames(record, [*range(after + 1, last, stride), last]), after=after)
+    whole = replace(_frames(record, [*range(after + 1, last, stride), last]), after=after)
+    return replace(whole, tags={tag: _of_tag(record.plan, whole, tag) for tag in tags})
+
+
+def _of_tag(plan: Plan, whole: Frames, tag: str) -> Frames:
+    if not tag:
+        return whole
+    reports = [
+        {i: report.of_tag(report.by_tag[tag]) for i, report in each.items() if tag in report.by_tag}
+        for each in whole.reports
+    ]
+    if (plan := following(plan, tag)).target is not None:
+        places = list(map(Scene.of(plan).target_at, whole.rounds))
+    else:  # while nobody follows it, the prior's middle stands in
+        each = zip(reports, whole.reports, strict=True)
+        places = [_estimate(plan, own or everyones) for own, everyones in each]
+    return replace(whole, reports=reports, references=places)
+
+
+def _estimate(plan: Plan, reports: dict[int, Report]) -> Point:
+    return tuple(along_axes(network_progress(plan, 0, reports).estimate))
 
 
 def _frames(record: Record, rounds: list[int]) -> Frames:
@@ -73,17 +96,14 @@ def _frames(record: Record, rounds: list[int]) -> Frames:
     if plan.target is not None:
         return Frames(rounds, reports, list(map(Scene.of(plan).target_at, rounds)))
     sources = reports if moves(plan) else reports[-1:] * len(rounds)
-    estimates = [tuple(along_axes(network_progress(plan, 0, each).estimate)) for each in sources]
-    return Frames(rounds, reports, estimates)
+    return Frames(rounds, reports, [_estimate(plan, each) for each in sources])
 
 
 def track(plan: Plan, frames: Frames) -> dict[str, Any]:
     """The way that a moving target went. A simulated one is known between the frames too."""
     rounds, points = frames.rounds, frames.references
     if plan.target is not None:
-        rounds = sorted(
-            {*rounds, *(frames.after + t for t in strided(rounds[-1] - frames.after, MAX_TRACK))}
-        )
+        rounds = sorted({*rounds, *strided(rounds[-1], MAX_TRACK, frames.after)})
         points = list(map(Scene.of(plan).target_at, rounds))
     return {"rounds": rounds, "points": points}
 
@@ -124,11 +144,11 @@ def curves(frames: Frames) -> dict[str, Any]:
     return {"error": _spread(errors), "width": _spread(widths)}
 
 
-def _spread(rows: list[list[float]]) -> dict[str, list[float]]:
+def _spread(rows: list[list[float]]) -> dict[str, list[float | None]]:
     return {
-        "min": [min(row) for row in rows],
-        "mid": [sorted(row)[len(row) // 2] for row in rows],
-        "max": [max(row) for row in rows],
+        "min": [min(row, default=None) for row in rows],
+        "mid": [sorted(row)[len(row) // 2] if row else None for row in rows],
+        "max": [max(row, default=None) for row in rows],
     }
 
 

@@ -41,7 +41,9 @@ def headline(plan: Plan, summary: dict[str, Any], status: str) -> dict[str, Any]
     if status in ("split", "forged") or (plan.is_search and status == "failed"):
         words |= dict.fromkeys(("estimate", "low", "high", "zone"))
     title = "no estimate" if words["estimate"] is None else f"estimate {words['estimate']}"
-    if status == "untestable":  # no value of the stretch is likelier than another
+    if plan.search.has_tags:
+        title = "tags"
+    elif status == "untestable":  # no value of the stretch is likelier than another
         title = f"{words['low']} to {words['high']}"
     return words | {"title": title}
 

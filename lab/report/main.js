@@ -2,7 +2,7 @@
 
 const REFRESH_MS = 1000;
 const choices = {
-  round: null, agent: 0, logRounds: false, playing: false, plane: "xy", hidden: new Set(),
+  round: null, agent: 0, tag: null, logRounds: false, playing: false, plane: "xy", hidden: new Set(),
   zoom: null, verdict: null, byValue: false, allTests: false,
 };
 let source = document.getElementById("data").textContent, data = JSON.parse(source), drawnWidth;

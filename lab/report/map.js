@@ -1,6 +1,7 @@
 // A search along several axes, as a map at the slider's round, with a close-up of the target.
 
 const HEAT = [47, 111, 222], SKETCH_BINS = 40;
+const CLOSE = 0.16; // of the range: with sensors, the close-up reaches no further for a wide belief
 
 function mapCard(view) {
   const { data, choices } = view, plane = data.ranges.length > 2 ? choices.plane : "xy";
@@ -27,8 +28,8 @@ function mapCard(view) {
     : onTheMap(view) ? "The sensors have no height, so only the view of x and y shows them."
       : `The agents have no positions${data.sensors ? " near this range" : ""}, so the links are in the Network panel.`;
   const key = legend([
-    placed && [GREY, "sensor"], ["cross", view.referenceName], data.track && ["trail", "its track"],
-    [ORANGE, "each agent's estimate"],
+    placed && [GREY, "sensor"], ["cross", view.referenceName], data.track && (view.known || !data.site) && ["trail", "its track"],
+    ...(data.site?.tags.slice(0, TINTS.length).map((tag, k) => [tint(k), `estimates of ${clipped(tagName(tag), 24)}`]) ?? [[ORANGE, "each agent's estimate"]]),
     [BLUE, `the chosen agent's belief, with its ${percent(data.confidence)} ${data.replay.clouds ? "region and " : ""}box`],
     ...(data.replay.fields && plane === "xy" ? [[TEAL, "a question, where the reading was at most that"], [VIOLET, "where it was more"]] : []),
     placed && data.sensingRange && ["ring", "sensing range"],
@@ -54,11 +55,13 @@ function wholeMap({ data, discrete }, axes, placed) {
 
 // Centred on the target, and halved until the belief just fits, so that it holds still in play.
 function closeUp(view, axes, heat) {
-  const { data, frame, discrete } = view, centre = data.references[frame];
+  const { data, frame, discrete } = view, target = data.references[frame], own = (data.site && view.boxes[frame][view.agent]?.[0]) || target;
+  const centre = target.map((value, axis) => value / 2 + own[axis] / 2);
   const scales = wholeMap(view, axes, false).map((ends) => valueScale(view, ...ends));
   const reaches = axes.map((axis, k) => {
     const furthest = Math.max(1e-14, ...(heat?.ends[k].map((end) => Math.abs(scales[k].at(end) - scales[k].at(centre[axis]))) ?? [0.5]));
-    return 2 ** (Math.ceil(2 * Math.log2(1.1 * furthest)) / 2);
+    const apart = Math.abs(scales[k].at(own[axis]) - scales[k].at(centre[axis]));
+    return 2 ** (Math.ceil(2 * Math.log2(1.1 * (data.site ? Math.max(Math.min(furthest, CLOSE), apart) : furthest))) / 2);
   });
   return axes.map((axis, k) => {
     const reach = Math.min(Math.max(...reaches), 6 * reaches[k]); // alike, unless that leaves the box a line
@@ -69,8 +72,8 @@ function closeUp(view, axes, heat) {
 }
 
 // The chosen agent's belief is the product of its beliefs along the two axes.
-function heatOf({ data, frame, agent, discrete }, axes) {
-  const state = data.states[frame][agent], picture = data.replay.pictures?.[frame]?.[agent];
+function heatOf({ data, boxes, frame, agent, discrete }, axes) {
+  const state = boxes[frame][agent], picture = data.replay.pictures?.[frame]?.[agent];
   if (!state) return null;
   const sides = axes.map((axis) => {
     if (!picture) return sketch(data, discrete, state, axis);
@@ -115,36 +118,46 @@ function mapPlot(view, axes, { ends, width, aspect }, heat, placed) {
     const [x, y] = [plot.x(x1), plot.y(y2)];
     return { x, y, width: Math.max(plot.x(x2) - x, 2), height: Math.max(plot.y(y1) - y, 2) };
   };
-  const states = data.states[frame], [tx, ty] = place(data.references[frame]);
-  if (heat) add("image", { class: discrete ? "heat cells" : "heat", ...rectangle(...heat.ends), href: heat.href, preserveAspectRatio: "none" });
+  const states = view.boxes[frame], [tx, ty] = place(data.references[frame]);
+  const label = ([x, y], words, kind = "") => {
+    const late = x > plot.right - LETTER * Math.min(words.length, 20) - 10;
+    const at = { x: x + (late ? -9 : 9), y: y + (y < plot.top + 22 ? 16 : -8), "text-anchor": late ? "end" : "start" };
+    add("text", { class: `counted name ${kind}`, ...at }, clipped(words, 20));
+  };
+  if (heat) add("image", { class: discrete ? "heat cells" : data.site ? "heat pale" : "heat", ...rectangle(...heat.ends), href: heat.href, preserveAspectRatio: "none" });
+  if (data.site && axes[1] === 1) drawRooms(view, plot, add);
   const outline = (pieces) => pieces.map((piece) => `M${piece.map(([x, y]) => `${plot.x(x).toFixed(1)},${plot.y(y).toFixed(1)}`).join("L")}`).join("");
   if (axes[1] === 1) drawQuestions(view, ends, outline, add);
   if (heat?.region) add("path", { class: "region", d: outline(heat.region), stroke: BLUE });
-  if (placed) drawSensors(view, place, add);
+  const named = data.site && axes[1] === 1 && onTheMap(view);
+  if (placed || named) drawSensors(view, place, add, placed);
+  if (named && data.agents.length <= MAX_ROWS) data.sensors.forEach((at, k) => label(place(at), data.agents[k].id));
+  if (data.site) drawCourses(view, place, add, label);
   if (placed && data.sensingRange && !data.log) {
     const [rx, ry] = place(data.references[frame].map((value) => value + data.sensingRange));
     add("ellipse", { class: "reach", cx: tx, cy: ty, rx: rx - tx, ry: ty - ry });
   }
-  if (data.track) {
+  if (data.track && (view.known || !data.site)) {
     const points = data.track.points.map((point) => place(point).map((at) => at.toFixed(1)));
     const now = data.track.rounds.indexOf(view.round) + 1;
     add("polyline", { class: "trail past", points: points.slice(0, now).join(" ") });
     add("polyline", { class: "trail", points: points.slice(Math.max(now - 12, 0), now).join(" ") });
   }
   const dots = states.filter(Boolean).map((state) => `M${place(state[0])}h0`).join("");
-  add("path", { class: "estimates", d: dots, stroke: ORANGE });
+  const colour = tint(data.site?.tags.indexOf(view.tag) ?? 0);
+  add("path", { class: "estimates", d: dots, stroke: colour });
   if (states[agent]) {
     const [median, low, high] = states[agent], [cx, cy] = place(median);
     add("rect", { class: heat?.region ? "box faint" : "box", ...rectangle(...axes.map((axis) => [low[axis] - discrete / 2, high[axis] + discrete / 2])), stroke: BLUE });
-    add("circle", { class: "own", cx, cy, r: 4.5, fill: ORANGE });
+    add("circle", { class: "own", cx, cy, r: 4.5, fill: colour });
   }
-  for (const kind of ["halo", "target"]) add("path", { class: kind, d: `M${tx - 7},${ty}h14M${tx},${ty - 7}v14` });
+  for (const kind of view.known || states.some(Boolean) ? ["halo", "target"] : []) add("path", { class: kind, d: `M${tx - 7},${ty}h14M${tx},${ty - 7}v14` });
   return plot;
 }
 
-function drawSensors(view, place, add) {
+function drawSensors(view, place, add, linked) {
   const { data, frame } = view, places = data.sensors.map(place), paths = { heard: [], lost: [] };
-  eachLink(view, places, (lost, from, to) => paths[lost ? "lost" : "heard"].push(`M${from}L${to}`));
+  if (linked) eachLink(view, places, (lost, from, to) => paths[lost ? "lost" : "heard"].push(`M${from}L${to}`));
   const opacity = clamp(9 / Math.sqrt(data.links), 0.1, 0.5);
   add("path", { class: "links", d: paths.heard.join(""), stroke: GREY, opacity });
   add("path", { class: "links", d: paths.lost.join(""), stroke: RED, opacity: 1.5 * opacity });

@@ -11,7 +11,7 @@ from typing import Any
 
 _SCRIPTS = (
     *("dom", "chart", "network", "belief", "timeline", "tables", "plane", "map", "track"),
-    *("evidence", "numbers", "tests", "search", "run", "study", "main"),
+    *("site", "evidence", "numbers", "tests", "search", "run", "study", "main"),
 )
 
 

@@ -17,6 +17,7 @@ from bisectnet.lab.replay import SETTLING_ROUNDS, Replay
 from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.plan.resolved import Plan
 from bisectnet.record.database import Record
+from bisectnet.rules.learner import Learner
 
 from .beliefs import MORE_ROUNDS, Pictures
 from .frames import Frames, rounded
@@ -28,7 +29,10 @@ _LIVE_LAG = 50  # rounds by which a live replay may fall behind, before it skips
 
 
 class PlanePictures(Pictures):
-    _fields: Sequence[Any] = ()
+    def __init__(self, live: bool, rounds: int | None, trust_code: bool) -> None:
+        super().__init__(live, rounds, trust_code)
+        self._fields: Sequence[Any] = ()
+        self._clouds: dict[tuple[int, str], list[Any]] = {}  # by round and tag
 
     def replayed(self, record: Record, frames: Frames) -> dict[str, Any]:
         plan, first, notes = record.plan, frames.rounds[0], []
@@ -49,17 +53,21 @@ class PlanePictures(Pictures):
             notes.append(f"The replay stopped: {error}")
         if self._replay and not (self._replay.exact or self._live):
             notes.append("The replayed beliefs differ a little from the recorded ones.")
-        self._pictures = {t: self._pictures[t] for t in frames.rounds if t in self._pictures}
-        distinct = {id(each): each for row in self._pictures.values() for each in row if each}
+        self._clouds = {key: row for key, row in self._clouds.items() if key[0] in frames.rounds}
+        distinct = {id(each): each for row in self._clouds.values() for each in row if each}
         index = {key: k for k, key in enumerate(distinct)}
-        rows = (self._pictures.get(t, ()) for t in frames.rounds)
-        return {
-            "notes": notes,
-            "clouds": list(distinct.values()),
-            "cloudOf": [[index.get(id(each)) for each in row] for row in rows],
-            "fields": self._fields,
-            "questions": [_questions(reports, len(self._fields)) for reports in frames.reports],
-        }
+        tags = [
+            {
+                "cloudOf": [
+                    [index.get(id(each)) for each in self._clouds.get((t, tag), ())]
+                    for t in frames.rounds
+                ],
+                "questions": [_questions(reports, len(self._fields)) for reports in own.reports],
+            }
+            for tag, own in frames.tags.items()
+        ]
+        shared = {"notes": notes, "clouds": list(distinct.values()), "fields": self._fields}
+        return shared | tags[0] | {"otherTags": tags[1:]}
 
     def _draw(self, record: Record, frames: Frames) -> None:
         if self._live and (not self._replay or record.rounds - self._played > _LIVE_LAG):
@@ -67,9 +75,16 @@ class PlanePictures(Pictures):
         self._replay = self._replay or Replay(record, max(frames.after - SETTLING_ROUNDS, 0))
         agents = range(len(record.plan.agents))
         for frame, alive in self._play(record, frames):
-            clouds = [alive[i].belief.filter if i in alive else None for i in agents]
-            drawn = {c: _picture(c, record.plan.stop.confidence) for c in set(clouds) if c}
-            self._pictures[frames.rounds[frame]] = [cloud and drawn[cloud] for cloud in clouds]
+            for tag, own in frames.tags.items():
+                clouds = [
+                    _cloud(alive[i], tag) if i in own.reports[frame] else None for i in agents
+                ]
+                drawn = {c: _picture(c, record.plan.stop.confidence) for c in set(clouds) if c}
+                self._clouds[frames.rounds[frame], tag] = [c and drawn[c] for c in clouds]
+
+
+def _cloud(learner: Learner, tag: str) -> Any:
+    return (learner.tags.runner(tag).rule if learner.tags else learner).belief.filter
 
 
 def _picture(cloud: ParticleFilter, confidence: float) -> dict[str, Any]:

@@ -6,13 +6,16 @@ let playTimer;
 // The reader's choices of round and agent, and the panels that follow them.
 class RunView {
   constructor(data, choices) {
-    Object.assign(this, { data, choices, listeners: [] });
+    const tags = data.site?.tags ?? [], chosen = Math.max(tags.findIndex((tag) => tag.name === choices.tag), 0);
+    data = { ...data, ...tags[chosen]?.view, replay: { ...data.replay, ...data.replay?.otherTags?.[chosen - 1] } };
+    Object.assign(this, { data, choices, listeners: [], tag: tags[chosen], boxes: data.boxes ?? data.states });
     const known = data.headline.target !== null, latest = data.status === "running" ? "latest" : "final";
     this.referenceName = known ? "target" : data.track ? "network's estimate" : `${latest} estimate`;
+    this.known = known;
     this.errorName = known ? "Error" : `Distance from the ${this.referenceName}`;
     this.tests = testsOf(data);
     this.discrete = data.space === "integer" || data.space === "list";
-    this.roundScale = roundScale(data.rounds, choices.logRounds, data.after);
+    this.roundScale = data.clock ? timeScale(data) : roundScale(data.rounds, choices.logRounds, data.after);
     this.frame = this.chosenFrame();
   }
 
@@ -89,6 +92,7 @@ function runPage(data, choices) {
   if (!data.rounds) return [top, html("div", { class: "cards" }, tables)];
   const panels = [
     several ? mapCard(view) : data.track && trackCard(view),
+    data.site && [roomsCard(view), view.tag.name && tagsCard(view), sensorsCard(view)],
     accuracyCards(view), !(several && onTheMap(view)) && networkCard(view), !several && beliefCard(view),
     timelineCard(view), data.replay.entropy && theoryCards(view), trafficCards(view), tables,
   ];
@@ -98,7 +102,7 @@ function runPage(data, choices) {
 function runHeader(data) {
   const { headline, total, tracking } = data, alive = data.agents.filter((agent) => agent.alive).length;
   const kind = data.ranges.length > 1 ? "box" : "interval";
-  const answer = headline.estimate === null
+  const answer = data.tagged && data.site && data.status !== "forged" ? tagsHeading(data.site) : headline.estimate === null
     ? html("h1", { id: "estimate", class: "empty" }, data.status === "split" ? "The agents disagree" : data.status === "forged" ? "No result can be trusted" : "No round has finished")
     : [
       heading(headline.estimate),
@@ -109,18 +113,19 @@ function runHeader(data) {
     && html("p", { id: "target" }, `The ${data.recorded ? "true" : "simulated"} target ${data.track ? "was last at" : "is"} `, bold(headline.target));
   const score = tracking && html("p", { id: "tracking" }, `From round ${count(tracking.from_round)} on, the RMS error was `,
     bold(number(tracking.rmse)), `, and an agent's ${kind} held the target `, bold(`${(100 * tracking.coverage).toFixed(1)}%`), " of the time");
+  const only = !data.tagged && data.site?.tags[0], where = only && placeText(only) !== "present" && html("p", { id: "where" }, "It is ", bold(placeText(only)));
   const figures = tiles([
     ["Rounds", data.status === "running" && !data.endless ? `${count(data.rounds)} of ${count(data.roundLimit)}` : count(data.rounds)],
     ["Agents alive", data.rounds ? `${count(alive)} of ${count(data.agents.length)}` : NONE],
     ["Rule", data.rule],
     ["Questions", count(total.queries)],
-    [data.virtualClock ? "Virtual time" : "Time", duration(data.seconds.rounds)],
+    data.clock ? ["Duration", spanText(timeOf(data, data.rounds))] : [data.virtualClock ? "Virtual time" : "Time", duration(data.seconds.rounds)],
     ["Seed", data.seed],
   ]);
-  const name = data.live ? "live view" : data.virtualClock ? "simulated run" : "run";
+  const name = data.live ? "live view" : data.recorded ? "recording" : data.virtualClock ? "simulated run" : "run";
   const state = data.status === "round_limit" && data.tolerance === null ? "finished" : data.status;
   const reason = headline.reason && note(headline.reason, "reason");
-  return html("header", {}, html("div", {}, banner(name, state, headline.status), answer, target, score, reason), figures);
+  return html("header", {}, html("div", {}, banner(name, state, headline.status), answer, where, target, score, reason), figures);
 }
 
 function controls(view) {
@@ -129,11 +134,11 @@ function controls(view) {
   const slider = html("input", { id: "round", type: "range", min: 0, max: frames.length - 1, "aria-label": "Round", input });
   view.onChange(() => {
     slider.value = view.frame;
-    slider.ariaValueText = output.textContent = `Round ${count(view.round)}`;
+    slider.ariaValueText = output.textContent = view.data.clock ? timeText(view.data, timeOf(view.data, view.round)) : `Round ${count(view.round)}`;
   });
   const sampling = frames.length < rounds
     && html("span", { id: "sampling" }, `${count(frames.length)} of ${count(rounds)} rounds are shown`);
-  return html("nav", {}, playButton(view), output, slider, sampling, logSwitch(view.choices));
+  return html("nav", {}, playButton(view), output, slider, sampling, view.tag ? tagPicker(view) : logSwitch(view.choices));
 }
 
 // Play starts again from the first round if it is at the last, and goes on when the page is redrawn.
@@ -166,14 +171,14 @@ function logSwitch(choices) {
 }
 
 function accuracyCards(view) {
-  const { data, errorName } = view;
+  const { data, errorName } = view, of = view.tag?.name ? `: ${clipped(view.tag.name, 40)}` : "";
   const level = data.tolerance && !data.relative && { name: "tolerance", value: data.tolerance };
   const [title, measure, shape] = data.ranges.length > 1
     ? ["Box size", "longest side", "box"] : ["Interval width", "width", "central interval"];
   return [
-    card("error", errorName, `How far the agents' medians are from the ${view.referenceName}.`,
+    card("error", errorName + of, `How far the agents' medians are from the ${view.referenceName}.`,
       spreadChart(view, errorName, data.error, ORANGE, { log: true })),
-    card("width", title, `The ${measure} of each agent's ${percent(data.confidence)} ${shape}.`,
+    card("width", title + of, `The ${measure} of each agent's ${percent(data.confidence)} ${shape}.`,
       spreadChart(view, title, data.width, BLUE, { log: true, level })),
   ];
 }

@@ -16,6 +16,7 @@ from . import beliefs, frames, search, timeline
 from .headline import headline
 from .layout import layout
 from .plane import PlanePictures
+from .site import Site
 from .tally import RunningTotals
 
 STEPS = 40_000  # agents times sampled rounds
@@ -48,6 +49,7 @@ class RunView:
         self._folder, self._live = folder, live
         self._replay = live, replay_rounds, trust_rule
         self.pictures: beliefs.Pictures | None = None
+        self._site = Site()
         self._positions: list[list[float]] = []
 
     def data(self, record: Record) -> dict[str, Any]:
@@ -69,6 +71,8 @@ class RunView:
             "roundLimit": plan.most_rounds,
             "endless": plan.stop.rounds == MAX_ROUNDS,
             "recorded": bool(plan.agents[0].source.readings),
+            "tagged": plan.search.has_tags,
+            "clock": _clock(record) if plan.search.sensors else None,
             "links": sum(len(agent.hears) for agent in plan.agents),
             "total": self.tally.total._asdict(),
             "agents": _agents(plan, summary),
@@ -79,10 +83,10 @@ class RunView:
             "scenario": scenario_text(plan.scenario),
         }
         data |= search.evidence(record, self._folder, summary)
-        data |= self._history(record) if summary["rounds"] else {}
+        data |= self._history(record, summary) if summary["rounds"] else {}
         return data | search.labels(plan, _mentioned(data) if plan.search.labels else ())
 
-    def _history(self, record: Record) -> dict[str, Any]:
+    def _history(self, record: Record, summary: dict[str, Any]) -> dict[str, Any]:
         plan, links = record.plan, frames.shown_links(record.plan)
         evenly = frames.moves(plan) or (self._live and bool(plan.search.further))
         if plan.search.sensors:
@@ -100,6 +104,7 @@ class RunView:
             "after": sample.after,
             "references": sample.references,
             "track": frames.track(plan, sample) if frames.moves(plan) else None,
+            "site": self._site.data(record, sample, summary) if plan.search.sensors else None,
             "hears": links,
             "positions": self._positions,
             "sensors": sensors if plan.search.further and all(sensors) else None,
@@ -108,6 +113,10 @@ class RunView:
             "replay": self.pictures.replayed(record, sample),
             **frames.curves(sample),
         }
+
+
+def _clock(record: Record) -> dict[str, Any]:
+    return {"period": record.clock.period, "lapses": record.clock.lapses, "began": record.began}
 
 
 def _agents(plan: Plan, summary: dict[str, Any]) -> list[dict[str, Any]]:

@@ -1,7 +1,7 @@
 // A run's tables: its agents, its events and its counts.
 
 const MAX_TABLE_ROWS = 1000;
-const SHOWN_ELSEWHERE = ["axes", "commits", "likeliest", "within_zone"];
+const SHOWN_ELSEWHERE = ["axes", "commits", "likeliest", "within_zone", "tags", "learnt"];
 
 function findingText(value) {
   if (typeof value === "number") return Number.isInteger(value) ? String(value) : number(value, 4);
@@ -11,8 +11,8 @@ function findingText(value) {
 }
 
 function agentsCard({ data, valueText }) {
-  const shown = data.agents.slice(0, MAX_TABLE_ROWS), anyFindings = shown.some((agent) => agent.findings);
   const told = (agent) => Object.entries(agent.findings ?? {}).filter(([key]) => !SHOWN_ELSEWHERE.includes(key));
+  const shown = data.agents.slice(0, MAX_TABLE_ROWS), anyFindings = shown.some((agent) => told(agent).length);
   const finding = ([key, value]) => html("div", {}, `${key}: ${clipped(findingText(value), 400)}`);
   const rows = shown.map((agent) => [
     agent.id,
@@ -20,10 +20,10 @@ function agentsCard({ data, valueText }) {
     agent.noise ?? agent.error ?? "unknown",
     number(agent.selfReliance),
     agent.degree,
-    ...[agent.median, agent.low, agent.high].map((value) => valueText(value, agent.low, agent.high)),
+    ...(data.tagged ? [] : [agent.median, agent.low, agent.high]).map((value) => valueText(value, agent.low, agent.high)),
     ...(anyFindings ? [told(agent).map(finding)] : []),
   ]);
-  const titles = ["Agent", "State", shown[0].noise ? "Noise" : "Assumed error", "Self-reliance", "Hears", "Median", "Low", "High"];
+  const titles = ["Agent", "State", shown[0].noise ? "Noise" : "Assumed error", "Self-reliance", "Hears", ...(data.tagged ? [] : ["Median", "Low", "High"])];
   const caption = "As each last reported."
     + (shown.length < data.agents.length ? ` The first ${count(shown.length)}; \`summary.json\` has all.` : "");
   return wide(card("agents", "Agents", caption, table(anyFindings ? [...titles, "Findings"] : titles, rows)));

@@ -11,6 +11,7 @@ function timelineCard(view) {
     data.faultCount ? "Declared faults," : "No faults were declared. Below are",
     "the events on record and who heard whom.",
     data.faultCount > data.faults.length ? `The first ${data.faults.length} faults are drawn.` : "",
+    data.site ? "A sensor's lane is red while it was silent, and grey while its agent or the whole run was down." : "",
     data.total.published ? "" : "No agent published anything.",
   ].join(" ");
   const key = legend([[lossColour(0), "heard"], [lossColour(0.5), "half heard"], [lossColour(1), "not heard"], [DOWN, "listener down"]]);
@@ -23,12 +24,17 @@ function timelinePlot(view) {
   const lanes = [
     ...data.faults.map((fault) => faultLane(fault, data.rounds)),
     ...kinds.map((kind) => eventLane(kind, data.events.shown)),
+    ...(data.site ? sensorLanes(data) : []),
     everyoneLane(data),
     ...(data.total.published ? neighbourLanes(data, view.agent) : []),
   ];
+  return lanesPlot(view, "Timeline", lanes);
+}
+
+function lanesPlot(view, label, lanes) {
   const height = lanes.reduce((sum, lane) => sum + lane.height, 34);
   const size = { width: chartWidth(true), height, left: isNarrow() ? 116 : 160 };
-  const plot = new Plot("Timeline", view.roundScale, { at: () => 0, ticks: [] }, size);
+  const plot = new Plot(label, view.roundScale, { at: () => 0, ticks: [] }, size);
   let top = plot.top;
   for (const lane of lanes) {
     plot.text(plot.left - 10, top + lane.height / 2 + 2, clipped(lane.name, isNarrow() ? 17 : 24), "end");
@@ -76,7 +82,7 @@ function everyoneLane(data) {
     return Array.from({ length: rows }, worst).map((share) => (share > 1 ? DOWN : lossColour(share)));
   };
   const draw = (plot, top, bottom) => plot.heat(data.frames, top, bottom, colours);
-  const name = group > 1 ? `worst of each ${group} agents` : "a row for each agent";
+  const name = group > 1 ? `worst of each ${group} agents` : data.site ? "messages, by agent" : "a row for each agent";
   return { name, height: clamp(rows * 8, LANE, 130) + 10, gap: 10, draw };
 }
 
