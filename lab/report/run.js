@@ -111,7 +111,7 @@ function runHeader(data) {
     ];
   const target = headline.target !== null
     && html("p", { id: "target" }, `The ${data.recorded ? "true" : "simulated"} target ${data.track ? "was last at" : "is"} `, bold(headline.target));
-  const score = tracking && html("p", { id: "tracking" }, `From round ${count(tracking.from_round)} on, the RMS error was `,
+  const score = tracking && html("p", { id: "tracking" }, `From ${data.clock ? timeText(data, timeOf(data, tracking.from_round)) : `round ${count(tracking.from_round)}`} on, the RMS error was `,
     bold(number(tracking.rmse)), `, and an agent's ${kind} held the target `, bold(`${(100 * tracking.coverage).toFixed(1)}%`), " of the time");
   const only = !data.tagged && data.site?.tags[0], where = only && placeText(only) !== "present" && html("p", { id: "where" }, "It is ", bold(placeText(only)));
   const figures = tiles([

@@ -126,8 +126,9 @@ function drawCourses(view, place, add, label) {
   const { rounds, tags } = view.data.site, now = rounds.indexOf(view.round);
   tags.forEach((tag, k) => {
     const points = tag.course.slice(0, now + 1).map((step) => step && place(step[0]).map((at) => at.toFixed(1)));
-    const d = points.map((point, at) => (point ? `${points[at - 1] ? "L" : "M"}${point}` : "")).join("");
-    add("path", { class: `course${tag === view.tag ? " chosen" : ""}`, d, stroke: tint(k) });
+    const path = (some) => some.map((point, at) => (point ? `${some[at - 1] ? "L" : "M"}${point}` : "")).join("");
+    add("path", { class: "course", d: path(points), stroke: tint(k) });
+    add("path", { class: "recent", d: path(points.slice(-12)), stroke: tint(k) });
     if (!points[now] || !tag.name) return;
     add("circle", { class: "own", cx: points[now][0], cy: points[now][1], r: 5, fill: tint(k) });
     label(points[now].map(Number), tag.name, "strong");

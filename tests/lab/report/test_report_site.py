@@ -16,7 +16,7 @@ pytestmark = pytest.mark.long
 SENSORS = {"a": (0, 0), "b": (10, 0), "c": (10, 8), "<i>d": (0, 8)}
 
 
-def home(folder, **search):
+def home(folder, rounds=30, **search):
     """The keys rest in the west for 20 s, and the dog walks east. From 20 s to 40 s b is silent."""
     rows = [
         {"time": t, "tag": tag, "sensor": name, "range": math.dist(at, place)}
@@ -50,6 +50,7 @@ def home(folder, **search):
         "sensor": {"kind": "range", "answer": "reading", "noise": 1.5},
         "oracle": {"readings": "r.json"},
         "timing": {"period": 2},
+        "stop": {"rounds": rounds},
     }
     return bisectnet.simulate(scenario, folder / "out").folder
 
@@ -84,7 +85,9 @@ def test_tags_rooms_and_silences_are_shown_by_name_and_in_time(browser, tmp_path
     assert at[0] / np.ptp(whole[:, 0]) == pytest.approx(0.2, abs=0.1)
 
 
-def test_a_live_run_has_the_time_of_day_and_shows_when_it_was_held_up(browser, tmp_path, monkeypatch):
+def test_a_live_run_has_the_time_of_day_and_shows_when_it_was_held_up(
+    browser, tmp_path, monkeypatch
+):
     monkeypatch.setattr(Record, "began", 1_800_000_000.0)
     with Record.open(folder := home(tmp_path), write=True) as record:
         record.connection.execute("INSERT INTO events VALUES (25, ?, -1, '30')", [LAPSE])
@@ -101,5 +104,5 @@ def test_a_live_run_has_the_time_of_day_and_shows_when_it_was_held_up(browser, t
 
 
 def test_a_run_in_which_no_tag_stayed_is_drawn(browser, tmp_path):
-    browser.show(home(tmp_path, tags="all", away=1))
+    browser.show(home(tmp_path, 2, tags="all"))
     assert browser.text("h1") == "No tag has been heard"
