@@ -1,6 +1,6 @@
 """Tags and rooms: the error of tags that share a run, the rooms' calibration, and keeping up.
 
-    python benchmarks/tags.py together DATA
+    python benchmarks/tags.py together DATA [--radius 30] [--unheard 0]
     python benchmarks/tags.py rooms DATA [--seeds 1] [--raw]
     python benchmarks/tags.py live [--tags 20] [--seconds 60] [--radius 30]
 
@@ -94,7 +94,8 @@ def together(options, scratch):
             rows += [f"{row},{walk}" for row in own]
         (scratch / f"{kind}.csv").write_text("\n".join([f"{header},tag", *rows]))
         both["oracle"][kind] = str(scratch / f"{kind}.csv")
-    both["search"]["tags"] = list(WALKS)
+    both["search"]["tags"] = [*WALKS, *(f"unheard{k}" for k in range(options.unheard))]
+    fit["network"] = both["network"] | {"radius": options.radius}
     for seed in range(1, options.seeds + 1):
         tags = simulate(both | fit | {"seed": seed}, scratch).summary["tags"]
         for walk in WALKS:
@@ -178,7 +179,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
     parser.add_argument("job", choices=jobs)
     parser.add_argument("data", nargs="?", type=lambda text: Path(text).resolve())
-    for name, default in ("seeds", 1), ("tags", 20), ("seconds", 60), ("radius", 30):
+    for name, default in (
+        ("seeds", 1),
+        ("tags", 20),
+        ("seconds", 60),
+        ("radius", 30),
+        ("unheard", 0),
+    ):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--rule", default="relay")
     parser.add_argument("--raw", action="store_true", help="do not calibrate")

@@ -34,6 +34,7 @@ MAX_CELLS = 100_000
 MIN_CELLS = 8
 DAY_SECONDS = 86_400.0
 AWAY_SECONDS = 30.0
+_HEAVY_PAIRS = 128  # of a tag and a sensor; about as many filters as one core steps in a second
 
 
 class Known(NamedTuple):
@@ -105,6 +106,11 @@ class Search:
     def wanted_tags(self) -> tuple[str, ...] | None:
         """None in a run without tags, and empty if any tag is wanted."""
         return self.tags if self.has_tags else None
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether so many tags may be followed that the agents must save on each."""
+        return (len(self.tags) or self.most_tags) > max(_HEAVY_PAIRS / len(self.sensors), 8)
 
     @property
     def has_tags(self) -> bool:

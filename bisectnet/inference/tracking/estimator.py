@@ -40,6 +40,15 @@ class TrackingEstimator(Estimator[ParticleBelief]):
         self.time, self._filter = time, self._timeline.advance(self._filter, time)
 
     def learn(self, evidence: Evidence) -> None:
+        if (search := self._filter.model.common.search).is_heavy:
+            # Filtering again for each hop would multiply the work, so an answer counts as of now
+            # if the target has since moved by less than the belief's own spread.
+            filter, evidence = self._filter, evidence.copy()
+            spread = np.cov(
+                filter.particles[filter.model.positions], aweights=filter.weights, ddof=0
+            )
+            moved = (self.time - evidence["time"]) * search.speed
+            evidence["time"][moved**2 < spread.diagonal().min()] = self.time
         self._filter = self._timeline.learn(self._filter, evidence)
 
     def question(self, turn: Turn) -> float:

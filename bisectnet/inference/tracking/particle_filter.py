@@ -41,6 +41,7 @@ class StateSpaceModel:
         self.motion, self.rooms = MotionModel(common.search), Rooms(common.search)
         self.measurement = MeasurementModel([Instrument(plan, common.folder) for plan in plans])
         self.count = _PARTICLES // 2 if len(plans) > _MANY_SENSORS else _PARTICLES
+        self.count //= 2 if common.search.is_heavy else 1
         d, sway = self.motion.dimensions, max(plan.sway for plan in plans)
         self.positions, self.biases = slice(d), slice(2 * d, None)  # rows of the particles
         half = sway * default_rng(0).standard_normal((d, self.count // 2))
