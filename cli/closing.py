@@ -2,6 +2,7 @@
 
 import statistics
 from shlex import quote
+from typing import Any
 
 from bisectnet.api.taking_back import is_undoable
 from bisectnet.plan.resolved import Plan
@@ -47,7 +48,7 @@ def closing_words(plan: Plan, result: Result, alone: bool = False) -> str:
             f" {score['coverage']:.1%} of the time"
         )
     if result.status != "failed":
-        lines += _whereabouts(plan, result)
+        lines += _whereabouts(plan, result) + _learnt(result.summary.get("learnt", {}))
     if plan.is_search:
         lines += changes_lines(plan, result) if answered else []
         lines += _about_the_test(plan, result, plan.agents[0].source.reverse)
@@ -94,6 +95,15 @@ def _whereabouts(plan: Plan, result: Result) -> list[str]:
                 f" {score['coverage']:.1%} of the time"
             )
     return lines
+
+
+def _learnt(learnt: dict[str, Any]) -> list[str]:
+    parts = [
+        f"{kind}: " + ", ".join(f"{key.replace('_', ' ')} {x:g}" for key, x in values.items())
+        for kind, values in learnt.get("kinds", {}).items()
+    ]
+    parts += [f"speed {learnt['speed']:g}"] if "speed" in learnt else []
+    return [f"Learnt    {'; '.join(parts)}"] if parts else []
 
 
 def _ending(plan: Plan, result: Result, alone: bool) -> str:

@@ -70,6 +70,10 @@ class Estimator(ABC, Generic[B]):
     @abstractmethod
     def report(self) -> Assessment: ...
 
+    def another(self) -> "Estimator[B]":
+        """A new one for a tag. All that come from this one share what they learn of the sensors."""
+        raise Unsupported("only sensors can follow tags")
+
     def rooms(self) -> dict[str, float]:
         """The probability of each likely room."""
         return {}

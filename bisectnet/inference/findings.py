@@ -150,6 +150,8 @@ class Findings(NamedTuple):
     rates: tuple[float, float] | None = None  # the own sensor's false yeses and false noes
     suspect: Literal["lying", "stuck"] | None = None
     misfit: bool = False  # the own sensor's readings often disagree with the belief
+    learnt: dict[str, float] | None = None  # of the own sensor and the target, by a scenario's keys
+    large: tuple[str, ...] = ()  # those of its offsets that the user should hear of
     contradicted: Contradicted | None = None  # where an error rate is stated, and checked
     likeliest: Shares | None = None
     commits: Shares | None = None  # the fewest that hold the confidence

@@ -94,6 +94,8 @@ class Search:
         ()
     )  # each agent's, if questions are about readings
     speed: float = added_in_3(0.0)  # that is typical of their target, in units a second
+    reading_age: float = added(0.0)  # a recorded reading's mean seconds at the end of its round
+    learns_speed: bool = added(False)  # and `speed` is only the first guess
     controls: bool = added_in_3(True)  # a checked search with a real test checks its result too
     # The first and last rounds of spells in which the test was broken.
     set_aside: tuple[tuple[int, int], ...] = added_in_3((), shared=False)

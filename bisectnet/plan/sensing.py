@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from bisectnet.plan.additions import added
+
 STEADY_SECONDS = 4.0  # for which a target keeps its velocity, roughly
 
 
@@ -26,3 +28,6 @@ class SensorPlan:
     scale: float = 1.0
     answer: Literal["bit", "reading"] = "bit"
     options: tuple[tuple[str, Any], ...] = ()  # for a user's own kind
+    # The fields that are left to the agents, and "shared_offset". Their values above are then only
+    # what is usual, and what a simulation uses.
+    learnt: tuple[str, ...] = added(())

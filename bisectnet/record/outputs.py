@@ -21,6 +21,7 @@ from bisectnet.record.checks.expectations import expectations
 from bisectnet.record.culprits import culprits
 from bisectnet.record.database import AMENDED, Record
 from bisectnet.record.feeds import Feeds
+from bisectnet.record.learnt import learnt
 from bisectnet.record.one_tag import of_tag
 from bisectnet.record.output_folder import replacing, spreadsheet_safe
 from bisectnet.record.progress import Value, along_axes, as_value, at_worst, progress
@@ -145,6 +146,8 @@ def summarize(record: Record) -> dict[str, Any]:
         summary["tags"] = {line["tag"]: _tag(record, line) for line in record.estimates(rounds)}
     elif plan.search.sensors:
         summary["presence"] = next(iter(record.estimates(rounds)), None)
+    if plan.search.sensors:
+        summary["learnt"] = learnt(record)
     agents = {}
     for index, agent in enumerate(plan.agents):
         entry: dict[str, Any] = dict.fromkeys(_ESTIMATES)
@@ -182,7 +185,7 @@ def summarize(record: Record) -> dict[str, Any]:
 def _tag(record: Record, line: dict[str, Any]) -> dict[str, Any]:
     """Its last line, with its score and its true place if those are known."""
     own = of_tag(record, line["tag"])
-    entry = line | {"tracking": (sums := own.sums()) and sums.tracking()}
+    entry = line | {"tracking": (sums := own.sums()) and sums.tracking(), "learnt": learnt(own)}
     if own.plan.target is not None:
         entry["target"] = list(Scene.of(own.plan).target_at(record.rounds))
     return entry

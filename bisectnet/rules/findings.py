@@ -46,6 +46,8 @@ def as_data(found: Findings, context: RuleContext) -> dict[str, Any]:
         "false_yes": false_yes,
         "false_no": false_no,
         "suspect": found.suspect or found.misfit or None,
+        "learnt": found.learnt,
+        "large": list(found.large) or None,
         "zone": found.zone and list(found.zone),
         "within_zone": found.zone and found.within_zone,
         "contradicted": found.contradicted and list(found.contradicted),

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bisectnet.inference.estimator import Turn, estimators_for
+from bisectnet.inference.estimator import Turn
 from bisectnet.plan.clock import Clock
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.tags import TagQuestions, TagReport
@@ -151,7 +151,7 @@ class Tags:
         if not tag.runner:
             listed = self._search.tags
             subject = listed.index(name) if listed else zlib.crc32(name.encode()) & 0xFFFF
-            tag.runner = RuleRunner(config, estimators_for(config)[0], subject, self._clock)
+            tag.runner = RuleRunner(config, self._blank.estimator.another(), subject, self._clock)
             tag.runner.counts = self._blank.counts
         if tag.own.round < round:
             if period > tag.period:

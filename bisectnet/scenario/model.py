@@ -44,6 +44,12 @@ def _error_rate(value: Any) -> Any:
     return value
 
 
+def _speed(value: Any) -> Any:
+    if value != "unknown" and not (type(value) in (int, float) and 0 <= value <= 1e30):
+        raise ValueError('give a number that is 0 or more, or "unknown"')
+    return value
+
+
 def _two_rates(value: Any) -> Any:
     rates = value if isinstance(value, list) else [value, value]
     if len(rates) != 2 or not all(type(r) in (int, float) and 0 <= r <= 1 for r in rates):
@@ -118,7 +124,7 @@ class SearchTable(StrictTable):
     low: End | None = None
     high: End | None = None
     drift: Drift = 0.0
-    speed: Size = 0.0
+    speed: Annotated[float | Literal["unknown"], BeforeValidator(_speed)] = 0.0
     tags: Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)] | None = None
     most_tags: Annotated[Whole, Field(ge=1, le=MOST_TAGS)] = 32
     rooms: Name | None = None

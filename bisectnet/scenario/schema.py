@@ -74,6 +74,7 @@ _ACCEPTS: dict[str, Callable[[Shape], Shape]] = {
     "_error_rate": lambda _: _either(
         _NUMBER | {"minimum": 0, "exclusiveMaximum": 0.5}, {"enum": ["unknown"]}
     ),
+    "_speed": lambda _: _either(_NUMBER | {"minimum": 0, "maximum": 1e30}, {"enum": ["unknown"]}),
     "_two_rates": lambda _: _either(_RATE, _list(_RATE, 2, 2)),
     "_prior": lambda shape: _either(shape, {"enum": ["flat"]}),
     "_along_axes": lambda _: _either(_NUMBER, _list(_NUMBER, 1, 3)),

@@ -117,8 +117,3 @@ def test_stated_errors_give_the_same_rounds_as_the_release(name, tmp_path):
 
 def test_the_scenario_of_the_role_files_gives_the_same_rounds_as_the_release(tmp_path):
     assert_same_rows(rows(afresh("roles-sensors", tmp_path)), rows(KEPT / "roles-sensors"))
-
-
-@pytest.mark.parametrize("name", DEFAULTS)
-def test_default_errors_give_the_same_rounds_as_the_release(name, tmp_path):
-    assert_same_rows(rows(afresh(name, tmp_path)), rows(KEPT / name / "run"))

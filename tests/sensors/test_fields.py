@@ -123,7 +123,8 @@ def test_a_live_run_ends_on_a_second_tag(room, tmp_path):
 
 
 def test_the_reading_is_chosen_by_kind_and_the_choice_is_said(room, tmp_path):
-    scenario = recorded(room, "time,anchor,rssi,range_error,distance", "{t},{s},-70,0.1,{x}")
+    header = "time,anchor,rssi,range_error,distance"
+    scenario = recorded(room, header, "{t},{s},-70,0.1,{x}", speed=0)
     assert 'reading from column "distance"' in check(scenario)["columns"]
     assert bisectnet.simulate(scenario, tmp_path / "out").summary["estimate"] == pytest.approx(
         [2, 3], abs=0.4

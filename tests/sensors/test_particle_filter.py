@@ -50,10 +50,11 @@ def test_the_order_of_a_rounds_answers_changes_nothing(room):
 
 
 def test_one_sensor_gives_an_arc_and_two_give_two_peaks(room):
-    arc = hearing(flat(room.scenario(speed=0)), lambda: {0: 6.0}, 20)
+    start = flat(room.scenario(speed=0, sensor={"bias": 0.1, "shared_bias": 0.03}))
+    arc = hearing(start, lambda: {0: 6.0}, 20)
     x, y = arc.sample(500)[:2]
     assert np.hypot(x, y).std() < 0.3 and x.std() > 1.5
-    peaks = hearing(flat(room.scenario(speed=0)), lambda: {0: 7.0, 2: 7.0}, 30)
+    peaks = hearing(start, lambda: {0: 7.0, 2: 7.0}, 30)
     x, y = peaks.sample(500)[:2]
     near = [np.hypot(x - a, y - b) < 1.2 for a, b in ((3.23, 6.21), (6.77, 1.79))]
     assert min(map(np.mean, near)) > 0.25 and np.mean(near[0] | near[1]) > 0.97

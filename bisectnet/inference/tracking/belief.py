@@ -31,7 +31,7 @@ class ParticleBelief:
         return self.quantile(0.5)
 
     def cut(self, round: int, level: float = 0.5) -> float:
-        return self.quantile(level)
+        return self.quantile(level + self.filter.dither(self.sensor) * (level == 0.5))
 
     def cdf(self, x: float) -> float:
         ahead, readings = self._predictive()
@@ -44,6 +44,7 @@ class ParticleBelief:
         mixture = replace(
             max(filters, key=lambda each: len(each.weights)),
             particles=np.hstack([each.particles for each in filters]),
+            levels=replace(self.filter.levels, pooled=True),
             weights=np.concatenate(
                 [a * each.weights for a, each in zip(shares, filters, strict=True)]
             ),
@@ -62,10 +63,11 @@ class ParticleBelief:
     def _predictive(self) -> tuple[float, Floats]:
         """A draw of the reading for each particle. Angles are counted from their circular mean."""
         filter, model = self.filter, self.filter.model.measurement
-        readings, instrument = filter.expected([self.sensor])[0], model.sensors[self.sensor]
-        deviation = math.sqrt(model.variance(self.sensor, filter.covariance))
+        (readings,), (loading,) = filter.expected([self.sensor])
+        lasting = max(filter.covariance @ loading @ loading, 0)
+        deviation = math.sqrt(filter.noise(self.sensor) ** 2 + lasting)
         readings += deviation * np.resize(_NORMAL, len(readings))
-        if not (turn := instrument.turn):
+        if not (turn := (instrument := model.sensors[self.sensor]).turn):
             return 0.0, readings
         ahead = np.angle(filter.weights @ np.exp(2j * math.pi / turn * readings)) * turn / math.tau
         return float(ahead), instrument.wrapped(readings - ahead)

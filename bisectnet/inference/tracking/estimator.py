@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from bisectnet.belief import Floats
 from bisectnet.inference.estimator import Assessment, Estimator, Turn, Unsupported
 from bisectnet.inference.evidence import Evidence, Row, table
-from bisectnet.inference.findings import Findings
 from bisectnet.inference.timeline import Timeline
 from bisectnet.plan.resolved import Search
 from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import Estimate, Space
 
 from .belief import ParticleBelief
+from .lessons import Lessons, findings
 from .particle_filter import ParticleFilter, model_of
 
 _KEPT_PERIODS = 32  # within which a late answer still counts; each keeps a filter in memory
@@ -26,11 +27,16 @@ class TrackingEstimator(Estimator[ParticleBelief]):
     space, queries = Space(Search()), (-1e300, 1e300)  # a reading is its own coordinate
     takes_values, error, moves = True, None, True
 
-    def __init__(self, config: AgentConfig) -> None:
+    def __init__(self, config: AgentConfig, lessons: Lessons | None = None) -> None:
+        self._config, self._lessons = config, lessons
+        self._shared, self._lesson_in = lessons or Lessons(), dict[int, Floats]()
         model, self._sensor = model_of(config.common), config.index
         self.confidence, self.time = config.common.confidence, config.common.timing.period
         self._filter = model.once("prior", model.prior)
-        self._timeline = Timeline(self._filter, ParticleFilter.predicted, self.time, _KEPT_PERIODS)
+        self._timeline = Timeline(self._filter, self._predicted, self.time, _KEPT_PERIODS)
+
+    def another(self) -> "TrackingEstimator":
+        return TrackingEstimator(self._config, self._shared)
 
     @property
     def belief(self) -> ParticleBelief:
@@ -52,7 +58,7 @@ class TrackingEstimator(Estimator[ParticleBelief]):
         self._filter = self._timeline.learn(self._filter, evidence)
 
     def question(self, turn: Turn) -> float:
-        return self.belief.median() if turn.proposal is None else turn.proposal
+        return self.belief.cut(turn.round) if turn.proposal is None else turn.proposal
 
     def box(self) -> Sequence[Estimate]:
         return self._filter.box
@@ -61,13 +67,13 @@ class TrackingEstimator(Estimator[ParticleBelief]):
         return self._filter.model.rooms.probabilities(self._filter.targets, self._filter.weights)
 
     def report(self) -> Assessment:
-        return Assessment(self.box(), Findings(misfit=self._filter.health[self._sensor].is_suspect))
+        return Assessment(self.box(), findings(self._filter, self._sensor))
 
     def observed(self, belief: ParticleBelief, row: Row) -> ParticleBelief:
         return replace(belief, filter=belief.filter.after(table([row])))
 
     def moved(self, belief: ParticleBelief, periods: int) -> ParticleBelief:
-        return replace(belief, filter=belief.filter.predicted(periods))
+        return replace(belief, filter=self._predicted(belief.filter, periods))
 
     def sure_of(self, point: Sequence[float]) -> ParticleBelief:
         particles = np.zeros_like(self._filter.particles)
@@ -86,7 +92,9 @@ class TrackingEstimator(Estimator[ParticleBelief]):
         shapes = (len(own.particles), _SHARED_PARTICLES), own.covariance.shape
         parts = zip(payload, shapes, strict=True)
         sample, covariance = (np.frombuffer(data, "<f8").reshape(shape) for data, shape in parts)
-        if not (math.isfinite(sample.sum()) and abs(covariance).max() < 2):
+        biases = own.model.measurement.biases
+        most = 2 * np.where(biases.usual > 0, biases.most**2, 1).max()
+        if not (math.isfinite(sample.sum()) and abs(covariance).max() < most):
             raise ValueError("not a belief")
         weights = np.full(_SHARED_PARTICLES, 1 / _SHARED_PARTICLES)
         theirs = replace(own, particles=sample, weights=weights, covariance=covariance)
@@ -102,3 +110,12 @@ class TrackingEstimator(Estimator[ParticleBelief]):
         if belief.filter.period < period:  # it is a neighbour's, which came early
             self._filter = replace(belief.filter, period=period)
         return self.belief
+
+    def _predicted(self, filter: ParticleFilter, periods: int) -> ParticleFilter:
+        """With what other tags have taught by then. A period that is filtered again keeps that."""
+        period, taught = filter.period + periods, self._lesson_in
+        if self._lessons and filter.model.measurement.learns and period not in taught:
+            taught[period] = self._lessons.exchange(filter)
+            if len(taught) > _KEPT_PERIODS:
+                del taught[next(iter(taught))]
+        return filter.predicted(periods).taught(taught.get(period))

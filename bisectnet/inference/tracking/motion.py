@@ -17,6 +17,10 @@ from bisectnet.plan.sensing import STEADY_SECONDS
 
 from .resampling import decorrelated
 
+# A speed that is learnt takes steps of this over the time so far, and remembers so many seconds.
+_HASTE, _SPEED_MEMORY = 6.0, 20.0
+_SLOWEST = 0.03  # of the first guess, so that a target can still set off after a long rest
+
 
 class MotionModel:
     def __init__(self, search: Search) -> None:
@@ -32,18 +36,29 @@ class MotionModel:
         positions = self.low + self.size * random.random(shape)
         return np.vstack((positions, self.speed * random.standard_normal(shape)))
 
-    def move(self, particles: Floats, weights: Floats, seconds: float, random: Generator) -> None:
-        """Draw from the transition density, in place."""
+    def move(
+        self, particles: Floats, weights: Floats, seconds: float, speed: float, random: Generator
+    ) -> None:
+        """Draw from the transition density, in place. `speed` is the deviation along each axis."""
         d, steps = self.dimensions, seconds / STEADY_SECONDS
         position, velocity = particles[:d], particles[d : 2 * d]
         lag = math.tanh(steps / 2)
         noise = decorrelated(random.standard_normal((2 * d, len(weights))), particles, weights)
-        turn, wander = self.speed * noise.reshape(2, d, -1)
+        turn, wander = speed * noise.reshape(2, d, -1)
         new = math.exp(-steps) * velocity + math.sqrt(-math.expm1(-2 * steps)) * turn
         unexplained = math.sqrt(max(2 * steps - 4 * lag, 0))
         position += STEADY_SECONDS * (lag * (velocity + new) + unexplained * wander)
         velocity[:] = new
         self.reflect(particles)
+
+    def learnt_speed(
+        self, speed: float, particles: Floats, weights: Floats, seconds: float, steps: float
+    ) -> float:
+        """A step of online EM, toward the velocities' mean square. It is the last of so many."""
+        d = self.dimensions
+        square = float((particles[d : 2 * d] ** 2 @ weights).mean())
+        step = seconds * max(_HASTE / (steps * seconds + STEADY_SECONDS), 1 / _SPEED_MEMORY)
+        return max(math.sqrt(speed**2 + min(step, 1) * (square - speed**2)), _SLOWEST * self.speed)
 
     def scatter(self, particles: Floats, far: bool, random: Generator) -> None:
         """In place: throw them a little beyond their spread, or as far as the range goes."""

@@ -4,7 +4,7 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Sensor(ABC):
     persistence: float = 10.0
     sway: float = 0.0
     turn: float | None = None  # after which the reading repeats itself, if it is an angle
+    # The greatest prior deviations of a shared offset, in noises, and of the scale, as a share.
+    _doubts: ClassVar = {"shared_offset": 3.0}
 
     def __init__(self, position: Floats, options: Mapping[str, Any]) -> None:
         self.position = position  # x, y and z
@@ -48,6 +50,7 @@ class Range(Sensor):
     shared_bias = 0.03
     persistence = 30.0
     sway = 0.3
+    _doubts: ClassVar = {"shared_offset": 25.0, "scale": 0.05}
 
     def expected(self, places: Floats) -> Floats:
         return self.distance(places)
@@ -60,6 +63,7 @@ class Signal(Sensor):
     bias = 4.5
     shared_bias = 3.0
     persistence = 20.0
+    _doubts: ClassVar = {"shared_offset": 2.5, "scale": 0.2}
 
     def expected(self, places: Floats) -> Floats:
         return _DECIBELS * np.log(np.maximum(self.distance(places), _NEAREST))
@@ -70,6 +74,7 @@ class Bearing(Sensor):
 
     noise = 5.0
     turn = 360.0
+    _doubts: ClassVar = {"shared_offset": 1.0}
 
     def expected(self, places: Floats) -> Floats:
         x, y, _ = places.T - self.position[:, None]
@@ -103,6 +108,7 @@ class Instrument:
 
     def __init__(self, plan: SensorPlan, folder: str) -> None:
         self.plan, kind = plan, kind_of(plan.kind, folder)
+        self.doubts = kind._doubts
         self.turn = kind.turn and kind.turn * abs(plan.scale)
         try:
             self._kind = kind(np.array(plan.position), dict(plan.options))

@@ -15,7 +15,7 @@ from .faults import other_faults, unstruck_faults
 from .finding import Finding
 from .forgery import Forgery, forgery
 from .links import late_links
-from .sensors import outside_range, silent_sensors, suspect_sensors
+from .sensors import large_offsets, outside_range, silent_sensors, suspect_sensors
 from .tags import crowded_tags, for_each_tag, unheard_tags
 from .timekeeping import out_of_step, stale_links
 
@@ -28,6 +28,7 @@ CHECKS: tuple[Callable[[Record], Iterable[Finding]], ...] = (
     unstruck_faults,
     other_faults,
     silent_sensors,
+    large_offsets,
     for_each_tag(outside_range),
     for_each_tag(suspect_sensors),
     unheard_tags,

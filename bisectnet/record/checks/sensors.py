@@ -9,6 +9,7 @@ import numpy as np
 from bisectnet.plan.axes import AXIS_NAMES, axes_of
 from bisectnet.record.boxes import boxes
 from bisectnet.record.database import RECENT_ROUNDS, Record
+from bisectnet.record.learnt import learnt
 from bisectnet.record.progress import NO_READING
 from bisectnet.wording.absences import duration
 from bisectnet.wording.values import listed
@@ -23,6 +24,9 @@ _PAST_SHARE = 0.25  # of the rounds that are read, if it is over
 _EDGE_ROUNDS, _EDGE_SECONDS = 16, 5.0  # the latest, which are judged: whichever is longer
 _EDGE_WIDTHS = 0.3  # of its box, within which an estimate is at the edge
 _ONE_SIDED, _LEAST_ANSWERS = 0.85, 8  # the share of a sensor's answers that are alike
+# Errors that are learnt can take up the push. Then the lasting ones must be so many times the
+# noise, the box under this share of the range, and the estimate as near the edge as this.
+_STRAINED, _NARROW, _PRESSED_WIDTHS = 1.75, 0.25, 0.28
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,12 @@ class OutsideRange(Finding):
 @dataclass(frozen=True)
 class SuspectSensors(Finding):
     check = "suspect_sensors"
+
+
+@dataclass(frozen=True)
+class LargeOffsets(Finding):
+    check = "large_offsets"
+    offsets: dict[str, float]  # by id; with what its kind shares, if that is large
 
 
 def silent_sensors(record: Record, seconds: float = _SILENT_SECONDS) -> Iterator[SilentSensors]:
@@ -112,14 +122,16 @@ def outside_range(record: Record) -> Iterator[OutsideRange]:
         (first, _LEAST_ANSWERS),
     ).fetchall()
     one_sided = sum(max(share, 1 - share) >= _ONE_SIDED for (share,) in shares)
-    if one_sided < max(2, len(shares) / 3):
+    pushed, kinds = one_sided >= max(2, len(shares) / 3), learnt(record)["kinds"].values()
+    if not (pushed or any(each.get("bias", 0) > _STRAINED * each["noise"] for each in kinds)):
         return
     medians, _, lows, highs = np.moveaxis(boxes(record, first), 3, 0)  # (rounds, agents, axes)
     edges = np.array([(search.low, search.high) for search in axes_of(plan.search)])
     widths = np.maximum(highs - lows, np.finfo(float).eps * np.ptp(edges))
     distances = np.nanmedian(abs(medians[..., None] - edges) / widths[..., None], axis=(0, 1))
     axis, end = divmod(int(distances.argmin()), 2)
-    if distances[axis, end] <= _EDGE_WIDTHS:
+    narrow = np.nanmedian(widths[..., axis]) < _NARROW * np.ptp(edges[axis])
+    if distances[axis, end] <= (_EDGE_WIDTHS if pushed else _PRESSED_WIDTHS * narrow):
         text = (
             f"the target seems to be outside the range, at or beyond {AXIS_NAMES[axis]} ="
             f" {edges[axis, end]:g}, so the box may not hold it; move"
@@ -139,3 +151,21 @@ def suspect_sensors(record: Record) -> Iterator[SuspectSensors]:
             " each one's position and settings, or use `bisectnet calibrate`"
         ) + ". A target outside the range has this effect too" * (not few)
         yield SuspectSensors(text, ids)
+
+
+def large_offsets(record: Record) -> Iterator[LargeOffsets]:
+    """What sensors share is left out with tags, since it is then the tag's own."""
+    plan, offsets = record.plan, {}
+    for i, report in record.reports(record.rounds).items() if plan.search.sensors else ():
+        for found in (report.findings, *report.findings.get("tags", {}).values()):
+            large = {"offset", *["shared_offset"] * (found is report.findings)}
+            if large := large.intersection(found.get("large", ())):
+                offset = sum(found["learnt"].get(key, 0) for key in large | {"offset"})
+                offsets[plan.agents[i].id] = float(f"{offset:.3g}")
+    if offsets:
+        each = listed([f"{name} by {offset:+.2g}" for name, offset in offsets.items()], "sensor")
+        text = (
+            f"the readings seem to be off, for {each}. The agents allow for that; check the"
+            " positions and the range, or use `bisectnet calibrate`"
+        )
+        yield LargeOffsets(text, list(offsets), offsets)

@@ -41,6 +41,7 @@ _TAKES = {
 }
 _INSTEAD = {"drift": "set search.speed", "error": "set sensor.noise", "command": "use `stream`"}
 _LARGEST = 1e30  # so that no square of a distance overflows
+_CROSSING_SECONDS = 20.0  # in which a target of unknown speed is first taken to cross the range
 _FAR_OFF = 100  # times a range's width
 
 
@@ -116,7 +117,9 @@ def resolve_sensing(
     tables = {ids[agent_index(k, indices, f"agents.{k}")]: t for k, t in scenario.agents.items()}
     sensors = resolve_sensors(scenario, tables, graph, search.dimensions, str(folder), warnings)
     _refuse_degrees(search, graph)
-    search = replace(search, sensors=sensors, speed=scenario.search.speed)
+    speed, widest = scenario.search.speed, max(axis.high - axis.low for axis in axes_of(search))
+    search = replace(search, sensors=sensors, learns_speed=speed == "unknown")
+    search = replace(search, speed=widest / _CROSSING_SECONDS if speed == "unknown" else speed)
     search = _with_tags(scenario, replace(search, away=scenario.search.away))
     if scenario.search.rooms:
         with concerning("search.rooms"):
@@ -147,6 +150,8 @@ def resolve_sensing(
     length = _length(recording, period, oracle.readings, warnings)
     source = Source("recording", readings=oracle.readings, digest=recording.digest, layout=layout)
     agents = tuple(replace(agent, source=source) for agent in agents)
+    if search.speed and any("sway" in sensor.learnt for sensor in sensors):
+        search = replace(search, reading_age=_age(recording, period))
     sensing = Sensing(search, agents, _rounds(scenario, length), period, columns=recording.columns)
     if oracle.truth is None:
         return sensing
@@ -192,6 +197,19 @@ def _stream(scenario: Scenario, tables: Mapping[str, AgentTable], name: str) -> 
 
 def _rounds(scenario: Scenario, otherwise: int) -> int:
     return scenario.stop.rounds if "rounds" in scenario.stop.model_fields_set else otherwise
+
+
+def _age(recording: Recording, period: float) -> float:
+    """The mean seconds from a reading that is used to the end of its round.
+
+    Readings on the very tick may be meant for either round, so it is half a period at most.
+    """
+    rounds, tags = recording.rounds(period), recording.tags.tolist()
+    ages = (recording.start(period) + rounds * period - recording.times).tolist()
+    used = dict(
+        zip(zip(rounds.tolist(), recording.sensors.tolist(), tags, strict=True), ages, strict=True)
+    )
+    return float(f"{min(np.mean(list(used.values())), period / 2):.3g}")
 
 
 def _length(recording: Recording, period: float, name: str, warnings: list[str]) -> int:

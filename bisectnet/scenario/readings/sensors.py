@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bisectnet.errors import InputError
-from bisectnet.inference.tracking.sensors import KINDS, kind_of
+from bisectnet.inference.tracking.sensors import KINDS, Sensor, kind_of
 from bisectnet.plan.sensing import SensorPlan
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.graph.build import Graph
@@ -36,7 +36,7 @@ def resolve_sensors(
         raise InputError(
             f'network: "{flat[0]}" has no number for z; give every sensor one, or none'
         )
-    sensors = []
+    sensors, tags = [], scenario.search.tags == ["all"] or len(scenario.search.tags or ()) > 1
     for name in graph:
         own = tables[name].sensor if name in tables else None
         given = _overlaid(scenario.sensor, scenario.defaults.sensor, own)
@@ -48,7 +48,7 @@ def resolve_sensors(
         if raised and "height" not in given and doubt not in warnings:
             warnings.append(doubt)
         position = (*graph.positions[name], graph.heights.get(name, 0.0))
-        sensors.append(_sensor(given, position, key, folder))
+        sensors.append(_sensor(given, position, key, folder, tags))
     return tuple(sensors)
 
 
@@ -64,7 +64,7 @@ def _overlaid(*tables: SensorTable | None) -> dict[str, Any]:
 
 
 def _sensor(
-    given: dict[str, Any], position: tuple[float, float, float], key: str, folder: str
+    given: dict[str, Any], position: tuple[float, float, float], key: str, folder: str, tags: bool
 ) -> SensorPlan:
     if not (name := given.get("kind")):
         raise InputError(
@@ -99,4 +99,22 @@ def _sensor(
         scale=scale,
         answer=given.get("answer", "bit"),
         options=tuple(sorted(given["options"].items())),
+        learnt=_learnt(name, kind, given, tags),
     )
+
+
+def _learnt(name: str, kind: type[Sensor], given: dict[str, Any], tags: bool) -> tuple[str, ...]:
+    """What a user's own class sets counts as stated. No one `power` is true of several tags."""
+    own = [each for each in kind.__mro__ if each not in (Sensor, *KINDS.values())]
+    stated = set(given).union(*map(vars, own))
+    settled_by = {
+        **{key: {key} for key in ("noise", "bias", "shared_bias")},
+        **{key: {key, "bias"} for key in ("offset", "sway", "persistence")},
+        "shared_offset": {"shared_bias", "power" if name == "signal" else "offset"},
+        "scale": {"shared_bias", "scale", "path_loss"} if "scale" in kind._doubts else {"kind"},
+    }
+    if name == "signal":  # its errors change slowly from place to place, as its own default says
+        del settled_by["persistence"]
+    if tags and name == "signal":
+        settled_by["shared_offset"] = set()
+    return tuple(key for key, keys in settled_by.items() if not keys & stated)
