@@ -76,6 +76,7 @@ def test_gossip_asks_one_sensor_a_round_and_finds_the_target(room, tmp_path):
 def test_a_forger_works_with_sensors(room, tmp_path, rule):
     faults = [{"kind": "forge", "agents": ["a"], "value": [7, 1]}]
     written = room.scenario(25, speed=0, rule=rule, oracle={"target": [3, 5]}, faults=faults)
+    written["sensor"] |= {"bias": 0.1, "shared_bias": 0.03}
     result = bisectnet.simulate(written, tmp_path / "out")
     assert result.summary["counts"]["injected.forge"] >= 24
     if rule == "relay":

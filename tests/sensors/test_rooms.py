@@ -88,9 +88,8 @@ def test_rooms_settle_which_of_two_mirror_images_is_the_target(room, speed):
     room.write("sensors.csv", "id,x,y", "a,0,4", "b,10,4")
     readings = (f"{t},{s},{math.hypot(dx, 3)}" for t in range(8) for s, dx in (("a", 3), ("b", 7)))
     room.write("r.csv", "time,sensor,range", *readings)
-    scenario = room.scenario(
-        speed=speed, oracle={"readings": "r.csv"}, sensor={"answer": "reading"}
-    )
+    sensor = {"answer": "reading", "bias": 0.1, "shared_bias": 0.03}  # two cannot tell an offset
+    scenario = room.scenario(speed=speed, oracle={"readings": "r.csv"}, sensor=sensor)
     scenario = with_rooms(room, [feature("north", ring(0, 4, 10, 8))], scenario)
     result = bisectnet.simulate(scenario, room.folder / "out")
     assert result.low[1] > 4 and math.dist(result.estimate, (3, 7)) < 0.6
