@@ -6,12 +6,12 @@ answers defeat any rule, and would hide the bugs that need neither.
 """
 
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 from random import Random
 from typing import NamedTuple
 
@@ -29,10 +29,12 @@ _MOST_FAULTS = 12
 _PLAIN_FAULTS = 2
 _MOST_FAILURES = 10  # among which a plain one is looked for
 _SCHEDULES_A_SEED = 20
-_MILD_SCHEDULES = 100  # over which faults grow to the length of the run, and none misleads
+_GROWING_SCHEDULES = 100  # over which faults grow to the length of the run
+_MILD = 2  # for so many times as long, or half of a shorter search, none misleads
 _MISLEADING = ("stuck", "lie", "forge")
 _ERROR = "error"  # stands for an expectation, where the user's own code raises one
 _OTHER_SEEDS = 10  # on which the result is tried, to show how much of it is luck
+_ENOUGH_SEEDS = 3  # that must fail too, for a failure to be taken at once
 
 Failures = dict[str, str]  # each expectation that was not met, in words
 
@@ -53,12 +55,14 @@ class Hunt:
     say: Callable[[str], object]
     drawn: Counter[str] = field(default_factory=Counter)  # faults, by kind
     schedules: int = 0
+    failures: int = 0
     broke_off: list[str] = field(default_factory=list)  # why runs did not come to their end
     seeds: int = 0
     passed_over: list[str] = field(default_factory=list)  # how seeds failed with no new faults
 
     def __post_init__(self) -> None:
         plan, self._ids = self.plan, [agent.id for agent in self.plan.agents]
+        self._bases: dict[int, tuple[Plan, Failures, int]] = {}
         if not plan.expect:
             raise InputError("expect: missing; add an [expect] table, which says what must hold")
         if any(agent.source.kind not in ("simulated", "recording") for agent in plan.agents):
@@ -82,23 +86,32 @@ class Hunt:
         return True
 
     def find(self, schedules: int, seconds: float) -> Found | None:
-        """A failure that needs many faults is mostly bad luck, so it looks on for a plainer one."""
-        best: Found | None = None
-        for found in islice(self._failures(schedules, seconds), _MOST_FAILURES):
-            found = self._shrunk(found, fewer)
-            best = found if not best or len(found.faults) < len(best.faults) else best
-            if len(best.faults) <= _PLAIN_FAULTS:
+        """A failure that needs many faults, or just one seed, is mostly bad luck. So for as long
+        as the faults are mild it looks on for a plainer one."""
+        best, best_rank = None, -math.inf
+        for grown, found in self._trials(schedules, seconds):
+            if best and (grown > _MILD or self.failures >= _MOST_FAILURES):
                 break
+            if found:
+                found, self.failures = self._shrunk(found, fewer), self.failures + 1
+                rank = _PLAIN_FAULTS - len(found.faults)
+                if rank >= 0:
+                    _, struck, spared = self.elsewhere(found)
+                    rank = max(struck - spared, 0)
+                best, best_rank = (found, rank) if rank > best_rank else (best, best_rank)
+                if rank >= _ENOUGH_SEEDS:
+                    break
         if not self.schedules and self.passed_over:
             problem = f"all {self.seeds} seeds tried fail with no new fault: {self.passed_over[0]}"
             raise InputError(f"expect: {problem}; loosen it")
         return best and self._shrunk(best, partial(simpler, agents=self._ids))
 
-    def _failures(self, schedules: int, seconds: float) -> Iterator[Found]:
-        give_up, mild = time.monotonic() + seconds, min(_MILD_SCHEDULES, schedules / 2)
+    def _trials(self, schedules: int, seconds: float) -> Iterator[tuple[float, Found | None]]:
+        """For each schedule, how far the faults have grown, and any failure."""
+        give_up = time.monotonic() + seconds
         while self.schedules < schedules and time.monotonic() < give_up:
-            base, self.seeds = self._loaded(self.plan.seed + self.seeds, []), self.seeds + 1
-            failures, rounds = _judged(base)
+            base, failures, rounds = self._alone(self.plan.seed + self.seeds)
+            self.seeds += 1
             if _ERROR in failures:
                 raise BisectnetError(failures[_ERROR])
             self.passed_over += list(failures.values())[:1]
@@ -108,11 +121,15 @@ class Hunt:
             last = max(rounds - int(dict(base.expect).get("recovers_within", 1)), 1)
             for _ in range(0 if failures else min(_SCHEDULES_A_SEED, schedules - self.schedules)):
                 self.schedules += 1
-                faults = self._draw(rng, last, self.schedules / mild)
+                spent = max(self.schedules / schedules, 1 - (give_up - time.monotonic()) / seconds)
+                grown = max(
+                    self.schedules / _GROWING_SCHEDULES, 2 * _MILD * spent * (spent > 1 / 4)
+                )
+                faults = self._draw(rng, last, grown)
                 self.drawn.update(fault["kind"] for fault in faults)
                 self.say(f"trying schedule {self.schedules}, with seed {base.seed}")
-                for failed in list(self._try(base, faults))[:1]:
-                    yield Found(base, faults, failed)
+                failed = next(iter(self._try(base, faults)), "")
+                yield grown, Found(base, faults, failed) if failed else None
                 if time.monotonic() >= give_up:
                     return
 
@@ -138,7 +155,9 @@ class Hunt:
         pool = rng.sample(self._ids, self.most_agents or 0) if limited else self._ids
         most = len(pool) if limited else max(len(pool) - 1, 1)
         taken, faults = {fault.name for fault in self.plan.faults}, []
-        kinds = [kind for kind in self.kinds if grown > 1 or kind not in _MISLEADING] or self.kinds
+        kinds = [
+            kind for kind in self.kinds if grown > _MILD or kind not in _MISLEADING
+        ] or self.kinds
         for k in range(rng.randint(1, _MOST_FAULTS)):
             fault = random_fault(rng, kind := rng.choice(kinds), pool, most, last, starts=last)
             if fault["to_round"]:
@@ -181,11 +200,17 @@ class Hunt:
         """So many other seeds; and how many of them fail with the faults, and without."""
         struck = spared = 0
         for step in range(1, _OTHER_SEEDS + 1):
-            base = self._loaded(found.base.seed + step, [])
-            self.say(f"trying the result with seed {base.seed}")
+            base, failures, _ = self._alone(found.base.seed + step)
+            self.say(f"trying a failure again, with seed {base.seed}")
             struck += found.failed in self._try(base, found.faults)
-            spared += found.failed in self._try(base, [])
+            spared += found.failed in failures
         return _OTHER_SEEDS, struck, spared
+
+    def _alone(self, seed: int) -> tuple[Plan, Failures, int]:
+        """The plan with this seed and no new fault, how it fails, and its rounds."""
+        if seed not in self._bases:
+            self._bases[seed] = (base := self._loaded(seed, [])), *_judged(base)
+        return self._bases[seed]
 
     def _loaded(self, seed: int, faults: list[Table]) -> Plan:
         written = self.plan.scenario

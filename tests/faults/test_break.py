@@ -14,8 +14,9 @@ from bisectnet.scenario.faults import FAULT_TAKES
 
 
 def planted(rule, **expect):
-    written = scenario("complete", 3, error=0.1, rounds=30, rule=f"planted:{rule}", expect=expect)
-    written["stop"]["confidence"] = 0.9999
+    written = scenario("complete", 3, rounds=30, rule=f"planted:{rule}", expect=expect)
+    if rule == "CountsTwice":
+        written["stop"] = {"rounds": 100, "tolerance": 0.01, "confidence": 0.9999}
     return written | {"folder": str(Path(__file__).parent)}
 
 
@@ -26,7 +27,7 @@ def hunt(written, kinds=(), most_agents=None):
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("rule", "expect"),
-    [("CountsTwice", {"error_below": 0.01}), ("Forgets", {"error_below": 0.01})],
+    [("CountsTwice", {"interval_holds": True}), ("Forgets", {"error_below": 0.05})],
 )
 def test_a_planted_bug_is_found_and_shrunk(tmp_path, rule, expect):
     done = cli(
