@@ -46,7 +46,11 @@ def random_fault(
 
 
 def fewer(faults: list[Table]) -> Iterator[list[Table]]:
+    """Each fault alone; then alone but for as long as all of them, and then all but each."""
     yield from ([fault] for fault in faults if faults[1:])
+    rounds = [fault[key] for fault in faults for key in ("from_round", "to_round") if key in fault]
+    span = {"from_round": min(rounds), "to_round": max(rounds)}
+    yield from ([fault | span] for fault in faults if faults[1:] and "to_round" in fault)
     yield from (faults[:k] + faults[k + 1 :] for k in range(len(faults)))
 
 

@@ -73,6 +73,7 @@ def test_messages_arrive_at_the_ratios(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
+        "time,,source,target\n0,,a,b\n30,,a,b\n40,,b,c\n",
         "100 a b\n139 b a\n140 b c\n",
         "140\tb\tc\t1A\t2B\n100\ta\tb\t1A\t1A\n130\ta\tb\t1A\t1A\n",
         "source,target,time\na,b,0\na,b,30\nc,b,49.9\n",
@@ -149,6 +150,16 @@ def test_sensors_take_positions_from_one_file_and_links_from_another(tmp_path):
     network = {"positions": str(tmp_path / "places.csv")}
     written = traced(tmp_path, "0 a b\n4 a b\n", 2, 3, network, rule="relay", **more)
     assert heard(written) == {(1, 0, 1), (1, 1, 0), (3, 0, 1), (3, 1, 0)}
+
+
+def test_relay_crosses_contacts_with_no_barrier(tmp_path):
+    silent = [{"kind": "silent", "agents": ["b", "c"]}]
+    written = traced(tmp_path, "0 c d\n19 a b\n29 b c\n", 1, 32, rule="relay", faults=silent)
+    written["timing"]["barrier"] = False
+    agents = bisectnet.simulate(written | {"defaults": {"error": 0.05}}, tmp_path / "out").summary[
+        "agents"
+    ]
+    assert agents["c"]["high"] - agents["c"]["low"] < 0.05
 
 
 def test_between_strikes_single_links():

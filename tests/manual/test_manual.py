@@ -81,6 +81,18 @@ def test_the_network_tutorial(home):
 
 
 @following
+def test_the_suite_in_the_guide_to_faults(home):
+    (suite,) = re.findall(
+        r"```python\n(.*?)```", (CHECKOUT / "docs/guides/faults.md").read_text(), re.S
+    )
+    (home / "test_network.py").write_text(suite)
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest"], cwd=home, capture_output=True, text=True
+    )
+    assert "2 passed" in done.stdout, done.stdout
+
+
+@following
 def test_the_tracking_tutorial(home):
     follow(TUTORIALS / "tracking.md", home)
     assert summary(home / "second")["tracking"]["rmse"] < 2.5

@@ -86,6 +86,7 @@ def read_trace(source: InputFile, placed: Graph | None) -> Trace:
     else:
         table = Table(replace(source, text=re.sub(r'\A\s*"?\{.*', "", source.text)))
         table.require_columns()
+        table.drop_empty_columns()
         is_k7 = {"src", "dst", "pdr"} <= {cell.lower() for cell in table.head[0][1]}
         kind, trace = ("k7", _read_k7(table)) if is_k7 else ("contacts", _read_contacts(table))
     if not (trace.links and trace.times):
@@ -112,7 +113,8 @@ def _timed_rows(
         if len(cells) <= max(at) or any(cells[k].lower() in MISSING for k in at[:3]):
             problem = "a cell is missing; every row needs a time and two agents"
             raise table.source.error(problem + ", and its pdr" * (len(at) > 3), line)
-        rows.append((line, [cells[k] for k in at]))
+        when, a, b, *rest = (cells[k] for k in at)
+        rows.append((line, [when, _id(a), _id(b), *rest]))
     distinct = list({cells[0] for _, cells in rows})
     times = dict(zip(distinct, _seconds(distinct, header[at[0]] if header else ""), strict=True))
     timed = []
@@ -122,6 +124,11 @@ def _timed_rows(
             raise table.source.error(f'"{written[:40]}" is no time; {remedy}', line)
         timed.append((time, line, rest))
     return sorted(timed)
+
+
+def _id(cell: str) -> str:
+    """A table that went through floats has 7.0 for agent 7."""
+    return cell[:-2] if cell.endswith(".0") and cell[:-2].isdigit() else cell
 
 
 def _seconds(cells: list[str], name: str) -> list[float | None]:

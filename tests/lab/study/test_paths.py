@@ -246,3 +246,14 @@ def test_a_lone_honest_agent_misses_as_often_as_its_confidence_says():
 )
 def test_faults_that_depend_on_time_have_no_schedule(faults, words):
     assert words in obstacle(load_plan({"faults": faults}))
+
+
+@pytest.mark.parametrize("rule", ["linear", "relay"])
+def test_a_trace_and_named_faults_of_single_links(rule, exact_grid, tmp_path):
+    pairs = [(a, b) for a in range(3) for b in range(3) if a != b]
+    ratios = [f"{t},{a},{b},0.{(t + a + 2 * b) % 9 + 1}" for t in (0, 7, 13) for a, b in pairs]
+    (tmp_path / "k7").write_text("\n".join(["datetime,src,dst,pdr", *ratios]))
+    drop = {"kind": "drop", "name": "rain", "between": [[0, 1]], "probability": 0.4, "burst": 2}
+    written = {"network": {"trace": "k7"}, "timing": {"period": 1}, "faults": [drop]}
+    fast, slow = both(written, rule, 20, seed=1, folder=tmp_path)
+    assert np.allclose(fast, slow, atol=1e-6)
