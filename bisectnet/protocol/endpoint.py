@@ -73,7 +73,7 @@ class Endpoint:
         self.worker = worker or Worker()
         self.delayed: list[tuple[float, int, Transmit | Arrival]] = []
         self._order = itertools.count()
-        self._rule, self._barrier = common.rule, common.timing.barrier
+        self._rule, self.barrier = common.rule, common.timing.barrier
         self.on_report: Callable[[int, Report], None] | None = None  # once for each round
         self._seed, self._listener = common.seed, listener
         self._grace = common.timing.grace
@@ -104,7 +104,7 @@ class Endpoint:
     @property
     def awaited(self) -> Collection[int] | None:
         """The peers worth waiting for; None for all, as injected delays start on reading."""
-        return None if "belief" in self._faults or not self._barrier else self.machine.awaited
+        return None if "belief" in self._faults or not self.barrier else self.machine.awaited
 
     def handle(self, event: Event, now: float) -> list[Output]:
         out: list[Output] = []
@@ -113,7 +113,7 @@ class Endpoint:
                 link, to = instruction.link, instruction.to
                 message, frame = self._encode(instruction.round, instruction.body)
                 transmit = Transmit(link, to, frame, instruction.route, message)
-                if not self._barrier and type(message.body) is Report:
+                if not self.barrier and type(message.body) is Report:
                     self.worker.perform(Post(message.round, frame))
                 elif (
                     link in self._faults and link != "belief" and type(message.body) not in _SPARED
@@ -157,7 +157,7 @@ class Endpoint:
             raise wire.Rejected("unexpected")
         if message.run != self.machine.run and kind not in _OF_NO_RUN:
             # With no barrier, an oracle that restarts may have only its agents to go by.
-            client = kind is messages.Ask and not self._barrier
+            client = kind is messages.Ask and not self.barrier
             joining = not self.machine.run and (arrival.link == "coordinator" or client)
             if not joining:
                 raise wire.Rejected("foreign")

@@ -10,11 +10,14 @@ its rank gets worse, and it listens before it goes on. Then:
 
 - it takes the time of any clock with a better rank, and ignores those with a worse one;
 - among equals it follows the coordinator, or else moves to the mean of itself and its neighbours;
+- a clock that stood still shows no jump, so a neighbour that is far ahead is right, and so are most
+  of the agents against the coordinator;
 - among clocks that were only guessed, after a restart of everything, the latest is right.
 """
 
 import math
 from collections.abc import Iterable
+from statistics import median_low
 
 from bisectnet.faults.clocks import FaultyClock
 from bisectnet.plan.resolved import Timing
@@ -35,6 +38,9 @@ class Timekeeper:
         self._zero = self._own = -math.inf  # the clock's reading when the run began, and its last
         self._alarm = math.inf  # its reading by which `settle` is due
         self._listening_until = self._led_until = -math.inf  # the latter by the coordinator
+        self._outvoted: set[int] = (
+            set()
+        )  # the agents that are far ahead of a coordinator, and wrong
         self._skews: dict[int, float] = {}  # each peer's clock less this one, at the least
         self._heard: dict[int, tuple[int, float, float]] = {}  # a rank, and bounds on `_zero`
 
@@ -83,12 +89,20 @@ class Timekeeper:
             self.set(own - self._zero, rank, now)
         elif own >= self._listening_until - self.slack:  # what came sooner had long been queued
             self._heard[peer] = bounds
+        if self._zero - latest <= 2 * self.slack:
+            self._outvoted.discard(peer)
+        elif self._node == COORDINATOR and peer not in self._outvoted:
+            self._outvoted.add(peer)
+            self._listening_until = max(self._listening_until, own + 2 * self.slack)
 
     def settle(self, now: float) -> None:
         """Correct the time by what has been heard since the last call."""
         if self._read(now) < self._listening_until:
             return
         heard, self._heard, self._listening_until = self._heard, {}, -math.inf
+        leads = sorted(self._zero - high for _, _, high in heard.values())
+        if self._node == COORDINATOR and leads[1:] and median_low(leads) > 2 * self.slack:
+            self._zero -= median_low(leads)
         best = min((rank for rank, _, _ in heard.values()), default=_UNSET)
         bounds = {n: (low, high) for n, (rank, low, high) in heard.items() if rank == best}
         pulls = {n: self._zero - min(max(self._zero, a), b) for n, (a, b) in bounds.items()}
@@ -102,6 +116,8 @@ class Timekeeper:
             shift = max(0.0, *pulls.values())
         elif self._node == COORDINATOR or now < self._led_until:
             shift = pulls.get(COORDINATOR, 0.0)
+        elif max(map(abs, pulls.values())) > 2 * self.slack:
+            shift = max(0.0, *pulls.values())
         else:
             shift = sum(pulls.values()) / (len(pulls) + 1)
         self._zero, self.shift = self._zero - shift, self.shift + shift

@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import sys
 import time
 from collections.abc import Callable, Iterable
 
@@ -57,13 +58,14 @@ def drive(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None
 def _loop(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None) -> None:
     machine = os.environ.get(MACHINE_VARIABLE) or socket.gethostname()
     started = Started(sockets.coordinator, machine.encode(errors="replace").decode(), time.time())
-    running = _carry_out(endpoint.handle(started, time.monotonic()), sockets)
+    clock = time.monotonic if endpoint.barrier else _through_sleep()
+    running = _carry_out(endpoint.handle(started, clock()), sockets)
     overdue = 0
     while running:
         deadline = endpoint.deadline
-        seconds = min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT_SECONDS)
+        seconds = min(max(deadline - clock(), 0), _LONGEST_WAIT_SECONDS)
         arrived = sockets.wait(seconds, endpoint.awaited)
-        now = time.monotonic()
+        now = clock()
         for item in arrived:
             if isinstance(item, Arrival):
                 outputs = endpoint.receive(item, now)
@@ -81,6 +83,14 @@ def _loop(endpoint: Endpoint, sockets: Sockets, locate: Callable[[], str] | None
             if locate and Connect("coordinator", COORDINATOR) in outputs:
                 outputs += endpoint.handle(AddressChanged(locate()), now)
             running, overdue = _carry_out(outputs, sockets), 0
+
+
+def _through_sleep() -> Callable[[], float]:
+    """The monotonic clock, and the time for which the machine is suspended from now on."""
+    if sys.platform != "linux":
+        return time.monotonic
+    before = time.clock_gettime(time.CLOCK_BOOTTIME) - time.monotonic()
+    return lambda: time.clock_gettime(time.CLOCK_BOOTTIME) - before
 
 
 def _carry_out(outputs: Iterable[Output], sockets: Sockets) -> bool:

@@ -29,7 +29,10 @@ def free(size=3, rounds=40, **more):
 
 
 class Apart(Outages, Simulation):
-    pass
+    def fall_behind(self, nodes, seconds):
+        for node in nodes:
+            machine = self.nodes[node].endpoint.machine
+            (machine._keeper if node < 0 else machine.own_time.keeper)._zero += seconds
 
 
 def play(written, *outages):
@@ -133,6 +136,16 @@ def test_a_bad_clock_is_corrected_and_named(error, alone):
     ]
     assert [len(steps[i]) for i in (0, 2, 3)] == [40] * 3 and len(steps[1]) >= 37
     assert all(sent >= 38 for own in steps.values() for _, sent in own[40].used)
+
+
+@pytest.mark.parametrize("node", [COORDINATOR, 1])
+def test_a_clock_that_stood_still_for_a_while_sets_no_other_back(node):
+    """As in a paused virtual machine, which sees no jump. The agent has only its neighbours."""
+    outages = [(1, "switch_off", [COORDINATOR], 30)] * (node >= 0)
+    result, steps = play(free(4, 60), *outages, (15.1, "fall_behind", [node], 12))
+    assert [len(steps[i]) for i in (0, 2, 3)] == [60] * 3 and len(steps[1]) >= 58
+    assert not any(abs(report.shift) > 0.1 for i in (0, 2, 3) for report in steps[i].values())
+    assert [each["agents"] for each in result["checks"]] == [["1"]] * (node >= 0)
 
 
 def test_the_wrong_year_and_a_usual_drift_change_nothing():
