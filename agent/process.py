@@ -1,10 +1,10 @@
 """An agent on real sockets."""
 
+import math
 import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 
 from bisectnet.plan.roles import AgentConfig
@@ -55,19 +55,28 @@ def serve_agent(
         agent = Agent(config, new_incarnation(), locate(), learner, kept)
         endpoint = Endpoint(agent, common, outbox, config.agent)
         if publish:
-            endpoint.on_report = partial(_tell, config, agent, publish, [])
+            endpoint.on_report = Readout(config, agent, publish)
         drive(endpoint, sockets, locate)
 
 
-def _tell(
-    config: AgentConfig, agent: Agent, publish: Publish, last: list[Line], at: int, report: Report
-) -> None:
-    search, learner, own = config.common.search, agent.learner, {config.index: report}
-    seconds = learner.clock.time(at)
-    if search.sensors:
-        began = time.time() - seconds if config.agent.source.kind == "stream" else None
-        last[:] = estimate_lines(search, at, seconds, own, last, began, learner.rule._learnt_at())
-    else:
-        told = progress(at, own, space_of(search).discrete)._asdict()
-        last[:] = [{"round": at, "time": round(seconds, 6)} | told]
-    publish(list(last))
+class Readout:
+    """Turns each of the agent's reports into its lines."""
+
+    def __init__(self, config: AgentConfig, agent: Agent, publish: Publish) -> None:
+        self._config, self._agent, self._publish = config, agent, publish
+        self._lines: list[Line] = []
+        self._began = math.inf  # the time of day at the run's start, going by the last round
+
+    def __call__(self, at: int, report: Report) -> None:
+        config, learner = self._config, self._agent.learner
+        search, own, seconds = config.common.search, {config.index: report}, learner.clock.time(at)
+        # A round that a pause has held up must not pass for the present.
+        before, self._began = self._began, time.time() - seconds
+        began = min(before, self._began) if config.agent.source.kind == "stream" else None
+        if search.sensors:
+            heard = learner.rule._learnt_at()
+            self._lines = estimate_lines(search, at, seconds, own, self._lines, began, heard)
+        else:
+            told = progress(at, own, space_of(search).discrete)._asdict()
+            self._lines = [{"round": at, "time": round(seconds, 6)} | told]
+        self._publish(self._lines)

@@ -1,6 +1,7 @@
 """Sensors with no barrier."""
 
 import json
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -8,9 +9,14 @@ from support import rows
 from test_tags import AT, recorded
 
 import bisectnet
+from bisectnet.agent.machine import Agent
+from bisectnet.agent.process import Readout
 from bisectnet.lab.replay import Replay
+from bisectnet.plan.roles import agent_configs
+from bisectnet.protocol.messages import Report
 from bisectnet.record.boxes import boxes
 from bisectnet.record.database import Record
+from bisectnet.scenario import load_plan
 
 OWN = {"barrier": False, "period": 0.5}
 
@@ -50,3 +56,24 @@ def test_a_report_is_made_of_rounds_that_every_agent_skipped(room):
     assert {*range(1, 25)} - {int(row["round"]) for row in rows(result.folder)} >= {9, 10, 11}
     assert result.summary["tracking"]["coverage"] > 0.85
     assert bisectnet.report(result.folder).stat().st_size
+
+
+def test_a_round_that_ends_after_a_pause_keeps_its_own_time_of_day(room, monkeypatch):
+    config = agent_configs(load_plan(room.scenario(oracle={"stream": ["cat"]}, timing=OWN)))[0]
+    agent, lines = Agent(config, 1, ""), []
+    readout = Readout(config, agent, lines.extend)
+    report = Report(
+        1.0,
+        True,
+        False,
+        heard=(),
+        rejoined=False,
+        sent_bytes=0,
+        counts={},
+        **agent.learner.report(),
+    )
+    for round, now in ((1, 1000.5), (2, 1031.0), (62, 1031.0)):
+        monkeypatch.setattr("time.time", lambda now=now: now)
+        readout(round, report)
+    times = [datetime.fromisoformat(line["time_of_day"]).timestamp() for line in lines]
+    assert times == [1000.5, 1001.0, 1031.0]
