@@ -149,6 +149,26 @@ def test_containers_play_a_recording_of_real_sensors(tmp_path, project):
     assert found["tracking"]["rmse"] == pytest.approx(local["tracking"]["rmse"], rel=0.3)
 
 
+def test_containers_follow_tags_through_rooms(tmp_path, project):
+    (tmp_path / "sensors.csv").write_text("id,x,y\na,0,0\nb,10,0\nc,5,8\n")
+    outline = {"type": "Polygon", "coordinates": [[[0, 0], [10, 0], [10, 8], [0, 8], [0, 0]]]}
+    rooms = tmp_path / "rooms.geojson"
+    rooms.write_text(json.dumps({"properties": {"name": "hall"}, "geometry": outline}))
+    written = {
+        "rule": "relay",
+        "search": {"low": [0, 0], "high": [10, 8], "tags": ["keys", "dog"], "rooms": str(rooms)},
+        "network": {"positions": str(tmp_path / "sensors.csv"), "radius": 20},
+        "sensor": {"kind": "range", "answer": "reading"},
+        "oracle": {"target": {"keys": [2, 3], "dog": [8, 6]}},
+        "stop": {"rounds": 12},
+    }
+    run = project(compose(tmp_path, written))
+    with run.script() as script:
+        assert "dog in hall" in ends_with(script, 0)
+    for tag in summary(run.folder / "results")["tags"].values():
+        assert tag["estimate"] == pytest.approx(tag["target"], abs=1.5)
+
+
 def test_two_bundles_finish_one_run_through_published_ports(tmp_path, project):
     # The gateway of a network of the test's own is this machine, as containers can reach it.
     network = docker("network", "create", f"bisectnet{secrets.token_hex(4)}")
