@@ -33,7 +33,8 @@ class TrackingEstimator(Estimator[ParticleBelief]):
         model, self._sensor = model_of(config.common), config.index
         self.confidence, self.time = config.common.confidence, config.common.timing.period
         self._filter = model.once("prior", model.prior)
-        self._timeline = Timeline(self._filter, self._predicted, self.time, _KEPT_PERIODS)
+        kept = _KEPT_PERIODS // 2 if config.common.search.is_heavy else _KEPT_PERIODS
+        self._timeline = Timeline(self._filter, self._predicted, self.time, kept)
 
     def another(self) -> "TrackingEstimator":
         return TrackingEstimator(self._config, self._shared)
