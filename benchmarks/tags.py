@@ -2,7 +2,7 @@
 
     python benchmarks/tags.py together DATA [--radius 30] [--unheard 0]
     python benchmarks/tags.py rooms DATA [--seeds 1] [--raw]
-    python benchmarks/tags.py live [--tags 20] [--seconds 60] [--radius 30]
+    python benchmarks/tags.py live [--tags 20] [--seconds 60] [--radius 30] [--recorded]
 
 DATA has the folders ble-* and flat-*, each with sensors.csv, readings.csv and truth.csv.
 """
@@ -129,16 +129,19 @@ def rooms(options, scratch):
             )
 
 
-def stream(options, scratch):
+def heard(tags, step):
     """Every receiver hears every tag, twice a second."""
-    draw = random.Random(1)
+    draw = random.Random(step)
+    for tag in range(tags):
+        at = 10 + 8 * math.sin(step / 40 + tag), 8 + 6 * math.cos(step / 50 + 2 * tag)
+        for name, place in RECEIVERS.items():
+            level = -59 - 22 * math.log10(math.hypot(1, math.dist(at, place)))
+            yield f"tag{tag},{name},{draw.gauss(level, 3):.0f}"
+
+
+def stream(options, scratch):
     for step in count():
-        for tag in range(options.tags):
-            at = 10 + 8 * math.sin(step / 40 + tag), 8 + 6 * math.cos(step / 50 + 2 * tag)
-            for name, place in RECEIVERS.items():
-                level = -59 - 22 * math.log10(math.hypot(1, math.dist(at, place)))
-                print(f"tag{tag},{name},{draw.gauss(level, 3):.0f}")
-        sys.stdout.flush()
+        print(*heard(options.tags, step), sep="\n", flush=True)
         time.sleep(0.5)
 
 
@@ -156,6 +159,10 @@ def live(options, scratch):
         "timing": {"period": 1},
         "stop": {"rounds": options.seconds},
     }
+    if options.recorded:  # no period is then lost, however busy the machine is
+        rows = (f"{k / 2},{r}" for k in range(2 * options.seconds) for r in heard(options.tags, k))
+        (scratch / "r.csv").write_text("\n".join(["time,tag,sensor,rssi", *rows]))
+        written["oracle"] = {"readings": str(scratch / "r.csv")}
     marks = {}
 
     def note(progress):
@@ -189,6 +196,7 @@ def main():
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--rule", default="relay")
     parser.add_argument("--raw", action="store_true", help="do not calibrate")
+    parser.add_argument("--recorded", action="store_true", help="play a file, as fast as it goes")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         jobs[options.job](options, Path(scratch))

@@ -38,10 +38,13 @@ class Timeline(Generic[P]):
         self._periods, self._now = deque([_Period(start)], maxlen=kept), 1
         self._predict, self._period, self._kept = predict, period, kept
 
-    def advance(self, now: P, time: float) -> P:
+    def advance(self, now: P, time: float, leap: bool = False) -> P:
+        """To `leap` is to cross several periods in one step, and take no evidence from before."""
         if (periods := round(time / self._period) - self._now) <= 0:
             return now
-        kept = min(periods, self._kept)
+        kept = 1 if leap else min(periods, self._kept)
+        if periods > kept:
+            self._periods.clear()
         for elapsed in (periods - kept + 1, *[1] * (kept - 1)):
             now = self._predict(now, elapsed)
             self._periods.append(_Period(now))

@@ -189,6 +189,15 @@ def test_tags_are_followed_and_replayed_with_no_barrier(room):
         assert list(replay := Replay(record)) and replay.exact
 
 
+def test_agents_that_save_work_on_many_tags_still_find_them(room):
+    tags = [*AT, *(f"unheard {k}" for k in range(40))]
+    scenario = recorded(
+        room, 20, tags, lambda t, s: AT if t > 4 else {"keys": AT["keys"]}, radius=10
+    )
+    assert load_plan(scenario).search.is_heavy
+    assert_found(bisectnet.simulate(scenario, room.folder / "out"), 1.2)
+
+
 def test_a_check_names_the_tag_that_it_is_about(room):
     scenario = recorded(room, 40, list(AT), lambda t, sensor: AT | {"dog": (15, 4)})
     checks = bisectnet.simulate(scenario, room.folder / "out").summary["checks"]

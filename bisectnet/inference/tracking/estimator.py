@@ -44,7 +44,9 @@ class TrackingEstimator(Estimator[ParticleBelief]):
         return ParticleBelief(self._filter, self._sensor)
 
     def advance(self, time: float) -> None:
-        self.time, self._filter = time, self._timeline.advance(self._filter, time)
+        # Or a run that has fallen behind would have more work in each round, and never catch up.
+        leap = self._filter.model.common.search.is_heavy
+        self.time, self._filter = time, self._timeline.advance(self._filter, time, leap)
 
     def learn(self, evidence: Evidence) -> None:
         if (search := self._filter.model.common.search).is_heavy:
