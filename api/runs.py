@@ -26,7 +26,7 @@ from bisectnet.record.database import Record
 from bisectnet.record.news import News
 from bisectnet.record.output_folder import hide_from_git, locked, new_folder
 from bisectnet.record.outputs import Result, write_outputs
-from bisectnet.record.progress import Progress
+from bisectnet.record.progress import OUT_OF_TIME, Progress
 from bisectnet.rules.findings import stance
 from bisectnet.rules.registry import rule_class
 from bisectnet.scenario import load_plan
@@ -158,6 +158,7 @@ def carry_on(
                 )
             watch = watch_for(plan := setting_aside(with_goal(record, goal), record))
             finished = record.get("status") not in (None, "", "interrupted", "failed")
+            finished &= record.get("reason") != OUT_OF_TIME
             if finished and plan == record.plan and not undo:
                 with patiently(plan):
                     _tidy(record.plan)
@@ -184,7 +185,7 @@ def carry_on(
                 watch("note: --tolerance is a share of the value, since stop.relative is set")
             stopped = any(stance(found).stop is not None for found in record.findings().values())
             if plan.search.set_aside != record.plan.search.set_aside:
-                watch("note: the answers since the test began to fail every time are set aside")
+                watch("note: the answers since the test broke are set aside")
             elif plan.is_search and stopped and not undo:
                 watch(
                     "note: this search ended on its answers, and resume keeps them. If you have"

@@ -42,6 +42,9 @@ def find(
     bad_if: str | None = None,
     measure: bool | str | None = None,
     limit: float | None = None,
+    worse: Literal["higher", "lower"] | None = None,
+    min_change: float | str | None = None,
+    warmup: int | None = None,
     agents: int | None = None,
     parallel: int | None = None,
     error: float | None = None,
@@ -56,6 +59,7 @@ def find(
     prompt: bool = False,
     known: runs.Folder | Sequence[runs.Folder | tuple[Any, str | float | None]] = (),
     rounds: int | None = None,
+    max_time: float | str | None = None,
     lockstep: bool | None = None,
     finish_tests: bool = False,
     controls: bool = True,
@@ -89,12 +93,14 @@ def find(
             | {"on_timeout": on_timeout, "on_crash": on_crash, "build": build}
             | {"in_place": in_place or None, "bad_if": bad_if}
             | {"measure": None if measure is False else measure, "limit": limit}
+            | {"worse": worse, "min_change": min_change, "warmup": warmup}
             | source,
             search_table(low, high, integer, log, labels, git)
             | {"paths": paths, "first_parent": first_parent or None}
             | {"keep_order": keep_order or None, "controls": None if controls else False}
             | {"rates": rates, "response": response, "known": known or None},
-            {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
+            {"tolerance": tolerance, "confidence": confidence, "rounds": rounds}
+            | {"max_time": max_time},
             agents=agents,
             error=error,
             seed=seed,

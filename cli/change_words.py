@@ -6,6 +6,7 @@ from bisectnet.wording.changes import place_words, size_words
 
 from .commit_words import commit_names
 
+COSTS = ("time", "cpu", "memory")  # of which less is better
 _INDENT = " " * 10
 
 
@@ -13,10 +14,35 @@ def changes_lines(plan: Plan, result: Result) -> list[str]:
     """One change of a verdict needs none, since the estimate and the rates say it all."""
     changes, names = result.summary.get("changes") or [], commit_names(plan)
     if len(changes) == 1 and result.status == "converged":
-        return [f"Change    {size_words(plan, changes[0])}"] if "after_low" in changes[0] else []
+        if "after_low" not in changes[0]:
+            return []
+        notes = [] if plan.search.worse else _loss(plan, result)
+        return [f"Change    {size_words(plan, changes[0])}", *notes]
     lines = [f"{place_words(plan, each, names)}: {size_words(plan, each)}" for each in changes]
     title = f"Changes   the test changes in {len(lines)} places:" if lines[1:] else "Found so far:"
-    return [title, *(_INDENT + line for line in lines)] if lines else []
+    return [title, *(_INDENT + line for line in lines), *_loss(plan, result)] if lines else []
+
+
+def _loss(plan: Plan, result: Result) -> list[str]:
+    """Which change of a number is the estimate, where that may not be the one that was sought."""
+    changes, names = result.summary["changes"], commit_names(plan)
+    if result.status != "converged" or "after_low" not in changes[0]:
+        return []
+    if worse := plan.search.worse:
+        return [f"Note      the result is the largest change that makes the number {worse}"]
+    is_cost = plan.agents[0].source.measure in COSTS
+    rises = changes[0]["after"] > changes[0]["before"]
+    others = [c for c in changes if (c["after"] > c["before"]) == (is_cost or not rises)]
+    first = ("a loss" if rises else "a gain") if is_cost else ("a rise" if rises else "a fall")
+    words = f"Note      the result is the first change, which is {first}"
+    if not others:
+        return [f"{words}; no loss was found"] if is_cost else []
+    largest = max(others, key=lambda c: abs(c["after"] - c["before"]) / (abs(c["before"]) or 1))
+    kind, way = (
+        ("loss", "higher") if is_cost else ("fall", "lower") if rises else ("rise", "higher")
+    )
+    where = f"the largest {kind} is {place_words(plan, largest, names)}"
+    return [f"{words}; {where}, which --worse {way} would name"] * (largest is not changes[0])
 
 
 def estimate_remark(plan: Plan) -> str:

@@ -10,6 +10,7 @@ from bisectnet.plan.roles import common_config
 from bisectnet.record.database import Record
 from bisectnet.record.estimates import Line
 from bisectnet.record.outputs import Result
+from bisectnet.record.progress import OUT_OF_TIME
 from bisectnet.wording.absences import away_words, duration
 from bisectnet.wording.values import estimate_words, numbers
 
@@ -129,6 +130,10 @@ def _ending(plan: Plan, result: Result, alone: bool) -> str:
         )
     if result.status == "interrupted":
         return f"Interrupted after {rounds}. To go on: bisectnet resume {folder}"
+    if result.summary.get("reason") == OUT_OF_TIME:
+        return (
+            f"The time was up after {rounds}. To go on for as long again: bisectnet resume {folder}"
+        )
     if plan.stop.tolerance is None:
         return f"Finished {rounds}."
     where = ", with every role on this machine" if alone else ""

@@ -25,6 +25,7 @@ def commit_lines(plan: Plan, result: Result) -> list[str]:
     first = f"the first {'good' if plan.agents[0].source.reverse else 'bad'} commit"
     if plan.search.measured and plan.search.limit is None:
         first = "the commit at which the number changes"
+        first = "the largest regression" if plan.search.worse else first
     sure = f"with {plan.stop.confidence * 100:g}% confidence"
     if result.low == result.high and result.status == "converged":
         return _the_one(plan, named[0], f"{first}, {sure}")

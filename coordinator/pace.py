@@ -24,7 +24,7 @@ from collections.abc import Mapping, Sequence
 
 from bisectnet.plan.resolved import Plan
 from bisectnet.protocol.messages import Open, Proceed, Report, Standing
-from bisectnet.record.progress import RunStatus, at_worst, verdict
+from bisectnet.record.progress import OUT_OF_TIME, RunStatus, at_worst, verdict
 from bisectnet.rules.findings import stance
 
 Ending = tuple[RunStatus, str]
@@ -46,6 +46,7 @@ class Pace:
         self._lockstep, self._honest = plan.timing.lockstep, plan.honest
         self._may_stop_tests = _may_stop_tests(plan)
         self._ended = Counter(ended)
+        self._began = math.inf  # when this coordinator opened its first round
         self._open: dict[int, Standing] = {}
         self._overtaken: dict[int, int] = {}  # by how many answers, for each open question
         self._asked_at: dict[int, float] = {}  # each agent's latest question, if it was ours
@@ -68,8 +69,9 @@ class Pace:
     ) -> None:
         self._note_soloists(reports, questions, now)
         reports = self._honest(reports)
+        is_late = now - self._began >= (self.stop.max_time or math.inf)
         if self._lockstep:
-            self.ending = verdict(round, reports, self.stop)
+            self.ending = self._judge(round, reports, is_late)
             return
         self._open = {i: q for i, q in sorted(questions.items()) if q.stage == "open"}
         ended = [i for i, q in questions.items() if q.stage == "ended"]
@@ -77,18 +79,19 @@ class Pace:
         self._overtaken = {i: self._overtaken.get(i, 0) + len(ended) for i in self._open}
         self._confirmations = self._confirmations + len(ended) if self._verdict else 0
         fewest = min((self._ended[agent] for agent in reports), default=0)
-        self._verdict = verdict(fewest, reports, self.stop)
+        self._verdict = self._judge(fewest, reports, is_late)
         self._stop_at = math.inf
         if settled := self._open and self._is_settled(reports):
             oldest = min(self._asked_at.get(i, -math.inf) for i in self._open)
             self._stop_at = oldest + self.slow_seconds
         self.ending = self._verdict if not self._open or now >= self._stop_at else None
         held_up = self._converged and not settled and self._is_held_up(len(reports))
-        self._asking = not self._verdict or held_up
+        self._asking = not self._verdict or (held_up and not is_late)
 
     def opening(
         self, epoch: int, live: Sequence[int], absent: tuple[int, ...], now: float
     ) -> Open | Proceed:
+        self._began = min(self._began, now)
         if self._lockstep:
             if not self._soloists:
                 return Open(epoch, absent)
@@ -109,6 +112,11 @@ class Pace:
         self._asked_at |= dict.fromkeys(askers, now)
         in_flight = tuple((i, q.round, q.query) for i, q in self._open.items())
         return Proceed(epoch, absent, askers, in_flight)
+
+    def _judge(self, round: int, reports: Mapping[int, Report], is_late: bool) -> Ending | None:
+        """The time limit acts as that on rounds does: tests under way are still waited for."""
+        late: Ending | None = ("round_limit", OUT_OF_TIME) if is_late and reports else None
+        return verdict(round, reports, self.stop) or late
 
     def _note_soloists(
         self, reports: Mapping[int, Report], questions: Mapping[int, Standing], now: float

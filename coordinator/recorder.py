@@ -13,7 +13,7 @@ from bisectnet.record.database import Record, TimelineEvent
 from bisectnet.record.feeds import Feeds
 from bisectnet.record.news import Estimates, News, likeliest
 from bisectnet.record.progress import network_progress
-from bisectnet.wording.findings import DISTURBED
+from bisectnet.wording.findings import DISTURBED, SWAMPED
 from bisectnet.wording.price import price
 
 from .collector import Collector
@@ -62,7 +62,7 @@ class Recorder(Worker):
         folder = record.folder
         self._feeds = Feeds(record, folder) if folder and record.plan.search.sensors else None
         self._herald = Herald(record) if folder else None  # a study's trial has no one to tell
-        self._priced = self._disturbed = False
+        self._priced = self._disturbed = self._swamped = False
 
     def perform(self, job: Job) -> list[Outcome]:
         record = self._record
@@ -78,6 +78,11 @@ class Recorder(Worker):
             ):
                 self._disturbed = True
                 self._watch(f"note: {DISTURBED}")
+            if not self._swamped and record.plan.search.measured:
+                said = (w for r in job.reports.values() for w in r.findings.get("warnings", ()))
+                if text := next((w for w in said if w.startswith(SWAMPED)), None):
+                    self._swamped = True
+                    self._watch(f"note: {text}")
             if self._feeds:
                 self._watch(Estimates(record.estimates(job.round)))
             for text in self._herald.after_round(job.round, job.seconds) if self._herald else ():

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,9 +19,11 @@ from bisectnet.record.news import Began, Ended, News
 from .blame import QUOTED_LINES, blame
 from .clock import Stopwatch
 from .control import Control, Unproven
+from .installs import SHARED, Installs
 from .journal import Journal, Key, journal_path
 from .machine import Measure
 from .output import Output, reserve_on
+from .printed import converted
 from .shared_checkout import SharedCheckout
 from .source import Question, Reading, open_source
 
@@ -45,7 +47,7 @@ class Examiner:
         watch: Callable[[News], None],
     ) -> None:
         self._folder, self._run, self._watch = folder and folder.absolute(), run, watch
-        self._axis_asked, self._limit = config.common.axis_asked, config.common.search.limit
+        self._axis_asked, self._search = config.common.axis_asked, config.common.search
         self._spaces = [space_of(search) for search in axes_of(config.common.search)]
         self._ids = {client.index: client.id for client in config.clients}
         self.sources = {
@@ -59,7 +61,12 @@ class Examiner:
         self._journal = self._folder and Journal(journal_path(self._folder, config.name))
         self._reserve = reserve_on(self._folder) if self._folder else 0
         self._controls: dict[object, Control] = {}
-        self._told_of_lost_logs = False
+        self._told_of_lost_logs = self._remarked = False
+        earlier = self._journal.earlier.values() if self._journal else ()
+        self._unit: str | None = next((entry["unit"] for entry in earlier if "unit" in entry), None)
+        self._warm: dict[int, float] = {}  # the value of each agent's latest number
+        builds = sum(bool(source.settings.build) for source in self.sources.values())
+        self._installs = Installs() if builds > 1 else None
         self._explains_ends, self._explained = bool(config.common.checks), set[float]()
         self._reverse = any(source.settings.reverse for source in self.sources.values())
         self._lock = threading.Lock()  # for the journal, the watcher and closing
@@ -74,7 +81,9 @@ class Examiner:
         source = self.sources[job.agent]
         question = self._question(job, job.query)
         mark = self._checkout.begin(question.agent, question.text) if self._checkout else 0
-        question, reading = self._test(job, question)
+        with self._installs.turn(job.query) if self._installs else nullcontext(False) as rebuild:
+            question, reading = self._warmed(job, replace(question, rebuild=rebuild))
+        reading = self._in_first_unit(reading)
         if self._checkout:
             self._checkout.check(question.text, mark)
         try:
@@ -89,6 +98,7 @@ class Examiner:
             "axis": question.axis,
             "verdict": verdict,
             "number": reading.number,
+            "unit": self._unit,
             "how": reading.detail,
             "trouble": reading.trouble,
             "seconds": round(question.clock.seconds, 4),
@@ -97,6 +107,9 @@ class Examiner:
         entry: Entry = {key: value for key, value in details.items() if value is not None}
         entry |= {"output": self._log_name(output), **reading.notes}
         answer = None if answer is None else answer != source.settings.reverse
+        installs = self._installs if verdict in ("good", "bad") else None
+        if installs and installs.note_test(job.query, bool(answer)):
+            self._tell(SHARED)
         with self._lock:
             # Closing kills the tests in progress, and that is no verdict of theirs.
             if self._journal and not self._closed.is_set():
@@ -113,6 +126,32 @@ class Examiner:
             source.interrupt()
         for source in self.sources.values():
             source.close()
+
+    def _warmed(self, job: Measure, question: Question) -> tuple[Question, Reading]:
+        """The test, after unmeasured runs if the value is a new one. One that fails stands."""
+        settings = self.sources[job.agent].settings
+        runs = settings.warmup
+        if runs is None:
+            runs = int(bool(settings.measure) and settings.kind == "git")
+        is_cold = question.rebuild or self._warm.get(job.agent) != job.query
+        question, reading = self._test(job, question)
+        for _ in range(runs * is_cold):
+            if reading.number is not None:
+                output, notes = Output(question.output.path, self._reserve), reading.notes
+                question, reading = self._test(job, replace(question, output=output, rebuild=False))
+                reading = reading._replace(notes={**notes, **reading.notes})
+        self._warm[job.agent] = job.query
+        return question, reading
+
+    def _in_first_unit(self, reading: Reading) -> Reading:
+        if reading.remark and not self._remarked:
+            self._remarked = True
+            self._tell(reading.remark)
+        if reading.unit is None or not reading.number:
+            return reading
+        with self._lock:
+            self._unit = reading.unit if self._unit is None else self._unit
+        return reading._replace(number=converted(reading.number, reading.unit, self._unit))
 
     def _test(self, job: Measure, question: Question) -> tuple[Question, Reading]:
         """A test that had to wait for us to read its output may have failed for that reason."""
@@ -145,7 +184,9 @@ class Examiner:
         if reading.trouble == "timeout":
             return source.settings.on_timeout
         if reading.number is not None:
-            return "measured" if self._limit is None else _VERDICTS[reading.number > self._limit]
+            if self._search.limit is None:
+                return "measured"
+            return _VERDICTS[self._search.is_past_limit(reading.number)]
         if reading.trouble is None:
             return _VERDICTS[reading.answer]
         if source.settings.on_crash == "stop":
@@ -192,7 +233,12 @@ class Examiner:
             name = name if len(name) <= 100 else f"{name[:100]}#{job.agent}"
             log = self._folder / "output" / f"round-{job.round:04}{suffix}-agent-{name}.log"
 
+        steps: list[str] = []
+
         def doing(step: str) -> None:
+            if self._installs and steps[-1:] == ["building"]:
+                self._installs.note_build(query)
+            steps.append(step)
             self._tell(Began(agent, question.shown, step))
 
         named_axis = axis if len(self._spaces) > 1 else None

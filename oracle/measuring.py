@@ -13,6 +13,7 @@ from pathlib import Path
 
 from bisectnet.errors import BisectnetError
 
+from . import printed
 from .group import ending
 from .output import Output
 from .runner import REMEDIES
@@ -22,17 +23,15 @@ Run = Callable[[list[str]], int | None]  # as `Runner.run`, given the arguments 
 
 _METER = (sys.executable, "-I", "-S", str(Path(__file__).with_name("meter.py")))
 _THEN_METER = '(shift 5; exec "$@"); exec "$1" "$2" "$3" "$4" "$5" after "$?"'
-_SHOWN = {"time": "took {:.4g} s", "cpu": "used {:.4g} s of processor time"}
-
-_DURATION = re.compile(r"\d+m\d+(?:[.,]\d+)?s\b|(?:\d+:)+\d\d\.\d+")  # as `time` prints them
-# Neither the 99 of "p99" nor a part of "1.2.3" is a number.
-_NUMBER = (
-    rf"(?<![\w.])(?<!\d,)({_DURATION.pattern}"
-    r"|[-+]?(?>\d+(?:,\d+)*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?+(?!\.\d)"
-    r"|[-+]?(?i:nan|inf)\b)"
+_SHOWN = {
+    "time": "took {:.4g} s",
+    "cpu": "used {:.4g} s of processor time",
+    "memory": "peaked at {:.4g} MB",
+}
+_LEFT_RUNNING = (
+    "warning: the test left processes running, and what those used is not measured; have it wait"
+    " for them, or measure time"
 )
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
-_UNIT = re.compile(r" ?([num\u00b5\u03bc]?s(?:ec)?|min|[kKMGT]i?B|B|[kKMG])\b")
 
 
 class Gauge:
@@ -40,21 +39,23 @@ class Gauge:
 
     def __init__(self, measure: str) -> None:
         self._measure = measure
-        self._unit = ""  # that followed the first number which was printed with one
 
     def take(self, arguments: list[str], run: Run, output: Output) -> Reading:
         if self._measure in ("time", "cpu", "memory"):
             return self._used(arguments, run)
-        with output.watching(_NUMBER if self._measure == "output" else self._measure) as watch:
+        with output.watching(
+            printed.NUMBER if self._measure == "output" else self._measure
+        ) as watch:
             code = run(arguments)
         return _failed(code) if code != 0 else self._printed(watch.last)
 
     def _used(self, arguments: list[str], run: Run) -> Reading:
         with tempfile.NamedTemporaryFile("r", prefix="bisectnet-meter-") as report:
             if self._measure == "memory":
-                code = run(["/bin/sh", "-c", _THEN_METER, "sh", *_METER, report.name, *arguments])
+                shell = ["/bin/sh", "-c", _THEN_METER, "sh", *_METER, report.name]
+                code = run([*_METER, report.name, "become", *shell, *arguments])
             else:
-                code = run([*_METER, report.name, "run", *arguments])
+                code = run([*_METER, report.name, self._measure, *arguments])
             found = {key: float(value) for key, value in map(str.split, report)}
         if "errno" in found:
             errno = int(found["errno"])
@@ -72,41 +73,25 @@ class Gauge:
         if found["code"]:
             return _failed(int(found["code"]))
         number = found[self._measure]
-        if self._measure == "memory":
-            return _measured(number, f"peaked at {number / 1e6:.4g} MB")
-        return _measured(number, _SHOWN[self._measure].format(number))
+        shown = _SHOWN[self._measure].format(number / (1e6 if self._measure == "memory" else 1))
+        remark = _LEFT_RUNNING * bool(found.get("left"))
+        return Reading(False, shown, code=0, number=number, remark=remark)
 
     def _printed(self, match: re.Match[str] | None) -> Reading:
         if not match or match[1] is None:
             wanted = "no number" if self._measure == "output" else "nothing that fits the pattern"
             return Reading(None, f"exited with 0, but printed {wanted}", code=0)
-        text = written = match[1].strip()
-        if _DURATION.fullmatch(text):
-            parts = reversed(re.split("[m:]", text.rstrip("s").replace(",", ".")))
-            text = str(sum(float(part) * 60**k for k, part in enumerate(parts)))
-        elif _THOUSANDS.fullmatch(text):
-            text = text.replace(",", "")
-        elif "," in text and self._measure == "output":
-            doubt = "which may be one number or several; give a pattern for it"
-            return Reading(None, f'printed "{written[:40]}", {doubt}', code=0)
-        try:
-            number = float(text.replace(",", "."))
-        except ValueError:
-            number = math.nan
+        number, text, unit = printed.read(match, self._measure != "output")
         if not math.isfinite(number):
-            return Reading(None, f'printed "{written[:40]}", which is no number', code=0)
-        if unit := _UNIT.match(match.string, match.end(1)):
-            self._unit = self._unit or unit[1]
-            if unit[1] != self._unit:
-                raise BisectnetError(
-                    f"the test printed {written} {unit[1]}, and earlier a number in {self._unit};"
-                    " have it print one unit always, and start a new search"
-                )
-        return _measured(number, f"printed {written[:40]}")
-
-
-def _measured(number: float, detail: str) -> Reading:
-    return Reading(False, detail, code=0, number=number)
+            doubt = "which is no number"
+            if "," in text and self._measure == "output":
+                doubt = "which may be one number or several; give a pattern for it"
+            return Reading(None, f'printed "{text[:40]}", {doubt}', code=0)
+        line = match.string[match.string.rfind("\n", 0, match.start(1)) + 1 :].partition("\n")[0]
+        remark = f"note: the first number is {number:.12g}{unit and ' '}{unit}, from the line"
+        remark += f' "{" ".join(line.split())[:200]}"'
+        shown = f"printed {number:.12g} {unit}".rstrip()
+        return Reading(False, shown, code=0, number=number, unit=unit, remark=remark)
 
 
 def _failed(code: int | None) -> Reading:

@@ -34,6 +34,7 @@ class Question:
     output: Output = field(default_factory=Output)  # takes whatever the test prints
     clock: Stopwatch = field(default_factory=Stopwatch)
     doing: Callable[[str], None] = lambda step: None  # tells the user of a step, as "building"
+    rebuild: bool = False  # even if the checkout holds this commit
 
     @property
     def shown(self) -> str:
@@ -67,6 +68,8 @@ class Reading(NamedTuple):
     code: int | None = None  # a command's exit code; a negative one is a signal
     notes: Mapping[str, object] = {}  # more keys for the journal's entry
     number: float | None = None  # what was measured; `answer` is then False, as the test passed
+    unit: str | None = None  # of a number that was printed; empty if it had none
+    remark: str = ""  # for the user; only a search's first is told
 
 
 TIMED_OUT = Reading(None, "timed out", "timeout")

@@ -41,6 +41,8 @@ SETTINGS = {
     "no commits": "No `search.git`",
     "no integers": "A space other than `integer`",
     "no list": "No `search.labels`",
+    "about a number": "`oracle.worse`, `min_change` or `warmup`",
+    "least change": "`oracle.min_change`",
     "no measure": "No `oracle.measure`",
     "no output": "No `command`",
     "no reals": "A space other than `real`",

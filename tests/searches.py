@@ -10,7 +10,7 @@ import numpy as np
 
 from bisectnet.api.searches import search_plan
 from bisectnet.inference.estimator import Turn
-from bisectnet.inference.evidence import NUMBER, Row, table
+from bisectnet.inference.evidence import NUMBER, UNTESTABLE, Row, table
 from bisectnet.inference.findings import Findings
 from bisectnet.plan.roles import agent_configs
 from bisectnet.protocol.messages import Report
@@ -50,13 +50,21 @@ class Outcome(NamedTuple):
 
 
 def plan_of(
-    size, agents=1, error=None, tolerance=None, confidence=None, rounds=None, oracle=(), **search
+    size,
+    agents=1,
+    error=None,
+    tolerance=None,
+    confidence=None,
+    rounds=None,
+    oracle=(),
+    seed=1,
+    **search,
 ):
     """That of `bisectnet find --low 0 --high size-1`, with `--integer` by default."""
     keys = {"space": "integer", "low": 0, "high": size - 1} | search
     stop = {"tolerance": tolerance, "confidence": confidence, "rounds": rounds}
     source = {"command": ["true"]} | dict(oracle)
-    return search_plan(source, keys, stop, agents=agents, error=error, seed=1, lockstep=True)
+    return search_plan(source, keys, stop, agents=agents, error=error, seed=seed, lockstep=True)
 
 
 def play(plan, answer):
@@ -78,6 +86,7 @@ def play(plan, answer):
             bad = answer(axes[0].space.value(x), index, model)
             rate = np.nan if error is None else error
             said = (NUMBER, bad) if plan.search.measured else (bad, np.nan, rate)
+            said = (UNTESTABLE,) if bad is None else said
             rows.append(Row(index, round, round, x, *said))
         for index, axis in enumerate(axes):
             axis.estimator.learn(table(rows))

@@ -69,7 +69,8 @@ class Broken(NamedTuple):
     round: int  # that took its answer
     tests: int
     at: float  # the value of the control runs
-    verdict: Literal["broken", "always_bad", "always_good"]  # the first, if it passed there before
+    # The first is for a test that passed there before. The last is the same with passes.
+    verdict: Literal["broken", "always_bad", "always_good", "stopped_failing"]
 
 
 class WrongEnd(NamedTuple):
@@ -100,7 +101,6 @@ class NoShift(NamedTuple):
 
     size: float  # infinite if none is
     by_ratio: bool  # the size is a share of the number
-    final: bool  # a smaller one is not worth looking for
     low: float  # the values between which that holds
     high: float
 
@@ -122,6 +122,53 @@ class Creeps(NamedTuple):
         return "creeps"
 
 
+class Uneven(NamedTuple):
+    """Neighbours differ from each other by about this much, and no step stands out from that."""
+
+    spread: float
+    by_ratio: bool
+
+    @property
+    def verdict(self) -> str:
+        return "uneven"
+
+
+class Unplaced(NamedTuple):
+    """The ends have these means, and differ, but fresh runs have confirmed no place."""
+
+    first: float
+    last: float
+
+    @property
+    def verdict(self) -> str:
+        return "unconfirmed"
+
+
+class NoRegression(NamedTuple):
+    """Every change that was found is for the better. This is the largest."""
+
+    gain: Change
+
+    @property
+    def verdict(self) -> str:
+        return "no_regression"
+
+
+class Stretch(NamedTuple):
+    """No test from `low` to `high` has given a number."""
+
+    low: float
+    high: float
+
+
+class Swamped(NamedTuple):
+    """Reruns differ by this share, so a change of `size` would take about so many tests."""
+
+    noise: float
+    size: float
+    tests: float
+
+
 class WorstCase(NamedTuple):
     """The interval that holds even if the tests that are still running go against it."""
 
@@ -132,10 +179,10 @@ class WorstCase(NamedTuple):
 
 Reason = (
     NoThreshold | Hidden | OneSided | NothingTestable | Stalled
-    | Broken | WrongEnd | NoShift | Creeps
+    | Broken | WrongEnd | NoShift | Creeps | Uneven | Unplaced | NoRegression
 )  # fmt: skip
 Caution = (
-    Unshown | Contradicted | Moved | BadFork | NoShift | Creeps
+    Unshown | Contradicted | Moved | BadFork | NoShift | Creeps | Hidden | Stretch | Swamped
     | Literal["gradual", "cut_off", "lowest", "disturbed", "unconfirmed", "more_changes"]
 )  # fmt: skip
 Shares = tuple[tuple[int, float], ...]  # values with their probabilities, the highest first

@@ -99,6 +99,8 @@ class Search:
     controls: bool = added_in_3(True)  # a checked search with a real test checks its result too
     # The first and last rounds of spells in which the test was broken.
     set_aside: tuple[tuple[int, int], ...] = added_in_3((), shared=False)
+    worse: Literal["higher", "lower"] | None = added(None)  # the way in which a number is bad
+    min_change: float = added(0.0)  # as a share of the number; a smaller one is not sought
     tags: tuple[str, ...] = added(())  # those that are listed
     most_tags: int = added(0)  # that are followed at once, where any may come
     rooms: tuple[Room, ...] = added(())  # the smallest first
@@ -121,6 +123,10 @@ class Search:
     @property
     def dimensions(self) -> int:
         return 1 + len(self.further)
+
+    def is_past_limit(self, number: Any) -> Any:
+        """Whether a number, or each of an array, is bad."""
+        return number < self.limit if self.worse == "lower" else number > self.limit
 
 
 @dataclass(frozen=True)
@@ -179,6 +185,7 @@ class Source:
     readings: str = added_in_3("", shared=False)  # a recording's file
     digest: int = added_in_3(0, shared=False)  # of that file, as it was when the plan was made
     layout: Layout = added(USUAL, shared=False)  # of that file, or of a stream's lines
+    warmup: int | None = added(None, shared=False)  # unmeasured runs at each new value
 
 
 @dataclass(frozen=True)
@@ -219,6 +226,7 @@ class StopRule:
     confidence: float = 0.95
     relative: bool = False  # the tolerance is a share of the interval's low end
     half_zone: bool = added_in_2(False)  # half the zone of a gradual change is narrow enough too
+    max_time: float | None = added(None, shared=False)  # seconds, from each start or resumption
 
     def is_met(self, low: float, high: float, within_zone: bool) -> bool:
         """Whether an interval is narrow enough."""

@@ -135,9 +135,10 @@ def common_config(plan: Plan) -> Common:
 
 
 def _checks(plan: Plan) -> Checks | None:
-    """A person is spared control runs."""
+    """A person is spared control runs. A change of a number is always confirmed."""
     sources, search = [agent.source for agent in plan.agents], plan.search
-    if not (plan.is_search and search.checked and search.controls):
+    wanted = search.controls or (search.measured and search.limit is None)
+    if not (plan.is_search and search.checked and wanted):
         return None
     if all(source.kind == "prompt" for source in sources):
         return None

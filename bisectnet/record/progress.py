@@ -12,6 +12,7 @@ from bisectnet.rules.findings import stance
 
 RunStatus = Literal["converged", "round_limit", "untestable", "interrupted", "failed"]
 NO_READING = "no sensor gave a reading"  # a reason for "failed"
+OUT_OF_TIME = "the time was up"  # and one for "round_limit"
 Value = float | Any  # a list of floats with several axes; code for one axis need not check
 
 

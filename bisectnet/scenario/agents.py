@@ -150,6 +150,7 @@ def _real_source(own: SourceTable, shared: OracleTable, key: str) -> Source | No
         in_place=shared.in_place,
         bad_if=own.bad_if or shared.bad_if or "",
         measure="value" if shared.measure is True else shared.measure or "",
+        warmup=shared.warmup,
     )
 
 

@@ -38,6 +38,20 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _share(value: Any) -> float:
+    """A bare 5 could be meant as a percentage or as an amount, so it is refused."""
+    found = re.fullmatch(r"(\d*\.?\d+(?:e-\d+)?) ?(%?)", str(value))
+    if not (found and 0 < float(found[1]) < (1e6 if found[2] else 1)):
+        raise ValueError("give a percentage above 0, such as 5%, or a share below 1, such as 0.05")
+    return float(found[1]) / (100 if found[2] else 1)
+
+
+def _duration(value: Any) -> float:
+    if not (found := re.fullmatch(r"(\d*\.?\d+(?:e[-+]\d+)?) ?(s?|m|min|h)", str(value))):
+        raise ValueError("give a number of seconds, or a time such as 20m or 1.5h")
+    return float(found[1]) * {"m": 60, "min": 60, "h": 3600}.get(found[2], 1)
+
+
 def _error_rate(value: Any) -> Any:
     if value != "unknown" and not (type(value) in (int, float) and 0 <= value < 0.5):
         raise ValueError('give a rate from 0 to just under 0.5, or "unknown"')
@@ -206,6 +220,9 @@ class OracleTable(SourceTable):
     in_place: bool = False
     measure: bool | str | None = None
     limit: float | None = None
+    worse: Literal["higher", "lower"] | None = None
+    min_change: Annotated[float, BeforeValidator(_share)] | None = None
+    warmup: Annotated[int, Field(ge=0, le=1000)] | None = None
 
 
 class AxisPriorTable(StrictTable):
@@ -253,6 +270,7 @@ class StopTable(StrictTable):
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
     relative: bool = False
     half_zone: bool | None = None
+    max_time: Annotated[Positive, BeforeValidator(_duration)] | None = None
 
 
 class TimingTable(StrictTable):

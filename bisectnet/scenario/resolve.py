@@ -42,6 +42,9 @@ def resolve(scenario: Scenario, written: dict[str, Any], folder: Path, warnings:
     indices = {name: index for index, name in enumerate(graph)}
     agents, services = resolve_agents(scenario, graph, indices, search)
     search = replace(search, measured=bool(scenario.oracle.measure), limit=scenario.oracle.limit)
+    search = replace(
+        search, worse=scenario.oracle.worse, min_change=scenario.oracle.min_change or 0.0
+    )
     sensing = Sensing(search, agents, scenario.stop.rounds)
     if senses:
         sensing = resolve_sensing(scenario, search, graph, agents, folder, warnings)

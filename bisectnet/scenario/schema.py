@@ -80,6 +80,13 @@ _ACCEPTS: dict[str, Callable[[Shape], Shape]] = {
     "_along_axes": lambda _: _either(_NUMBER, _list(_NUMBER, 1, 3)),
     "_column": lambda _: _either(_TEXT, {"type": "integer", "minimum": 1}),
     "_in_order": lambda shape: _either(shape, _list({"type": "string"}, 0)),
+    "_share": lambda _: _either(
+        _NUMBER | {"exclusiveMinimum": 0, "exclusiveMaximum": 1},
+        {"type": "string", "pattern": r"^\d*\.?\d+ ?%?$"},
+    ),
+    "_duration": lambda shape: _either(
+        shape, {"type": "string", "pattern": r"^\d*\.?\d+ ?(s?|m|min|h)$"}
+    ),
     "_command": lambda _: _list({"type": ["string", "integer"]}, 1),
 }
 # The keys that the models let through, to be checked when the scenario is resolved.

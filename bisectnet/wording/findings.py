@@ -61,6 +61,11 @@ IN_PLACE = (
     ". If it needs your own checkout, for an editable install or for files that git ignores, use"
     " --in-place"
 )
+SWAMPED = "reruns of one value differ by about"
+_STEADIER = (
+    "a steadier measure would help, such as processor time in place of time, a count of"
+    " instructions or calls, or the least of several runs"
+)
 _UNSHOWN = "the answers do not yet show that the range holds a threshold"
 
 
@@ -81,16 +86,19 @@ def sentence(
         case found.NoThreshold(name) | (str() as name):
             texts = _COMMITS if search.git else _LABELS if search.labels else _NUMBERS
             flip = "leave out" if reverse else "use"
-            return texts[name].format(before=before, after=after, flip=flip, in_place=IN_PLACE)
-        case found.Broken(_, _, tests, _, "always_bad" | "always_good" as verdict):
+            words = texts[name].format(before=before, after=after, flip=flip, in_place=IN_PLACE)
+            unsaid = name == "reversed" and search.measured and not (search.worse or reverse)
+            return words + ". If a lower number is the worse one, give --worse lower" * unsaid
+        case found.Broken(_, _, tests, _, "always_bad" | "always_good" as name):
             return (
-                f"{sentence(found.NoThreshold(verdict), space, reverse, error)}. It has failed all"
+                f"{sentence(found.NoThreshold(name), space, reverse, error)}. It has failed all"
                 f" {tests} times; if you mend it, resume sets those answers aside"
             )
-        case found.Broken(since, _, tests, at, _):
+        case found.Broken(since, _, tests, at, verdict):
+            now, then = ("failed", "passed") if verdict == "broken" else ("passed", "failed")
             return (
-                f"everything has failed since test {since}: {tests} tests in a row, even at"
-                f" {text(at)}, where the test passed before. Mend what it depends on and resume"
+                f"everything has {now} since test {since}: {tests} tests in a row, even at"
+                f" {text(at)}, where the test {then} before. Mend what it depends on and resume"
                 " the search, which sets those answers aside"
             )
         case found.WrongEnd(upper, at, change, low, high):
@@ -102,16 +110,43 @@ def sentence(
                 f" seen to turn {first}, and {second}. If you seek one of these changes, search a"
                 " range that holds no other"
             )
-        case found.NoShift(size, by_ratio, _, low, high):
-            shown = f"{100 * size:.2g}%" if by_ratio and size < 1 else f"{size:.0%}"
-            ruled_out = f"one of {shown if by_ratio else f'{size:.2g}'} or more is ruled out"
+        case found.NoShift(size, by_ratio, low, high):
+            ruled_out = f"one of {_amount(size, by_ratio)} or more is ruled out"
             if size in (0, math.inf):
                 ruled_out = "none is ruled out yet" if size else "it is the same every time"
             return f"the number shows no change from {text(low)} to {text(high)}; {ruled_out}"
         case found.Creeps(first, last, low, high):
             return (
                 f"the number creeps from {first:.4g} to {last:.4g}, mostly {between(low, high)},"
-                " with no step there. To find where it passes some value, give that as --limit"
+                " and no step that was tried stands out. To find where it passes some value, give"
+                " that as --limit"
+            )
+        case found.Uneven(spread, by_ratio):
+            return (
+                f"neighbouring {'commits' if search.git else 'values'} differ from each other by"
+                f" about {_amount(spread, by_ratio)}, as builds can by chance, and no step stands"
+                " out from that; so none is named"
+            )
+        case found.Unplaced(first, last):
+            return (
+                f"the number goes from {first:.4g} to {last:.4g}, but fresh runs confirmed no one"
+                f" place at which it changes; {_STEADIER}"
+            )
+        case found.NoRegression(found.Change(place, first, last)):
+            return (
+                f"no change was found that makes the number {search.worse}. The largest the other"
+                f" way is {between(*place[2:])}, from {first:.4g} to {last:.4g}"
+            )
+        case found.Stretch(low, high):
+            where = f"at {text(low)}" if low == high else f"from {text(low)} to {text(high)}"
+            return (
+                f"every run {where} timed out, failed or gave no number. That may be a regression"
+                " of its own, and hides any change there"
+            )
+        case found.Swamped(noise, size, tests):
+            return (
+                f"{SWAMPED} {_amount(noise, True)}, so a change of {_amount(size, True)} would take"
+                f" some {float(f'{tests:.1g}'):,.0f} tests to find; {_STEADIER}"
             )
         case found.Hidden(low, high, count) if search.git:
             return (
@@ -130,6 +165,8 @@ def sentence(
             )
         case found.NothingTestable(tried):
             return f"the test cannot tell at any of the {tried} values tried"
+        case found.Unshown() if search.measured and search.limit is None:
+            return "the number shows no change so far, and none is ruled out yet"
         case found.Unshown(ruled_out):
             return _unshown(ruled_out, reverse)
         case found.Contradicted(wrong, answers):
@@ -150,6 +187,12 @@ def sentence(
                 f" {text(fork)}, which does not descend from the start of the range; so its commits"
                 " cannot be told apart, and the merge is named"
             )
+
+
+def _amount(size: float, by_ratio: bool) -> str:
+    if not by_ratio:
+        return f"{size:.2g}"
+    return f"{100 * size:.2g}%" if size < 0.995 else f"{size:.0%}"
 
 
 def _unshown(ruled_out: tuple[float, float] | None, reverse: bool) -> str:

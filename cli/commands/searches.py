@@ -85,6 +85,23 @@ def find(
             " bytes.",
         ),
     ] = None,
+    worse: Annotated[
+        str | None,
+        option(
+            "WAY",
+            "With --measure: `higher` or `lower` is bad. The result is then the largest change"
+            " that way; with `lower`, a number below --limit is bad.",
+        ),
+    ] = None,
+    min_change: Annotated[
+        str | None, option("SHARE", "With --measure: the smallest change to look for, such as 5%.")
+    ] = None,
+    warmup: Annotated[
+        int | None,
+        option(
+            "N", "With --measure: unmeasured runs at each new value. Default: 1 with --git, or 0."
+        ),
+    ] = None,
     agents: Annotated[
         int | None,
         option(
@@ -169,6 +186,10 @@ def find(
             " --build; at least 100 each.",
         ),
     ] = None,
+    max_time: Annotated[
+        str | None,
+        option("TIME", "Start no test after this long: seconds, or a time such as 20m or 1.5h."),
+    ] = None,
     lockstep: Annotated[
         bool,
         typer.Option("--lockstep", help="Start no new test until every agent's has ended."),
@@ -210,12 +231,14 @@ def find(
             {"command": command, "reverse": reverse, "timeout": timeout, "parallel": parallel}
             | {"on_timeout": on_timeout, "on_crash": on_crash, "build": build}
             | {"in_place": in_place or None, "bad_if": bad_if, "measure": measure, "limit": limit}
+            | {"worse": worse, "min_change": min_change, "warmup": warmup}
             | (person_table(command, prompt, timeout) if prompt or not command else {}),
             search_table(low, high, integer, log, labels, git)
             | {"paths": path or None, "first_parent": first_parent or None}
             | {"keep_order": keep_order or None, "controls": False if no_controls else None}
             | {"rates": rates, "response": response, "known": known or None},
-            {"tolerance": tolerance, "confidence": confidence, "rounds": rounds},
+            {"tolerance": tolerance, "confidence": confidence, "rounds": rounds}
+            | {"max_time": max_time},
             agents=agents,
             error=error,
             seed=seed,

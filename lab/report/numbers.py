@@ -26,6 +26,7 @@ def numbers(plan: Plan, tests: Sequence[ShownTest], summary: dict[str, Any]) -> 
     levels = [changes[0]["before"], *(change["after"] for change in changes)] if changes else []
     if seen and not changes and plan.search.limit is None:
         levels = [statistics.median(seen)]
+    named = next((c for c in changes if c["estimate"] == summary["estimate"]), None)
     unit = number_words(plan, max(map(abs, seen), default=1.0), 12).partition(" ")
     return {
         "limit": plan.search.limit,
@@ -34,5 +35,5 @@ def numbers(plan: Plan, tests: Sequence[ShownTest], summary: dict[str, Any]) -> 
         "stages": stages,
         "unit": unit[2],
         "perUnit": max(map(abs, seen)) / float(unit[0]) if seen and float(unit[0]) else 1.0,
-        "size": size_words(plan, changes[0]) if changes else None,
+        "size": size_words(plan, named or changes[0]) if changes else None,
     }

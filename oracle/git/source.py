@@ -93,7 +93,7 @@ class GitSource(command.CommandSource):
         """The checkout, at the question's commit and built, with the time that this took."""
         began = question.clock.seconds
         checkout = self._checkout = self._checkout or self._open(question.text)
-        if self._commit == question.text:
+        if self._commit == question.text and not question.rebuild:
             if not self._obstacle:
                 checkout.undo_test()
             return checkout, {}

@@ -49,7 +49,7 @@ def test_an_exact_number_gives_the_exact_change_and_is_kept(tmp_path):
     (change,) = summary(out)["changes"]
     assert (change["before"], change["after"]) == (1000, 1024)
     taken = [entry["number"] for entry in read_journal(out / "answers.jsonl")]
-    assert [float(row["number"]) for row in rows(out)] == taken and len(taken) <= 18
+    assert [float(row["number"]) for row in rows(out)] == taken and len(taken) <= 34
     page = report(out).read_text()
     data = json.loads(re.search(r'id="data">(.*?)</script>', page, re.S)[1])
     assert data["search"]["numbers"]["levels"] == [1000, 1024]
@@ -72,7 +72,7 @@ def test_a_named_function_is_resumed_and_known_numbers_count(tmp_path, monkeypat
     whole = resume("a", rounds=100)
     assert (whole.estimate, whole.summary["changes"][0]["after"]) == (321, -10)
     again = find("sizes:size", 1, 1000, known="a", out="b", **options)
-    assert again.estimate == 321 and again.summary["queries"] <= 6
+    assert again.estimate == 321 and again.summary["queries"] <= 22  # to confirm it
 
 
 def test_a_function_that_raises_cannot_tell_and_is_quoted(tmp_path):
@@ -93,3 +93,25 @@ def test_a_verdict_is_no_number_and_a_number_no_verdict(tmp_path):
 def test_no_change_is_said_with_the_size_that_is_ruled_out(tmp_path):
     with pytest.raises(BisectnetError, match=r"no change from 1 to 1000; one of \S+% or more is"):
         find(noisy(lambda x: 5), 1, 1000, integer=True, measure=True, out=tmp_path / "out")
+
+
+@pytest.mark.long
+def test_units_are_converted_and_warm_ups_are_not_measured(tmp_path):
+    script = """if [ "$(cat last)" != {x} ]; then echo {x} > last; echo 9 h
+    elif [ {x} -lt 5 ]; then echo took 950 ms; else echo took 1.9 s; fi"""
+    options = ("--low", 1, "--high", 9, "--integer", "--measure", "output", "--warmup", 1)
+    done = cli("find", *options, "--", "sh", "-c", script, cwd=tmp_path)
+    assert done.returncode == 0 and "Estimate  5\n" in done.stdout, done.stderr
+    assert re.search(r"Change    from (950 to 1900|0.95 to 1.9), 100% higher\n", done.stdout)
+    assert 'from the line "took' in done.stderr
+
+
+@pytest.mark.long
+def test_a_search_that_is_out_of_time_is_resumed(tmp_path):
+    options = ("--low", 1, "--high", 1000, "--integer", "--measure", "output", "--out", "out")
+    test = ("--", "sh", "-c", "sleep 0.1; echo $((5 + ({x} > 70)))")
+    done = cli("find", *options, "--max-time", 0.05, *test, cwd=tmp_path)
+    first = summary(tmp_path / "out")
+    assert done.returncode != 0 and "The time was up" in done.stdout, done.stderr
+    assert first["low"] <= 71 <= first["high"]
+    assert resume(tmp_path / "out").summary["queries"] > first["queries"]

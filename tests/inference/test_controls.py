@@ -96,3 +96,15 @@ def test_a_test_that_breaks_after_a_single_pass_is_stopped_within_forty_more():
     status, _, _, model = play(plan_of(1024, agents=4), answer)
     assert status == "failed" and isinstance(model.findings().stop, Broken)
     assert len(asked) <= 12 + 40
+
+
+def test_a_test_that_stops_failing_everywhere_is_stopped_soon():
+    asked = []
+
+    def answer(x, *_):
+        asked.append(x)
+        return len(asked) <= 6 and x >= 377
+
+    status, _, _, model = play(plan_of(1000, rounds=300), answer)
+    assert (status, model.findings().stop.verdict) == ("failed", "stopped_failing")
+    assert len(asked) < 60

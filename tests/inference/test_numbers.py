@@ -2,15 +2,16 @@
 
 import math
 import random
-from itertools import repeat
+from itertools import product, repeat
 from statistics import median
 
 import numpy as np
 import pytest
-from measurements import SIZE, measure, normal, restless, stepping
+from measurements import HARD, SIZE, measure, normal, restless, stepping, try_case
 
-from bisectnet.inference.findings import Creeps, NoShift
+from bisectnet.inference.findings import Creeps, NoRegression, NoShift, Stretch, Swamped
 from bisectnet.inference.threshold import priors
+from bisectnet.inference.threshold.controls.pairs import Comparison, Pair
 from bisectnet.inference.threshold.sensors.numbers import NoiseFilter
 
 
@@ -20,10 +21,9 @@ def trials(count):
         yield rng, rng.randrange(1, SIZE)
 
 
-@pytest.mark.parametrize("rises", [[[0, 0, 0], [1, 0, -1]], [[0.1, 0.5, -0.3], [0.7, 0, 0.2]]])
-def test_a_forecast_is_a_density(rises):
-    """Its integral over the next number is 1, for steps and for curves."""
-    table, rises = NoiseFilter.new(2, np.array([0.4])), np.array(rises)
+def test_a_forecast_is_a_density():
+    """Its integral over the next number is 1."""
+    table, rises = NoiseFilter.new(2, np.array([0.4])), np.array([[0, 0, 0], [1, 0, -1]])
     earlier, grid = np.array([0.1, -0.2, 0.3]), np.linspace(-6, 6, 1501)
     states = np.zeros(table.states.shape, np.float32)
     states[:, 2] = 1 / len(priors.MIXTURES)
@@ -36,10 +36,10 @@ def test_a_forecast_is_a_density(rises):
 @pytest.mark.parametrize(
     ("factor", "noise", "most"),
     [
-        (1.001, lambda rng: repeat(1), 16),
-        (1.2, lambda rng: normal(rng, 0.05), 30),
-        (1 / 1.2, lambda rng: normal(rng, 0.05), 30),
-        (2, restless, 35),
+        (1.001, lambda rng: repeat(1), 34),
+        (1.2, lambda rng: normal(rng, 0.05), 50),
+        (1 / 1.2, lambda rng: normal(rng, 0.05), 50),
+        (2, restless, 60),
     ],
 )
 def test_a_step_is_found_soon(factor, noise, most):
@@ -135,3 +135,59 @@ def test_a_machine_with_two_speeds_is_no_change():
 def test_a_machine_that_is_slow_at_every_other_run_is_no_change():
     noise = ((1 + 0.3 * (k % 2)) * x for k, x in enumerate(normal(random.Random(0), 0.02)))
     assert measure(stepping(), noise, rounds=40).status != "converged"
+
+
+def test_the_bets_are_fair_whatever_the_sizes():
+    """Over all the orders in which pairs could have run, the mean e-value is exactly 1."""
+    gaps = np.array([0.01, 50, 0.3, 0, 2, 1e-5])
+    values = [
+        Comparison([Pair(0, 0, gap) for gap in gaps * signs], False, 0.95).e_value(1, 0.9)
+        for signs in product((-1, 1), repeat=len(gaps))
+    ]
+    assert np.mean(values) == pytest.approx(1) and max(values) > 5
+
+
+def test_the_size_is_that_of_the_mean():
+    pairs = [Pair(0, 40, 80 if k < 30 else 40) for k in range(100)]
+    compared = Comparison(pairs, True, 0.95)
+    assert math.exp(compared.size) == pytest.approx(1.3) and 0.05 < compared.margin < 0.1
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("title", HARD)
+def test_a_number_that_misleads(title):
+    """At a true 95%, both searches of a case end otherwise 0.25% of the time."""
+    cases = [HARD[title](random.Random(f"test {seed}")) for seed in range(2)]
+    ends = [(case.culprit is not None, *try_case(case, 1)[1:3]) for case in cases]
+    assert any(right == has_one and not wrong for has_one, right, wrong in ends)
+
+
+def test_a_stretch_that_gives_no_number_is_named_with_the_change():
+    step = stepping((15, 1.1))
+    found = measure(lambda x, _: step(x, 0) if x < 40 else None, repeat(1), 65)
+    assert (found.status, found.low) == ("converged", 15)
+    assert Stretch(40, 64) in found.found.cautions
+
+
+@pytest.mark.parametrize(("worse", "place"), [(None, 10), ("lower", 10), ("higher", 20)])
+def test_the_result_is_the_first_change_or_the_largest_loss(worse, place):
+    found = measure(stepping((10, 0.8), (20, 1.6)), repeat(1), 33, oracle={"worse": worse})
+    assert (found.status, found.low, found.high) == ("converged", place, place)
+
+
+def test_a_gain_is_no_regression_and_a_small_change_is_not_sought():
+    gain = measure(stepping((10, 0.8)), repeat(1), 33, oracle={"worse": "higher"})
+    small = measure(stepping((10, 1.02)), repeat(1), 33, oracle={"min_change": "5%"})
+    assert isinstance(gain.found.stop, NoRegression) and isinstance(small.found.stop, NoShift)
+
+
+def test_a_limit_may_be_a_floor():
+    found = measure(stepping((40, 0.7)), repeat(1), 65, limit=85, oracle={"worse": "lower"})
+    assert (found.status, found.low, found.high) == ("converged", 40, 40)
+
+
+def test_noise_that_swamps_the_search_is_told_with_its_price():
+    noise = normal(random.Random(1), 0.3)
+    found = measure(stepping(), noise, rounds=40, oracle={"min_change": 0.02}).found
+    (swamped,) = (each for each in found.cautions if isinstance(each, Swamped))
+    assert found.unsure and 0.2 < swamped.noise < 0.7 and swamped.tests > 5000

@@ -11,7 +11,9 @@ from repositories import straight
 import bisectnet
 from bisectnet import BisectnetError, InputError
 from bisectnet.api.searches import search_plan
+from bisectnet.oracle.installs import Installs
 from bisectnet.oracle.measuring import Turns
+from bisectnet.oracle.printed import converted
 from bisectnet.oracle.source import Question, open_source
 from bisectnet.plan.resolved import Source
 
@@ -49,9 +51,73 @@ def test_a_pattern_is_found_however_much_is_printed_after_it():
     assert number("echo p99: 12 >&2; seq 400000", r"p99: (\d+)") == 12
 
 
-def test_a_change_of_unit_stops_the_search():
-    with pytest.raises(BisectnetError, match=r"printed 1\.2 s, and earlier a number in ms"):
-        readings("echo $1", ["950 ms", "1.2 s"], measure="output")
+@pytest.mark.parametrize(
+    ("first", "then", "measure", "expected"),
+    [
+        ("950 ms", "1.2 s", "output", 1200),
+        ("930", "1.24k", "output", 1240),
+        ("930 req/s", "1.24k req/s", "output", 1240),
+        ("930 ops/s", "1.5 Kops/s", "output", 1500),
+        ("900 KiB", "1.5 MiB", "output", 1536),
+        ("900 kB/s", "1.2 MB/s", "output", 1200),
+        ("59.5s", "1m2.5s", "output", 62.5),
+        ("1 error", "2 errors", "output", 2),
+        ("mean: 950.5", "mean: 1,056.25", r"mean: ([0-9.]+)", 1056.25),
+        ("950 ms", "1,056.25 ms", r"([0-9.]+) ms", 1056.25),
+        ("7,200", "8,200", r"^(\d+),", 8),
+        # The guide's recipes, on what pytest-benchmark, hyperfine and Go print.
+        (
+            "Name (time in us)  Mean\ntest_work  880.1424\n1 passed in 0.09s",
+            "Name (time in ms)  Mean\ntest_work  2.6400\n1 passed in 0.09s",
+            r"^test_work +(\S+)",
+            2640,
+        ),
+        (
+            "  Time (mean \u00b1 \u03c3):  911.5 ms \u00b1 0.1 ms\n  Range: 1 ms  3 runs",
+            "  Time (mean \u00b1 \u03c3):  1.204 s \u00b1 0.1 s\n  Range: 1 s  3 runs",
+            r"Time \(.*\): +(\S+)",
+            1204,
+        ),
+        (
+            "BenchmarkWork-2 \t 100\t 971.5 ns/op\nPASS\nok  \twork\t1.2s",
+            "BenchmarkWork-2 \t 100\t 12345 ns/op\nPASS\nok  \twork\t1.3s",
+            r"(\S+) ns/op",
+            12345,
+        ),
+    ],
+)
+def test_a_number_is_read_whole_and_converted_to_the_first_unit(first, then, measure, expected):
+    first, then = readings('echo "$1"', [first, then], measure=measure)
+    assert converted(then.number, then.unit, first.unit) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("units", [("s", "MB"), ("", "ms"), ("it/s", "s/it"), ("m", "s")])
+def test_what_cannot_be_converted_stops_the_search(units):
+    with pytest.raises(BisectnetError, match="cannot be converted"):
+        converted(1.2, *units)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the meter")
+@pytest.mark.parametrize(("measure", "least"), [("cpu", 0.05), ("memory", 60e6)])
+def test_a_process_that_nobody_waits_for_is_counted(measure, least):
+    work = 'import time\nb"x" * 60_000_000\nwhile time.process_time() < 0.05: pass'
+    assert number(f"({sys.executable} -S -c '{work}' &) | cat", measure) >= least
+
+
+def test_a_process_that_is_left_running_brings_a_warning():
+    assert "left processes running" in readings("sleep 60 &", measure="cpu")[0].remark
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_builds_that_install_to_one_place_are_noticed(is_shared):
+    installs = Installs()
+    for commits in ((0, 64, 32, 50), (64, 16, 48, 8), (20, 30, 44, 60), (2, 62, 41, 39)):
+        for commit in commits:
+            installs.note_build(commit)
+        for commit in commits:
+            installs.note_test(commit, (commits[-1] if is_shared else commit) >= 40)
+    with installs.turn(2) as rebuild:
+        assert installs.is_shared == rebuild == is_shared
 
 
 def test_memory_is_the_peak_of_the_commands_children_and_none_of_ours():

@@ -145,6 +145,15 @@ REFUSALS = {
         {"oracle": {"limit": 0}},
         "oracle.limit: it is a limit on a measured",
     ),
+    ("about a number", "no measure"): (
+        {"oracle": {"warmup": 1}},
+        "oracle.warmup: it is for a measured number",
+    ),
+    ("least change", "limit"): (
+        {"oracle": {"command": ["true"], "measure": "time", "limit": 1, "min_change": "5%"}}
+        | RELAY,
+        "oracle.min_change: oracle.limit alone says what is bad",
+    ),
     ("measure", "no test"): (
         {"oracle": {"prompt": True, "measure": "time"}} | RELAY,
         "oracle.measure: only a command or a function gives a number",

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bisectnet.belief import Floats
+from bisectnet.belief import Belief, Floats
+from bisectnet.inference.threshold.places.line import below
 
 _RECENT_BUILDS = 5
 _LEAST_SECONDS = 1e-3
@@ -16,9 +17,18 @@ class Costs(NamedTuple):
     built: float  # the commit that its worktree holds
     build: float  # seconds to go to another
     test: float
+    tests: tuple[tuple[float, float], ...] = ()  # the commit and the seconds of each
 
-    def seconds(self, candidates: Floats) -> Floats:
-        return np.where(candidates == self.built, self.test, self.test + self.build)
+    def seconds(self, candidates: Floats, belief: Belief | None = None) -> Floats:
+        """A failure may take far longer than a pass, as where it is a time-out."""
+        test: Floats | float = self.test
+        if belief is not None and self.tests:
+            commits, seconds = np.array(self.tests).T
+            past = below(belief, commits) > 0.5
+            if past.any() and not past.all():
+                sides = [seconds[side].mean() + _LEAST_SECONDS for side in (~past, past)]
+                test = np.interp(below(belief, candidates), (0, 1), sides)
+        return np.asarray(test + self.build * (candidates != self.built))
 
 
 def measured(tests: Sequence[tuple[float, ...]]) -> Costs | None:
@@ -30,4 +40,5 @@ def measured(tests: Sequence[tuple[float, ...]]) -> Costs | None:
     build = median((builds[1:] or builds)[-_RECENT_BUILDS:])
     test = fmean(test for _, _, test in tests if test)
     commit, _, ran = tests[-1]
-    return Costs(commit if ran else -1, build, max(test, _LEAST_SECONDS))
+    each = tuple((commit, test) for commit, _, test in tests if test)
+    return Costs(commit if ran else -1, build, max(test, _LEAST_SECONDS), each)

@@ -38,6 +38,8 @@ class Crossing(Joint):
         super().__init__(line, given, sensors, may_be_gradual)
         self._reverse, self._rows = reverse, NO_EVIDENCE
         self._limit = line.space.search.limit or 0.0
+        self._is_bad = line.space.search.is_past_limit
+        self._falls = reverse != (line.space.search.worse == "lower")
         self._widths = np.zeros(1), np.ones(1)  # ascending, with their weights
 
     def after(self, answers: Evidence) -> Self:
@@ -50,7 +52,7 @@ class Crossing(Joint):
 
     def verdicts(self, answers: Evidence) -> Evidence:
         rows, numbered = answers.copy(), answers["outcome"] == NUMBER
-        rows["outcome"][numbered] = ((rows["value"] > self._limit) != self._reverse)[numbered]
+        rows["outcome"][numbered] = (self._is_bad(rows["value"]) != self._reverse)[numbered]
         return rows
 
     def width(self, level: float) -> float:
@@ -68,8 +70,9 @@ class Crossing(Joint):
     def _level(self) -> float:
         """Where verdicts change: whole numbers pass a limit of 20 once they reach 20.5."""
         numbers = self._rows["value"]
-        under = numbers.max(where=numbers <= self._limit, initial=-np.inf)
-        over = numbers.min(where=numbers > self._limit, initial=np.inf)
+        is_over = self._is_bad(numbers) == (self._falls == self._reverse)
+        under = numbers.max(where=~is_over, initial=-np.inf)
+        over = numbers.min(where=is_over, initial=np.inf)
         adjacent = over - under < 1.5 * grain_of(numbers, self._rows["query"])
         return float(under + over) / 2 if adjacent else self._limit
 
@@ -80,7 +83,7 @@ class Crossing(Joint):
         numbers, asked = rows["value"], rows["query"]
         by_ratio = limit > 0 and numbers.min() > 0
         excess = np.log(numbers / limit) if by_ratio else numbers - limit
-        if not (excess := -excess if self._reverse else excess).any():
+        if not (excess := -excess if self._falls else excess).any():
             return
         for _ in range(_MOST_PASSES):
             grid = gradual.grid_for(line, guide)

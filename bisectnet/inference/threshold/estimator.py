@@ -31,6 +31,7 @@ from bisectnet.plan.space import Estimate, Space, space_of
 from . import costs
 from .chooser import choose
 from .controls.agenda import Controls
+from .controls.inquiry import Inquiry
 from .controls.windows import Window
 from .crossing import Crossing
 from .following import Following
@@ -83,7 +84,11 @@ class ThresholdEstimator(Estimator[Belief]):
         self.costs: deque[tuple[float, ...]] = deque(maxlen=256)  # see costs.measured
         self._timeline: Timeline[Posterior] | None = None
         self._sharpness: Sharpness | None = None
-        self._controls = Controls(line, asker) if asker.checks else None
+        self._controls: Controls | Inquiry | None = None
+        if asker.checks and search.measured and search.limit is None:
+            self._controls = Inquiry(line, asker, common.seed)
+        elif asker.checks:
+            self._controls = Controls(line, asker)
         if not asker.learns:
             self._become(Stated(line, given, _ANY_ERROR if agent.error is None else agent.error))
         elif drift:
@@ -145,12 +150,14 @@ class ThresholdEstimator(Estimator[Belief]):
             return usual
         at_once = turn.askers + len(turn.in_flight or ())
         points = self._line.candidates(survey.outlook(at_once, [spent.built] if spent else []))
-        worth = survey.chances(points) / (spent.seconds(points) if spent else 1)
+        worth = survey.chances(points) / (spent.seconds(points, posterior.belief) if spent else 1)
         return choose(posterior, points, turn, worth)
 
     def box(self) -> Sequence[Estimate]:
         if self._is_plain:
             return (self.space.estimate(self.posterior.belief, self.confidence),)
+        if isinstance(self._controls, Inquiry):
+            return (self._controls.widened(self.survey.estimate),)
         return (self.survey.estimate,)
 
     def report(self) -> Assessment:
@@ -216,6 +223,8 @@ class ThresholdEstimator(Estimator[Belief]):
         self.costs.append((query, *cost))
 
     def worst_case(self, awaited: Evidence) -> WorstCase | None:
+        if isinstance(self._controls, Inquiry):  # no answer changes what it has confirmed
+            return WorstCase(*self.survey.estimate[2:], False)
         return worst_case(
             self.survey, self.asker, lambda rows: self.supposing(rows).survey, awaited
         )
@@ -231,7 +240,9 @@ class ThresholdEstimator(Estimator[Belief]):
         """From no evidence, with a target at rest and a sensor to learn."""
         search = self.space.search
         self.rows, gradual = NO_EVIDENCE, search.response == "learnt"
-        if search.measured and search.limit is None:
+        if self._controls and not self._controls.is_modelled:
+            self._become(Stated(self._line, given, _ANY_ERROR))
+        elif search.measured and search.limit is None:
             self._become(Shift(self._line, given, self.asker.origin))
         elif search.measured:
             self._become(Crossing(self._line, given, self._sensors, gradual, self.asker.reverse))

@@ -141,23 +141,8 @@ DISCOUNT, LAG_OFFSET = 0.98, 0.5
 """Discount factor, for each test, in the mean of earlier numbers: less follows drift better, and
 averages less. As the centre of a kernel, a number has the weight 1 / (its lag + LAG_OFFSET)."""
 
-FAINT, SLIGHT = 0.5, 0.02
-"""Least effect: a search gives up once it has ruled out a change of this share of the usual gap
-between two runs, or of the number. Half of either would take four times the tests."""
-
-ENDS_Z_SCORE = 1.6
-"""Z-score of a sign test between the ends, above which it does not give up all the same."""
-
-BEFORE_NO_SHIFT, BEFORE_A_CREEP, CREEP_BAYES_FACTOR = 10, 40, 10_000
-"""Least tests before either verdict, and the Bayes factor for a creep. Several steps look like one
-creep until the search has closed in on one of them."""
-
-STANDS_OUT = 0.9
-"""Posterior probability at which one place counts as a step, whatever else creeps."""
-
-TWO_SPEEDS, TWO_SPEEDS_TESTS = 8, 64
-"""Prior odds of a machine with two speeds, tuned for it to pass for a change in under 1% of
-searches; and the tests after which the noise model has learnt such noise by itself."""
+FAINT = 0.5
+"""Lower bound of the size's prior, as a share of the usual gap between two runs."""
 
 SECOND_SIZES = 0.5, 0.15
 """As shares of a change: a second one that must be ruled out, and one that is looked for only if it
@@ -173,6 +158,59 @@ crossing's likelihood takes this factor for each number that it puts on the wron
 
 NUMBER_MARGIN, NUMBER_PROOF = 0.7, 15
 """As MARGIN and PROOF. No model of a machine's noise is right for long."""
+
+# Fresh runs that confirm a number
+
+BETS = ((1, 30), (0.85, 8), (1, 3), (1, 1.3))
+"""Stakes and slopes, with equal weights. A steep one bets on the sign, which suits spikes. A gentle
+one bets on the large differences, which suits a change in only some of the runs."""
+
+SIZE_MARGIN = 0.6
+"""As MARGIN, for the interval of a size: a trial stops when the difference looks its plainest."""
+
+STANDS_OUT, FEW_GAPS = (2.3, 3.3), 160
+"""A step must be STANDS_OUT + FEW_GAPS / n² times the usual difference between neighbours, where n
+of those have been seen. The second is for a place near an end, where one lucky build would do."""
+
+MERE_NOISE, PRECISE, SAME_STEP, REPEATED = 1.6, 4, 2.2, 6.5
+"""Where neighbours and the step differ by at most the first two times what reruns do, the step may
+instead show again between them: within this factor of its size, and with this e-value."""
+
+FEWEST_GAPS, MOST_NEIGHBOURS = 8, 48
+"""A step is rejected after so many such differences if it is like them, or else so many pairs."""
+
+BEFORE_A_TRIAL = 10
+"""As NEARLY. A trial's runs are those that the search would make next anyway."""
+
+EXPECTED_SIGN = 0.95
+"""Share of a trial's bets that are on a change in the direction that the search has seen."""
+
+FEWEST_AT_ENDS, MOST_PAIRS, HINTED = 12, 50, 2
+"""Pairs before a change is ruled out: one in 3 runs of 10 stays unseen so long 1.4% of the time.
+And pairs after which a comparison ends, unless that of the ends has this e-value."""
+
+SLIGHT, ENDS_DIFFER = 0.02, 40
+"""A share of the number: once so small a change is ruled out, the ends count as alike. And the
+e-value at which they differ."""
+
+HALF_SHOWN, LEAST_HALF, MOST_TRIPLES = 12, 0.25, 80
+"""Halving goes on into a half at this e-value, if it has this share of the whole's change. It
+gives up after so many runs of each value. A wrong turn costs only time, since a trial follows."""
+
+LEAST_STEP = 0.1
+"""Share of the ends' difference below which halving gives up, and the number is said to creep."""
+
+BEFORE_NO_SHIFT, UNSEEN, PATIENCE, ATTEMPTS = 10, -2, (5, 20), 3
+"""The posterior gives way to a comparison of the ends after so many tests with log odds below this,
+or after so many for each halving of the range, in faint noise and in any; it has so many turns."""
+
+ABANDONED, MISSED_BLOCKS = 0.1, 8
+"""A trial ends at this posterior probability of its place, or so many blocks in a row that lack a
+number."""
+
+BEFORE_SWAMPED, USUAL_CHANGE, TESTS_A_HALVING = 30, 0.1, (4, 7)
+"""After so many tests, noise larger than the change sought, by default this one, brings a forecast:
+a + b (noise / change)² tests for each halving. That is fitted to searches in recorded noise."""
 
 # Control runs
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from bisectnet.belief import Belief, Floats, normalized
 from bisectnet.inference.evidence import NO, UNTESTABLE, YES, Evidence, asked_by
-from bisectnet.inference.findings import Hidden, OneSided
+from bisectnet.inference.findings import Hidden, OneSided, Stretch
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.places.line import Line
 from bisectnet.inference.threshold.tally import Tally
@@ -74,6 +74,20 @@ class Skips:
             (tried[left], tried[left + 1], tried[left] / 2 + tried[left + 1] / 2)
         )
         return line.ranked((points.round() if line.discrete else points).clip(line.low, line.high))
+
+
+def stretches(line: Line, rows: Evidence) -> list[Stretch]:
+    """The runs of two or more values that were only ever skipped, and any such end of the range."""
+    if not (skipped := rows["outcome"] == UNTESTABLE).any() or skipped.all():
+        return []
+    tried, which = np.unique(line.ranks(rows["query"]), return_inverse=True)
+    turns = np.diff(np.pad(np.bincount(which, ~skipped) == 0, 1)).nonzero()[0].reshape(-1, 2)
+    spans = line.ranked(tried[turns - (0, 1)]).tolist()
+    return [
+        Stretch(line.space.value(low), line.space.value(high))
+        for low, high in spans
+        if low != high or low in (line.low, line.high)
+    ]
 
 
 def hidden(

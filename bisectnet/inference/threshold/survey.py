@@ -108,9 +108,9 @@ class Survey:
         within_zone = stop.half_zone and self._with_zone(Findings()).within_zone
         return stop.is_met(*self._believed[2:], within_zone)
 
-    def nearly(self, stop: StopRule) -> "Survey | None":
+    def nearly(self, stop: StopRule, times: float = priors.NEARLY) -> "Survey | None":
         """The survey at a lower confidence, if the answers would end the search at that."""
-        doubt = min(priors.NEARLY * (1 - self._asker.confidence), 0.5)
+        doubt = min(times * (1 - self._asker.confidence), 0.5)
         asker = self._asker._replace(confidence=min(1 - doubt, self._asker.confidence))
         looser = Survey(self.posterior, NO_EVIDENCE, asker)
         return looser if looser.meets(stop) else None

@@ -12,10 +12,8 @@ from bisectnet.inference.findings import (
     Broken,
     Caution,
     Change,
-    Creeps,
     Findings,
     Moved,
-    NoShift,
     NoThreshold,
     Unshown,
     WrongEnd,
@@ -28,7 +26,7 @@ from bisectnet.inference.threshold.rivals import Rival, Side
 from bisectnet.inference.threshold.survey import Survey
 
 from . import ends
-from .breakage import Streak
+from .breakage import Streak, stopped_failing
 from .confirming import Confirming
 from .sides import errs, open_rivals, sides_of
 from .windows import Changes, Window
@@ -38,6 +36,7 @@ class Controls:
     """Call `admit` and `weigh` with each batch of answers, and then `review`."""
 
     window: Window
+    is_modelled = True  # the posterior learns from the answers in the window
     _confirming: Confirming
     _nearly_since: int  # the rows that there were when the result first came to be nearly sure
     # As of the last review:
@@ -98,7 +97,8 @@ class Controls:
         posterior, failure, changes = survey.posterior, self._failure, self._changes
         verdicts = posterior.verdicts(told(self.rows))
         trusted = survey.is_certain and self._checks.agents == 1  # as by `git bisect`
-        if suspicion := self._streak.suspicion(posterior, verdicts, trusted):
+        suspicion = self._streak.suspicion(posterior, verdicts, trusted)
+        if suspicion := suspicion or stopped_failing(posterior, verdicts, failure, self._tests):
             self._wanted, self._stop, self._pressing = [suspicion[0]], suspicion[1], True
             return False
         reached = self._pressing = survey.meets(self._checks.stop)
@@ -165,10 +165,7 @@ class Controls:
 
     def _holds_no_step(self, survey: Survey) -> bool:
         """Whether to give up a window beside a change that has been found."""
-        if isinstance(stop := survey.conclusion.stop, Creeps):
-            self._cautions[stop] = None
-        refuted = survey.posterior.log_odds < math.log(priors.RIVAL_RULED_OUT)
-        return refuted or isinstance(stop, Creeps | NoShift)
+        return survey.posterior.log_odds < math.log(priors.RIVAL_RULED_OUT)
 
     def _review_result(self, survey: Survey, reached: bool, trusted: bool) -> bool:
         nearly = survey if reached else survey.nearly(self._checks.stop)

@@ -1,11 +1,41 @@
-"""The rival that says that every test has failed since some time, whatever its value."""
+"""The rival that says that every test has failed, or passed, since some time."""
 
 import math
 
-from bisectnet.inference.evidence import Evidence
+import numpy as np
+
+from bisectnet.inference.evidence import Evidence, in_run
 from bisectnet.inference.findings import Broken
 from bisectnet.inference.threshold import priors
 from bisectnet.inference.threshold.posterior import Posterior
+
+
+def stopped_failing(
+    posterior: Posterior, verdicts: Evidence, failure: bool, tests: int
+) -> tuple[float, Broken | None] | None:
+    """As `Streak.suspicion`, for passes. A rare failure explains any number of them, so this is a
+    permutation test: the chance, at any one rate, that all the failures would come so early.
+    """
+    verdicts = verdicts.compress(in_run(verdicts))
+    if len(failed := (verdicts["outcome"] == failure).nonzero()[0]) < 2:
+        return None
+    depth = verdicts["query"] * (1 if failure else -1)
+    past = np.arange(len(depth)) <= failed[-1]
+    among = depth >= depth[failed].min()
+    early = int((past & among).sum())
+
+    def odds(passes: int) -> float:
+        return math.prod((early + passes - k) / (early - k) for k in range(len(failed)))
+
+    tries = max(early / priors.TESTS_A_TRY, 1)
+    if odds(int((among & ~past).sum())) < priors.SURPRISING * tries:
+        return None
+    at = verdicts["query"][failed[depth[failed].argmax()]].item()
+    controls, since = int((verdicts["query"][~past] == at).sum()), verdicts[~past]
+    if controls < priors.FAILED_CONTROLS or odds(controls) < priors.RIVAL_SHOWN * tries:
+        return at, None
+    first, value = int(since["sequence"].min()), posterior.line.space.value(at)
+    return at, Broken(tests - len(since) + 1, first, len(since), value, "stopped_failing")
 
 
 class Streak:

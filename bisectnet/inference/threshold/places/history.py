@@ -16,6 +16,7 @@ from bisectnet.belief import Belief, Floats, normalized
 from bisectnet.inference.findings import BadFork, Findings, NoThreshold
 from bisectnet.inference.threshold.places.line import (
     LEVELS,
+    NEIGHBOURS,
     GivenUp,
     Indices,
     Line,
@@ -79,6 +80,22 @@ class Ancestry(Line):
 
     def ranked(self, ranks: Floats) -> Floats:
         return self._by_line[ranks.astype(np.intp)]
+
+    def within(self, low: float, high: float, shares: Floats) -> list[float]:
+        points = np.arange(low + 1, high)
+        points = points[self.reaches(points, np.array([high]))[:, 0]]
+        chosen = points[(shares * len(points)).astype(np.intp)] if len(points) else points
+        return list(dict.fromkeys(chosen.tolist()))
+
+    def parents(self, point: float) -> list[float]:
+        return [float(parent) for parent in self._parents[int(point)] or (0,)]
+
+    def beside(self, low: float, high: float) -> tuple[Floats, Floats]:
+        """The nearest ancestors of the one, and descendants of the other."""
+        older, newer = np.arange(low)[::-1], np.arange(high, self.high + 1)
+        older = older[self.reaches(older, np.array([low]))[:, 0]]
+        newer = newer[self.reaches(np.array([high]), newer)[0]][1:]
+        return older[:NEIGHBOURS], newer[:NEIGHBOURS]
 
     def blamed(self, belief: Belief) -> Belief:
         """A branch that was bad from its fork on is the fault of the merge."""

@@ -19,6 +19,7 @@ GivenUp = Callable[[Floats], NDArray[np.bool_]]  # whether each point cannot be 
 # Quantile levels that reach well into the tails, with the median in the middle.
 LEVELS = np.array([NormalDist().cdf(z) for z in np.linspace(-3, 3, 25)])
 MOST_AT_ONCE = 64  # questions; further ones repeat these
+NEIGHBOURS = 32  # on each side of a change
 
 _FINEST_SHARE = 2.0**-48  # of a real range
 _FLANKS = np.array([0.12, 0.25, 0.4, 0.6, 1, 2])  # in widths from the midpoint
@@ -142,6 +143,21 @@ class Line:
     def spread(self, count: int) -> Floats:
         """The middle, the quarters, the eighths and so on."""
         return self._nearest(self.shift(np.array(self.low), self.span * halvings(count)))
+
+    def within(self, low: float, high: float, shares: Floats) -> list[float]:
+        """The distinct values at these shares of the way, that lie strictly between the two."""
+        length = self.distance(np.array(high), np.array(low))
+        points = self._nearest(self.shift(np.array(low), length * shares)).tolist()
+        return [point for point in dict.fromkeys(points) if low < point < high]
+
+    def parents(self, point: float) -> list[float]:
+        """What a change at this value is a change from."""
+        return [max(point - self.discrete, self.low)]
+
+    def beside(self, low: float, high: float) -> tuple[Floats, Floats]:
+        """Values that go on down from one and up from the other, as far apart as these two."""
+        steps: Floats = (high - low) * np.arange(1.0, NEIGHBOURS + 1)
+        return (low - steps)[low - steps >= self.low], (high + steps)[high + steps <= self.high]
 
     def _nearest(self, points: Floats) -> Floats:
         return (points.round() if self.discrete else points).clip(self.low, self.high)

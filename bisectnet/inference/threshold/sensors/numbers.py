@@ -43,6 +43,12 @@ def reruns_agree(numbers: Floats, tests: Floats) -> bool:
     return len(np.unique(tests, axis=0)) == len(np.unique(np.c_[tests, numbers], axis=0))
 
 
+def rerun_gaps(numbers: Floats, tests: Floats) -> Floats:
+    """How far each number lies from the one before it of the same test."""
+    order = np.lexsort(tests.T)
+    return np.asarray(abs(np.diff(numbers[order]))[~np.diff(tests[order], axis=0).any(axis=1)])
+
+
 def grain_of(numbers: Floats, tests: Floats) -> float:
     """The step in which the numbers are rounded, or 0.
 
@@ -106,10 +112,6 @@ class NoiseFilter(NamedTuple):
     def _kernel_density(self, gaps: Floats, rises: Floats, scales: Singles) -> Singles:
         """The second term, in the same shape. Kernels are also weighted by their precision."""
         values, which = np.unique(rises, return_inverse=True)
-        if len(values) > 3:  # not steps, so each shape needs kernels of its own
-            peaks, weight = self._kernels(gaps, rises, scales)
-            weights = lag_weights(len(gaps)).astype(np.float32)
-            return np.asarray((peaks @ weights) / (weight @ weights)).transpose(0, 2, 1)
         peaks, weight = self._kernels(gaps, values[:, None], scales)
         chosen = which.reshape(rises.shape)[:, None] == np.arange(len(values))[:, None]
         weights = (chosen * lag_weights(len(gaps))).astype(np.float32)
