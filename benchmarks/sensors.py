@@ -17,8 +17,9 @@ from pathlib import Path
 import numpy as np
 
 import bisectnet
-from bisectnet.inference.tracking.plane import Plane
-from bisectnet.inference.tracking.sensors import Instrument
+from bisectnet.inference.tracking.particle_filter import StateSpaceModel
+from bisectnet.inference.tracking.sensors import Instrument, places
+from bisectnet.plan.roles import common_config
 from bisectnet.plan.sensing import STEADY_SECONDS
 from bisectnet.record.sums import SETTLING_SECONDS
 from bisectnet.scenario import load_plan
@@ -39,14 +40,16 @@ def scenario(folder, options):
     }
 
 
-def calibration(options):
+def calibration(options, scratch):
     if not options.calibrate:
         return {}
-    with tempfile.TemporaryDirectory() as scratch:
-        file = Path(scratch, "calibrated.json")
-        bisectnet.calibrate(scenario(options.calibrate, options), file)
-        written = json.loads(file.read_text())
-    return {key: written[key] for key in ("sensor", "agents")}
+    file = Path(scratch, "calibrated.json")
+    survey = scenario(options.calibrate, options)
+    if options.no_track:
+        del survey["oracle"]["truth"]
+    bisectnet.calibrate(survey, file)
+    written = json.loads(file.read_text())
+    return {key: written[key] for key in ("search", "sensor", "agents")}
 
 
 def ours(written, on_processes):
@@ -77,7 +80,8 @@ def peer(written):
     from stonesoup.updater.particle import ParticleUpdater
 
     plan = load_plan(written)
-    period, track, plane = plan.timing.period, plan.motion.track, Plane(plan.search)
+    period, track = plan.timing.period, plan.motion.track
+    count, speed = (own := StateSpaceModel(common_config(plan))).count, own.motion.speed
     sensors = [Instrument(each, plan.folder) for each in plan.search.sensors]
     file = Path(plan.agents[0].source.readings)
     recording = read_recording(file, [agent.id for agent in plan.agents], [])
@@ -90,7 +94,7 @@ def peer(written):
 
         def function(self, state, **_):
             points = np.asarray(state.state_vector, float)[::2]
-            return np.array([s.expected(plane.places(points, s.plan.height)) for s in self.heard])
+            return np.array([s.expected(places(points, s.plan.height)) for s in self.heard])
 
         def logpdf(self, detection, state, **_):
             plans = [sensor.plan for sensor in self.heard]
@@ -99,12 +103,12 @@ def peer(written):
             return np.log(np.exp(-0.5 * gaps**2) + 1e-3).sum(axis=0)  # some readings are wild
 
     np.random.seed(plan.seed)
-    axis = linear.OrnsteinUhlenbeck(2 * plane.speed**2 / STEADY_SECONDS, 1 / STEADY_SECONDS)
+    axis = linear.OrnsteinUhlenbeck(2 * speed**2 / STEADY_SECONDS, 1 / STEADY_SECONDS)
     predictor = ParticlePredictor(linear.CombinedLinearGaussianTransitionModel([axis, axis]))
     updater = ParticleUpdater(None, resampler=ESSResampler())
     start = np.array([[track[0][0]], [0], [track[0][1]], [0]])
-    points = StateVectors(start + 0.5 * np.random.standard_normal((4, plane.count)))
-    weights, zero = np.full(plane.count, -math.log(plane.count)), datetime(2000, 1, 1)
+    points = StateVectors(start + 0.5 * np.random.standard_normal((4, count)))
+    weights, zero = np.full(count, -math.log(count)), datetime(2000, 1, 1)
     state = ParticleState(points, log_weight=weights, timestamp=zero)
     squares, held, began = [], [], time.process_time()
     for round in range(1, plan.stop.rounds + 1):
@@ -133,6 +137,7 @@ def main():
     for name in ("--speed", "--height", "--period"):
         parser.add_argument(name, type=float, required=True)
     parser.add_argument("--calibrate", type=Path, metavar="FOLDER")
+    parser.add_argument("--no-track", action="store_true", help="calibrate without the truth")
     parser.add_argument("--rule", default="relay")
     parser.add_argument("--answer", default="bit")
     parser.add_argument("--radius", type=float, default=1e6)
@@ -141,7 +146,8 @@ def main():
     parser.add_argument("--processes", action="store_true", help="time `run` by the wall clock")
     parser.add_argument("--peer", action="store_true")
     options = parser.parse_args()
-    fitted, rows = calibration(options), []
+    scratch = tempfile.TemporaryDirectory()  # holds any map until the end
+    fitted, rows = calibration(options, scratch.name), []
     print(f"{'':32}" + "".join(f"{title:>10}" for title in ("RMSE", "held", "time")), end="")
     print("   and the same of Stone Soup" * options.peer)
     for folder in options.folders:

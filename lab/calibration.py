@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bisectnet.belief import Floats
+from bisectnet.lab.surveys import Survey
 
 LEAST_READINGS = 10
 _MAD = 1.4826  # standard deviations of a normal error in one median deviation
@@ -38,6 +39,7 @@ class KindFit(NamedTuple):
     errors: Errors
     spreads: Floats  # of each sensor's own error
     misfits: dict[int, str]  # by sensor, what is wrong with it
+    maps: Floats | None  # shape (sensors, x, y), on the survey's grid
 
 
 class Comparison(NamedTuple):
@@ -65,13 +67,18 @@ class Comparison(NamedTuple):
         return offsets, left - offsets
 
 
-def fit(data: Comparison, scale: float, period: float, unvisited: float) -> KindFit:
+def fit(
+    data: Comparison, scale: float, period: float, unvisited: float, survey: Survey | None = None
+) -> KindFit:
     """`scale` is the scenario's, and `unvisited` the share of the range that the track misses."""
     everyone = list(range(data.readings.shape[1]))
     misfits = _misfits(data, _scale(data, scale))
     sound = [i for i in everyone if i not in misfits] or everyone
     scale = _scale(data.among(sound), scale)
     offsets, left = data.residuals(scale)
+    maps = None
+    if survey and (found := survey.fit(_tamed(left))):
+        maps, left = found[0], found[1] + left - _tamed(left)
     errors = _errors(left[:, sound], period)
     # Part of an offset is the lasting error of this path, so it is drawn toward the others.
     unsure = errors.bias**2 * min(_ELSEWHERE * 2 * errors.persistence / period / len(left), 1)
@@ -84,7 +91,8 @@ def fit(data: Comparison, scale: float, period: float, unvisited: float) -> Kind
         shared_bias=errors.shared_bias * more,
         persistence=errors.persistence * slow,
     )
-    return KindFit(scale, offsets, errors, np.sqrt(np.nanmean(_tamed(left) ** 2, axis=0)), misfits)
+    spreads = np.sqrt(np.nanmean(_tamed(left) ** 2, axis=0))
+    return KindFit(scale, offsets, errors, spreads, misfits, maps)
 
 
 def _scale(data: Comparison, given: float) -> float:

@@ -9,6 +9,15 @@ STEADY_SECONDS = 4.0  # for which a target keeps its velocity, roughly
 
 
 @dataclass(frozen=True)
+class OffsetMap:
+    """How much more a sensor reads at each point of a grid. Beyond it, the nearest edge holds."""
+
+    xs: tuple[float, ...]
+    ys: tuple[float, ...]
+    offsets: tuple[float, ...]  # for the first x with each y, and so on
+
+
+@dataclass(frozen=True)
 class SensorPlan:
     """A reading is offset + scale * (what the kind expects) + three errors.
 
@@ -31,3 +40,4 @@ class SensorPlan:
     # The fields that are left to the agents, and "shared_offset". Their values above are then only
     # what is usual, and what a simulation uses.
     learnt: tuple[str, ...] = added(())
+    map: OffsetMap | None = added(None)

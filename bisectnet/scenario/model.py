@@ -251,6 +251,7 @@ class SensorTable(StrictTable):
     scale: Level | None = None
     power: Level | None = None
     path_loss: Annotated[Size, Field(gt=0)] | None = None
+    map: Name | None = None
     options: dict[str, Any] = {}
 
 

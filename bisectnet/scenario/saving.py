@@ -26,11 +26,15 @@ def save_scenario(plan: Plan, path: Path) -> None:
         text = json.dumps(scenario, indent=2, ensure_ascii=False) + "\n"
     else:
         text = heading + _toml(scenario)
+    write_new(path, text)
+
+
+def write_new(path: Path, text: str) -> None:
     try:
         data = text.encode()
         if path.is_file() and path.read_bytes() not in (b"", data):
             raise InputError(f"{path} exists already; remove it, or save under another name")
-        place.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data)
     except UnicodeEncodeError:
         raise InputError(f"cannot write {path}: an argument is not UTF-8 text; change it") from None

@@ -20,10 +20,10 @@ def calibrate(
     ],
     as_json: Json = False,
 ) -> None:
-    """Fit a scenario's sensors to a recording of a known track.
+    """Fit a scenario's sensors to a recording.
 
-    The scenario names the recording in `oracle.readings`, and the track in `oracle.truth`. A copy
-    of it is written with the fitted values.
+    The scenario names the recording in `oracle.readings`, and the target's track, if that is known,
+    in `oracle.truth`. A copy of it is written with the fitted values.
     """
     from bisectnet.api import calibration
     from bisectnet.cli.closing import printable
@@ -46,5 +46,18 @@ def _as_text(found: dict[str, Any]) -> str:
     for name, own in found["sensors"].items():
         misfit = "  does not fit, so it will count for little" * (name in found["misfits"])
         lines.append(f"  {name:<{width}}  {own['offset']:+g}{misfit}")
+    if "speed" in found:
+        lines.append(f"The target's speed is taken as {found['speed']:g}.")
+    if "map" in found:
+        lines.append(f"The offsets differ from place to place, as {found['map']} says.")
+    if expected := found["expected"]:
+        wider = f", once the lasting errors were made {expected['widened']:g} times as wide"
+        wider *= expected["widened"] > 1
+        lines.append(
+            f"On stretches left out of the fit, the RMS error was {expected['rmse']:g}, and the"
+            f" boxes held {expected['coverage']:.0%} of the time{wider}."
+        )
+    elif "speed" in found:
+        lines.append("The recording is too short to check the fit on; record for longer.")
     file = quote(found["file"])
     return "\n".join([*lines, f"Wrote {file}. To try it: bisectnet simulate {file}"])

@@ -108,6 +108,7 @@ class Instrument:
 
     def __init__(self, plan: SensorPlan, folder: str) -> None:
         self.plan, kind = plan, kind_of(plan.kind, folder)
+        self._map = [np.array(part) for part in vars(plan.map).values()] if plan.map else []
         self.doubts = kind._doubts
         self.turn = kind.turn and kind.turn * abs(plan.scale)
         try:
@@ -122,7 +123,17 @@ class Instrument:
             raise self._failure(plugins.describe(error)) from error
         if values.shape != (len(places),) or not math.isfinite(values.dot(values)):
             raise self._failure("expected() must return one finite number for each place")
-        return self.plan.offset + self.plan.scale * values
+        values = self.plan.offset + self.plan.scale * values
+        return values + self._mapped(places) if self._map else values
+
+    def _mapped(self, places: Floats) -> Floats:
+        """By bilinear interpolation."""
+        xs, ys, offsets = self._map
+        u, i = np.modf(np.interp(places[:, 0], xs, np.arange(len(xs))).clip(0, len(xs) - 1.000001))
+        v, j = np.modf(np.interp(places[:, 1], ys, np.arange(len(ys))).clip(0, len(ys) - 1.000001))
+        cells = (i * len(ys) + j).astype(int)
+        near, far = ((1 - v) * offsets[k] + v * offsets[k + 1] for k in (cells, cells + len(ys)))
+        return np.asarray(near + u * (far - near))
 
     def wrapped(self, difference: Any) -> Any:
         """A difference of readings. Between angles it is the shorter way round."""

@@ -1,14 +1,18 @@
 """Each agent's sensor: its kind's defaults, under [sensor], under the agent's own table."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from bisectnet.errors import InputError
+from bisectnet.errors import InputError, concerning
 from bisectnet.inference.tracking.sensors import KINDS, Sensor, kind_of
-from bisectnet.plan.sensing import SensorPlan
+from bisectnet.plan.sensing import OffsetMap, SensorPlan
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.graph.build import Graph
 from bisectnet.scenario.model import CODE, AgentTable, Scenario, SensorTable
+
+from .offset_maps import read_maps
 
 MAX_SENSORS = 200  # a belief keeps the covariance of their errors
 USUAL_POWER, USUAL_PATH_LOSS = -59.0, 2.0
@@ -37,6 +41,7 @@ def resolve_sensors(
             f'network: "{flat[0]}" has no number for z; give every sensor one, or none'
         )
     sensors, tags = [], scenario.search.tags == ["all"] or len(scenario.search.tags or ()) > 1
+    maps: dict[str, dict[str, OffsetMap]] = {}
     for name in graph:
         own = tables[name].sensor if name in tables else None
         given = _overlaid(scenario.sensor, scenario.defaults.sensor, own)
@@ -48,7 +53,14 @@ def resolve_sensors(
         if raised and "height" not in given and doubt not in warnings:
             warnings.append(doubt)
         position = (*graph.positions[name], graph.heights.get(name, 0.0))
-        sensors.append(_sensor(given, position, key, folder, tags))
+        sensor = _sensor(given, position, key, folder, tags)
+        if file := given.get("map"):
+            with concerning(f"{key}.map"):
+                maps[file] = maps.get(file) or read_maps(Path(folder, file), warnings)
+            sensor = replace(sensor, map=maps[file].get(name))
+            if not sensor.map:
+                warnings.append(f"{file} has no column for sensor {name}, which goes without a map")
+        sensors.append(sensor)
     return tuple(sensors)
 
 
