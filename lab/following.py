@@ -26,13 +26,10 @@ def follow(common: Common, readings: Floats) -> tuple[Floats, ParticleFilter]:
         rows = []
         for i in np.flatnonzero(np.isfinite(heard)).tolist():
             sensor = filter.model.measurement.sensors[i]
-            if sensor.plan.answer == "reading":
-                rows.append(Row(i, round, 0, 0, NUMBER, heard[i]))
-            else:
-                query = ParticleBelief(filter, i).cut(round)
-                rows.append(
-                    Row(i, round, 0, query, NO if sensor.wrapped(heard[i] - query) > 0 else YES)
-                )
+            query = ParticleBelief(filter, i).cut(round)
+            bit = NO if sensor.wrapped(heard[i] - query) > 0 else YES
+            outcome = NUMBER if sensor.plan.answer == "reading" else bit
+            rows.append(Row(i, round, 0, query, outcome, heard[i]))
         filter = filter.after(table(rows)) if rows else filter
         boxes.append(filter.box)
         filter = filter.predicted(1)

@@ -13,7 +13,9 @@ from bisectnet.lab.following import follow
 from bisectnet.plan.roles import Common
 
 _POINTS = 600  # of the grid
-_PASSES = 2  # more would begin to take the walls' effects for the target's motion
+# The passes end once the offsets change by under this share of the errors. More would begin to take
+# the walls' effects for the target's motion.
+_SETTLED, _PASSES = 0.2, 10
 _ALIKE_SECONDS = 2.5  # within which a signal's readings say about as much as one
 _UNTOLD = 0.5  # the share of its prior variance, above which a value has not been learnt
 _WORDS = {"offset": "some sensors' offsets", "shared_offset": "the offset", "scale": "the scale"}
@@ -23,7 +25,7 @@ def estimate_track(common: Common, readings: Floats) -> tuple[Floats, list[str]]
     """Shape (rounds, axes), and what the recording cannot tell. `readings`: (rounds, sensors)."""
     search = common.search
     if all(sensor.kind == "signal" for sensor in search.sensors) and search.dimensions == 2:
-        return _smoothed(common, readings), []
+        return _smoothed(common, readings), ["the offsets to better than about 2 dB"]
     learnt = "noise", "bias", "shared_bias", "persistence", "offset", "shared_offset"
     sensors = tuple(
         replace(
@@ -71,7 +73,10 @@ def _smoothed(common: Common, readings: Floats) -> Floats:
             period,
             0,
         )
+        change = (found.offsets - offsets[heard]).std()
         offsets[heard], scale = found.offsets, found.scale
+        if change < _SETTLED * math.hypot(found.errors.noise, found.errors.bias):
+            break
     return track
 
 

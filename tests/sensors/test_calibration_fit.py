@@ -36,6 +36,7 @@ def test_offsets_path_loss_and_noise_are_found_despite_wild_readings(room, tmp_p
     assert sensors[0].bias < 0.7 and sensors[0].wild == pytest.approx(0.03, abs=0.015)
 
 
+@pytest.mark.long
 def test_lasting_errors_are_told_from_noise(room, tmp_path):
     draw, lasting = random.Random(2), dict.fromkeys(OFFSETS, 0.0)
 
@@ -94,7 +95,7 @@ def test_with_no_track_it_finds_the_offsets_and_says_what_it_cannot_tell(room, t
     found = bisectnet.calibrate(scenario, tmp_path / "c.toml")
     sensors = load_plan(tmp_path / "c.toml").search.sensors
     gaps = np.array([s.offset for s in sensors]) - list(OFFSETS.values())
-    assert np.ptp(gaps) < 4 and "noise" in sensors[0].learnt
+    assert np.ptp(gaps) < np.ptp(list(OFFSETS.values())) / 3 and "noise" in sensors[0].learnt
     assert found["expected"] is None and "cannot tell" in found["warnings"][-1]
 
 

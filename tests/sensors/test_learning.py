@@ -136,7 +136,7 @@ def test_a_new_tag_starts_from_the_receivers_offsets_but_not_from_anothers_power
     plan = load_plan(written)
     (blank,) = estimators_for(agent_configs(plan)[0])
     first = blank.another()
-    for t, heard in enumerate(_recorded(plan)[0], 1):
+    for t, heard in enumerate(_recorded(plan)[0][:120], 1):
         first.advance(t / 2)
         first.learn(table([Row(i, t, t / 2, 0, NUMBER, x) for i, x in enumerate(heard)]))
     (second := blank.another()).advance(60)

@@ -42,7 +42,7 @@ def findings(filter: ParticleFilter, sensor: int) -> Findings:
         misfit |= filter.relapses >= _RELAPSES
         misfit |= bool(levels.noise[model.family[sensor]] > grid[-2] > grid[0])
     rounded = {key: float(f"{value:.3g}") for key, value in learnt.items()}
-    return Findings(misfit=misfit, learnt=rounded or None, large=tuple(large))
+    return Findings(misfit=bool(misfit), learnt=rounded or None, large=tuple(large))
 
 
 class Lessons:
