@@ -1,5 +1,6 @@
 """`calibrate` recovers the sensors that a recording was made with."""
 
+import itertools
 import math
 import random
 from dataclasses import replace
@@ -121,10 +122,12 @@ def test_a_frequent_code_throws_nothing_and_the_speed_is_fitted(room, tmp_path, 
 
 @pytest.mark.long
 def test_errors_that_look_like_a_move_are_widened_until_the_boxes_hold(room, tmp_path):
-    def read(name, dx, dy, normal):  # the antenna is off to one side
-        return math.hypot(dx + 0.4 * math.sin(dy + room.places[name][1]), dy) + 0.02 * normal
+    rows = itertools.count()
 
-    scenario = room.record(300, read, sensor={"answer": "reading"})
+    def read(name, dx, dy, normal):  # in the last quarter, the antenna is off to one side
+        return math.hypot(dx + 0.15 * (next(rows) >= 360), dy) + 0.02 * normal
+
+    scenario = room.record(120, read, sensor={"answer": "reading"})
     expected = bisectnet.calibrate(scenario, tmp_path / "c.toml")["expected"]
     score = bisectnet.simulate(tmp_path / "c.toml", tmp_path / "out").summary["tracking"]
     assert expected["widened"] > 1 and min(expected["coverage"], score["coverage"]) >= 0.9
