@@ -11,6 +11,8 @@ from typing import NamedTuple
 from bisectnet.belief import Belief
 from bisectnet.plan.resolved import Prior, Search
 
+PEAK_REACH, PEAK_DOUBT = 1e-9, 1e-12  # as a share of the range; the mass on each side of it
+
 
 class Estimate(NamedTuple):
     """A belief in four numbers, as values; low and high bound the central interval."""
@@ -53,12 +55,14 @@ class Space:
         return Belief.from_cells([low, *map(self.coordinate, prior.breaks), high], prior.mass)
 
     def peak(self, value: float) -> Belief:
-        """All but 1e-12 of the mass at one value, or within a billionth of the range of it."""
+        """A belief that is all but certain of one value."""
         (low, high), at = self.bounds(), self.coordinate(value)
-        reach = max(1e-9 * (high - low), 4 * math.ulp(at))
+        reach = max(PEAK_REACH * (high - low), 4 * math.ulp(at))
         ends = (at - 1, at) if self.discrete else (max(at - reach, low), min(at + reach, high))
         edges = sorted({low, *ends, high})
-        return Belief.from_cells(edges, [1 if edge == ends[1] else 1e-12 for edge in edges[1:]])
+        return Belief.from_cells(
+            edges, [1 if edge == ends[1] else PEAK_DOUBT for edge in edges[1:]]
+        )
 
     def askable(self, belief: Belief, coordinate: float) -> float:
         """The point to ask about in place of `coordinate`."""

@@ -92,6 +92,5 @@ def trimmed(own: Floats, theirs: Floats, weights: Floats, trim: int = 1) -> Floa
 
 def _trimmed_cdf(masses: Floats, trim: int) -> Floats:
     """At each edge, shape (cells + 1,). Order statistics of rising functions rise too."""
-    cdf = np.zeros(masses.shape[1] + 1)
-    cdf[1:] = np.mean(np.sort(np.cumsum(masses, axis=1), axis=0)[trim : len(masses) - trim], axis=0)
-    return cdf
+    ordered = np.sort(np.cumsum(masses, axis=1), axis=0)
+    return np.append(0.0, np.mean(ordered[trim : len(masses) - trim], axis=0))

@@ -1,5 +1,6 @@
 """A scenario's rule: its options, and the forgers that it faces."""
 
+import json
 from dataclasses import replace
 
 from bisectnet.errors import InputError
@@ -11,6 +12,13 @@ from bisectnet.wording.values import listed
 
 def with_rule(plan: Plan, scenario: Scenario) -> Plan:
     options, warnings = scenario.rule_options, list(plan.warnings)
+    for name, value in options.items():
+        try:
+            json.dumps(value, allow_nan=False)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"rule_options.{name}: use only finite numbers, text, lists and tables"
+            ) from None
     if plan.rule == "trimmed":
         if type(trim := options.get("trim", 1)) is not int or not 0 <= trim < 1_000_000:
             raise InputError(f"rule_options.trim = {trim!r}: give a whole number, such as 1")

@@ -15,6 +15,11 @@ from .options import Json, Out, ScenarioFile, Seed
 if TYPE_CHECKING:
     from bisectnet.lab.study.design import Design
 
+_TALK = (
+    ("median_questions", 10, ",.0f"),
+    ("median_bytes", 12, ",.0f"),
+    ("final_disagreement", 13, ".3g"),
+)
 Workers = Annotated[
     int | None,
     typer.Option(
@@ -137,13 +142,19 @@ def _conduct(
     folder, finished = summary.pop("folder"), summary["status"] == "finished"
     if figures and finished:
         draw_figures(Path(folder), design, curves)
-    lines = [f"{'rule':<12} {'trials':>7} {'final RMSE':>11} {'rounds':>7} {'coverage':>9}"]
+    width = max([12, *map(len, design.rules)])
+    lines = [f"{'rule':<{width}} {'trials':>7} {'final RMSE':>11} {'rounds':>7} {'coverage':>9}"]
+    lines[0] += f" {'questions':>10} {'bytes':>12} {'disagreement':>13}"
     for row in summary["results"]:
         rounds = f"{row['median_rounds']:g}" if row["median_rounds"] else "-"
         numbers = (
             f"{row['trials']:>7} {row['final_rmse']:>11.3g} {rounds:>7} {row['coverage']:>9.1%}"
         )
-        lines.append(f"{row['rule']:<12} {numbers}  {row['case']}".rstrip())
+        for key, room, form in _TALK:
+            numbers += f" {'-' if row[key] is None else format(row[key], form):>{room}}"
+        lines.append(f"{row['rule']:<{width}} {numbers}  {row['case']}".rstrip())
+        if row["forged"]:
+            lines.append(f"  trials in which the agents proved a forgery: {row['forged']:.1%}")
         if shares := [f"{name} {share:.1%}" for name, share in row.get("expect", {}).items()]:
             lines.append(f"  trials that met each expectation: {', '.join(shares)}")
     if not finished:

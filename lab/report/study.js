@@ -25,7 +25,7 @@ function studyPage(data, choices) {
     const names = legend(shown.map((result) => [result.colour, result.name]));
     return card(`rmse-${key}`, title, caption, plot.root, names);
   });
-  const cards = [sweepCard(data), resultsCard(results, choices), charts, scenarioCard(data.scenario)];
+  const cards = [sweepCard(data), resultsCard(results, choices), charts, bytesCard(data), scenarioCard(data.scenario)];
   return [studyHeader(data, results), html("div", { class: "cards" }, cards)];
 }
 
@@ -34,6 +34,13 @@ function sweepCard({ sweep }) {
   const picture = html("img", { src: sweep, alt: "Each rule's results against the swept value" });
   const caption = "Each result against the swept value, with 95% error bars.";
   return wide(card("sweep", "Sweep", caption, html("div", { class: "scroll", tabindex: 0 }, picture)));
+}
+
+function bytesCard({ bytes }) {
+  if (!bytes) return null;
+  const picture = html("img", { src: bytes, alt: "Each rule's error against the bytes published" });
+  const caption = "A message counts once, however many hear it. Rules that publish nothing are left out.";
+  return wide(card("bytes", "Error against bytes", caption, html("div", { class: "scroll", tabindex: 0 }, picture)));
 }
 
 function studyHeader(data, results) {
@@ -82,11 +89,12 @@ function resultsCard(results, choices) {
       [count(result.median_rounds), result.median_rounds !== null && roundsRange(result.median_rounds_interval)],
       percent(result.reached),
       [percent(result.coverage), result.coverage_se > 0 && aside(` ± ${number(196 * result.coverage_se, 2)}`)],
+      count(result.median_questions), count(result.median_bytes), number(result.final_disagreement),
       ...expected.map((name) => percent(result.expect?.[name] ?? null)),
     ];
   });
-  const titles = ["Rule", "Trials", "Best RMSE", "Average RMSE", "Worst RMSE", "Median rounds", "Reached", "Coverage", ...expected.map((name) => `Met ${name}`)];
-  const caption = "RMSE is at the last round. Median rounds and Reached refer to the tolerance."
+  const titles = ["Rule", "Trials", "Best RMSE", "Average RMSE", "Worst RMSE", "Median rounds", "Reached", "Coverage", "Questions", "Bytes", "Disagreement", ...expected.map((name) => `Met ${name}`)];
+  const caption = "RMSE is at the last round. Median rounds, Reached, Questions and Bytes refer to the tolerance."
     + " Coverage is how often an interval held the target. Ranges are 95% intervals. Untick a row to hide its curves.";
   return wide(card("results", "Results", caption, table(titles, rows), logSwitch(choices)));
 }

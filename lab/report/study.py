@@ -29,6 +29,9 @@ class _Outcome(BaseModel):
     coverage: float | None = None
     median_rounds_interval: tuple[float | None, float | None] | None = None
     coverage_se: float | None = None
+    median_questions: float | None = None
+    median_bytes: float | None = None
+    final_disagreement: float | None = None
     expect: dict[str, float] = {}
 
 
@@ -59,6 +62,7 @@ def data(folder: Path) -> dict[str, Any]:
         "kind": "study",
         "results": results,
         "sweep": _picture(folder / "sweep.png"),
+        "bytes": _picture(folder / "bytes.png"),
         "scenario": scenario_text(summary.scenario or {}),
     }
 
@@ -66,7 +70,7 @@ def data(folder: Path) -> dict[str, Any]:
 def _picture(path: Path) -> str | None:
     try:
         return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
-    except OSError:  # only a sweep has one
+    except OSError:  # not every study has it
         return None
 
 

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import cfunc, njit
 
 import bisectnet
 
@@ -33,6 +33,15 @@ def kernel(**options: Any) -> Callable[[F], F]:
         return cast(F, compiled)
 
     return decorate
+
+
+def callback(function: F, signature: Any, key: str) -> F:
+    """A function that a kernel takes as an argument, and so needs no compiling anew for."""
+    function.__qualname__ = f"{function.__name__}_{key}_{_edition()}"
+    try:
+        return cast(F, cfunc(signature, cache=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(F, cfunc(signature, error_model="numpy")(function))
 
 
 @cache

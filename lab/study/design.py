@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 from bisectnet.errors import InputError
 from bisectnet.plan.draws import derive
 from bisectnet.plan.resolved import Plan
+from bisectnet.rules.registry import BUILT_IN, options_of
 from bisectnet.scenario import load_plan
 
 MAX_TRIALS = 10_000_000
 # Two names that only a study knows as rules.
 CENTRALIZED = "centralized"  # one posterior that asks every sensor in turn
 TUNED = "tuned"  # `linear`, with network.weights = "tuned"
+_REAL = {CENTRALIZED: "relay", TUNED: "linear"}
 
 Cell = tuple[int, str]  # a case and a rule
 
@@ -53,11 +55,22 @@ class Design:
             network["seed"] = derive(network.get("seed", written.get("seed", 1)), "graph", graph)
         if rule == TUNED:
             _set(written, "network.weights", "tuned")
-        real = {CENTRALIZED: "relay", TUNED: "linear"}.get(rule, rule)
-        plan = load_plan(written, rule=real, folder=self.folder)
+        if isinstance(options := written.get("rule_options"), dict):
+            # An option is kept from a rule that lacks it, as long as some other rule has it.
+            for name in [*options]:
+                others = (written.get("rule", "linear"), *self.rules)
+                if not self._takes(rule, name) and any(self._takes(each, name) for each in others):
+                    del options[name]
+        plan = load_plan(written, rule=_REAL.get(rule, rule), folder=self.folder)
         if plan.search.has_tags:
             raise InputError("search.tags: a study follows one target; remove it")
         return plan
+
+    def _takes(self, rule: str, option: str) -> bool:
+        """A name that is no rule is left for `load_plan` to refuse."""
+        rule = _REAL.get(rule, rule)
+        taken = options_of(rule, self.folder) if rule in BUILT_IN or ":" in rule else {}
+        return taken is None or option in taken
 
 
 def sweep_cases(sweep: dict[str, list[Any]]) -> tuple[tuple[str, dict[str, Any]], ...]:

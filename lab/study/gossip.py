@@ -34,6 +34,8 @@ class News(NamedTuple):
     codes: Codes
     spans: Ints
     oldest: Ints  # by round: the most rounds that any of its news has travelled
+    learnt: Ints  # by round and agent: how many of its codes are of rounds that there have been
+    since: Ints  # by round and agent: the round from which its message repeats
 
 
 class Flood:
@@ -51,11 +53,16 @@ class Flood:
         self._codes = np.array([code for row in rows for code in row], dtype=np.uint32)
         self._spans = np.column_stack((ends[:-1], ends[1:]))
         self._oldest = int(self._codes.max(initial=0)) // size
+        ages = [np.bincount(np.array(row, int) // size, minlength=self._oldest + 1) for row in rows]
+        self._within = np.cumsum(ages, axis=1).T  # by age and agent: the origins that are so near
+        self._one_way, self._depth = Links.of(plan).one_way, history_rounds(size)
 
     def news(self, schedule: Schedule) -> News:
-        rounds = len(schedule.rounds)
+        first, rounds = schedule.rounds.start, len(schedule.rounds)
+        spans, oldest = np.tile(self._spans, (rounds, 1, 1)), np.full(rounds, self._oldest)
+        learnt = self._within.take(np.arange(first - 1, first - 1 + rounds), axis=0, mode="clip")
         return News(
-            self._codes, np.tile(self._spans, (rounds, 1, 1)), np.full(rounds, self._oldest)
+            self._codes, spans, oldest, learnt, _since(first, rounds, self._one_way, self._depth)
         )
 
 
@@ -112,7 +119,7 @@ class Gossip:
         self._recorded[first : schedule.rounds.stop] = schedule.reports
         for agent in schedule.restarts:
             self._restart(agent, first)
-        self._log, codes, spans, oldest = _play(
+        self._log, codes, spans, oldest, since = _play(
             self._links,
             self._ledgers,
             self._log,
@@ -121,7 +128,7 @@ class Gossip:
             schedule.plays,
             schedule.heard,
         )
-        return News(codes, spans, oldest)
+        return News(codes, spans, oldest, spans[..., 1] - spans[..., 0], since)
 
     def _restart(self, agent: int, round: int) -> None:
         """A new ledger, which holds the agent's own recorded answers as yet unpublished."""
@@ -164,12 +171,22 @@ def _repeat_since(round: int, depth: int) -> int:
 
 
 @kernel()
+def _since(first: int, rounds: int, one_way: Flags, depth: int) -> Ints:
+    """By round and agent, where no listener asks for a repair."""
+    since = np.empty((rounds, len(one_way)), np.int64)
+    for t in range(rounds):
+        for i in range(len(one_way)):
+            since[t, i] = _repeat_since(first + t, depth) if one_way[i] else first + t
+    return since
+
+
+@kernel()
 def _publish(
-    links: Links, ledgers: _Ledgers, log: Bits, depth: int, round: int, plays: Flags
-) -> tuple[Ints, Ints]:
-    """`Ledger.digest` for each agent: its `since`, and by link the repair that it asks for."""
+    links: Links, ledgers: _Ledgers, log: Bits, round: int, plays: Flags, since: Ints
+) -> Ints:
+    """`Ledger.digest` for each agent: it lowers `since`, and returns the requests by link."""
     size, (known, written, published, asked_since, complete, last_heard) = len(plays), ledgers
-    since, asks = np.full(size, round), np.zeros(len(complete), np.int64)
+    asks = np.zeros(len(complete), np.int64)
     for i in range(size):
         if not plays[i]:
             published[round, i] = published[round - 1, i]
@@ -178,19 +195,17 @@ def _publish(
         entry = written[i] & (log.shape[1] - 1)
         known[i, word], log[i, entry, 0], log[i, entry, 1] = bit, word, bit
         published[round, i] = written[i] = written[i] + 1
-        if links.one_way[i]:
-            since[i] = _repeat_since(round, depth)
         since[i], asked_since[i] = min(since[i], asked_since[i] or round), 0
         for link in range(links.starts[i], links.starts[i + 1]):
             if complete[link] < round - 1 and round - last_heard[link] <= ASK_WITHIN_ROUNDS:
                 asks[link] = complete[link] + 1
-    return since, asks
+    return asks
 
 
 @kernel()
 def _play(
     links: Links, ledgers: _Ledgers, log: Bits, depth: int, first: int, plays: Flags, heard: Flags
-) -> tuple[Bits, Codes, Ints, Ints]:
+) -> tuple[Bits, Codes, Ints, Ints, Ints]:
     (rounds, size), (known, written, published, asked_since, complete, last_heard) = (
         plays.shape,
         ledgers,
@@ -200,10 +215,11 @@ def _play(
     spans, oldest = np.zeros((rounds, size, 2), np.int64), np.zeros(rounds, np.int64)
     fresh = np.zeros((first + rounds) * words, np.uint64)  # what one agent learns in one round
     touched = np.empty(len(fresh) + 1, np.uint64)
+    repeats = _since(first, rounds, links.one_way, depth)
     for t in range(rounds):
-        round = first + t
+        round, since = first + t, repeats[t]
         forgotten = max(round - depth, 0)
-        since, asks = _publish(links, ledgers, log, depth, round, plays[t])
+        asks = _publish(links, ledgers, log, round, plays[t], since)
         for i in range(size):
             if not plays[t, i]:
                 continue
@@ -244,4 +260,4 @@ def _play(
                     codes[count] = (round - given) * size + 64 * part + _lowest(bits)
                     count, bits = count + 1, bits & (bits - np.uint64(1))
             spans[t, i, 1] = count
-    return log, codes, spans, oldest
+    return log, codes, spans, oldest, repeats

@@ -21,7 +21,7 @@ class AlonePath:
         for first in range(0, len(setting.errors), _GROUP):
             some = slice(first, first + _GROUP)
             own = setting._replace(priors=setting.priors[some], errors=setting.errors[some])
-            path = PoolingPath(own, target, Matrix.identity(len(own.errors)), geometric=False)
+            path = PoolingPath(own, target, Matrix.identity(len(own.errors)))
             self._groups.append((some, path))
 
     def advance(self, schedule: Schedule, out: Floats) -> None:
@@ -33,6 +33,7 @@ class AlonePath:
                 reports=schedule.reports[:, some],
                 says=schedule.says[:, some].copy(),
                 heard=schedule.heard[:, :0].copy(),
+                claims=schedule.claims[:, :0].copy(),
             )
             path.advance(own, estimates := np.empty(out[:, some].shape))
             out[:, some] = estimates

@@ -18,12 +18,18 @@ from .results import Curve
 from .scoring import MEASURES
 
 _STYLES = ("-", "--", ":", "-.")
-_RULES = ("linear", "alone", "relay", "centralized", "geometric", "tuned")  # each keeps its colour
+# Each keeps its colour.
+_RULES = ("linear", "alone", "relay", "centralized", "geometric", "tuned", "gossip", "trimmed")
 _WORDS = {"min": "best agent", "avg": "average", "max": "worst agent"}
 
 
 def plot_rmse(
-    path: Path, curves: Sequence[Curve], measures: Sequence[str], title: str, floor: float = 0.0
+    path: Path,
+    curves: Sequence[Curve],
+    measures: Sequence[str],
+    title: str,
+    floor: float = 0.0,
+    by_bytes: bool = False,
 ) -> None:
     """A colour for each rule, and a line style for each measure or else each case."""
     figure = Figure(figsize=(8.5, 4.5), layout="constrained")
@@ -35,13 +41,15 @@ def plot_rmse(
             words = (curve.rule, curve.case, _WORDS[measure] * (len(measures) > 1))
             few = len(cases) <= len(_STYLES)
             axes.semilogy(
-                np.arange(curve.rmse.shape[1]) + 1,
+                curve.talk[2] if by_bytes else np.arange(curve.rmse.shape[1]) + 1,
                 np.maximum(curve.rmse[MEASURES.index(measure)], 1e-17),
                 _STYLES[k if len(measures) > 1 else cases.index(curve.case) * few],
                 color=f"C{rules.index(curve.rule) if few else n}",
                 label=", ".join(filter(None, words)).replace("$", r"\$"),
             )
     axes.set(xlabel="round", ylabel="RMSE", title=title)
+    if by_bytes:
+        axes.set(xlabel="bytes published by all agents so far", xscale="log")
     axes.set_ylim(
         max(axes.get_ylim()[0], floor), 2 * max(curve.rmse.max() for curve in curves) or 1
     )

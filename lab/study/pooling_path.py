@@ -1,4 +1,4 @@
-"""The compiled path of `linear` and `geometric` on the grid, under any schedule."""
+"""The compiled path of the rules that pool beliefs, on the grid, under any schedule."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import MIN_MASS, Floats
+from bisectnet.errors import BisectnetError
 from bisectnet.plan.resolved import Plan
+from bisectnet.plan.space import PEAK_DOUBT, PEAK_REACH
 
 from . import grid
 from .beliefs import Beliefs, Setting
 from .compiled import kernel
+from .functions import Pool
 from .grid import Flags, Ints
 from .schedule import SILENT, YES, Schedule
 
@@ -41,22 +44,36 @@ class Matrix(NamedTuple):
 class _Rule(NamedTuple):
     matrix: Matrix
     geometric: bool
+    updated: bool  # it publishes the belief from after its answer
     errors: Floats
     catching_up: Flags  # by agent: it has restarted, and not played since
 
 
 class PoolingPath(Beliefs):
-    def __init__(self, setting: Setting, target: float, matrix: Matrix, geometric: bool) -> None:
+    def __init__(
+        self,
+        setting: Setting,
+        target: float,
+        matrix: Matrix,
+        geometric: bool = False,
+        updated: bool = False,
+        pool: Pool | None = None,
+    ) -> None:
+        """Without a `pool`, it takes the weighted mean of the masses, or of their logarithms."""
         super().__init__(setting, target)
-        self._rule = _Rule(matrix, geometric, setting.errors, np.zeros(len(self.mass), dtype=bool))
+        catching_up = np.zeros(len(self.mass), dtype=bool)
+        self._rule, self._pool = (
+            _Rule(matrix, geometric, updated, setting.errors, catching_up),
+            pool,
+        )
 
     def advance(self, schedule: Schedule, out: Floats) -> None:
         """Fill `out`, shape (rounds, agents, 4), with the estimates after each round."""
         rows = self.begin(schedule)
         self._rule.catching_up[schedule.restarts] = True
         self.edges, self.mass, self.after_merging = _play(
-            *(self.edges, self.mass, self.after_merging, self.limits, self._rule),
-            *(schedule.plays, schedule.says, schedule.heard),
+            *(self.edges, self.mass, self.after_merging, self.limits, self._rule, self._pool),
+            *(schedule.plays, schedule.says, schedule.heard, schedule.pairs, schedule.claims),
             *(self.queries[rows], self.answers[rows], out),
         )
 
@@ -92,6 +109,68 @@ def _mix(matrix: Matrix, i: int, heard: Flags, published: Floats, own: Floats) -
             kept = 1.0
 
 
+@kernel(inline="always")
+def pools_with(pair: Ints, listener: int, speaker: int) -> bool:
+    """Under gossip, only the round's pair do."""
+    first, second = pair[0], pair[1]
+    return bool(
+        first < 0 or (listener + speaker == first + second and first in (listener, speaker))
+    )
+
+
+@kernel(fastmath=True)
+def _gossip(
+    matrix: Matrix, i: int, pair: Ints, heard: Flags, published: Floats, own: Floats
+) -> None:
+    for link in range(matrix.starts[i], matrix.starts[i + 1]):
+        if heard[link] and pools_with(pair, i, matrix.speakers[link]):
+            weight = 1 - matrix.kept[i] if i == pair[0] else matrix.kept[pair[0]]
+            for c in range(len(own)):
+                own[c] = (1 - weight) * own[c] + weight * published[matrix.speakers[link], c]
+
+
+@kernel()
+def _apply(
+    pool: Pool, matrix: Matrix, i: int, heard: Flags, published: Floats, own: Floats
+) -> None:
+    """As `Pooling.update`."""
+    first, end = matrix.starts[i], matrix.starts[i + 1]
+    theirs, weights, k = np.empty((end - first, len(own))), np.ones(1 + end - first), 0
+    for link in range(first, end):
+        if heard[link]:
+            row, copy, k = published[matrix.speakers[link]], theirs[k], k + 1
+            weights[0], weights[k] = weights[0] - matrix.weights[link], matrix.weights[link]
+            for c in range(len(own)):
+                copy[c] = row[c]
+    if k and not pool(own, theirs[:k], weights[: k + 1]):
+        raise BisectnetError(
+            "the rule's function raised an error in a trial, or did not return one finite mass for"
+            " each cell; `bisectnet simulate` on the scenario tells where"
+        )
+    for c in range(len(own)):
+        own[c] = max(own[c], MIN_MASS)
+
+
+@kernel()
+def _with_peaks(edges: Floats, mass: Floats, claims: Floats) -> tuple[Floats, Floats]:
+    """The grid with a cell for each forged belief's peak."""
+    for k in range(2 * len(claims)):
+        point = claims[k // 2, 0] + (2 * (k % 2) - 1) * PEAK_REACH
+        if edges[0] < point < edges[grid.cell_of(edges, point) + 1]:
+            edges, mass = grid.refined(edges, mass, np.full(1, point))
+    return edges, mass
+
+
+@kernel()
+def _forge(edges: Floats, claim: float, mass: Floats) -> None:
+    """As `Space.peak`."""
+    low, high = max(claim - PEAK_REACH, edges[0]), min(claim + PEAK_REACH, edges[-1])
+    for c in range(len(mass)):
+        side = low - edges[0] if edges[c] < low else edges[-1] - high
+        density = 1 / (high - low) if low <= edges[c] < high else PEAK_DOUBT / side
+        mass[c] = max(density * (edges[c + 1] - edges[c]), MIN_MASS)
+
+
 @kernel(fastmath=True)
 def _adopt(matrix: Matrix, i: int, heard: Flags, published: Floats, own: Floats) -> None:
     """As `Learner.update` after a restart: `own` becomes the mean of what it hears, if anything."""
@@ -122,26 +201,39 @@ def _update(
     mass: Floats,
     new: Floats,
     rule: _Rule,
+    pool: Pool | None,
+    pair: Ints,
+    claims: Floats,
     plays: Flags,
     queries: Floats,
     answers: NDArray[np.uint8],
     heard: Flags,
 ) -> None:
-    """One round, from `mass` into `new`. It overwrites `mass`."""
-    matrix, geometric, errors, catching_up = rule
+    """One round, from `mass` into `new`. `mass` becomes what is published."""
+    matrix, geometric, updated, errors, catching_up = rule
     for i in range(len(mass)):
         bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
+        if not catching_up[i] and len(claims) and not np.isnan(claims[i, 0]):
+            _forge(edges, claims[i, 0], mass[i])
+        elif not catching_up[i] and updated:
+            for c in range(len(edges) - 1):
+                mass[i, c] = new[i, c]
     for i in range(len(mass)):
         if plays[i] and catching_up[i]:
-            _adopt(matrix, i, heard, new if geometric else mass, mass[i])
+            _adopt(matrix, i, heard, mass, mass[i])
             bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
             catching_up[i] = False
-    if geometric:  # it publishes the belief from after its answer, and mixes logarithms
-        for i in range(len(mass)):
-            for c in range(len(edges) - 1):
-                mass[i, c] = new[i, c] = np.log(new[i, c])
+    for i in range(len(mass) * geometric):
+        for c in range(len(edges) - 1):
+            same, new[i, c] = mass[i, c] == new[i, c], np.log(new[i, c])
+            mass[i, c] = new[i, c] if same else np.log(mass[i, c])
     for i in range(len(mass)):
-        if plays[i]:
+        if pool is not None:
+            if plays[i]:
+                _apply(pool, matrix, i, heard, mass, new[i])
+        elif plays[i] and pair[0] >= 0:
+            _gossip(matrix, i, pair, heard, mass, new[i])
+        elif plays[i]:
             _mix(matrix, i, heard, mass, new[i])
         if geometric:
             _exponentiate(new[i])
@@ -161,9 +253,12 @@ def _play(
     after_merging: int,
     limits: grid.Limits,
     rule: _Rule,
+    pool: Pool | None,
     plays: Flags,
     says: NDArray[np.uint8],
     heard: Flags,
+    pairs: Ints,
+    claims: Floats,
     queries: Floats,
     answers: NDArray[np.uint8],
     out: Floats,
@@ -177,9 +272,11 @@ def _play(
         audible = heard[t].copy()
         for link in range(len(speakers)):  # a restarted agent keeps its stale belief to itself
             audible[link] &= not catching_up[speakers[link]]
+        edges, mass = _with_peaks(edges, mass, claims[t])
         edges, old = grid.split(edges, mass, queries[t], plays[t], limits.heaviest)
         mass = np.empty_like(old)
-        _update(edges, old, mass, rule, plays[t], queries[t], answers[t], audible)
+        now = pairs[t], claims[t], plays[t], queries[t], answers[t], audible
+        _update(edges, old, mass, rule, pool, *now)
         if grid.is_crowded(len(edges), after_merging):
             edges, mass = grid.merged(edges, mass, limits)
             after_merging = len(edges)

@@ -62,17 +62,18 @@ class RelayPath(Beliefs):
             at_once=int(_LOG_RANGE / max(np.log(odds.max()), 1e-6)),
         )
 
-    def advance(self, schedule: Schedule, out: Floats) -> None:
+    def advance(self, schedule: Schedule, out: Floats) -> News:
         """Fill `out`, shape (rounds, agents, 4), with the estimates after each round."""
-        played = self.begin(schedule).start
+        played, news = self.begin(schedule).start, self._news(schedule)
         for i in schedule.restarts:
             self._agents.crowds[i] = 0
             self._agents.upcoming[i] = Belief(self.edges, self.mass[i]).median()
         self.edges, self.mass, self.after_merging = _play(
             *(self.edges, self.mass, self.after_merging, self.limits, self._agents, played),
-            *(schedule.plays, schedule.says, self._news(schedule)),
+            *(schedule.plays, schedule.says, news),
             *(self.queries, self.answers, out),
         )
+        return news
 
 
 @cache

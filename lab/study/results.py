@@ -25,6 +25,8 @@ class Curve(NamedTuple):
     rmse: Floats  # shape (measures, rounds)
     standard_errors: Floats  # over the trials, given the graphs
     stops: Floats
+    talk: Floats  # shape (3, rounds): the disagreement, and the mean questions and bytes so far
+    spent: Floats
 
 
 def curves(design: Design, store: Store) -> list[Curve]:
@@ -41,7 +43,10 @@ def curves(design: Design, store: Store) -> list[Curve]:
             variance /= np.maximum(4 * mean, 1e-300)
             stops = np.concatenate([tally.stops for tally in tallies])
             errors = np.sqrt(variance.sum(axis=0)) / len(tallies)
-            found.append(Curve(rule, label, np.sqrt(mean).mean(axis=0), errors, stops))
+            talk = np.array([tally.talk for tally in tallies]) / trials
+            talk[:, 0] = np.sqrt(talk[:, 0])
+            rmse, spent = np.sqrt(mean).mean(axis=0), np.concatenate([t.spent for t in tallies])
+            found.append(Curve(rule, label, rmse, errors, stops, talk.mean(axis=0), spent))
     return found
 
 
@@ -52,11 +57,12 @@ def write_results(
     with replacing(folder / "rmse.csv") as file:
         writer = csv.writer(file, lineterminator="\n")
         columns = [f"{kind}_{name}" for kind in ("rmse", "se") for name in MEASURES]
-        writer.writerow(["rule", "round", *columns, "case"])
+        writer.writerow(["rule", "round", *columns, "case", "disagreement", "questions", "bytes"])
         for curve in found:
             table = np.vstack((curve.rmse, curve.standard_errors)).T.tolist()
             label = spreadsheet_safe(curve.case)
-            writer.writerows([curve.rule, t, *row, label] for t, row in enumerate(table, 1))
+            for t, (row, talk) in enumerate(zip(table, curve.talk.T.tolist(), strict=True), 1):
+                writer.writerow([curve.rule, t, *row, label, *map(_finite, talk)])
     summary = {
         "kind": "study",
         "format": 1,
@@ -92,6 +98,10 @@ def _outcome(curve: Curve, obstacle: str | None) -> dict[str, Any]:
         "coverage_se": float(coverage.std(ddof=trials > 1) / math.sqrt(trials)),
         "final_rmse_se": float(curve.standard_errors[1, -1]),
         "path": "simulator" if obstacle else "compiled",
+        "final_disagreement": _finite(curve.talk[0, -1]),
+        "median_questions": _finite(np.median(curve.spent[:, 0])),
+        "median_bytes": _finite(np.median(curve.spent[:, 1])),
+        "forged": _finite(curve.spent[:, 2].mean()),
     } | ({"expect": shares} if shares else {})
 
 

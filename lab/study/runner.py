@@ -74,6 +74,8 @@ def carry_out(
         summary = write_results(folder, design, found, obstacles, status)
     for measure in ("min", "avg", "max") if found else ():
         plot_rmse(folder / f"rmse_{measure}.png", found, [measure], f"RMSE, {measure} over agents")
+    if talking := [curve for curve in found if curve.talk[2, -1] > 0]:
+        plot_rmse(folder / "bytes.png", talking, ["avg"], "Error against bytes", by_bytes=True)
     if found and design.is_sweep:
         plot_sweep(folder / "sweep.png", design, summary["results"])
     return summary | {"folder": str(folder)}, found

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
+from bisectnet.faults.forgers import false_target
 from bisectnet.faults.links import LINK_FAULTS, burst_chances, deliveries, on_link
 from bisectnet.faults.processes import ProcessFaults
 from bisectnet.oracle.sensor_faults import distort
@@ -23,7 +24,7 @@ from bisectnet.plan.resolved import Fault, Plan
 from bisectnet.plan.roles import oracle_node
 from bisectnet.protocol.messages import Answer
 
-from .grid import Flags
+from .grid import Flags, Ints
 
 NO, YES, SILENT = 0, 1, 2
 _ANSWERS = (False, True, None)
@@ -44,6 +45,8 @@ class Schedule(NamedTuple):
     reports: Flags  # by agent: and does so in time to be heard and recorded
     says: NDArray[np.uint8]  # by agent and true answer (NO, YES): NO, YES or SILENT
     heard: Flags  # by link, in the plan's order
+    pairs: Ints  # under gossip, the asker and its partner; otherwise -1
+    claims: Floats  # by agent and axis: a forger's false target, or NaN; no columns without forgers
 
 
 @dataclass
@@ -119,10 +122,10 @@ class Scheduler:
         absences = any(outage.node >= 0 for outage in self._outages)
         self.steady = not (self._lossy or self._losses or absences)  # every message arrives
 
-    def trial(self, rates: Floats, draws: Draws, longest: int) -> Iterator[Schedule]:
+    def trial(self, rates: Floats, draws: Draws, longest: int, seed: int = 0) -> Iterator[Schedule]:
         """The trial in pieces of at most `longest` rounds, the first ones short.
 
-        `rates` holds each sensor's true (false yes, false no).
+        `rates` holds each sensor's true (false yes, false no). `seed` is the one that agents know.
         """
         bursts: dict[int, Flags] = {}  # each chain's state in the last round drawn
         first, end = 1, self._plan.stop.rounds + 1
@@ -139,8 +142,31 @@ class Scheduler:
                 heard &= ~(on & self._lost(k, fault, rounds, draws, bursts))
             restarts = [node for back, node in returns if back == first]
             says = self._says(rounds, rates, draws)
-            yield Schedule(rounds, restarts, plays, reports, says, heard)
+            pairs, claims = np.full((len(rounds), 2), -1), self._claims(rounds, draws, seed)
+            if self._plan.rule == "gossip":
+                pairs = self._pairs(draws("gossip", 0, rounds, 1)[:, 0])
+                says[np.arange(len(rates)) != pairs[:, :1]] = SILENT
+                heard &= (self._speakers == pairs[:, :1]) | (self._speakers == pairs[:, 1:])
+            yield Schedule(rounds, restarts, plays, reports, says, heard, pairs, claims)
             first = rounds.stop
+
+    def _pairs(self, uniforms: Floats) -> Ints:
+        """As `rules/gossip.py` draws them."""
+        askers, picks = np.divmod(uniforms * len(self._oracles), 1)
+        starts, ends = (self._listeners.searchsorted(askers + step) for step in (0, 1))
+        links = np.where(ends > starts, starts + (picks * (ends - starts)).astype(int), -1)
+        return np.column_stack((askers.astype(int), np.append(self._speakers, -1)[links]))
+
+    def _claims(self, rounds: range, draws: Draws, seed: int) -> Floats:
+        plan, agents = self._plan, len(self._oracles) * bool(self._plan.forgers)
+        claims = np.full((len(rounds), agents, plan.search.dimensions), np.nan)
+        for index, fault in reversed([*enumerate(plan.faults)]):  # the first that strikes holds
+            if fault.kind == "forge":
+                k = fault.stream(index)
+                strikes = draws("forge", k, rounds, agents) < fault.probability
+                strikes &= _active(fault, rounds) & [*map(fault.covers, range(agents))]
+                claims[strikes] = false_target(fault, k, seed, plan.search)
+        return claims
 
     def _presence(self, rounds: range) -> tuple[Flags, Flags, Flags]:
         """Who plays, who reports, and who would hear whom over perfect links.

@@ -42,7 +42,7 @@ def score(offsets: Floats, trial: Plan) -> tuple[Floats, tuple[float, float]]:
     return _squares(offsets, trial.stop.rounds), (np.inf if row is None else row + 1, covered)
 
 
-def met(offsets: Floats, trial: Plan) -> list[float]:
+def met(offsets: Floats, trial: Plan, forged: bool = False) -> list[float]:
     """For each of JUDGES, whether a run that stopped at its tolerance would have met it."""
     if not trial.expect:
         return []
@@ -57,7 +57,7 @@ def met(offsets: Floats, trial: Plan) -> list[float]:
     def boxes(first: int, last: int) -> Floats:
         return offsets[first - 1 : last] + targets(trial, last, first)[:, None, :, None]
 
-    course = Course(trial, len(offsets), row is not None, boxes, tracking.tracking())
+    course = Course(trial, len(offsets), row is not None and not forged, boxes, tracking.tracking())
     found = {each.name: float(each.met) for each in judge(course)}
     return [found.get(name, np.nan) for name in JUDGES]
 
@@ -98,3 +98,20 @@ def _squares(offsets: Floats, rounds: int) -> Floats:
             average, of_means = total / alive, means / alive
         squares[0, t], squares[1, t], squares[2, t], squares[3, t] = least, average, most, of_means
     return squares
+
+
+@kernel()
+def disagreement(offsets: Floats, rounds: int) -> Floats:
+    """By round, the mean squared distance of the agents' medians from their centre."""
+    (played, _, axes, _), spreads = offsets.shape, np.zeros(rounds)
+    for t in range(played):
+        for axis in range(axes):
+            origin, total, squares, alive = np.nan, 0.0, 0.0, 0
+            for median in offsets[t, :, axis, 0]:
+                if not np.isnan(median):
+                    origin = origin if alive else median  # so that a common error does not cancel
+                    total, squares = total + (median - origin), squares + (median - origin) ** 2
+                    alive += 1
+            spreads[t] += max(squares / alive - (total / alive) ** 2, 0.0)
+    spreads[played:] = spreads[played - 1]
+    return spreads

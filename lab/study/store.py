@@ -26,6 +26,10 @@ _TABLES = (
     "case" INTEGER, graph INTEGER, rule TEXT, first INTEGER, trials INTEGER, sums BLOB, stops BLOB,
     PRIMARY KEY ("case", graph, rule, first)
 )""",
+    """CREATE TABLE IF NOT EXISTS costs (
+    "case" INTEGER, graph INTEGER, rule TEXT, first INTEGER, talk BLOB, spent BLOB,
+    PRIMARY KEY ("case", graph, rule, first)
+)""",  # a batch of an earlier release has no row here
 )
 
 
@@ -57,9 +61,14 @@ class Store:
             connection.execute("REPLACE INTO meta VALUES ('plugins', ?)", [json.dumps(digests)])
 
     def add(self, batch: Batch, tally: BatchSums) -> None:
-        row = (*batch, *(part.astype("<f8").tobytes() for part in tally))
+        parts = [part.astype("<f8").tobytes() for part in tally]
         with self._file.transaction() as connection:
-            connection.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+            connection.execute(
+                "INSERT INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)", (*batch, *parts[:2])
+            )
+            connection.execute(
+                "INSERT INTO costs VALUES (?, ?, ?, ?, ?, ?)", (*batch[:4], *parts[2:])
+            )
 
     def finished(self) -> list[Batch]:
         rows = self._file.connection.execute(
@@ -70,15 +79,20 @@ class Store:
     def tally(self, case: int, graph: int, rule: str) -> BatchSums | None:
         """The batches' total, summed in one fixed order whichever finished first."""
         rows = self._file.connection.execute(
-            'SELECT sums, stops, trials FROM batches WHERE "case" = ? AND graph = ? AND rule = ?'
-            " ORDER BY first",
+            "SELECT sums, stops, trials, talk, spent FROM batches NATURAL LEFT JOIN costs"
+            ' WHERE "case" = ? AND graph = ? AND rule = ? ORDER BY first',
             (case, graph, rule),
         )
-        sums, stops = np.zeros(1), []
+        sums, talk, stops, spent = np.zeros(1), np.zeros(1), [], []
         for row in rows:
             sums = sums + np.frombuffer(row[0], "<f8").reshape(2, len(MEASURES), -1)
             stops.append(np.frombuffer(row[1], "<f8").reshape(row[2], -1))
-        return BatchSums(sums, np.concatenate(stops)) if stops else None
+            unknown = np.full((3, sums.shape[2]), np.nan), np.full((row[2], 3), np.nan)
+            talk = talk + (np.frombuffer(row[3], "<f8").reshape(3, -1) if row[3] else unknown[0])
+            spent.append(np.frombuffer(row[4], "<f8").reshape(-1, 3) if row[4] else unknown[1])
+        return (
+            BatchSums(sums, np.concatenate(stops), talk, np.concatenate(spent)) if stops else None
+        )
 
 
 @contextmanager

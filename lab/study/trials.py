@@ -1,5 +1,6 @@
 """One batch of trials, reduced to sums. Its result depends on the design and the batch alone."""
 
+import json
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,14 +15,16 @@ from bisectnet.plan.scene import draw_target
 from bisectnet.record.checks.expectations import JUDGES
 
 from .design import CENTRALIZED, Batch, Design
-from .engines import Engine, choose
-from .scoring import MEASURES, met, score
+from .engines import Costs, Engine, choose
+from .scoring import MEASURES, disagreement, met, score
 
 
 class BatchSums(NamedTuple):
     sums: Floats  # shape (2, measures, rounds): of the squared errors, and of their squares
     stops: Floats  # shape (trials, 2): the round of the tolerance or inf, and the coverage then
     # With expectations, `stops` has a further column for each of JUDGES: 1 if met, NaN if not set.
+    talk: Floats  # shape (3, rounds): of squared disagreement, and of questions and bytes so far
+    spent: Floats  # shape (trials, 3): questions and bytes to the stop, and 1 if proved forged
 
 
 @lru_cache(maxsize=2)
@@ -40,13 +43,25 @@ def trial_of(plan: Plan, graph: int, number: int) -> Plan:
 def run_batch(design_json: str, batch: Batch) -> tuple[Batch, BatchSums]:
     plan, engine = prepared(design_json, batch.case, batch.graph, batch.rule)
     columns = 2 + len(JUDGES) * bool(plan.expect)
-    tally = BatchSums(
-        np.zeros((2, len(MEASURES), plan.stop.rounds)), np.empty((batch.trials, columns))
-    )
+    rounds, early_stop = plan.stop.rounds, json.loads(design_json)["early_stop"]
+    shapes = (2, len(MEASURES), rounds), (batch.trials, columns), (3, rounds), (batch.trials, 3)
+    tally = BatchSums(*map(np.zeros, shapes))
     for k in range(batch.trials):
         trial = trial_of(plan, batch.graph, batch.first + k)
-        squares, stop = score(offsets := engine.play(trial), trial)
-        tally.stops[k] = *stop, *met(offsets, trial)
+        offsets = engine.play(trial, costs=(costs := Costs(np.zeros((2, rounds)))))
+        squares, (stop, coverage) = score(offsets, trial)
+        # A trial that has reached the floats' resolution is cut short, where a run would go on.
+        played, stopped = len(offsets), early_stop and stop < np.inf
+        costs.by_round[:, played:] = 0 if stopped else costs.by_round[:, played - 1 : played]
+        so_far = costs.by_round.cumsum(axis=1)
+        tally.stops[k] = (
+            np.inf if costs.forged else stop,
+            coverage,
+            *met(offsets, trial, costs.forged),
+        )
+        tally.spent[k] = *so_far[:, int(min(stop, rounds)) - 1], costs.forged
+        tally.talk[0] += disagreement(offsets, rounds)
+        tally.talk[1:] += so_far
         tally.sums[0] += squares
         tally.sums[1] += squares**2
     return batch, tally

@@ -77,9 +77,11 @@ def production_draws(plan):
     links, public = list(plan.links()), common_config(plan).seed
 
     def draws(purpose, k, rounds, columns):
-        keys = () if purpose in ("answer", "delivery") else (k,)
+        keys = () if purpose in ("answer", "delivery", "gossip") else (k,)
         if purpose in ("answer", "sensor"):
             seed, places = plan.seed, [(i,) for i in range(columns)]
+        elif purpose in ("forge", "gossip"):
+            seed, places = public, [(i,) for i in range(columns)] if keys else [()]
         else:
             seed, places = public, links
         return np.array([[uniform(seed, purpose, *keys, *at, t) for at in places] for t in rounds])
@@ -101,9 +103,9 @@ def exact_grid(monkeypatch):
     monkeypatch.setattr(engines, "COARSE", -1.0)
 
 
-def assert_same(fast, exact):
+def assert_same(fast, exact, within=1e-4):
     assert (np.isnan(fast) == np.isnan(exact)).all()
-    assert np.nanmax(np.abs(fast - exact) / (exact[..., 3:] - exact[..., 2:3])) < 1e-4
+    assert np.nanmax(np.abs(fast - exact) / (exact[..., 3:] - exact[..., 2:3])) < within
 
 
 def assert_close_at_every_scale(fast, exact):
@@ -129,6 +131,26 @@ def test_with_no_faults_the_grid_follows_the_production_logic(rule, exact_grid):
 @pytest.mark.parametrize("rule", RULES)
 def test_under_faults_the_grid_follows_the_production_logic(rule, kinds, exact_grid):
     assert_same(*both(MIXED | {"faults": FAULTS[kinds]}, rule, 36, seed=3))
+
+
+@pytest.mark.parametrize("kinds", ["links", "processes"])
+def test_gossip_follows_the_production_logic(kinds, exact_grid):
+    assert_same(*both(MIXED | {"faults": FAULTS[kinds]}, "gossip", 36, seed=3))
+
+
+@pytest.mark.parametrize("rule", ["linear", "geometric", "gossip", "alone"])
+def test_forgers_follow_the_production_logic(rule, exact_grid):
+    faults = [during("forge", [2], 3, 9, probability=0.6), during("crash", [3], 4, 5)]
+    assert_same(
+        *both(MIXED | {"faults": faults}, rule, 14, seed=3), 1e-3
+    )  # a peak's width is rounded
+
+
+def test_a_function_follows_the_production_logic():
+    faults = [during("forge", [2], 3), during("crash", [3], 4, 5), FAULTS["links"][2]]
+    written = {"network": {"topology": "complete", "size": 6}, "faults": faults}
+    fast, exact = both(written | {"defaults": {"error": 0.2}}, "trimmed", 25, seed=3)
+    assert np.nanmedian(np.abs(fast - exact) / (exact[..., 3:] - exact[..., 2:3])) < 0.005
 
 
 def test_the_coarse_grid_of_linear_is_good_at_every_scale():
