@@ -35,7 +35,7 @@ def leave_out_forgers(boxes: Floats, plan: Plan) -> Floats:
     """In place, as `Plan.honest` does."""
     if plan.forgers:
         others = np.isfinite(np.delete(boxes[:, :, 0, 0], plan.forgers, axis=1)).any(axis=1)
-        boxes[np.ix_(others, plan.forgers)] = np.nan
+        boxes[np.flatnonzero(others)[:, None], plan.forgers] = np.nan
     return boxes
 
 

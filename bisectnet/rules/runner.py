@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 from bisectnet.belief import mixture
 from bisectnet.errors import BisectnetError
-from bisectnet.faults.forgers import claim
 from bisectnet.inference.estimator import Estimator, Turn, Unsupported
 from bisectnet.inference.findings import NO_FINDINGS, Hidden
 from bisectnet.plan import plugins
@@ -15,6 +14,7 @@ from bisectnet.plan.roles import AgentConfig
 from bisectnet.plan.space import Estimate
 from bisectnet.rules.base import Observation, Rule, RuleContext
 from bisectnet.rules.findings import as_data, stance
+from bisectnet.rules.forgers import claim
 from bisectnet.rules.registry import BUILT_IN, rule_class
 
 T = TypeVar("T")

@@ -135,8 +135,8 @@ class Compiled:
         size = len(plan.agents)
         self._plan, self._rule, self._early_stop = plan, rule, early_stop
         self._beliefs = 1 if rule == CENTRALIZED else size
-        kind = Rule if rule == CENTRALIZED else rule_class(common_config(plan))
-        self._shares, updated = kind.shares and kind is not Rule, kind.publish is not Rule.publish
+        kind = BUILT_IN["alone"] if rule == CENTRALIZED else rule_class(common_config(plan))
+        self._shares, updated = kind.shares, kind.publish is not Rule.publish
         self._scheduler = Scheduler(plan, shares_early=self._shares and not updated)
         self._traffic = partial(Traffic, plan, Matrix.of(plan), updated)
         self._axes = axes_of(plan.search)

@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bisectnet.belief import Floats
-from bisectnet.faults.forgers import false_target
 from bisectnet.faults.links import LINK_FAULTS, burst_chances, deliveries, on_link
 from bisectnet.faults.processes import ProcessFaults
 from bisectnet.oracle.sensor_faults import distort
@@ -23,6 +22,7 @@ from bisectnet.plan.draws import derive
 from bisectnet.plan.resolved import Fault, Plan
 from bisectnet.plan.roles import oracle_node
 from bisectnet.protocol.messages import Answer
+from bisectnet.rules.forgers import false_target
 
 from .grid import Flags, Ints
 

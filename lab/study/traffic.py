@@ -47,9 +47,8 @@ class Traffic:
             _relayed(self._counts, first, depth, plays, says, news.learnt, news.since, out)
             return out
         self._counts[schedule.restarts] = 0
-        rule = self._matrix, self._updated, self._most
         who = plays, says, schedule.heard, schedule.pairs, schedule.claims
-        _pooled(self._counts, *rule, *who, out)
+        _pooled(self._counts, self._matrix, self._updated, self._most, *who, out)
         return out
 
 
