@@ -168,6 +168,7 @@ class Agent(Member):
             return own_time.remind(now)
         if round <= self.round:  # its clock ran far ahead, and what it learnt there is misdated
             self.learner, self.round = Learner(self._config), 0
+            self.learner.count_in(self.counts)
             self._inbox = Inbox(self.learner.takes_all)
         return self._on_open(round, Open(self._epoch, ()), now)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bisectnet.rules.packing import PACKED
 
 KEPT_ROUNDS = 16  # of each origin's answers, and of the messages that brought them
-_MOST_CONFLICTS = 4
+_FIRST_CONFLICTS = 3  # that are kept, beside the latest
 _WHOLE = np.dtype((np.void, PACKED.itemsize))
 
 
@@ -35,7 +35,7 @@ class Copies:
         slots = names % len(self._ring)
         self._ring.put(slots.take(fresh), np.frombuffer(data, _WHOLE).take(fresh))
         kept = self._ring.take(slots)
-        if kept.tobytes() == data or len(self.conflicts) == _MOST_CONFLICTS:
+        if kept.tobytes() == data:
             return
         first, copy = kept.view(PACKED), np.frombuffer(data, PACKED)
         same = (first["outcome"] == copy["outcome"]) & (first["detail"] == copy["detail"])
@@ -44,7 +44,8 @@ class Copies:
         for k in np.flatnonzero(~same & (first["round"] == copy["round"]))[:1]:
             origin, round = int(copy["origin"][k]), int(copy["round"][k])
             earlier = origin if origin == self._index else self._speaker(first[k].tobytes())
-            self.conflicts.append((origin, round, earlier, self._speaker(copy[k].tobytes())))
+            later = self._speaker(copy[k].tobytes())
+            self.conflicts[_FIRST_CONFLICTS:] = [(origin, round, earlier, later)]
 
     def _speaker(self, answer: bytes) -> int:
         """Who first brought this copy; the agent itself if it held it before these messages."""

@@ -99,3 +99,9 @@ def test_losses_duplicates_and_restarts_prove_no_forgery(tmp_path):
 def test_a_forge_fault_that_has_no_meaning_is_refused(fault, words):
     with pytest.raises(bisectnet.InputError, match=words):
         load_plan(forged("linear", fault=fault))
+
+
+@pytest.mark.parametrize(("rule", "status"), [("trimmed", "converged"), ("relay", "forged")])
+def test_a_forger_with_no_barrier(rule, status, tmp_path):
+    result = bisectnet.simulate(forged(rule, timing={"barrier": False, "period": 1}), tmp_path)
+    assert result.status == status and result.summary["counts"]["injected.forge"]

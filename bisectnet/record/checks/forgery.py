@@ -8,6 +8,8 @@ from bisectnet.record.database import Record
 
 from .finding import Finding
 
+_MISDATED_ROUNDS = 64  # by which an agent's own clock may have been ahead when it began anew
+
 
 @dataclass(frozen=True)
 class Forgery(Finding):
@@ -16,29 +18,30 @@ class Forgery(Finding):
 
 
 def forgery(record: Record) -> Iterator[Forgery]:
-    """An agent that restarts may answer that round's question twice, which proves nothing."""
-    if record.plan.rule != "relay":
+    """An agent that begins anew may answer a round's question twice, which proves nothing."""
+    if (plan := record.plan).rule != "relay":
         return
-    ids, proofs = [agent.id for agent in record.plan.agents], list[dict[str, Any]]()
+    ids, proofs = [agent.id for agent in plan.agents], list[dict[str, Any]]()
     restart = "SELECT 1 FROM steps WHERE round BETWEEN ? AND ? AND agent = ? AND rejoined"
-    for witness, found in sorted(record.plan.honest(record.findings()).items()):
+    for witness, found in sorted(plan.honest(record.findings()).items()):
         for origin, round, *speakers in found.get("conflicts", ()):
-            if not record.connection.execute(restart, (round, round + 1, origin)).fetchall():
+            first = round if plan.timing.barrier else round - _MISDATED_ROUNDS
+            if not record.connection.execute(restart, (first, round + 1, origin)).fetchall():
                 names = {"origin": ids[origin], "round": round, "witness": ids[witness]}
                 proofs.append(names | {"copies": [ids[j] for j in speakers]})
-    if not proofs:
-        return
-    told = [
-        f"agent {p['witness']} has two versions of agent {p['origin']}'s answer in round"
-        f" {p['round']}, "
-        + " and ".join(
-            "its own" if j == p["witness"] else f"one from agent {j}" for j in p["copies"]
+    if proofs:
+        first_of_each = {proof["witness"]: proof for proof in reversed(proofs)}
+        told = "; ".join(map(_in_words, [*reversed(first_of_each.values())][:2]))
+        yield Forgery(
+            f"answers were forged: {told}. Do not trust the result. The forger brought one of"
+            " these copies, or passed it to an agent that did",
+            sorted({j for p in proofs for j in p["copies"] if j != p["witness"]}, key=ids.index),
+            proofs[:100],
         )
-        for p in proofs[:2]
-    ]
-    yield Forgery(
-        f"answers were forged: {'; '.join(told)}. Do not trust the result. The forger"
-        " is one of those that brought a copy, or passed it to them",
-        sorted({j for p in proofs for j in p["copies"] if j != p["witness"]}, key=ids.index),
-        proofs[:100],
-    )
+
+
+def _in_words(proof: dict[str, Any]) -> str:
+    origin, round, witness, speakers = proof.values()
+    copies = " and ".join("its own" if j == witness else f"one from agent {j}" for j in speakers)
+    whose = "its" if origin == witness else f"agent {origin}'s"
+    return f"agent {witness} has two differing copies of {whose} answer in round {round}, {copies}"
