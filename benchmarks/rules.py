@@ -88,7 +88,9 @@ def agree(trials: int) -> None:
                 else simulate(trial, True, costs=costs)
             )
             squares, stop = score(offsets, trial)
-            rows.append([*stop, *np.log10(squares[1, [9, 29]]) / 2, costs.by_round[1].sum()])
+            rows.append(
+                [*stop, *np.log10(squares[1, [9, 29]]) / 2, costs.by_round[1, : len(offsets)].sum()]
+            )
         means, errors = np.mean(rows, axis=0), np.std(rows, axis=0, ddof=1) / count**0.5
         labels = "rounds", "coverage", "log error in round 10", "in round 30", "bytes"
         figures = (f"{a} {m:.4g} +- {e:.2g}" for a, m, e in zip(labels, means, errors, strict=True))

@@ -24,7 +24,8 @@ def _sort(a: Any, axis: Any) -> Any:
             for j in range(i, 0, -1):
                 lower, upper = rows[j - 1], rows[j]
                 for c in range(len(lower)):
-                    lower[c], upper[c] = min(lower[c], upper[c]), max(lower[c], upper[c])
+                    x, y = lower[c], upper[c]
+                    lower[c], upper[c] = x if x < y else y, y if x < y else x
         return rows.T.copy() if axis % 2 else rows
 
     return by_insertion if _applies(a, axis) else None
@@ -33,11 +34,12 @@ def _sort(a: Any, axis: Any) -> Any:
 @overload(np.mean)
 def _mean(a: Any, axis: Any) -> Any:
     def by_loops(a: Any, axis: Any) -> Any:
-        rows = a.T.copy() if axis % 2 else a.copy()
+        rows = a.T.copy() if axis % 2 else np.ascontiguousarray(a)
         mean, share = np.zeros(rows.shape[1]), 1 / len(rows)
         for j in range(len(rows)):
+            row = rows[j]
             for c in range(len(mean)):
-                mean[c] += share * rows[j, c]
+                mean[c] += share * row[c]
         return mean
 
     return by_loops if _applies(a, axis) else None
