@@ -105,7 +105,7 @@ def table(trials: int, trace: str = "") -> None:
         cases = {
             "trace": (
                 HONEST | {"network": {"trace": str(Path(trace).resolve())}},
-                3000,
+                15_000,
             )
         }
     for name, (written, rounds) in cases.items():
