@@ -6,8 +6,8 @@ import shutil
 import subprocess
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -79,7 +79,8 @@ class Stream(threading.Thread):
         self.agents, self._command, self._folder, self._say = agents, command, folder, say
         # By agent and tag: when it was taken, and its value.
         self._latest: dict[int, dict[str, tuple[float, float]]] = {}
-        self._clocks: dict[int, DeviceClock] = defaultdict(DeviceClock)
+        # By sensor and tag, since the time may be either's.
+        self._clock = lru_cache(maxsize=4 * _MOST_TAGS)(lambda agent, tag: DeviceClock())
         self._fresh, self.too_old = _FRESH_PERIODS * config.common.timing.period, 0
         self._lock = threading.Lock()
         self._group, self._over = Group(), threading.Event()
@@ -170,7 +171,7 @@ class Stream(threading.Thread):
 
     def _keep(self, reading: Reading, now: float) -> None:
         agent, value, tag, carried = reading
-        age = 0.0 if carried is None else self._clocks[agent].age(carried, now, time.time())
+        age = 0.0 if carried is None else self._clock(agent, tag).age(carried, now, time.time())
         if age > self._fresh:
             self.too_old += 1
             late = f"gave a reading that was {age:.3g} s old by the time that it carries"

@@ -40,6 +40,11 @@ SAVED = {
     "R": ('"time" "sensor" "rssi"', lambda k, t, s, x: f'"{k + 1}" {t} "{s}" {x}'),
     "numbered": ("", lambda k, t, s, x: f"{k + 1},{t},{s},{x}"),
     "ROS": ("secs,nsecs,id,rssi", lambda k, t, s, x: f"{EPOCH + int(t)},{t % 1 * 1e9:.0f},{s},{x}"),
+    "parts": (
+        "hour,minute,second,sensor,rssi",
+        lambda k, t, s, x: f"{9 + (t >= 5)},{59 * (t < 5)},{(55 + t) % 60},{s},{x}",
+    ),
+    "json": ("// a log", lambda k, t, s, x: f'{{"t": {t}, "sensor": " {s}", "rssi": {x}}},'),
     "clock and ms": (
         "time,ms,sensor,rssi,date",
         lambda k, t, s, x: f"14:30:{int(t):02},{t % 1 * 1000:.0f},{s},{x},04.03.2025",

@@ -40,7 +40,8 @@ class Table:
     def __init__(self, source: InputFile) -> None:
         self.source = source
         last = source.text[-(1 << 18) :].replace("\xa0", " ").split("\n")
-        sample = [line[:2000] for line in last if _is_data(line)][-_SAMPLE_LINES:]
+        latest = itertools.islice(filter(_is_data, reversed(last)), _SAMPLE_LINES)
+        sample = [line[:2000] for line in latest]
         self.delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
         self.arrows = 2 * sum(map(_has_arrow, sample)) > len(sample)
         self._long_names = self.arrows and any(

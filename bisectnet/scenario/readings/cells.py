@@ -80,8 +80,9 @@ def _mapped(piece: str, function: Callable[[str], Any], kind: type) -> NDArray[A
 
 def _numbers(piece: str) -> Floats:
     with suppress(ValueError):
-        if "_" not in piece:
-            return np.fromiter(map(float, piece.replace(",", ".").split("\n")), float)
+        if piece and ";" not in piece:
+            row = piece.replace(",", ".").replace("\n", ";")
+            return np.loadtxt([row], delimiter=";", comments=None, ndmin=1)
     return _mapped(piece, amount, float)
 
 

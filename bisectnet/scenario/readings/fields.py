@@ -14,7 +14,9 @@ from bisectnet.scenario.graph.positions import named_axes
 from bisectnet.scenario.graph.rows import words
 
 # The words of each field's name, the surest first.
-_TIME = "timestamp datetime time t ts epoch unix seconds secs sec s ms millis stamp zeit date"
+_TIME = (
+    "timestamp datetime time t ts epoch unix seconds second secs sec s ms millis stamp zeit date"
+)
 _SENSOR = "sensor receiver anchor station gateway scanner beacon agent node id name device mac"
 _OF_KIND = {
     "signal": "rssi rss signal strength dbm",

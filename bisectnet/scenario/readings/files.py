@@ -14,7 +14,7 @@ from bisectnet.plan.draws import derive
 from bisectnet.plan.layout import USUAL, Layout
 from bisectnet.scenario.explain import suggestion
 from bisectnet.scenario.graph.positions import IN_DEGREES, is_longitude, named_axes, named_height
-from bisectnet.scenario.graph.rows import words
+from bisectnet.scenario.graph.rows import counts_up, words
 from bisectnet.scenario.graph.source import InputFile, counted
 
 from .cells import amount
@@ -135,6 +135,8 @@ def read_truth(
         if None in axes or (not pair and sheet.width - first not in range(dimensions, 4)):
             names = ",".join("xyz"[:dimensions])
             raise source.error(f"its columns are not clear; head them `time,{names}`")
+        if not header and sheet.width > dimensions + 1 and counts_up([*sheet.column(0)][:50]):
+            source.warn("its first column was taken for the time; if it counts rows, add a header")
         rows, columns = np.tile(np.arange(len(times)), dimensions), np.repeat(read, len(times))
         values, kept = sheet.numbers(times, rows, columns, np.ones(len(rows), bool), "a position")
         places, order = values.reshape(dimensions, -1), times.argsort(kind="stable")

@@ -42,7 +42,7 @@ class Owner:
 
 @lru_cache(maxsize=4096)
 def _loosely(name: str) -> str | float:
-    text = canonical(name).casefold().removeprefix("0x")
+    text = canonical(name).strip().casefold().removeprefix("0x")
     if _ADDRESS.fullmatch(parted := _SEPARATORS.sub("-", text)):
         text = parted.replace("-", "").replace(".", "")
     # "1E03" is a hexadecimal id, and "1.00E+03" what a spreadsheet makes of it: neither is 1000.

@@ -1,6 +1,5 @@
 """A recording's file as columns, whether it is a table, JSON or a device's lines."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -23,6 +22,8 @@ from .formats import flattened, from_json, matches
 from .names import Names
 
 _TIME_OF_DAY, _DATE = re.compile(r"\d\d?:\d\d"), re.compile(r"\d+([-/.]\w+){2}")
+_COMMENT = re.compile(r"\s*(#|//|```|$)")
+_JSON = re.compile(r"(\s*+(#|//|```).*+)*+\s*[{[]")
 _THOUSANDS = re.compile(r"^-?\d+,\d{3}$", re.MULTILINE)
 _TOP_ROWS = 50  # a header lies within these
 _BATCH = 500  # rows that are held as cells at once
@@ -46,7 +47,7 @@ class Sheet:
 
     def __init__(self, source: InputFile, layout: Layout, sensors: Names) -> None:
         self.source = source
-        if layout.pattern or re.match(r"\s*[{[]", source.text):
+        if layout.pattern or _JSON.match(source.text):
             header, rows = _objects(source, layout.pattern)
             self._batches = list(_batched(rows))
         else:
@@ -164,6 +165,8 @@ class Sheet:
         if dates and clocks:
             clock = time[0] if time[0] in clocks else clocks[0]
             time = [min(dates, key=lambda k: abs(k - clock + 0.5)), clock]
+        while time[0] and self._counts_in(time[0] - 1) > self._counts_in(time[0]) > 0:
+            time = [time[0] - 1, *time]  # as in "hour,minute,second"
         last, unit = time[-1], unit_of(self.name(time[-1] + 1)) or 1.0
         own = {word for word in words(self.name(last + 1)) if not unit_of(word)}
         if unit < 1 and own <= {"time", *words(self.name(last))}:
@@ -171,6 +174,9 @@ class Sheet:
             if whole and all((amount(row[last + 1]) or 0) * unit < 1 for row in self.sample):
                 return [*time, last + 1]
         return time
+
+    def _counts_in(self, k: int) -> float:
+        return (len(words(self.name(k))) == 1 and unit_of(self.name(k))) or 0.0
 
 
 _SPELLING = {
@@ -201,14 +207,17 @@ def _table(source: InputFile, sensors: Names) -> tuple[list[str], list[Batch]]:
         dated = [k for k, cell in enumerate(below[-1][1]) if _DATE.fullmatch(cell)]
         if dated or counts_up([cells[0] for _, cells in below]):  # as R leaves it unnamed
             header.insert(dated[0] if dated else 0, "date" if dated else "")
-    batches, start = [], below[0][0] if below else math.inf
-    for first, chunk in source.chunks():
+    batches: list[Batch] = []
+    for first, chunk in source.chunks() if below else ():
+        *above, chunk = chunk.split("\n", max(below[0][0] - first, 0))
+        if (first := first + len(above)) < below[0][0]:
+            continue
         again = written and max(written, key=len) in chunk  # logs get joined end to end
-        if first > start and not again and (columns := table.columns_in(chunk)):
+        if not again and (columns := table.columns_in(chunk)):
             batches.append((first + np.arange(len(columns[0])), list(map("\n".join, columns))))
         else:
             rows = table.rows_in(first, chunk)
-            batches += _batched(row for row in rows if row[0] >= start and row[1] != written)
+            batches += _batched(row for row in rows if row[1] != written)
     return header, batches
 
 
@@ -241,7 +250,8 @@ def _objects(source: InputFile, pattern: str) -> tuple[list[str], Iterator[Row]]
             yield line, [item.get(name, "").replace("\n", " ") for name in header]
 
     if pattern or not re.match(r"\s*\[", source.text):
-        each = (_objects_in(text, pattern, line) for line, text in source.lines() if text.strip())
+        lines = ((line, text) for line, text in source.lines() if not _COMMENT.match(text))
+        each = (_objects_in(text, pattern, line) for line, text in lines)
         return header, rows(chain.from_iterable(each))
     try:
         return header, rows((1, flattened(item)) for item in from_json(source.text))
@@ -254,6 +264,6 @@ def _objects_in(text: str, pattern: str, line: int) -> list[tuple[int, dict[str,
     with suppress(ValueError):
         if pattern:
             return [(line, item) for item in matches(pattern, text)]
-        found = from_json(text)
+        found = from_json(text.rstrip(", "))
         return [(line, flattened(item)) for item in (found if type(found) is list else [found])]
     return [(line, {})]
