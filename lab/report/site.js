@@ -65,7 +65,7 @@ function sensorsCard({ data }) {
     count(silences), silences ? span(spells[0]) : null, offset === null ? null : `${offset > 0 ? "+" : ""}${number(offset)}`,
   ]);
   const titles = ["Sensor", "Readings a second", "Rounds with one", "Silences", "Longest silence", "Learnt offset"];
-  const caption = "A round takes one reading from each sensor, so a faster one counts once a round. The offset is how much more it reads than the scenario says.";
+  const caption = "A round takes one reading from each sensor, so a faster one counts once a round. The offset is how much more it reads than the scenario says, beyond what all sensors of its kind share.";
   return wide(card("sensors", "Sensors", caption, table(titles, rows)));
 }
 
