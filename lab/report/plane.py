@@ -84,7 +84,8 @@ class PlanePictures(Pictures):
 
 
 def _cloud(learner: Learner, tag: str) -> Any:
-    return (learner.tags.runner(tag).rule if learner.tags else learner).belief.filter
+    belief: Any = learner.tags.runner(tag).rule.belief if learner.tags else learner.belief
+    return belief.filter
 
 
 def _picture(cloud: ParticleFilter, confidence: float) -> dict[str, Any]:

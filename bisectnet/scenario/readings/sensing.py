@@ -62,9 +62,9 @@ def has_sensors(scenario: Scenario) -> bool:
     sources = {f"{key}.oracle": table.oracle for key, table in tables.items() if table.oracle}
     streamed = any(own.stream for own in (scenario.oracle, *sources.values()))
     for key, own in ({"oracle": scenario.oracle} | sources).items():
-        given = [name for name in LAYOUT_KEYS if getattr(own, name) is not None]
-        if given and not (streamed or (key == "oracle" and scenario.oracle.readings)):
-            raise InputError(f"{key}.{given[0]}: it describes sensors' readings; add {key}.stream")
+        stated = [name for name in LAYOUT_KEYS if getattr(own, name) is not None]
+        if stated and not (streamed or (key == "oracle" and scenario.oracle.readings)):
+            raise InputError(f"{key}.{stated[0]}: it describes sensors' lines; add {key}.stream")
     if not (scenario.sensor or any(table.sensor for table in tables.values())):
         needs: dict[str, object] = {f"{key}.stream": own.stream for key, own in sources.items()}
         needs |= {
