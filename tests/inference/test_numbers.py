@@ -72,7 +72,7 @@ def test_several_changes_are_listed_with_their_sizes(factors):
     "number", [lambda x, _: 100 + x / 20, lambda x, _: 100 + 50 * min(max(x - 600, 0) / 60, 1)]
 )
 def test_a_creep_is_no_step(number):
-    stop = measure(number, normal(random.Random(2), 0.02)).found.stop
+    stop = measure(number, normal(random.Random(2), 0.02), rounds=900).found.stop
     assert isinstance(stop, Creeps)
     assert (stop.first, stop.last) == pytest.approx((100, 150), rel=0.06)
 

@@ -266,7 +266,7 @@ class Inquiry:
         line, value, parts, half = self._line, self._line.space.value, [part], None
         self._doubt, least = "unconfirmed", max(priors.LEAST_STEP * abs(part.size), self._floor)
         while not self._is_narrow(part.low, part.high):
-            half = yield from trials.larger_half(line, part, self._compare, not whole.noise)
+            half = yield from trials.larger_half(line, part, self._compare, not whole.noise, least)
             parts += [part := half] if half else []
             if not half or abs(half.size) < max(least, self._least(whole)) / 1.5:
                 break

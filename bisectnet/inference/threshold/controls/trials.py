@@ -49,9 +49,9 @@ def among_neighbours(
     """Whether a step stands out from the differences between the values on either side of it.
 
     Each side begins with the step's own value, whose pairs are `inner`. Further pairs lie across
-    the step. At a true one each differs as those do. Where
-    builds differ by luck they do not, and in a creep they differ by more and more. So where noise
-    hides how neighbours differ, it is enough that the step shows again, at the e-value `bar`.
+    the step. At a true one each differs as those do. Where builds differ by luck they do not, and
+    in a creep they differ by more and more. So where noise hides how neighbours differ, it is
+    enough that the step shows again, at the e-value `bar`.
     """
     outer, spread, own = list[Pair](), 0.0, (below[0], above[0])
     below, above = below[1:] or below, above[1:] or above
@@ -116,8 +116,13 @@ class Half(NamedTuple):
     size: float
 
 
-def larger_half(line: Line, whole: Half, compare: Compare, exact: bool) -> Runs[Half | None]:
-    """The half over which the mean moves further in the whole's direction, if that can be shown."""
+def larger_half(
+    line: Line, whole: Half, compare: Compare, exact: bool, least: float
+) -> Runs[Half | None]:
+    """The half over which the mean moves further in the whole's direction, if that can be shown.
+
+    One that has moved by less than `least` is not worth showing.
+    """
     pairs, sign = list[Pair](), np.sign(whole.size)
 
     def halves() -> list[Comparison]:
@@ -131,7 +136,8 @@ def larger_half(line: Line, whole: Half, compare: Compare, exact: bool) -> Runs[
         less, more = sorted(halves(), key=lambda half: sign * half.size)
         clear = is_shown(less) or sign * less.size + less.margin / 2 < sign * more.size / 2
         holds = exact or sign * more.size > priors.LEAST_HALF * abs(whole.size)
-        return (is_shown(more) and clear and holds) or more.count >= priors.MOST_TRIPLES
+        slight = abs(whole.size) < 2 * least and sign * more.size + more.margin < least
+        return (is_shown(more) and clear and holds) or slight or more.count >= priors.MOST_TRIPLES
 
     for middle in line.within(whole.low, whole.high, halvings(7)):
         if (yield from gives_a_number(middle)):
