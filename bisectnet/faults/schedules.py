@@ -46,11 +46,8 @@ def random_fault(
 
 
 def fewer(faults: list[Table]) -> Iterator[list[Table]]:
-    """Each fault alone; then alone but for as long as all of them, and then all but each."""
+    """Each fault alone, and then all but each."""
     yield from ([fault] for fault in faults if faults[1:])
-    rounds = [fault[key] for fault in faults for key in ("from_round", "to_round") if key in fault]
-    span = {"from_round": min(rounds), "to_round": max(rounds)}
-    yield from ([fault | span] for fault in faults if faults[1:] and "to_round" in fault)
     yield from (faults[:k] + faults[k + 1 :] for k in range(len(faults)))
 
 
@@ -60,6 +57,10 @@ def simpler(faults: list[Table], agents: Sequence[str]) -> Iterator[list[Table]]
     Every step takes something away, so a chain of them ends.
     """
     yield from fewer(faults)
+    rounds = [fault[key] for fault in faults for key in ("from_round", "to_round") if key in fault]
+    span = {"from_round": min(rounds), "to_round": max(rounds)}
+    # Where many add up, one may do if it lasts as long as them all.
+    yield from ([fault | span] for fault in faults if faults[2:] and "to_round" in fault)
     for k, fault in enumerate(faults):
         for other in _simpler(fault, agents):
             yield [*faults[:k], other, *faults[k + 1 :]]
