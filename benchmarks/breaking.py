@@ -19,18 +19,19 @@ BUGS = {
         "stop": {"rounds": 100, "tolerance": 0.01, "confidence": 0.9999},
         "expect": {"interval_holds": True},
     },
-    "Forgets": {"stop": {"rounds": 30}, "expect": {"error_below": 0.05}},
+    "Forgets": {"stop": {"rounds": 60}, "expect": {"error_below": 0.05}},
 }
+SOUND = {"CountsTwice": "Sound", "Forgets": "Remembers"}
 
 
-def main(searches=5, first=1000):
-    for rule, keys in BUGS.items():
+def main(searches=5, first=1000, rules=BUGS):
+    for rule in rules:
         for seed in range(first, first + 100 * searches, 100):
-            began, written = time.process_time(), SCENARIO | keys
+            began, written = time.process_time(), SCENARIO | BUGS[rule]
             plan = load_plan(written, rule=f"planted:{rule}", seed=seed, folder=FOLDER)
             found = (hunt := Hunt(plan, (), None, lambda line: None)).find(1000, 600)
             least, seconds = hunt.written(found)[0], time.process_time() - began
-            sound = load_plan(least.scenario, rule="planted:Sound", folder=FOLDER)
+            sound = load_plan(least.scenario, rule=f"planted:{SOUND[rule]}", folder=FOLDER)
             whose = "any rule's" if _judged(sound)[0] else "the bug's"
             faults = ", ".join(f"{f.kind} {f.from_round}-{f.last_round}" for f in least.faults)
             print(f"{rule:<12} {hunt.schedules:>4} schedules {seconds:5.1f} s  {whose}: {faults}")

@@ -88,9 +88,10 @@ class Hunt:
     def find(self, schedules: int, seconds: float) -> Found | None:
         """A failure that needs many faults, or just one seed, is mostly bad luck. So for as long
         as the faults are mild it looks on for a plainer one."""
-        best, best_rank = None, -math.inf
+        best, best_rank, has_mild = None, -math.inf, bool({*self.kinds} - {*_MISLEADING})
         for grown, found in self._trials(schedules, seconds):
-            if best and (grown > _MILD or self.failures >= _MOST_FAILURES):
+            harsh = grown > _MILD and (best_rank >= 0 or has_mild)
+            if best and (harsh or self.failures >= _MOST_FAILURES):
                 break
             if found:
                 found, self.failures = self._shrunk(found, fewer), self.failures + 1

@@ -1,6 +1,7 @@
 """Random faults, and simpler versions of a schedule of them. Each is a table of [[faults]]."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from random import Random
 from typing import Any
 
@@ -57,6 +58,8 @@ def simpler(faults: list[Table], agents: Sequence[str]) -> Iterator[list[Table]]
     Every step takes something away, so a chain of them ends.
     """
     yield from fewer(faults)
+    for pair in combinations(range(len(faults)), 2):  # two lies cancel out
+        yield [fault for k, fault in enumerate(faults) if k not in pair]
     rounds = [fault[key] for fault in faults for key in ("from_round", "to_round") if key in fault]
     span = {"from_round": min(rounds), "to_round": max(rounds)}
     # Where many add up, one may do if it lasts as long as them all.

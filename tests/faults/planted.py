@@ -1,4 +1,4 @@
-"""A sound plug-in rule, and two that have a bug which only a fault brings out."""
+"""Sound plug-in rules, and their twins that have a bug which only a fault brings out."""
 
 from bisectnet import Observation, Rule
 
@@ -36,7 +36,16 @@ class CountsTwice(Sound):
         return True
 
 
-class Forgets(Sound):
+class Remembers(Rule):
+    """Learns by itself, so that no neighbour can make up for what it forgets."""
+
+    shares = False
+
+    def update(self, own, heard):
+        return self.bayes(own)
+
+
+class Forgets(Remembers):
     def rejoin(self, past):
         return self.context.prior
 

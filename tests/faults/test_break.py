@@ -14,7 +14,7 @@ from bisectnet.scenario.faults import FAULT_TAKES
 
 
 def planted(rule, **expect):
-    written = scenario("complete", 3, rounds=30, rule=f"planted:{rule}", expect=expect)
+    written = scenario("complete", 3, rounds=60, rule=f"planted:{rule}", expect=expect)
     if rule == "CountsTwice":
         written["stop"] = {"rounds": 100, "tolerance": 0.01, "confidence": 0.9999}
     return written | {"folder": str(Path(__file__).parent)}
@@ -26,12 +26,20 @@ def hunt(written, kinds=(), most_agents=None):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("rule", "expect"),
-    [("CountsTwice", {"interval_holds": True}), ("Forgets", {"error_below": 0.05})],
+    ("rule", "twin", "expect", "kinds"),
+    [
+        ("CountsTwice", "Sound", {"interval_holds": True}, "freeze"),
+        ("Forgets", "Remembers", {"error_below": 0.05}, ""),
+    ],
 )
-def test_a_planted_bug_is_found_and_shrunk(tmp_path, rule, expect):
+def test_a_planted_bug_is_found_and_shrunk(tmp_path, rule, twin, expect, kinds):
     done = cli(
-        "break", save(tmp_path, planted(rule, **expect)), "--out", out := tmp_path / "least.toml"
+        "break",
+        save(tmp_path, planted(rule, **expect)),
+        "--kinds",
+        kinds,
+        "--out",
+        out := tmp_path / "least.toml",
     )
     assert done.returncode == 4 and "trying schedule 1," in done.stderr
     least = tomllib.loads(out.read_text())
@@ -39,7 +47,7 @@ def test_a_planted_bug_is_found_and_shrunk(tmp_path, rule, expect):
     again = cli("simulate", out, "--out", tmp_path / "again")
     (failure,) = [line for line in done.stdout.splitlines() if line.startswith("NOT MET")]
     assert again.returncode == 4 and failure in again.stdout
-    sound = save(tmp_path, least | {"rule": "planted:Sound"}, "sound.json")
+    sound = save(tmp_path, least | {"rule": f"planted:{twin}"}, "sound.json")
     assert cli("simulate", sound, "--out", tmp_path / "sound").returncode == 0
 
 
