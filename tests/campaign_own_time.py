@@ -107,7 +107,8 @@ def check(seed):
         result = summarize(record)
         steps = record.connection.execute("SELECT round, agent, median FROM steps").fetchall()
     short = plan.stop.rounds == SHORT
-    assert result["status"] == ("round_limit" if short else "converged"), result.get("reason")
+    endings = ("round_limit", "split") if short else ("converged",)  # a lie may not be undone yet
+    assert result["status"] in endings, result.get("reason")
     last = SHORT if short else result["rounds"]
     made = [(*key, r.median) for key, r in run.made.items() if key[0] <= last]
     sound = [[step for step in each if step[:2] not in run.void] for each in (made, steps)]
