@@ -75,7 +75,7 @@ def calibrate(scenario: Scenario, out: str | os.PathLike[str]) -> dict[str, Any]
     else:
         plan = replace(plan, search=replace(plan.search, speed=_speed(plan, track)))
         heard = np.isfinite(readings).any(axis=1)
-        kept = np.convolve(heard, np.ones(_LONGEST_GAP))[: len(heard)] > 0
+        kept = np.convolve(heard, np.ones(_LONGEST_GAP))[: len(readings)] > 0
         readings, track = readings[kept], track[kept]
         expected = _checked(plan, readings, track, warnings)
         result, maps = _fitted(plan, readings, track)
@@ -121,7 +121,7 @@ def _fitted(
                     result["sensors"][ids[i]] |= {"noise": _short(noise), "bias": _short(bias)}
             if survey and found.maps is not None:
                 rounded = found.maps.round(2 - int(np.floor(np.log10(usual["noise"])))) + 0.0
-                maps |= as_maps(*survey.axes, {ids[i]: rounded[k] for k, i in enumerate(own)})
+                maps |= as_maps(survey.axes, {ids[i]: rounded[k] for k, i in enumerate(own)})
     return result, maps
 
 

@@ -20,7 +20,7 @@ class Survey:
         """`edges` has the low and the high end of x and y. `track`: shape (rounds, axes)."""
         sizes = np.ptp(edges, axis=1)
         counts = np.ceil(_CELLS * sizes / sizes.max()).astype(int) + 1
-        self.axes = [np.linspace(*ends, n) for ends, n in zip(edges, counts, strict=True)]
+        self.axes = [np.linspace(a, b, n) for (a, b), n in zip(edges, counts, strict=True)]
         shares = ((track[:, :2] - edges[:, 0]) / sizes).clip(0, 1)
         self._cells = tuple(np.rint(shares * (counts - 1)).astype(int).T)
         self._folds = np.arange(len(track)) * period // _BLOCK_SECONDS % _FOLDS

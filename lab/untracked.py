@@ -77,7 +77,7 @@ def _smoothed(common: Common, readings: Floats) -> Floats:
         offsets[heard], scale = found.offsets, found.scale
         if change < _SETTLED * math.hypot(found.errors.noise, found.errors.bias):
             break
-    return track
+    return np.asarray(track)
 
 
 def _forward_backward(likelihoods: Floats, moves: Floats) -> Floats:

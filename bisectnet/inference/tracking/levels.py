@@ -69,7 +69,7 @@ class Levels:
         biases, centres = self.model.biases, self._centres()
         now = np.array([means**2, (1 - variances / self.variances).clip(0, 1)])
         squares, counts = (np.bincount(biases.group, row)[biases.group] for row in now + self.past)
-        counts += _PRIOR_COUNT
+        counts = counts + _PRIOR_COUNT
         wanted = (
             (1 + _AT_REST * (faded == 0) / counts) * (_PRIOR_COUNT * centres + squares) / counts
         )

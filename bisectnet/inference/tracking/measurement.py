@@ -70,8 +70,8 @@ class MeasurementModel:
         keys = [(plan.kind, "noise" in plan.learnt) for plan in plans]
         self.family = np.array([list(dict.fromkeys(keys)).index(key) for key in keys])
         self.noises = np.array([plan.noise for plan in plans])
-        spans = [np.ptp(each.expected(places(anywhere, each.plan.height))) for each in sensors]
-        spans = np.bincount(self.family, spans / self.noises) / np.bincount(self.family)
+        own = [np.ptp(each.expected(places(anywhere, each.plan.height))) for each in sensors]
+        spans = np.bincount(self.family, own / self.noises) / np.bincount(self.family)
         grid = np.geomspace(_LEAST_NOISE, np.maximum(_MOST_NOISE * spans, _LEAST_MOST), _GRID).T
         self.noise_grid = grid ** [[learns] for _, learns in dict.fromkeys(keys)]
         loadings, *columns = zip(*self._biases(np.maximum(spans, 1e-9)), strict=True)
@@ -140,7 +140,9 @@ class MeasurementModel:
         z, slopes = means / deviations, np.where(outcomes == YES, _LOGISTIC, -_LOGISTIC)[:, None]
         density = _PEAK * (1 + z * z / _TAILS) ** (-(_TAILS + 1) / 2) / deviations
         outliers = wild / (WILD_SPAN * deviations[:, -1:])
-        return np.where(number, density + outliers, (1 + np.tanh(slopes / 2 * z) + wild) / 2)
+        return np.asarray(
+            np.where(number, density + outliers, (1 + np.tanh(slopes / 2 * z) + wild) / 2)
+        )
 
 
 def tempering(outcomes: np.ndarray, innovations: Floats, weights: Floats) -> Floats:

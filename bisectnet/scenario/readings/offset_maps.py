@@ -32,12 +32,12 @@ def read_maps(path: Path, warnings: list[str]) -> dict[str, OffsetMap]:
         and abs(table).max() < _LARGEST
     ):
         raise InputError(f"{path}: it needs numbers for every x with every y; {_REMEDY}")
-    return as_maps(xs, ys, dict(zip(map(str.strip, header[2:]), table.T[2:], strict=True)))
+    return as_maps((xs, ys), dict(zip(map(str.strip, header[2:]), table.T[2:], strict=True)))
 
 
-def as_maps(xs: Floats, ys: Floats, offsets: Mapping[str, Floats]) -> dict[str, OffsetMap]:
-    axes = tuple(xs.tolist()), tuple(ys.tolist())
-    return {name: OffsetMap(*axes, tuple(own.ravel().tolist())) for name, own in offsets.items()}
+def as_maps(axes: Sequence[Floats], offsets: Mapping[str, Floats]) -> dict[str, OffsetMap]:
+    xs, ys = (tuple(axis.tolist()) for axis in axes)
+    return {name: OffsetMap(xs, ys, tuple(own.ravel().tolist())) for name, own in offsets.items()}
 
 
 def maps_text(maps: Mapping[str, OffsetMap]) -> str:
