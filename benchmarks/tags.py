@@ -96,7 +96,7 @@ def together(options, scratch):
         both["oracle"][kind] = str(scratch / f"{kind}.csv")
     both["search"]["tags"] = [*WALKS, *(f"unheard{k}" for k in range(options.unheard))]
     fit["network"] = both["network"] | {"radius": options.radius}
-    for seed in range(1, options.seeds + 1):
+    for seed in range(options.first_seed, options.first_seed + options.seeds):
         tags = simulate(both | fit | {"seed": seed}, scratch).summary["tags"]
         for walk in WALKS:
             alone = simulate(scenario(options.data / walk) | fit | {"seed": seed}, scratch)
@@ -195,6 +195,7 @@ def main():
     ):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--rule", default="relay")
+    parser.add_argument("--first-seed", type=int, default=1, help="of `together`")
     parser.add_argument("--raw", action="store_true", help="do not calibrate")
     parser.add_argument("--recorded", action="store_true", help="play a file, as fast as it goes")
     options = parser.parse_args()
