@@ -18,6 +18,7 @@ from bisectnet.scenario import load_plan
 from bisectnet.scenario.readings.lines import LineReader
 
 AT = {"keys": (2, 3), "dog": (8, 6)}
+OTHER_RULES = "linear", "eager:Eager", "alone"
 OWN_RULE = """
 from bisectnet import Rule, mixture
 
@@ -59,7 +60,9 @@ def assert_found(result, within=0.8):
         assert math.dist(result.summary["tags"][tag]["estimate"], place) < within
 
 
-@pytest.mark.parametrize("rule", ["relay", "linear", "eager:Eager", "alone"])
+@pytest.mark.parametrize(
+    "rule", ["relay", *(pytest.param(r, marks=pytest.mark.long) for r in OTHER_RULES)]
+)
 def test_each_tag_is_followed_and_replayed_under_every_rule(room, rule):
     room.write("eager.py", OWN_RULE)
     scenario = recorded(room, 20, list(AT), rule=rule, radius=10, sensor={"answer": "reading"})
@@ -180,6 +183,7 @@ def test_simulated_tags_are_found_under_faults(room):
         assert [tag.answer for tag in record.reports(3)[2].tags] == [None, None]
 
 
+@pytest.mark.long
 def test_tags_are_followed_and_replayed_with_no_barrier(room):
     scenario = recorded(room, 16, "all", radius=10, sensor={"answer": "reading"})
     scenario["timing"]["barrier"] = False
@@ -189,6 +193,7 @@ def test_tags_are_followed_and_replayed_with_no_barrier(room):
         assert list(replay := Replay(record)) and replay.exact
 
 
+@pytest.mark.long
 def test_agents_that_save_work_on_many_tags_still_find_them(room):
     tags = [*AT, *(f"unheard {k}" for k in range(40))]
     scenario = recorded(
@@ -198,6 +203,7 @@ def test_agents_that_save_work_on_many_tags_still_find_them(room):
     assert_found(bisectnet.simulate(scenario, room.folder / "out"), 1.2)
 
 
+@pytest.mark.long
 def test_a_check_names_the_tag_that_it_is_about(room):
     scenario = recorded(room, 40, list(AT), lambda t, sensor: AT | {"dog": (15, 4)})
     checks = bisectnet.simulate(scenario, room.folder / "out").summary["checks"]
