@@ -280,3 +280,16 @@ def test_a_forger_of_tags_answers_is_proved(room):
 def test_tags_gossip(room):
     scenario = recorded(room, 60, list(AT), rule="gossip", sensor={"answer": "reading"})
     assert_found(bisectnet.simulate(scenario, room.folder / "out"), within=1.5)
+
+
+@pytest.mark.long
+def test_a_fault_injected_into_a_run_with_tags_replays(room):
+    scenario = recorded(room, 6, list(AT))
+    scenario["timing"]["grace"] = 0.3
+    with bisectnet.start(scenario, out := room.folder / "out") as network:
+        network.wait(round=2)
+        network.inject(kind="silent", agents=["a"], rounds=2)
+        network.finish()
+    again = bisectnet.simulate(out, room.folder / "again")
+    assert (out / "rounds.csv").read_bytes() == (again.folder / "rounds.csv").read_bytes()
+    assert again.summary["counts"]["injected.silent"] == 2
