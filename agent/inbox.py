@@ -33,6 +33,7 @@ class Inbox:
                 del waiting[sent]  # its clock is far ahead
             fitting = sorted(t for t in waiting if t <= round and (round - t) % stride == 0)
             own = [(speaker, t, waiting.pop(t)) for t in fitting]
-            taken += own if self._takes_all else own[-1:]
+            said = [message for message in own if message[2] is not None]
+            taken += said if self._takes_all else said[-1:]
             self._used[speaker] = [*self._used[speaker], *(t for _, t, _ in own)][-KEPT_MESSAGES:]
-        return [message for message in taken if message[2] is not None]
+        return taken

@@ -147,8 +147,8 @@ class Rule(ABC):
 
     _takes_all = False  # of a speaker's messages that a round finds waiting, and not the newest
 
-    def _brought_forward(self, earlier: Any, message: Any, periods: int) -> Any:
-        """A message that is so late, as of now. A belief is about where the target was."""
+    def _brought_forward(self, earlier: Any, message: Any, sent: int, periods: int) -> Any:
+        """A message of the round `sent` that is so late, as of now, when the target has moved."""
         estimator = self.context.estimator
         if periods and estimator.moves and isinstance(message, type(self.belief)):
             return estimator.moved(message, periods)

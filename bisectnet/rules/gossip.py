@@ -4,10 +4,18 @@ The idea is from the paper's follow-up, arXiv 1511.03144. The details are this p
 """
 
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from bisectnet.belief import Belief, mixture
 from bisectnet.plan.draws import uniform
 from bisectnet.rules.base import Observation, Rule
+
+
+class _Late(NamedTuple):
+    """With no barrier, a belief may come after the round in which its sender was the partner."""
+
+    belief: Belief
+    round: int
 
 
 class Gossip(Rule):
@@ -20,10 +28,17 @@ class Gossip(Rule):
         return self.bayes(own) if self._partner(own.round) else None
 
     def update(self, own: Observation, heard: Mapping[int, Belief]) -> Belief:
-        partner, weight = self._partner(own.round) or (-1, 0.0)
-        if partner not in heard:
-            return self.bayes(own)
-        return mixture([self.bayes(own), heard[partner]], [1 - weight, weight])
+        belief = self.bayes(own)
+        for speaker, message in heard.items():
+            theirs, sent = message if isinstance(message, _Late) else (message, own.round)
+            partner, weight = self._partner(sent) or (-1, 0.0)
+            if partner == speaker:
+                belief = mixture([belief, theirs], [1 - weight, weight])
+        return belief
+
+    def _brought_forward(self, earlier: Any, message: Any, sent: int, periods: int) -> Any:
+        message = super()._brought_forward(earlier, message, sent, periods)
+        return _Late(message, sent) if periods else message
 
     def _draw(self, round: int) -> tuple[int, float]:
         """The asker, and the draw from [0, 1) that picks among those that it hears."""

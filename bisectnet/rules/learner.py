@@ -137,14 +137,16 @@ class Learner:
         """Parse a message that may be late, and join it to the speaker's earlier one in `heard`."""
         message, earlier, age = self.parse(payload, sent), heard.get(speaker), round - sent
         if self.tags:
-            heard[speaker] = self.tags.joined(earlier or {}, message, age)
+            heard[speaker] = self.tags.joined(earlier or {}, message, sent, age)
             return
         if not self._all_step:
-            heard[speaker] = self._asked.rule._brought_forward(earlier, message, age)
+            heard[speaker] = self._asked.rule._brought_forward(
+                earlier, message, self._turn(sent), age
+            )
             return
         parts = zip(self.subjects, earlier or [None] * len(message), message, strict=True)
         heard[speaker] = [
-            old if new is None else subject.rule._brought_forward(old, new, age)
+            old if new is None else subject.rule._brought_forward(old, new, sent, age)
             for subject, old, new in parts
         ]
 

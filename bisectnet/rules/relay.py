@@ -49,7 +49,9 @@ class Relay(Rule):
 
     _takes_all = True
 
-    def _brought_forward(self, earlier: Heard | None, message: Heard, periods: int) -> Heard:
+    def _brought_forward(
+        self, earlier: Heard | None, message: Heard, sent: int, periods: int
+    ) -> Heard:
         if earlier is None:
             return message
         since = min(earlier.since, message.since) if message.since <= earlier.round + 1 else None

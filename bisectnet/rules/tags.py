@@ -72,12 +72,12 @@ class Tags:
             parts[name] = since, heard, None if part is None else rule.parse(part, round)
         return parts
 
-    def joined(self, earlier: Parts, message: Parts, periods: int) -> Parts:
+    def joined(self, earlier: Parts, message: Parts, sent: int, periods: int) -> Parts:
         """A message that is so late, with what still counts of its speaker's earlier one."""
         parts = dict(earlier)
         for name, (since, heard, new) in message.items():
             old, rule = earlier.get(name, (0, 0, None))[2], self.runner(name).rule
-            part = old if new is None else rule._brought_forward(old, new, periods)
+            part = old if new is None else rule._brought_forward(old, new, sent, periods)
             parts[name] = since, heard, part
         return parts
 

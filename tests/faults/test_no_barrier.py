@@ -56,7 +56,7 @@ def replays(folder):
         return replay.exact
 
 
-@pytest.mark.parametrize("rule", ["linear", "geometric", "relay", "alone"])
+@pytest.mark.parametrize("rule", ["linear", "geometric", "relay", "alone", "gossip"])
 def test_with_no_faults_the_rounds_are_those_of_lockstep(tmp_path, rule):
     bisectnet.simulate(free(rounds=10, rule=rule), tmp_path / "own")
     bisectnet.simulate(free(rounds=10, rule=rule, timing={}), tmp_path / "lockstep")
@@ -146,6 +146,20 @@ def test_a_clock_that_stood_still_for_a_while_sets_no_other_back(node):
     assert [len(steps[i]) for i in (0, 2, 3)] == [60] * 3 and len(steps[1]) >= 58
     assert not any(abs(report.shift) > 0.1 for i in (0, 2, 3) for report in steps[i].values())
     assert [each["agents"] for each in result["checks"]] == [["1"]] * (node >= 0)
+
+
+def test_under_gossip_a_late_belief_counts_for_the_partner_of_its_own_round():
+    written = free(2, 6, rule="gossip")
+    _, late = play(written | {"faults": [{"kind": "delay", "seconds": 0.4}]})
+    _, lost = play(written | {"faults": [{"kind": "drop", "probability": 1}]})
+    listener = next(i for i in late if late[i][1].answer is None)
+    assert late[listener][2].used == ((1 - listener, 1),)
+    _, ring = play(free(5, 30, rule="gossip", faults=[{"kind": "delay", "seconds": 0.4}]))
+    assert late[listener][2].mean != lost[listener][2].mean
+    first = next(i for i in ring if ring[i][1].answer is not None)
+    assert (
+        sum(ring[i][2].mean != 0.5 and ring[i][2].answer is None for i in ring if i != first) == 1
+    )
 
 
 def test_the_wrong_year_and_a_usual_drift_change_nothing():
