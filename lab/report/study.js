@@ -25,7 +25,7 @@ function studyPage(data, choices) {
     const names = legend(shown.map((result) => [result.colour, result.name]));
     return card(`rmse-${key}`, title, caption, plot.root, names);
   });
-  const cards = [sweepCard(data), resultsCard(results, choices), charts, bytesCard(data), scenarioCard(data.scenario)];
+  const cards = [sweepCard(data), resultsCard(results, choices), charts, scenarioCard(data.scenario), bytesCard(data)];
   return [studyHeader(data, results), html("div", { class: "cards" }, cards)];
 }
 

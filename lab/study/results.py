@@ -100,7 +100,7 @@ def _outcome(curve: Curve, obstacle: str | None) -> dict[str, Any]:
         "path": "simulator" if obstacle else "compiled",
         "final_disagreement": _finite(curve.talk[0, -1]),
         "median_questions": _finite(np.median(curve.spent[:, 0])),
-        "median_bytes": _finite(np.median(curve.spent[:, 1])),
+        "median_bytes": _finite(np.median(curve.spent[:, 1]).round()),
         "forged": _finite(curve.spent[:, 2].mean()),
     } | ({"expect": shares} if shares else {})
 
