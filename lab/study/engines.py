@@ -38,7 +38,7 @@ from .relay_path import RelayPath
 from .schedule import SILENT, Draws, Schedule, Scheduler, bulk_draws, obstacle
 from .scoring import first_narrow
 from .tails_path import GAP, TailsPath
-from .traffic import HEADER, Traffic
+from .traffic import HEADER, Traffic, count_heads
 
 _PIECE_STEPS = 400_000  # agents and links, or for relay answers delivered, in one piece of a trial
 _SHARP = 4e-16  # of the range: intervals this narrow have reached the floats' resolution
@@ -194,10 +194,8 @@ class Compiled:
             piece, unit = offsets[first:last], np.empty((last - first, self._beliefs, 4))
             sharp = not self._plan.faults
             if costs:
-                present, askers = schedule.reports.sum(axis=1), schedule.pairs[:, 0]
-                alone = schedule.reports[np.arange(len(askers)), askers]
-                costs.by_round[0, first:last] = np.where(askers < 0, present, alone)
-                costs.by_round[1, first:last] = present * (HEADER * self._shares)
+                header = HEADER * self._shares
+                count_heads(schedule.reports, schedule.pairs, header, first, costs.by_round)
             for k, path in enumerate(paths):
                 along = self._along(k, schedule) if len(paths) > 1 else schedule
                 news = path.advance(along, unit)

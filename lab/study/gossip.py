@@ -5,6 +5,7 @@ beliefs. `Gossip` mirrors `rules/ledger.py`, with sets of answers as bits: the a
 round fill some words of 64 bits, by origin.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import networkx as nx
@@ -55,10 +56,13 @@ class Flood:
         self._oldest = int(self._codes.max(initial=0)) // size
         ages = [np.bincount(np.array(row, int) // size, minlength=self._oldest + 1) for row in rows]
         self._within = np.cumsum(ages, axis=1).T  # by age and agent: the origins that are so near
+        self._news = lru_cache(maxsize=32)(self._work_out)  # every trial has the same pieces
         self._one_way, self._depth = Links.of(plan).one_way, history_rounds(size)
 
     def news(self, schedule: Schedule) -> News:
-        first, rounds = schedule.rounds.start, len(schedule.rounds)
+        return self._news(schedule.rounds.start, len(schedule.rounds))
+
+    def _work_out(self, first: int, rounds: int) -> News:
         spans, oldest = np.tile(self._spans, (rounds, 1, 1)), np.full(rounds, self._oldest)
         learnt = self._within.take(np.arange(first - 1, first - 1 + rounds), axis=0, mode="clip")
         return News(

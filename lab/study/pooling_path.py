@@ -211,22 +211,28 @@ def _update(
 ) -> None:
     """One round, from `mass` into `new`. `mass` becomes what is published."""
     matrix, geometric, updated, errors, catching_up = rule
+    copies = updated and (not geometric or catching_up.any())  # its logarithms come below
     for i in range(len(mass)):
         bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
         if not catching_up[i] and len(claims) and not np.isnan(claims[i, 0]):
             _forge(edges, claims[i, 0], mass[i])
-        elif not catching_up[i] and updated:
-            for c in range(len(edges) - 1):
-                mass[i, c] = new[i, c]
+        elif not catching_up[i] and copies:
+            own, sent = new[i], mass[i]
+            for c in range(len(own)):
+                sent[c] = own[c]
     for i in range(len(mass)):
         if plays[i] and catching_up[i]:
             _adopt(matrix, i, heard, mass, mass[i])
             bayes(edges, mass[i], queries[i], answers[i], errors[i], new[i])
             catching_up[i] = False
     for i in range(len(mass) * geometric):
-        for c in range(len(edges) - 1):
-            same, new[i, c] = mass[i, c] == new[i, c], np.log(new[i, c])
-            mass[i, c] = new[i, c] if same else np.log(mass[i, c])
+        own, sent = new[i], mass[i]
+        if len(claims) and not np.isnan(claims[i, 0]):
+            for c in range(len(own)):
+                sent[c], own[c] = np.log(sent[c]), np.log(own[c])
+        else:
+            for c in range(len(own)):
+                sent[c] = own[c] = np.log(own[c])
     for i in range(len(mass)):
         if pool is not None:
             if plays[i]:

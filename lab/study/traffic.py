@@ -46,10 +46,20 @@ class Traffic:
             depth, first = self._depth, schedule.rounds.start
             _relayed(self._counts, first, depth, plays, says, news.learnt, news.since, out)
             return out
-        self._counts[schedule.restarts] = 0
+        for agent in schedule.restarts:
+            self._counts[agent] = 0
         who = plays, says, schedule.heard, schedule.pairs, schedule.claims
         _pooled(self._counts, self._matrix, self._updated, self._most, *who, out)
         return out
+
+
+@kernel()
+def count_heads(reports: Flags, pairs: Ints, header: int, first: int, out: Floats) -> None:
+    """Fill the columns of `out` from `first` on with the questions, and the headers' bytes."""
+    for t in range(len(reports)):
+        present = reports[t].sum()
+        out[0, first + t] = present if pairs[t, 0] < 0 else int(reports[t, pairs[t, 0]])
+        out[1, first + t] = header * present
 
 
 @kernel()
