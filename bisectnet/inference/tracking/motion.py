@@ -18,7 +18,7 @@ from bisectnet.plan.sensing import STEADY_SECONDS
 from .resampling import decorrelated
 
 # A speed that is learnt takes steps of this over the time so far, and remembers so many seconds.
-_HASTE, _SPEED_MEMORY = 6.0, 20.0
+_HASTE, _SPEED_MEMORY = 2.5, 60.0
 _SLOWEST = 0.03  # of the first guess, so that a target can still set off after a long rest
 
 
