@@ -229,10 +229,12 @@ class Inquiry:
         return not self.is_modelled or bool(last - first > priors.ABANDONED)
 
     def _has_no_more(self) -> bool:
-        """Beside a change, a far smaller one is not sought."""
+        """Beside a change, a far smaller one is not sought, nor one that could not stand out."""
         if not (size := self._floor / priors.SECOND_SIZES[1]):
             return False
-        log, fainter = (self._shift.log_bayes_factor(share * size) for share in priors.SECOND_SIZES)
+        least = priors.STANDS_OUT[1] * self._spread
+        sizes = (max(share * size, least) for share in priors.SECOND_SIZES)
+        log, fainter = map(self._shift.log_bayes_factor, sizes)
         return log < math.log(priors.UNLIKELY_CHANGE) and fainter < math.log(priors.DOUBTED)
 
     def _compare_ends(self, ends: tuple[float, float]) -> Steps[Comparison | found.Reason]:
