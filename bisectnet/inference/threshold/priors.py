@@ -172,6 +172,10 @@ STANDS_OUT, FEW_GAPS = (2.3, 3.3), 160
 """A step must be STANDS_OUT + FEW_GAPS / n² times the usual difference between neighbours, where n
 of those have been seen. The second is for a place near an end, where one lucky build would do."""
 
+LUCK_MARGIN = 1.5
+"""That usual difference widens a size's interval as if it were so many times as large, since its
+largest gap is left out, and a trial stops when it looks its smallest."""
+
 MERE_NOISE, PRECISE, SAME_STEP, REPEATED = 1.6, 4, 2.2, 6.5
 """Where neighbours and the step differ by at most the first two times what reruns do, the step may
 instead show again between them: within this factor of its size, and with this e-value."""

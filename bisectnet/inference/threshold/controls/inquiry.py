@@ -398,8 +398,7 @@ class Inquiry:
     def _least(self, now: Comparison) -> float:
         """The smallest change that matters, on the scale of the differences."""
         share = self._search.min_change
+        floor = max(self._floor, priors.STANDS_OUT[1] * self._spread * bool(self._changes))
         if not now.by_ratio:
-            return max(share * abs(now.means[0]), self._floor)
-        return max(
-            math.log1p(share) if now.size > 0 else -math.log1p(-min(share, 0.99)), self._floor
-        )
+            return max(share * abs(now.means[0]), floor)
+        return max(math.log1p(share) if now.size > 0 else -math.log1p(-min(share, 0.99)), floor)

@@ -78,7 +78,8 @@ def among_neighbours(
         recurs = far.count > min(len(below), len(above))  # so that its luck counts again
         times = priors.STANDS_OUT[recurs] + priors.FEW_GAPS / max(len(gaps), 1) ** 2
         if len(gaps) > 3 and min(step, sign * np.median(far.differences)) > times * rough:
-            return Standing(True, spread, near.score(len(usual)) * spread * bool(near.noise))
+            luck = priors.LUCK_MARGIN * spread * bool(near.noise)  # an exact number has none
+            return Standing(True, spread, near.score(len(usual)) * luck)
         is_all = far.count > max(len(below), len(above))
         if recurs:
             is_noise = rough <= near.noise and (is_all or len(gaps) >= 2 * priors.FEWEST_GAPS)
