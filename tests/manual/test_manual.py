@@ -95,8 +95,9 @@ def test_the_suite_in_the_guide_to_faults(home):
 @following
 def test_the_tracking_tutorial(home):
     follow(TUTORIALS / "tracking.md", home)
-    assert summary(home / "second")["tracking"]["rmse"] < 2.5
-    assert (home / "second/report.html").exists()
+    tags = summary(home / "home")["tags"]
+    assert tags["keys"]["away"] and tags["dog"]["tracking"]["rmse"] < 2
+    assert (home / "home/report.html").exists()
 
 
 @following
