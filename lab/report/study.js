@@ -76,6 +76,7 @@ function roundsRange(ends) {
 
 function resultsCard(results, choices) {
   const expected = [...new Set(results.flatMap((result) => Object.keys(result.expect ?? {})))];
+  const costed = results.some((result) => result.median_bytes != null); // an earlier release counted none
   const rows = results.map((result, k) => {
     const change = () => {
       if (!choices.hidden.delete(k)) choices.hidden.add(k);
@@ -89,11 +90,11 @@ function resultsCard(results, choices) {
       [count(result.median_rounds), result.median_rounds !== null && roundsRange(result.median_rounds_interval)],
       percent(result.reached),
       [percent(result.coverage), result.coverage_se > 0 && aside(` ± ${number(196 * result.coverage_se, 2)}`)],
-      count(result.median_questions), count(result.median_bytes), number(result.final_disagreement),
+      ...(costed ? [count(result.median_questions), count(result.median_bytes), number(result.final_disagreement)] : []),
       ...expected.map((name) => percent(result.expect?.[name] ?? null)),
     ];
   });
-  const titles = ["Rule", "Trials", "Best RMSE", "Average RMSE", "Worst RMSE", "Median rounds", "Reached", "Coverage", "Questions", "Bytes", "Disagreement", ...expected.map((name) => `Met ${name}`)];
+  const titles = ["Rule", "Trials", "Best RMSE", "Average RMSE", "Worst RMSE", "Median rounds", "Reached", "Coverage", ...(costed ? ["Questions", "Bytes", "Disagreement"] : []), ...expected.map((name) => `Met ${name}`)];
   const caption = "RMSE is at the last round. Median rounds, Reached, Questions and Bytes refer to the tolerance."
     + " Coverage is how often an interval held the target. Ranges are 95% intervals. Untick a row to hide its curves.";
   return wide(card("results", "Results", caption, table(titles, rows), logSwitch(choices)));
