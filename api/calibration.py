@@ -39,8 +39,7 @@ _PARTS = 4  # into which each axis is cut, to tell how much of the range a track
 _STRETCHES, _STRETCH_ROUNDS = 4, 300  # at the most, that are tracked to check a fit
 _LONGEST_GAP = 10  # rounds with no reading, to which a pause in a survey is cut
 _LEAST_SCORED = 10  # rounds of a stretch, once the target has been found
-_WIDENINGS = 1.0, 1.3, 1.7, 2.2, 3.0, 4.0  # of the lasting errors, tried in turn
-_SWAY_SHARE = 0.4  # of the position's error, that each unit of widening adds as sway
+_WIDENINGS = 0.0, 0.25, 0.4, 0.6, 0.9, 1.3  # sways that are tried in turn, in RMS errors
 _SHORTFALL = 0.02  # of the coverage, that is put down to chance
 _SPEEDS = 0.75, 4.0  # times the track's, between which a stated speed is kept: too high is safer
 _LEAST_SPREAD = 0.05  # of an estimated track, as a share of the range
@@ -80,7 +79,7 @@ def calibrate(scenario: Scenario, out: str | os.PathLike[str]) -> dict[str, Any]
         expected = _checked(plan, readings, track, warnings)
         result, maps = _fitted(plan, readings, track)
         if expected:
-            result = _widened(result, expected["widened"], expected.pop("sway"))
+            result = _widened(result, expected["widened"])
         result |= {"speed": plan.search.speed, "expected": expected}
     path = Path(out)
     if maps:
@@ -134,41 +133,34 @@ def _checked(
         length := min(part, _STRETCH_ROUNDS)
     ) < SETTLING_SECONDS / plan.timing.period + _LEAST_SCORED:
         return None
-    trials, sway = [], 0.0
+    trials, error = [], 0.0
     for first in range((part - length) // 2, _STRETCHES * part, part):
         others, stretch = readings.copy(), slice(first, first + length)
         others[stretch] = np.nan
         trials.append((stretch, *_fitted(plan, others, track)))
     for factor in _WIDENINGS:
-        stretches = []
+        stretches, sway = [], _short(factor * error)
         for stretch, result, maps in trials:
-            search = replace(
-                plan.search, sensors=_applied(plan, _widened(result, factor, sway), maps)
-            )
+            search = replace(plan.search, sensors=_applied(plan, _widened(result, sway), maps))
             search = replace(search, learns_speed=False, reading_age=0.0)
             stretches.append(
                 (follow(replace(common, search=search), readings[stretch])[0], track[stretch])
             )
         if (found := score(common, stretches)).coverage >= common.confidence - _SHORTFALL:
             break
-        sway = sway or _SWAY_SHARE * found.rmse
+        error = found.rmse
     else:
         warnings.append(
             f"even with much wider errors, the boxes held only {found.coverage:.0%} of the time;"
             " check the sensors' positions, and that the readings and the truth have one clock"
         )
-    return {key: _short(x) for key, x in found._asdict().items()} | {
-        "widened": factor,
-        "sway": sway,
-    }
+    return {key: _short(x) for key, x in found._asdict().items()} | {"widened": sway}
 
 
-def _widened(result: dict[str, Any], factor: float, sway: float) -> dict[str, Any]:
-    """Sway stands for what looks like a move of the target, which no residual shows."""
+def _widened(result: dict[str, Any], sway: float) -> dict[str, Any]:
+    """Sway stands for what looks like a move of the target. It leaves the estimate as it is."""
     kinds = {
-        kind: values
-        | {key: _short(factor * values[key]) for key in ("bias", "shared_bias")}
-        | {"sway": _short(math.hypot(values["sway"], (factor - 1) * sway))}
+        kind: values | {"sway": _short(math.hypot(values["sway"], sway))}
         for kind, values in result["kinds"].items()
     }
     return result | {"kinds": kinds}

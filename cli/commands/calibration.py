@@ -51,8 +51,7 @@ def _as_text(found: dict[str, Any]) -> str:
     if "map" in found:
         lines.append(f"The offsets differ from place to place, as {found['map']} says.")
     if expected := found["expected"]:
-        wider = f", once the lasting errors were made {expected['widened']:g} times as wide"
-        wider *= expected["widened"] > 1
+        wider = f", once a sway of {expected['widened']:g} was added" * bool(expected["widened"])
         lines.append(
             f"On stretches left out of the fit, the RMS error was {expected['rmse']:g}, and the"
             f" boxes held {expected['coverage']:.0%} of the time{wider}."

@@ -130,7 +130,7 @@ def test_errors_that_look_like_a_move_are_widened_until_the_boxes_hold(room, tmp
     scenario = room.record(120, read, sensor={"answer": "reading"})
     expected = bisectnet.calibrate(scenario, tmp_path / "c.toml")["expected"]
     score = bisectnet.simulate(tmp_path / "c.toml", tmp_path / "out").summary["tracking"]
-    assert expected["widened"] > 1 and min(expected["coverage"], score["coverage"]) >= 0.9
+    assert expected["widened"] > 0 and min(expected["coverage"], score["coverage"]) >= 0.9
     assert score["rmse"] == pytest.approx(expected["rmse"], rel=0.3)
 
 

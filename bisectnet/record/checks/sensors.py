@@ -159,7 +159,7 @@ def large_offsets(record: Record) -> Iterator[LargeOffsets]:
     for i, report in record.reports(record.rounds).items() if plan.search.sensors else ():
         for found in (report.findings, *report.findings.get("tags", {}).values()):
             large = {"offset", *["shared_offset"] * (found is report.findings)}
-            if large := large.intersection(found.get("large", ())):
+            if (large := large.intersection(found.get("large", ()))) and not found.get("suspect"):
                 offset = sum(found["learnt"].get(key, 0) for key in large | {"offset"})
                 offsets[plan.agents[i].id] = float(f"{offset:.3g}")
     if offsets:
