@@ -66,7 +66,7 @@ def test_halves_that_follow_different_targets_disagree(room, rule):
         return math.degrees(math.atan2(dy, dx)) + normal
 
     keys = {
-        "sensor": {"kind": "bearing", "noise": 1},
+        "sensor": {"kind": "bearing", "noise": 1, "bias": 0.5, "shared_bias": 0},
         "rule": rule,
         "speed": 0.05,
     }
