@@ -69,8 +69,8 @@ class Levels:
         biases, centres = self.model.biases, self._centres()
         now = np.array([means**2, (1 - variances / self.variances).clip(0, 1)])
         now *= not self.pooled  # a mixture is wide for other reasons, and shows nothing of this
-        squares, counts = (np.bincount(biases.group, row)[biases.group] for row in now + self.past)
-        counts = counts + _PRIOR_COUNT
+        squares, told = (np.bincount(biases.group, row)[biases.group] for row in now + self.past)
+        counts = told + _PRIOR_COUNT
         wanted = (
             (1 + _AT_REST * (faded == 0) / counts) * (_PRIOR_COUNT * centres + squares) / counts
         )
