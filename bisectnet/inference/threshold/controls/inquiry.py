@@ -196,9 +196,10 @@ class Inquiry:
             whole = yield from self._compare_ends(ends)
             if not isinstance(whole, Comparison):
                 return whole
+            means = whole.means
             if outcome := (yield from self._by_halving(Half(*ends, whole.size), whole)):
                 return outcome
-        return found.Unplaced(*whole.means)
+        return found.Unplaced(*means)
 
     def _by_posterior(self, ends: tuple[float, float]) -> Steps[Outcome]:
         start, line = len(self._rows), self._line
@@ -249,7 +250,10 @@ class Inquiry:
             )
 
         def differ(now: Comparison) -> bool:
-            return now.e_value() > priors.ENDS_DIFFER and abs(now.size) >= self._least(now)
+            # This only sets halving off, so Student's test may do it too.
+            plain = now.count >= priors.FEWEST_AT_ENDS and abs(now.size) > 1.5 * now.margin
+            is_shown = plain or now.e_value() > priors.ENDS_DIFFER
+            return is_shown and abs(now.size) >= self._least(now)
 
         def is_over() -> bool:
             now = self._compare(pairs)
