@@ -1,6 +1,7 @@
 """From a rule's name to its class, and the options that it takes."""
 
 import inspect
+from contextlib import suppress
 from typing import Any
 
 from bisectnet.errors import InputError
@@ -52,8 +53,10 @@ def _named(rule: str, folder: str) -> type[Rule]:
         return BUILT_IN[rule]
     found = plugins.load(rule, folder, "rule")
     function = getattr(found, "py_func", found)  # it may be under numba already
-    if inspect.isfunction(function) and len(inspect.signature(function).parameters) >= 3:
-        return Pooling.of(function)
+    if inspect.isfunction(function):
+        with suppress(TypeError):
+            inspect.signature(function).bind_partial("own", "theirs", "weights")
+            return Pooling.of(function)
     if not (isinstance(found, type) and issubclass(found, Rule)) or inspect.isabstract(found):
         raise InputError(
             f'rule = "{rule}": make it a subclass of bisectnet.Rule that defines update(),'

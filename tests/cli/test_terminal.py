@@ -75,7 +75,7 @@ def test_an_interrupted_coordinator_advises_itself_and_not_resume(tmp_path):
     assert "all its roles now run on this one" in cli("resume", out).stderr
 
 
-@pytest.mark.parametrize("name", [command.__name__ for command in COMMANDS])
+@pytest.mark.parametrize("name", [command.__name__.rstrip("_") for command in COMMANDS])
 def test_each_help_ends_with_an_example_of_options_that_exist(name):
     text, _, example = CliRunner().invoke(app, [name, "--help"]).output.rpartition("Example:")
     assert example.split()[:2] == ["bisectnet", name]

@@ -21,7 +21,7 @@ from bisectnet.plan.roles import COORDINATOR, common_config
 from bisectnet.protocol import wire
 from bisectnet.protocol.endpoint import Arrival, Transmit
 from bisectnet.protocol.machine import Connect, Subscribed
-from bisectnet.protocol.messages import Hello, Message, Welcome
+from bisectnet.protocol.messages import Hello, Message, Probe, Welcome
 from bisectnet.scenario import load_plan
 from bisectnet.transport.sockets import Sockets
 
@@ -198,5 +198,5 @@ def test_one_agents_key_cannot_speak_as_another(tmp_path, start):
             frame = wire.encode(Message(0, sender, 1, 0, hello))
             client.send(Transmit("coordinator", COORDINATOR, frame, ()))
         assert isinstance(wire.decode(client.wait(30)[0].frame).body, Welcome)
-        assert client.wait(0.1) == []
+        assert {type(wire.decode(each.frame).body) for each in client.wait(0.1)} <= {Probe}
     read_until(coordinator.stderr, "impostor")
