@@ -134,7 +134,8 @@ def scenario_table(name):
     if name == "refused":
         rows = []
         for one, other, reason, _ in REFUSED:
-            reason = re.sub(r'\w+ = "\w+"|\w+\.\w+', r"`\g<0>`", reason.format(other="that range"))
+            named = "that range" if other == "merges" else f"the {other}"
+            reason = re.sub(r'\w+ = "\w+"|\w+\.\w+', r"`\g<0>`", reason.format(other=named))
             rows.append((SETTINGS[one], SETTINGS[other], capital(reason) + "."))
         return table(("This", "With", "Why not"), rows)
     tables = scenario_tables() if name == "Scenario" else ()
