@@ -163,7 +163,8 @@ class Silences:
         if peer >= 0 and agents <= self._refusing:
             return (
                 f"{who} dropped every message of {node_name(self._plan, peer)} as invalid;"
-                " check that the rule's parse() accepts what its publish() returns"
+                " check that the rule's parse() accepts what its publish() returns, and that all"
+                " agents run one release"
             )
         return f"{who} cannot reach {self._at(peer)}; {WHAT_TO_CHECK}"
 
