@@ -71,6 +71,7 @@ class Collector(Coordinator):
     def _open(self, now: float) -> list[Instruction]:
         self.phase, self._give_up_at, self._remind_at = "running", math.inf, math.inf
         self._awaited.clear()
+        self.pace.begin(now)
         return self._advance(now, timed_out=False)
 
     def _advance(self, now: float, timed_out: bool) -> list[Instruction]:
@@ -126,7 +127,7 @@ class Collector(Coordinator):
             out += self._silences.note_round(step.reports, step.unreached, now, now)
             self._lookout.rounds.append(step)
             self._latest = {i: r for i, r in self._latest.items() if i in live} | step.reports
-            self.pace.note(round, self._latest, {})
+            self.pace.note(round, self._latest, {}, now)
             self.recorded = round
             if ending := self._silences.judge(self.pace.ending, now):
                 return out + self._stop(*ending, now)

@@ -88,10 +88,14 @@ class Pace:
         held_up = self._converged and not settled and self._is_held_up(len(reports))
         self._asking = not self._verdict or (held_up and not is_late)
 
+    def begin(self, now: float) -> None:
+        """The time limit counts from the first call."""
+        self._began = min(self._began, now)
+
     def opening(
         self, epoch: int, live: Sequence[int], absent: tuple[int, ...], now: float
     ) -> Open | Proceed:
-        self._began = min(self._began, now)
+        self.begin(now)
         if self._lockstep:
             if not self._soloists:
                 return Open(epoch, absent)

@@ -63,6 +63,12 @@ def test_with_no_faults_the_rounds_are_those_of_lockstep(tmp_path, rule):
     assert rows(tmp_path / "own") == rows(tmp_path / "lockstep")
 
 
+def test_a_time_limit_ends_the_run_and_resume_has_as_long_again(tmp_path):
+    first = bisectnet.simulate(free() | {"stop": {"rounds": 40, "max_time": 3}}, tmp_path / "out")
+    assert (first.summary.get("reason"), first.rounds) == ("the time was up", 6)
+    assert bisectnet.resume(first.folder).rounds == 12 and replays(first.folder)
+
+
 def test_messages_that_take_two_periods_cost_at_most_twice_the_rounds():
     written = {"rule": "relay", "network": {"topology": "ring", "size": 6}}
     written |= {"stop": {"tolerance": 1e-4}, "timing": OWN | {"period": 0.1}}
