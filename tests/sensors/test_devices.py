@@ -117,6 +117,7 @@ def test_a_second_tag_in_a_devices_lines_is_refused_without_search_tags():
         ({"format": "theengs"}, "oracle.format: .* add oracle.stream"),
         ({"readings": "r.csv", "columns": {"reading": "z"}}, 'no field "z".* has "time", "sensor"'),
         ({"readings": "r.csv", "columns": {"reading": 4}}, "only 3 columns"),
+        ({"readings": "r.csv", "columns": {"time": 1, "reading": 1}}, "column 1 twice"),
         ({"readings": "r.csv", "format": "u-blox"}, "no line that matches"),
     ],
 )

@@ -52,7 +52,11 @@ def resolve_layout(table: SourceTable, key: str) -> Layout:
     given = table.columns.model_dump(exclude_none=True) if table.columns else {}
     given |= {"missing": table.missing} if table.missing is not None else {}
     given = {name: tuple(x) if isinstance(x, list) else x for name, x in given.items()}
-    return replace(layout, **given)
+    layout = replace(layout, **given)
+    if layout.columns.count(layout.reading) > 1:  # a topic may name both the sensor and the tag
+        problem = f"it names column {layout.reading} twice"
+        raise InputError(f"{key}.columns: {problem}; give the reading a column of its own")
+    return layout
 
 
 def matches(pattern: str, line: str) -> Iterator[dict[str, str]]:
