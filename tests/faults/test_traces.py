@@ -85,6 +85,12 @@ def test_a_contact_links_a_pair_for_its_round(tmp_path, text):
     assert up(traced(tmp_path, text)) == {"a>b": [1, 4], "b>a": [1, 4], "b>c": [5], "c>b": [5]}
 
 
+@pytest.mark.parametrize(("column", "warned"), [("end", 1), ("duration_s", 1), ("day", 0)])
+def test_it_is_said_that_a_contacts_length_is_not_read(tmp_path, column, warned):
+    plan = load_plan(traced(tmp_path, f"start,{column},source,target\n0,50,a,b\n70,90,a,b\n"))
+    assert sum(f'"{column}" is not read' in text for text in plan.warnings) == warned
+
+
 @pytest.mark.parametrize(
     ("node", "edge", "inner", "rounds"),
     [

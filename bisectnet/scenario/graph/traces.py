@@ -17,12 +17,13 @@ from bisectnet.scenario.graph.build import Builder, Graph, canonical
 from bisectnet.scenario.graph.direction import KINDS
 from bisectnet.scenario.graph.document import Document
 from bisectnet.scenario.graph.gexf import read_gexf
-from bisectnet.scenario.graph.rows import MISSING, Row, Table, number, strength
+from bisectnet.scenario.graph.rows import MISSING, Row, Table, number, strength, words
 from bisectnet.scenario.graph.source import InputFile, counted
 from bisectnet.scenario.graph.xmlwalk import Element, choice, root_tag, walk
 from bisectnet.scenario.readings.cells import Cells, seconds
 
 _K7_COLUMNS = ("datetime", "src", "dst", "pdr")
+_LASTING = {"end", "endtime", "stop", "until", "terminus", "duration"}  # in a column's name
 _ALWAYS = -math.inf, math.inf
 _INSTANT = 1e-5  # seconds; more than the rounding of a time since 1970
 
@@ -187,6 +188,12 @@ def _read_contacts(table: Table) -> Trace:
     ]
     ends = (header and columns.named_ends(header, sure=True)) or others[:2]
     rows = _timed_rows(table, header, [time, *ends])
+    for k, name in enumerate(header):
+        if k not in (time, *ends) and _LASTING.intersection(words(name)):
+            source.warn(
+                f'the column "{name[:40]}" is not read, so each contact lasts for one round; give'
+                " a row for each round of a contact, or the spans as dynamic GEXF"
+            )
     a, b, c = ({cells[k] for _, cells in table.head[bool(header) :]} for k in range(3))
     if not header and len(a & b) > 1 and not c & (a | b):
         raise source.error(
