@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from bisectnet.errors import InputError
 from bisectnet.plan.resolved import AgentPlan, Fault, Plan
+from bisectnet.plan.tags import is_plain
 from bisectnet.scenario.explain import problems, suggestion
 from bisectnet.scenario.graph.build import canonical
 from bisectnet.scenario.model import FaultTable, Scenario
@@ -60,6 +61,8 @@ def resolve_faults(tables: Sequence[FaultTable], agents: Sequence[AgentPlan]) ->
     for k, fault in enumerate(faults):
         if fault.name in names[:k]:
             raise InputError(f'faults[{k}].name: another fault is called "{fault.name}"; rename it')
+        if not is_plain(fault.name):
+            raise InputError(f"faults[{k}].name: it has an unprintable character; rename it")
         for a, b in fault.between:
             if a not in agents[b].hears and b not in agents[a].hears:
                 pair = f'"{agents[a].id}" and "{agents[b].id}"'

@@ -46,6 +46,7 @@ def test_injected_faults_become_part_of_the_plan():
         ({"kind": "drop"}, "probability: missing"),
         ({"kind": "lie", "from_round": 2}, "cannot begin before round 7"),
         ({"kind": "flood"}, "kind"),
+        ({"kind": "lie", "name": "\ud800"}, "name: it has an unprintable"),
     ):
         with pytest.raises(InputError, match=words):
             injected(plan, table, 7)
