@@ -263,6 +263,7 @@ def _write_replay(record: Record, folder: Path) -> None:
     """The scenario of a run into which faults were injected, as far as it has gone."""
     if record.get("injected") and record.rounds:
         ended = record.get("status") not in (None, "", "interrupted", "failed")
+        ended &= record.get("reason") != OUT_OF_TIME  # which the simulator's clock would not show
         (folder / REPLAY).unlink(missing_ok=True)
         save_scenario(
             with_stop(record.plan, {} if ended else {"rounds": record.spent}), folder / REPLAY

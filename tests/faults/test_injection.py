@@ -158,3 +158,11 @@ def test_a_run_with_no_barrier_can_be_waited_for_and_refuses_injection(tmp_path)
         assert network.wait(round=2).round >= 2
         with pytest.raises(InputError, match="with no barrier"):
             network.inject("silent")
+
+
+def test_the_replay_of_a_run_whose_time_was_up_ends_where_it_did(tmp_path):
+    with bisectnet.start(RING | {"stop": {"max_time": 1e-9}}, tmp_path / "out") as network:
+        network.inject(kind="lie", agents=["1"])
+        result = network.finish()
+    assert result.summary["reason"] == "the time was up"
+    assert load_plan(result.folder).stop.rounds == result.rounds == 1
