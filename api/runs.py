@@ -157,8 +157,7 @@ def carry_on(
                     "--undo: only the answers of `find --prompt` can be taken back; leave it out"
                 )
             watch = watch_for(plan := setting_aside(with_goal(record, goal), record))
-            finished = record.get("status") not in (None, "", "interrupted", "failed")
-            finished &= record.get("reason") != OUT_OF_TIME
+            finished = _is_finished(record)
             if finished and plan == record.plan and not undo:
                 with patiently(plan):
                     _tidy(record.plan)
@@ -262,12 +261,14 @@ def conclude(plan: Plan, folder: Path, failure: BisectnetError | None) -> Result
 def _write_replay(record: Record, folder: Path) -> None:
     """The scenario of a run into which faults were injected, as far as it has gone."""
     if record.get("injected") and record.rounds:
-        ended = record.get("status") not in (None, "", "interrupted", "failed")
-        ended &= record.get("reason") != OUT_OF_TIME  # which the simulator's clock would not show
         (folder / REPLAY).unlink(missing_ok=True)
-        save_scenario(
-            with_stop(record.plan, {} if ended else {"rounds": record.spent}), folder / REPLAY
-        )
+        stop = {} if _is_finished(record) else {"rounds": record.spent}
+        save_scenario(with_stop(record.plan, stop), folder / REPLAY)
+
+
+def _is_finished(record: Record) -> bool:
+    """A run that its time limit ended could have gone on."""
+    return record.has_ended and record.get("reason") != OUT_OF_TIME
 
 
 def watcher(progress: OnRound | None) -> Watcher:

@@ -305,6 +305,11 @@ class Record:
         return Sums.read(self.get("sums")) if self.plan.search.sensors else None
 
     @property
+    def has_ended(self) -> bool:
+        """Whether the run came to its end, with no interruption or failure."""
+        return self.get("status") not in (None, "", "interrupted", "failed")
+
+    @property
     def began(self) -> float | None:
         """The Unix time of a live run's time 0."""
         return float(text) if (text := self.get(BEGAN)) and self.plan.is_live else None

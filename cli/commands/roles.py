@@ -215,7 +215,6 @@ def agent(
         from bisectnet.deploy import addresses, role_files
         from bisectnet.deploy.mqtt import publishing
         from bisectnet.deploy.streams import printing
-        from bisectnet.errors import InputError
         from bisectnet.plan.roles import COORDINATOR, AgentConfig, oracle_node
         from bisectnet.record.estimates import Line, as_text
         from bisectnet.transport import open_files

@@ -61,7 +61,7 @@ Judged = tuple[float | None, bool, str]  # the value, whether the limit is met, 
 def expectations(record: Record) -> list[Expectation]:
     """None is judged unless the run has come to its end."""
     plan, status = record.plan, record.get("status")
-    if not (plan.expect and record.rounds) or status in (None, "", "interrupted", "failed"):
+    if not (plan.expect and record.rounds and record.has_ended):
         return []
     if plan.search.has_tags:
         names = dict.fromkeys([*(motion.tag for _, motion in plan.motion.tags), *tags_of(record)])

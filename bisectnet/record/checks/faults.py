@@ -51,7 +51,7 @@ def other_faults(record: Record) -> Iterator[OtherFaults]:
 def unstruck_faults(record: Record) -> Iterator[UnstruckFault]:
     """While a run may yet go on, only of faults whose rounds are over."""
     plan, last = record.plan, record.rounds
-    ended = record.get("status") not in (None, "", "interrupted", "failed")
+    ended = record.has_ended
     for k, fault in enumerate(plan.faults):
         over = (fault.to_round or last) < last and fault.links == ("belief",)
         if not (ended or over):
