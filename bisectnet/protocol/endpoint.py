@@ -114,10 +114,8 @@ class Endpoint:
                 message, frame = self._encode(instruction.round, instruction.body)
                 transmit = Transmit(link, to, frame, instruction.route, message)
                 if not self.barrier and type(message.body) is Report:
-                    self.worker.perform(Post(message.round, frame))
-                elif (
-                    link in self._faults and link != "belief" and type(message.body) not in _SPARED
-                ):
+                    continue  # it waits in the outbox
+                if link in self._faults and link != "belief" and type(message.body) not in _SPARED:
                     out += self._inject(transmit, self.machine.node, to, self.machine.round, now)
                 else:
                     out.append(transmit)
@@ -224,20 +222,23 @@ class Endpoint:
                 raise BisectnetError(f'rule "{self._rule}": {problem}') from None
 
     def _complete(self, round: int, body: Report | Step) -> Encoded:
-        """The report, with what only the edge knows."""
+        """The report, with what only the edge knows. With no barrier it goes to the outbox."""
         counts = self.machine.counts
         report = body.report if isinstance(body, Step) else body
         report = report._replace(sent_bytes=self._shared_bytes, counts=dict(counts))
         counts.clear()
-        if self.on_report:
-            self.on_report(round, report)
         body = Step(report, body.question) if isinstance(body, Step) else report
         message, frame = self._frame(round, body)
         try:  # the coordinator would drop bad findings, and so the agent, without saying why
-            return wire.decode(frame) if report.findings else message, frame
+            message = wire.decode(frame) if report.findings else message
         except wire.Rejected:
             remedy = "use text keys, and finite numbers, text, lists or dicts"
             raise BisectnetError(f'rule "{self._rule}": findings() is not JSON; {remedy}') from None
+        if not self.barrier:  # first, so that a kill loses no report that anyone has seen
+            self.worker.perform(Post(round, frame))
+        if self.on_report:
+            self.on_report(round, report)
+        return message, frame
 
     def _frame(self, round: int, body: messages.Body) -> Encoded:
         machine = self.machine
