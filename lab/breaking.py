@@ -105,6 +105,8 @@ class Hunt:
         if not self.schedules and self.passed_over:
             problem = f"all {self.seeds} seeds tried fail with no new fault: {self.passed_over[0]}"
             raise InputError(f"expect: {problem}; loosen it")
+        if not best and len(self.broke_off) >= self.schedules > 0:
+            raise BisectnetError(f"no schedule could be judged, as: {self.broke_off[0]}")
         return best and self._shrunk(best, partial(simpler, agents=self._ids))
 
     def _trials(self, schedules: int, seconds: float) -> Iterator[tuple[float, Found | None]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from support import cli, save, scenario
 
-from bisectnet.errors import InputError
+from bisectnet.errors import BisectnetError, InputError
 from bisectnet.faults.schedules import simpler
 from bisectnet.lab.breaking import Hunt
 from bisectnet.scenario import load_plan
@@ -86,3 +86,11 @@ def test_simpler_schedules_come_to_an_end():
     while others := [other for other in simpler(faults, "abcde") if other]:
         faults = others[-1]
     assert faults == [{"kind": "drop", "from_round": 40, "to_round": 40, "agents": ["a"]}]
+
+
+def test_a_search_whose_runs_all_break_off_is_no_pass(monkeypatch):
+    search = hunt(scenario(size=2, rounds=3, expect={"error_below": 2}))
+    for_good = [{"kind": "crash", "from_round": 1}]
+    monkeypatch.setattr(search, "_draw", lambda *arguments: for_good)
+    with pytest.raises(BisectnetError, match=r"no schedule could be judged.*no agent is alive"):
+        search.find(2, 600)
