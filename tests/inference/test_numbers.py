@@ -154,7 +154,14 @@ def test_the_size_is_that_of_the_mean():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("title", HARD)
+def test_cold_runs_with_no_warm_up_may_hide_the_change_but_blame_no_other_place():
+    """Among commits a warm-up is the default. With none, half of these searches name no place."""
+    cases = [HARD["cold with no warm-up"](random.Random(f"test {seed}")) for seed in range(2)]
+    assert [try_case(case, 1)[2] for case in cases] == [False, False]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("title", [title for title in HARD if title != "cold with no warm-up"])
 def test_a_number_that_misleads(title):
     """At a true 95%, both searches of a case end otherwise 0.25% of the time."""
     cases = [HARD[title](random.Random(f"test {seed}")) for seed in range(2)]

@@ -29,7 +29,7 @@ print(*probe(), "loaded" if probe.stats.cache_hits else "compiled")
 @pytest.mark.long
 def test_a_kernel_is_compiled_again_when_what_it_takes_from_another_file_changes(tmp_path):
     write_context(load_plan(scenario()), installed := tmp_path / "installed")
-    (grid,), (belief,) = installed.rglob("study/grid.py"), installed.rglob("belief.py")
+    (grid,), (belief,) = installed.rglob("study/grid.py"), installed.rglob("bisectnet/belief.py")
     grid.with_name("probe.py").write_text(KERNEL)
     env = os.environ | {"PYTHONPATH": str(installed), "NUMBA_CACHE_DIR": str(tmp_path / "kept")}
 
