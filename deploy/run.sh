@@ -37,4 +37,7 @@ while :; do
     done
     case $state in running | restarting) ;; *) break ;; esac
 done
-exit "$code"
+# `docker wait` can say 0 if the container has just been started again, so the code that the
+# coordinator kept comes first.
+kept=$(docker cp "$coordinator:/tmp/exit-code" - 2>/dev/null | tar -xOf - 2>/dev/null) || kept=
+exit "${kept:-$code}"

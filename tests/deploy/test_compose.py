@@ -1,6 +1,7 @@
 import os
 import resource
 import stat
+import subprocess
 
 import pytest
 import yaml
@@ -117,3 +118,15 @@ def test_a_bad_hosts_file_is_refused_before_anything_is_written(tmp_path, table,
             load_plan(scenario()), tmp_path / "out", tmp_path / "hosts.toml", False, False
         )
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("kept", "code"), [(True, 3), (False, 0)])
+def test_run_sh_gives_the_kept_code_when_docker_wait_has_missed_it(tmp_path, kept, code):
+    """A stand-in for an engine whose `wait` reads the code only after the restart."""
+    (tmp_path / "exit-code").write_text("3\n")
+    copy = f"tar -cf - -C '{tmp_path}' exit-code" if kept else "exit 1"
+    docker = tmp_path / "docker"
+    docker.write_text(f"#!/bin/sh\ncase $1 in wait) echo 0 ;; cp) {copy} ;; esac\n")
+    docker.chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    assert subprocess.run(["sh", CHECKOUT / "deploy/run.sh"], env=env).returncode == code
