@@ -125,6 +125,12 @@ def test_run_sh_outlives_a_killed_agent_and_gives_the_runs_code(
     assert not docker("ps", "-q", "--filter", f"label=com.docker.compose.project={run.name}")
 
 
+def test_an_expectation_that_fails_gives_its_code_through_run_sh(tmp_path, project):
+    written = scenario("complete", 2, rounds=3, expect={"error_below": 1e-9})
+    with project(compose(tmp_path, written)).script() as script:
+        assert "NOT MET" in ends_with(script, 4)
+
+
 def test_containers_follow_a_track_on_a_map(tmp_path, project):
     (tmp_path / "walk.csv").write_text("round,x,y\n1,0.2,0.9\n30,0.8,0.3\n")
     oracle = {"track": str(tmp_path / "walk.csv"), "sensing_range": 3}
