@@ -88,10 +88,8 @@ class Coordinator:
         self.muffled: set[int] = set()
         self.roster = Roster(plan)
         self._metronome = Metronome(plan.timing, plan.is_live, history.lost)
-        self._began, self._calendar = (
-            history.began,
-            0.0,
-        )  # the latter is the time of day, less `now`
+        self._began = history.began
+        self._calendar = 0.0  # the time of day, less `now`
         self.pace = Pace(plan, history.ended)
         self.pace.note(recorded, reports, history.questions)
         self.phase: Phase = "gathering"

@@ -73,26 +73,22 @@ class Search:
     labels: tuple[str, ...] = ()
     max_cells: int = 512
     rates: Literal["shared", "per-agent"] = "shared"  # how unknown error rates are learnt
-    further: tuple[tuple[float, float], ...] = added_in_2(
-        ()
-    )  # low and high of the axes after the first
-    drift: float = added_in_2(
-        0.0
-    )  # the standard deviation of the step that agents expect in a round
+    # Low and high of the axes after the first:
+    further: tuple[tuple[float, float], ...] = added_in_2(())
+    # The standard deviation of the step that agents expect in a round:
+    drift: float = added_in_2(0.0)
     git: History | None = added_in_2(None)  # set if the labels are the hashes of commits
     known: tuple[Known, ...] = added_in_2(())
     response: Literal["step", "learnt"] = added_in_2("step")  # whether the change may be gradual
-    checked: bool = added_in_2(
-        False
-    )  # relay tests the range's ends and its assumptions, as in `find`
+    # Relay tests the range's ends and its assumptions, as in `find`:
+    checked: bool = added_in_2(False)
     log: bool = added_in_2(False)  # whole numbers are searched by ratio
     further_known: tuple[tuple[Known, ...], ...] = added_in_2(())  # along the axes after the first
     measured: bool = added_in_3(False)  # a test gives a number, and no verdict
     limit: float | None = added_in_3(None)  # the number above which such a test is bad
     known_numbers: tuple[KnownNumber, ...] = added_in_3(())
-    sensors: tuple[SensorPlan, ...] = added_in_3(
-        ()
-    )  # each agent's, if questions are about readings
+    # Each agent's, if questions are about readings:
+    sensors: tuple[SensorPlan, ...] = added_in_3(())
     speed: float = added_in_3(0.0)  # that is typical of their target, in units a second
     reading_age: float = added(0.0)  # a recorded reading's mean seconds at the end of its round
     learns_speed: bool = added(False)  # and `speed` is only the first guess
@@ -147,9 +143,8 @@ class Motion:
     speed: float = added_in_3(0.0)  # that is typical of it, in units a second, if it moves smoothly
     known: tuple[int, int] | None = added_in_3(None)  # the first and last round of a recorded track
     tag: str = added("")  # whose it is; each tag moves by draws of its own
-    tags: tuple[tuple[Point, "Motion"], ...] = added(
-        ()
-    )  # in a run with tags: each start and motion
+    # In a run with tags: each start and motion:
+    tags: tuple[tuple[Point, "Motion"], ...] = added(())
 
     @property
     def moves(self) -> bool:
@@ -176,9 +171,8 @@ class Source:
     on_timeout: OnTimeout = added_in_2("skip")
     on_crash: OnCrash = added_in_2("stop")
     build: str = added_in_2("", shared=False)  # a line of shell, run at each new commit
-    in_place: bool = added_in_3(
-        False, shared=False
-    )  # commits are tested in the user's own checkout
+    # Commits are tested in the user's own checkout:
+    in_place: bool = added_in_3(False, shared=False)
     bad_if: str = added_in_3("", shared=False)  # a pattern that a failure's output must match
     # "time", "cpu", "memory", "output" or a pattern; "value" is what a function returns
     measure: str = added_in_3("", shared=False)
@@ -245,9 +239,8 @@ class Timing:
     patience: float = 30.0  # for a lost coordinator to return, or any agent when all are dead
     startup: float = 300.0  # for the other roles to appear
     lockstep: bool = added_in_2(True)  # a round waits for every answer; otherwise for the first
-    finish_tests: bool = added_in_2(
-        False, shared=False
-    )  # the end waits even for those it does not need
+    # The end waits even for those it does not need:
+    finish_tests: bool = added_in_2(False, shared=False)
     # These two are set only in a coordinator that was started by itself, and are never stored.
     outage: float = field(default=0.0, compare=False)  # for lost agents and oracles to return
     most_grace: float = field(default=0.0, compare=False)  # that the round trips may call for
